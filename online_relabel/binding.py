@@ -1,0 +1,141 @@
+"""A model seen through flat values, whether it is compiled or plain Python."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from . import checks, probabilities
+from .arrays import Floats, ints
+from .checks import InputError
+from .layout import Layout
+from .step import ModelKernels
+
+# Without a model's own scales, distances are measured against a parameter's spread over the
+# components. That can far exceed the gap between two of them, so only a fraction is used.
+_SPREAD_FRACTION = 0.02
+_NO_SPREAD = 1e-12
+
+
+class CompiledModel(ABC):
+    """A model that also has kernels, for draws packed in its own layout."""
+
+    _layout: Layout
+
+    @abstractmethod
+    def _kernels(self) -> ModelKernels:
+        """Return the kernels, with scratch memory for one thread."""
+
+    @abstractmethod
+    def _check_support(self, values: Floats) -> None:
+        """Refuse values that the model does not allow, such as a negative variance."""
+
+
+class BoundModel:
+    """A model's methods for draws of one layout, with everything they return checked."""
+
+    def __init__(self, model: Any, layout: Layout) -> None:
+        self.model, self.layout = model, layout
+        self._has_statistics = hasattr(model, "statistics") and hasattr(model, "deviance")
+        self.is_compiled = (
+            isinstance(model, CompiledModel)
+            and _keeps_its_methods(model)
+            and layout.matches(model._layout)
+        )
+
+    def kernels(self) -> ModelKernels:
+        """Return the model's own kernels, or Python functions that stand in for them."""
+        if self.is_compiled:
+            return self.model._kernels()  # type: ignore[no-any-return]
+        return ModelKernels(self, BoundModel._ecm_step, BoundModel._deviance, ints(1))
+
+    def check(self, values: Floats) -> None:
+        """Refuse values outside a compiled model's support, which its kernels would not notice."""
+        if self.is_compiled:
+            self.model._check_support(values)
+
+    def log_probs(self, values: Floats) -> Floats:
+        """Return finite (n, k) log classification probabilities."""
+        logs = self._call("log_probs", values)
+        return probabilities.finite_logs(
+            checks.log_probabilities("model.log_probs()", logs, self.layout.k)
+        )
+
+    def log_posterior(self, values: Floats) -> float:
+        """Return the objective of the ascent."""
+        height = checks.real_array("model.log_posterior()", self._call("log_posterior", values))
+        if height.size != 1 or np.isnan(height):
+            raise InputError(f"model.log_posterior() must return one number, not {height}.")
+        return float(height.item())
+
+    def statistics(self, weights: Floats) -> Floats:
+        """Return all that the deviance needs to know of (n, k) reference weights."""
+        if not self._has_statistics:
+            return weights
+        statistics = checks.real_array("model.statistics()", self.model.statistics(weights))
+        if statistics.ndim != 2:
+            raise InputError(f"model.statistics() must be 2-D, not of shape {statistics.shape}.")
+        return statistics
+
+    def starts(self, example: Floats) -> list[Floats]:
+        """Return the points, if any, from which the model suggests searching for modes."""
+        suggested = self.model.starts() if hasattr(self.model, "starts") else ()
+        return [self.overlaid("model.starts()", example, params) for params in suggested]
+
+    def climbing_names(self, values: Floats) -> list[str]:
+        """Return the parameters that the ascent moves; a draw may carry others."""
+        climbed = self._call("ecm_step", values)
+        self.overlaid("model.ecm_step()", values, climbed)
+        return [name for name in self.layout.shapes if name in climbed]
+
+    def overlaid(self, source: str, values: Floats, params: Any) -> Floats:
+        """Return `values` with those parameters replaced that `params` holds."""
+        arrays = {name: np.asarray(x) for name, x in self.layout.unpack(values).items()}
+        names = arrays.keys() & params.keys() if hasattr(params, "keys") else ()
+        if not names:
+            raise InputError(f"{source} must give a dict with {checks.listed(arrays)}.")
+        out = np.empty(self.layout.size)
+        try:
+            self.layout.pack(arrays | {n: checks.real_array(n, params[n]) for n in names}, out)
+        except InputError as error:
+            raise InputError(f"From {source}: {error}") from None
+        return out
+
+    def _call(self, method: str, values: Floats) -> Any:
+        if not hasattr(self.model, method):
+            raise InputError(f"The model has no method {method}(params); see online_relabel.Model.")
+        return getattr(self.model, method)(self.layout.unpack(values.copy()))
+
+    def _ecm_step(self, values: Floats, scales: Floats) -> None:
+        values[:] = self.overlaid("model.ecm_step()", values, self._call("ecm_step", values))
+        for name, array in self.layout.unpack(values).items():
+            axes = self.layout.axes[name]
+            size = np.abs(array).max(axis=axes, keepdims=True)
+            spread = np.ptp(array, axis=axes, keepdims=True)
+            scale = np.where(spread > _NO_SPREAD * size, spread, np.where(size > 0, size, 1.0))
+            scales[self.layout.spans[name]] = np.broadcast_to(scale, np.shape(array)).ravel()
+        scales *= _SPREAD_FRACTION
+
+    def _deviance(self, statistics: Floats, values: Floats, cost: Floats) -> None:
+        if self._has_statistics:
+            given = self.model.deviance(statistics.copy(), self.layout.unpack(values.copy()))
+            given = checks.real_array("model.deviance()", given)
+            if given.shape != cost.shape or not (given > -np.inf).all():
+                raise InputError(f"model.deviance() must have shape {cost.shape} and no NaN.")
+            cost[:] = given
+        else:
+            logs = self.log_probs(values)
+            if len(logs) != len(statistics):
+                raise InputError(
+                    f"model.log_probs() has {len(logs)} rows, the reference {len(statistics)}."
+                )
+            probabilities.deviance(statistics, logs, cost)
+
+
+def _keeps_its_methods(model: CompiledModel) -> bool:
+    """Tell whether the kernels still speak for the model: a subclass may have changed it."""
+    author = next(cls for cls in type(model).__mro__ if "_kernels" in vars(cls))
+    methods = ("log_probs", "ecm_step", "statistics", "deviance")
+    return all(getattr(type(model), name) is getattr(author, name) for name in methods)

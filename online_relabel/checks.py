@@ -1,0 +1,121 @@
+"""The library's error, and the checks that stand between user input and the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Floats, Ints
+
+_SUM_TOLERANCE = 1e-3  # leaves room for probabilities that were rounded or held as float32
+
+
+class InputError(ValueError):
+    """A draw, data set or argument that cannot be used; the message says why.
+
+    Examples
+    --------
+    >>> from online_relabel import InputError, Monitor
+    >>> try:
+    ...     Monitor(chains=0)
+    ... except InputError as error:
+    ...     print(error)
+    chains must be a whole number of at least 1, not 0.
+    """
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """Return `value` as an int. Floats such as 1e6 pass if they are whole."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if not is_whole or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {listed(choices)}, not {value!r}.")
+    return value
+
+
+def listed(names: Collection[Any]) -> str:
+    """Quote names for a message."""
+    return ", ".join(map(repr, names)) or "none"
+
+
+def real_array(name: str, value: Any) -> NDArray[Any]:
+    """Return `value` as an array of real numbers, without copying one."""
+    if type(value) is not np.ndarray:
+        if np.ma.is_masked(value):
+            raise InputError(f"{name!r} has masked entries. Fill or drop them.")
+        try:
+            value = np.asarray(value)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name!r} is not a rectangular array of numbers.") from error
+    if value.dtype.kind not in "fiub":
+        raise InputError(f"{name!r} must hold real numbers, but its dtype is {value.dtype}.")
+    return value  # type: ignore[no-any-return]
+
+
+def labels(name: str, value: Any, k: int) -> Ints:
+    """Return a copy of `value` as labels from 0 to k - 1."""
+    array = real_array(name, value)
+    if array.dtype.kind == "f" and not (array == np.floor(array)).all():
+        raise InputError(f"{name!r} must hold whole-number labels, but has fractions or NaN.")
+    if array.size and not 0 <= array.min() <= array.max() < k:
+        looks_one_based = array.min() >= 1 and array.max() == k
+        raise InputError(
+            f"{name!r} must hold labels from 0 to {k - 1}, but runs from {array.min()} to "
+            f"{array.max()}." + (" They look 1-based: subtract 1." if looks_one_based else "")
+        )
+    return array.astype(np.int64, order="C")
+
+
+def permutation(value: Any, k: int) -> Ints:
+    """Return a copy of `value` if it holds each of 0 to k - 1 once."""
+    order = labels("permutation", value, k)
+    if order.shape != (k,) or len(set(order.tolist())) != k:
+        raise InputError(f"A permutation holds each of 0 to {k - 1} once, unlike {order}.")
+    return order
+
+
+def probabilities(name: str, value: Any, k: int) -> Floats:
+    """Return a copy of `value` if it is (n, k) and each row is a distribution."""
+    table = _observation_table(name, value, k)
+    if not (table >= 0).all():
+        raise InputError(f"{name!r} has NaN or negative entries; it must hold probabilities.")
+    sums = table.sum(axis=1)
+    worst = int(np.abs(sums - 1).argmax())
+    if abs(sums[worst] - 1) > _SUM_TOLERANCE:
+        raise InputError(
+            f"Row {worst} of {name!r} sums to {sums[worst]:.6g}, not 1. Divide each row by its sum."
+        )
+    return table
+
+
+def log_probabilities(name: str, value: Any, k: int) -> Floats:
+    """Return a copy of `value` if it is (n, k) and each row is a log distribution plus a shift."""
+    table = _observation_table(name, value, k)
+    usable = np.isfinite(table.max(axis=1))
+    if not usable.all():
+        raise InputError(
+            f"Row {usable.argmin()} of {name!r} has NaN or +inf, or is all -inf. "
+            "Each observation needs a component that can have produced it."
+        )
+    return table
+
+
+def _observation_table(name: str, value: Any, k: int) -> Floats:
+    table = real_array(name, value)
+    if table.ndim != 2 or table.shape[1] != k or not len(table):
+        transposed = table.ndim == 2 and table.shape[0] == k
+        raise InputError(
+            f"{name!r} must have shape (n, {k}), a row for each observation, not {table.shape}."
+            + (" Transpose it." if transposed else "")
+        )
+    return table.astype(np.float64, order="C")

@@ -1,0 +1,115 @@
+"""How kernels are compiled, and where they are cached."""
+
+from __future__ import annotations
+
+import hashlib
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import register_jitable
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_CACHE_PREFIX = "kernels-"
+_SPECIALISING = threading.Lock()
+
+# Without Numba's runtime (_nrt) a kernel cannot allocate, and spends no time counting references.
+_OPTIONS = {"_nrt": False, "error_model": "numpy"}
+
+
+def _compile(function: _Function, fastmath: set[str]) -> _Function:
+    folder = _cache_folder(function.__module__.partition(".")[0])
+    # Numba reads CACHE_DIR when it decorates a function; other libraries must not see ours.
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        decorate = numba.njit(nogil=True, cache=bool(folder), fastmath=fastmath, **_OPTIONS)
+        return cast(_Function, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call. Kernels release the GIL, allocate nothing and check no bounds."""
+    return _compile(function, {"contract"})
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """Compile a kernel whose sums may be reordered, so that they vectorise. NaN is respected."""
+    return _compile(function, {"contract", "reassoc", "nsz"})
+
+
+def either_way(function: _Function) -> _Function:
+    """Mark a function that is compiled when a kernel calls it, and plain Python otherwise."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def interpreted(function: _Function) -> _Function:
+    """Return a kernel's Python source function, which can be handed Python callables."""
+    return cast(_Function, getattr(function, "py_func", function))
+
+
+def specialised(function: _Function, signature: Any) -> _Function:
+    """Return a kernel compiled for one signature, to which its arguments are converted.
+
+    A kernel that takes other kernels needs this to be cached: left to infer types, Numba
+    would compile it for those very functions, anew in each process.
+    """
+    dispatcher: Any = function
+    with _SPECIALISING:
+        if hasattr(dispatcher, "overloads") and not dispatcher.overloads:
+            dispatcher.compile(signature)
+            dispatcher.disable_compile()
+    return function
+
+
+def record_type(record: type, *fields: Any) -> Any:
+    """Return Numba's type for a NamedTuple class with these field types."""
+    return numba.types.BaseTuple.from_types(fields, record)
+
+
+@cache
+def _cache_folder(package: str) -> Path | None:
+    """Return a writable folder named after all the source that `package`'s kernels can call.
+
+    Numba notices edits to a kernel's own file only, and would keep running stale callees.
+    """
+    source = getattr(sys.modules.get(package), "__file__", None)
+    if source is None or Path(source).name != "__init__.py":
+        return None
+    root = Path(source).parent
+    digest = hashlib.sha256()
+    for path in sorted({*Path(__file__).parent.rglob("*.py"), *root.rglob("*.py")}):
+        digest.update(path.read_bytes())
+    in_tree = root / "__pycache__"
+    for parent in _cache_parents(in_tree):
+        folder = parent / f"{_CACHE_PREFIX}{digest.hexdigest()[:16]}"
+        if _is_writable(folder):
+            if parent == in_tree:  # the other places may serve several installs
+                for stale in set(parent.glob(f"{_CACHE_PREFIX}*")) - {folder}:
+                    shutil.rmtree(stale, ignore_errors=True)
+            return folder
+    return None
+
+
+def _cache_parents(in_tree: Path) -> Iterator[Path]:
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR)
+    yield in_tree
+    from platformdirs import user_cache_path
+
+    yield user_cache_path("online-relabel")
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

@@ -1,0 +1,1 @@
+"""Running estimates and convergence diagnostics."""

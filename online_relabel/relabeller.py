@@ -1,0 +1,162 @@
+"""What a relabeller is, and the base of those that have a compiled step."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
+from typing import Any, ClassVar, Protocol, Self
+
+import numpy as np
+
+from .binding import BoundModel
+from .checks import InputError
+from .draw import Draw, DrawLike, as_draw, layout_of, rearranged
+from .engine import Engine
+from .layout import Axes, Layout
+from .step import PackedDraw, State, Step
+
+
+class Relabeller(Protocol):
+    """Anything with an `update` method that returns the draw relabelled.
+
+    Examples
+    --------
+    >>> class ByVariance:
+    ...     def update(self, draw):
+    ...         return draw.permuted(draw["variance"].argsort())
+    >>> ByVariance().update(Draw({"variance": [3.0, 1.0, 2.0]})).permutation
+    array([1, 2, 0])
+    """
+
+    def update(self, draw: Draw) -> Draw:
+        """Return a relabelled copy of `draw`, with its `permutation` set."""
+        ...
+
+
+class CompiledRelabeller(Relabeller):
+    """The base of the bundled methods: each supplies a step and its first state."""
+
+    _step: ClassVar[Step]
+    _uses_model: ClassVar[bool] = False
+    _effort: ClassVar[int] = 1  # the cost of a sweep and a step, in sweeps
+
+    def __init__(
+        self, *, axes: Axes | None = None, on: str | Iterable[str] | None = None, model: Any = None
+    ) -> None:
+        if not isinstance(axes, Mapping | None):
+            raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
+        self._axes = deepcopy(dict(axes or {}))
+        self._on = None if on is None else (on,) if isinstance(on, str) else (*dict.fromkeys(on),)
+        if self._on == ():
+            raise InputError("on= must name at least one parameter.")
+        self._model = model
+        self._engine: Engine | None = None
+
+    def update(self, draw: DrawLike) -> Draw:
+        """Relabel one draw.
+
+        Parameters
+        ----------
+        draw : Draw, mapping of str to array_like, or array_like of shape (k, p)
+            The chain's current state. It is neither changed nor kept.
+
+        Returns
+        -------
+        Draw
+            A copy with ``out[name][j] == draw[name][out.permutation[j]]``.
+
+        Raises
+        ------
+        InputError
+            If the draw cannot be used. The relabeller is then as it was before.
+
+        Examples
+        --------
+        >>> from online_relabel import MinimumVariance
+        >>> MinimumVariance().update({"mean": [5.0, 9.0, 1.0]}).permutation
+        array([2, 0, 1])
+        """
+        draw = as_draw(draw)
+        engine = self._engine or self._started([draw])
+        packed = self._load(engine, draw)
+        permutation = engine.run(type(self)._step, packed)
+        self._engine = engine
+        return rearranged(draw, engine.layout, packed.values, permutation)
+
+    def find_reference(self, draws: Iterable[DrawLike]) -> Self:
+        """Start from several draws rather than from the first alone.
+
+        Parameters
+        ----------
+        draws : iterable of draws
+            Up to a few hundred draws from the late burn-in of all chains, under any labels.
+            A `reference` given to the constructor takes precedence over them.
+
+        Returns
+        -------
+        self
+            Having forgotten any earlier draws.
+
+        Examples
+        --------
+        >>> from online_relabel import MinimumVariance
+        >>> burn_in = [{"mean": [4.9, 1.0]}, {"mean": [1.2, 5.1]}]
+        >>> MinimumVariance().find_reference(burn_in).update({"mean": [5.0, 1.1]})["mean"]
+        array([1.1, 5. ])
+        """
+        self._engine = self._started(draw_list("draws", draws))
+        return self
+
+    @abstractmethod
+    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
+        """Return the state before any step, from the given reference or else from `draws`."""
+
+    def _load(self, engine: Engine, draw: Draw) -> PackedDraw:
+        """Return the checked draw with the parts that the step reads."""
+        return engine.load(draw)
+
+    def _deciders(self, model: BoundModel | None, example: Draw) -> Sequence[str] | None:
+        """Return the parameters that decide the labels; None means all."""
+        return self._on
+
+    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
+        """Join copies of ``engine.state`` that have each seen a different chain's draws.
+
+        This default suits states that are sums over draws.
+        """
+        base = engine.state
+        return base._replace(
+            tables=base.tables + sum(fork.tables - base.tables for fork in forks),
+            counts=base.counts + sum(fork.counts - base.counts for fork in forks),
+        )
+
+    def _adopt(self, model: Any) -> None:
+        """Take a sampler's model, if this method needs one and has none."""
+        if self._uses_model and self._model is None:
+            self._model = model
+
+    def _started(self, draws: Sequence[Draw]) -> Engine:
+        layout = layout_of(draws[0], self._axes)
+        model = None if self._model is None else BoundModel(self._model, layout)
+        engine = Engine(layout, draws[0], self._deciders(model, draws[0]), model)
+        if self._on is not None and model is None:
+            layout.required = _positions_of(layout, self._on)
+        engine.state = self._first_state(engine, draws)
+        return engine
+
+
+def draw_list(name: str, draws: Any) -> list[Draw]:
+    """Return the draws in an iterable, or a lone one, as a list."""
+    if isinstance(draws, Mapping):
+        draws = [draws]
+    if isinstance(draws, Iterator):  # a generator may yield the same arrays again, overwritten
+        draws = [deepcopy(draw) for draw in draws]
+    found = [as_draw(draw) for draw in draws] if isinstance(draws, Iterable) else []
+    if not found:
+        raise InputError(f"{name} must be a list of one or more draws.")
+    return found
+
+
+def _positions_of(layout: Layout, names: Sequence[str]) -> Any:
+    return np.concatenate([np.arange(layout.size)[layout.spans[name]] for name in names])

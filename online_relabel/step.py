@@ -1,0 +1,104 @@
+"""The compiled step: the one signature through which every method is called.
+
+``step(state, draw, model, solver, permutation)`` writes the draw's permutation and updates
+`state`. `model` is None where there is none.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from .arrays import Floats, Ints, floats, ints, isolated
+from .assignment import Solver
+from .compiling import record_type
+from .layout import Layout
+
+
+class State(NamedTuple):
+    """A method's memory. Each method names the rows that it uses."""
+
+    tables: Floats  # 3-D: what it has learnt from the draws
+    counts: Ints  # 1-D: counters and settings
+    reference: Floats  # 2-D: what draws are compared with, where that is fixed
+    scratch: Floats  # 3-D: meaningless between steps
+
+    def copy(self) -> State:
+        """Return a state that another thread can advance."""
+        return State(
+            isolated(self.tables), isolated(self.counts), self.reference, isolated(self.scratch)
+        )
+
+
+def new_state(
+    tables: Floats | None = None,
+    counts: Any = (),
+    reference: Floats | None = None,
+    scratch: tuple[int, ...] = (0, 0, 0),
+) -> State:
+    """Return a state with the array types of the signature; what is not given is empty."""
+    return State(
+        floats(0, 0, 0) if tables is None else np.array(tables, np.float64, order="C"),
+        np.array(counts, np.int64),
+        floats(0, 0) if reference is None else np.array(reference, np.float64, order="C"),
+        floats(*scratch),
+    )
+
+
+class PackedDraw(NamedTuple):
+    """A draw as a step sees it. Steps do not write to it."""
+
+    values: Floats  # every parameter, flat
+    moves: Ints  # how a permutation moves them; see Layout
+    positions: Ints  # (k, p): where each component's deciding values stand, its location first
+    rows: Floats  # values[positions]
+    z: Ints  # (n,), or empty
+    log_probs: Floats  # (n, k) and finite, or empty
+
+
+def new_packed_draw(layout: Layout, positions: Ints, n: int = 0) -> PackedDraw:
+    """Return room for a draw with `n` allocations."""
+    values, rows = floats(layout.size), floats(*positions.shape)
+    return PackedDraw(values, layout.moves, positions, rows, ints(n), floats(0, 0))
+
+
+class ModelData(NamedTuple):
+    """The arrays that a compiled model's kernels work on. The last three are one thread's own."""
+
+    n: int
+    observations: Floats  # (d, n + padding): observations run innermost, so that loops vectorise
+    constants: Floats  # the prior, and whatever else is fixed
+    terms: Floats  # (k, t): what the densities need of the current parameters
+    statistics: Floats  # (k, s): sufficient statistics of the current allocations
+    block: Floats  # (k + spare rows, width): working memory for a block of observations
+
+
+EcmStep = Callable[[Any, Floats, Floats], None]
+
+
+class ModelKernels(NamedTuple):
+    """What a step may ask of a model. Each function takes `data` first."""
+
+    data: Any
+    # (values, scales): climb one step in place, and say what counts as a large change in each value
+    ecm_step: EcmStep
+    # (statistics, values, cost): cost[j, l] = -Σ_i Z_ij log(weight_l f(x_i | θ_l))
+    deviance: Callable[[Any, Floats, Floats, Floats], None]
+    halt: Ints  # (1,): set by another thread to abandon a long step
+
+
+Step = Callable[[State, PackedDraw, Any, Solver, Ints], None]
+
+VECTOR, MATRIX, STACK = types.float64[::1], types.float64[:, ::1], types.float64[:, :, ::1]
+INT_VECTOR, INT_MATRIX, INT_STACK = types.int64[::1], types.int64[:, ::1], types.int64[:, :, ::1]
+STATE = record_type(State, STACK, INT_VECTOR, MATRIX, STACK)
+PACKED_DRAW = record_type(PackedDraw, VECTOR, INT_STACK, INT_MATRIX, MATRIX, INT_VECTOR, MATRIX)
+SOLVER = record_type(Solver, MATRIX, MATRIX, INT_MATRIX)
+MODEL_DATA = record_type(ModelData, types.int64, MATRIX, VECTOR, MATRIX, MATRIX, MATRIX)
+ECM_STEP = types.FunctionType(types.void(MODEL_DATA, VECTOR, VECTOR))
+DEVIANCE = types.FunctionType(types.void(MODEL_DATA, MATRIX, VECTOR, MATRIX))
+MODEL_KERNELS = record_type(ModelKernels, MODEL_DATA, ECM_STEP, DEVIANCE, INT_VECTOR)
+STEP = types.FunctionType(types.void(STATE, PACKED_DRAW, MODEL_KERNELS, SOLVER, INT_VECTOR))

@@ -1,0 +1,1 @@
+"""The streaming methods, one to a file."""
