@@ -1,0 +1,37 @@
+"""Compiled Gibbs samplers for mixtures, with a relabeller hooked into every sweep.
+
+The names below are the public ones; the other submodules are private. They are imported on
+first use, so that the command line's help does not wait for Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import datasets
+    from .driver import sample, stream
+    from .models.normal.model import NormalMixture
+    from .models.normal.prior import NormalPrior
+    from .run import Run
+
+__all__ = ["NormalMixture", "NormalPrior", "Run", "datasets", "sample", "stream"]
+
+_HOMES = {
+    "NormalMixture": ".models.normal.model",
+    "NormalPrior": ".models.normal.prior",
+    "Run": ".run",
+    "sample": ".driver",
+    "stream": ".driver",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module(".datasets", __name__)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

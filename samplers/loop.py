@@ -1,0 +1,144 @@
+"""The compiled loop: sweep, relabel, monitor, keep."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import types
+
+from online_relabel import step as signatures
+from online_relabel.arrays import Floats, Ints
+from online_relabel.ascent import copy_values
+from online_relabel.assignment import Solver
+from online_relabel.compiling import kernel, record_type
+from online_relabel.layout import gather_rows, invert, permute_values
+from online_relabel.monitor import moments
+from online_relabel.step import EcmStep, ModelData, ModelKernels, PackedDraw, State, Step
+
+
+class Tally(NamedTuple):
+    """A chain's totals over its relabelled draws."""
+
+    seen: Ints  # (1,): the number of draws
+    moments: Floats  # see online_relabel.monitor.moments
+    allocations: Ints  # (n, k): how often each observation had each label
+
+
+class Kept(NamedTuple):
+    """Room for the draws that one call keeps."""
+
+    values: Floats  # (m, size), relabelled
+    permutations: Ints  # (m, k)
+    z: Ints  # (m, n), relabelled; (m, 0) if not wanted
+
+
+class Scratch(NamedTuple):
+    """Working memory of the loop."""
+
+    values: Floats
+    permutation: Ints
+    inverse: Ints
+
+
+@kernel
+def advance(
+    draw_parameters: Callable[[ModelData, Floats, np.random.Generator], None],
+    draw_allocations: Callable[[ModelData, Floats, np.random.Generator, Ints], None],
+    data: ModelData,
+    rng: np.random.Generator,
+    permute: bool,
+    draw: PackedDraw,
+    step: Step,
+    state: State,
+    solver: Solver,
+    ecm_step: EcmStep,
+    deviance: Any,
+    step_data: ModelData,
+    tally: Tally,
+    kept: Kept,
+    stride: int,
+    scratch: Scratch,
+    halt: Ints,
+    length: int,
+) -> None:
+    """Make `length` draws, or fewer if `halt` is set; keep those whose index `stride` divides.
+
+    The step runs once z has been drawn from θ, so the two belong together. Only a copy is
+    relabelled: the raw chain in `draw` is the same whatever the step does.
+    """
+    model, row = ModelKernels(step_data, ecm_step, deviance, halt), 0
+    until_kept = -tally.seen[0] % stride
+    for _ in range(length):
+        draw_parameters(data, draw.values, rng)
+        if permute:
+            _shuffle(draw, scratch, rng)
+        draw_allocations(data, draw.values, rng, draw.z)
+        gather_rows(draw.values, draw.positions, draw.rows)
+        step(state, draw, model, solver, scratch.permutation)
+        if halt[0]:
+            return
+        _count(draw, scratch, tally)
+        if until_kept == 0:
+            _keep(draw, scratch, kept, row)
+            row, until_kept = row + 1, stride
+        until_kept -= 1
+
+
+@kernel
+def _shuffle(draw: PackedDraw, scratch: Scratch, rng: np.random.Generator) -> None:
+    """Swap the labels uniformly at random, by Fisher and Yates's method."""
+    order = scratch.permutation
+    for last in range(len(order)):
+        other = int(rng.random() * (last + 1))
+        order[last] = order[other]
+        order[other] = last
+    permute_values(draw.moves, draw.values, order, scratch.values)
+    copy_values(scratch.values, draw.values)
+
+
+@kernel
+def _count(draw: PackedDraw, scratch: Scratch, tally: Tally) -> None:
+    permute_values(draw.moves, draw.values, scratch.permutation, scratch.values)
+    invert(scratch.permutation, scratch.inverse)
+    moments.add(tally.moments, tally.seen[0], scratch.values)
+    tally.seen[0] += 1
+    for i in range(len(draw.z)):  # unsigned indices spare the test for negative ones
+        tally.allocations[i, np.uint64(scratch.inverse[np.uint64(draw.z[i])])] += 1
+
+
+@kernel
+def _keep(draw: PackedDraw, scratch: Scratch, kept: Kept, row: int) -> None:
+    copy_values(scratch.values, kept.values[row])
+    for label in range(len(scratch.permutation)):
+        kept.permutations[row, label] = scratch.permutation[label]
+    for i in range(kept.z.shape[1]):
+        kept.z[row, i] = scratch.inverse[draw.z[i]]
+
+
+def _signature() -> Any:
+    s, rng = signatures, types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
+    return types.void(
+        types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng)),
+        types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng, s.INT_VECTOR)),
+        s.MODEL_DATA,
+        rng,
+        types.boolean,
+        s.PACKED_DRAW,
+        s.STEP,
+        s.STATE,
+        s.SOLVER,
+        s.ECM_STEP,
+        s.DEVIANCE,
+        s.MODEL_DATA,
+        record_type(Tally, s.INT_VECTOR, s.MATRIX, s.INT_MATRIX),
+        record_type(Kept, s.MATRIX, s.INT_MATRIX, s.INT_MATRIX),
+        types.int64,
+        record_type(Scratch, s.VECTOR, s.INT_VECTOR, s.INT_VECTOR),
+        s.INT_VECTOR,
+        types.int64,
+    )
+
+
+SIGNATURE = _signature()

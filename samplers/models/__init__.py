@@ -1,0 +1,1 @@
+"""The mixture families, and the sweep that they share."""

@@ -1,0 +1,153 @@
+"""What every bundled model shares: the `Model` protocol, on top of its family's kernels."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_relabel import checks
+from online_relabel.arrays import Floats, Params, floats, ints
+from online_relabel.ascent import affordable_starts
+from online_relabel.binding import CompiledModel
+from online_relabel.checks import InputError
+from online_relabel.layout import Layout
+from online_relabel.packing import Shapes
+from online_relabel.step import ModelData, ModelKernels
+
+from . import blocks
+from .skeleton import Kernels
+
+_START_SWEEPS = 50
+
+
+class Mixture(CompiledModel):
+    """A mixture model with its data.
+
+    Attributes
+    ----------
+    n, k : int
+        The numbers of observations and of components.
+    """
+
+    _family: ClassVar[Kernels]
+    _positive: ClassVar[tuple[str, ...]]  # parameters that must be above zero
+
+    def __init__(
+        self,
+        observations: Floats,
+        shapes: Shapes,
+        constants: ArrayLike,
+        terms: int,
+        statistics: int,
+    ) -> None:
+        self._layout = Layout(shapes)
+        self.n, self.k = observations.shape[1], self._layout.k
+        padding = blocks.padded(self.n) - self.n
+        self._observations = np.ascontiguousarray(
+            np.pad(observations, [(0, 0), (0, padding)], "edge")
+        )
+        self._constants = np.array(constants, np.float64)
+        self._term_count, self._statistic_count = terms, statistics
+
+    def log_probs(self, params: Params) -> Floats:
+        """Return (n, k): log(weight_j f(x_i | θ_j)), whose rows normalise to probabilities."""
+        logs = np.empty((self.k, self.n))
+        self._family.log_joint(self._new_data(), self._packed(params), logs)
+        return logs.T
+
+    def log_posterior(self, params: Params) -> float:
+        """Return the log posterior density that `ecm_step` climbs, up to a constant."""
+        logs = self.log_probs(params)
+        top = logs.max(axis=1, keepdims=True)
+        likelihood = top.sum() + np.log(np.exp(logs - top).sum(axis=1)).sum()
+        return float(likelihood) + self._log_prior(self._layout.unpack(self._packed(params)))
+
+    def ecm_step(self, params: Params) -> dict[str, Any]:
+        """Return the parameters after one step of expectation and conditional maximisation."""
+        values = self._packed(params)
+        self._family.ecm_step(self._new_data(), values, np.empty_like(values))
+        return self._layout.unpack(values)
+
+    def statistics(self, weights: ArrayLike) -> Floats:
+        """Return each component's sufficient statistics under (n, k) classification weights."""
+        weights = checks.probabilities("weights", weights, self.k)
+        if len(weights) != self.n:
+            raise InputError(
+                f"The reference labels {len(weights)} observations, but the model has {self.n}."
+            )
+        return self._statistics(weights)
+
+    def deviance(self, statistics: ArrayLike, params: Params) -> Floats:
+        """Return (k, k): ``-weights.T @ log_probs(params)``, from `statistics` of the weights."""
+        table = checks.real_array("statistics", statistics).astype(np.float64, order="C")
+        if table.shape != (self.k, self._statistic_count):
+            raise InputError(f"Statistics of shape {table.shape} are not this model's.")
+        cost = np.empty((self.k, self.k))
+        self._family.deviance(self._new_data(), table, self._packed(params), cost)
+        return cost
+
+    def starts(self) -> list[dict[str, Any]]:
+        """Return the ends of some short, dispersed chains: the same ones on every call."""
+        data, rng, z = self._new_data(), np.random.default_rng(0), ints(self.n)
+        starts = []
+        for _ in range(affordable_starts(self.n, self.k)):
+            values = self._starting_values(rng)
+            for _ in range(_START_SWEEPS):
+                self._family.draw_allocations(data, values, rng, z)
+                self._family.draw_parameters(data, values, rng)
+            starts.append(self._layout.unpack(values))
+        return starts
+
+    @abstractmethod
+    def _dispersed(self, rng: np.random.Generator) -> Params:
+        """Return random parameters from which to start a chain."""
+
+    @abstractmethod
+    def _log_prior(self, params: dict[str, Any]) -> float:
+        """Return the prior's part of `log_posterior`."""
+
+    @abstractmethod
+    def _statistics(self, weights: Floats) -> Floats:
+        """Return the statistics for checked weights."""
+
+    def _completed(self, params: Params) -> Params:
+        """Return `params` with any hyperparameter that a user's own sampler may lack."""
+        return params
+
+    def _trouble(self, values: Floats) -> str | None:
+        """Return a warning if a chain at `values` has degenerated."""
+        return None
+
+    def _starting_values(self, rng: np.random.Generator) -> Floats:
+        return self._packed(self._dispersed(rng))
+
+    def _new_data(self) -> ModelData:
+        return ModelData(
+            self.n,
+            self._observations,
+            self._constants,
+            floats(self.k, self._term_count),
+            floats(self.k, self._statistic_count),
+            floats(self.k + blocks.SPARE_ROWS, blocks.block_width(self.k)),
+        )
+
+    def _kernels(self) -> ModelKernels:
+        return ModelKernels(self._new_data(), self._family.ecm_step, self._family.deviance, ints(1))
+
+    def _packed(self, params: Params) -> Floats:
+        params, values = self._completed(params), np.empty(self._layout.size)
+        known = [name for name in self._layout.shapes if name in params]
+        self._layout.pack({name: checks.real_array(name, params[name]) for name in known}, values)
+        self._check_support(values)
+        return values
+
+    def _check_support(self, values: Floats) -> None:
+        spans = self._layout.spans
+        for name in self._positive:
+            if not values[spans[name]].min() > 0:
+                raise InputError(f"{name!r} must be positive, but is {values[spans[name]]}.")
+        if "weight" in spans and values[spans["weight"]].min() < 0:
+            raise InputError(f"'weight' must not be negative, but is {values[spans['weight']]}.")

@@ -1,0 +1,111 @@
+"""The passes over the data, written once and compiled for each family."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from online_relabel.arrays import Floats, Ints
+from online_relabel.compiling import kernel
+from online_relabel.step import ModelData
+
+from . import blocks
+from .vector_math import new_key
+
+
+class Family(Protocol):
+    """A module of kernels that define one kind of mixture."""
+
+    __name__: str
+
+    def prepare(self, data: ModelData, values: Floats) -> None:
+        """Write ``data.terms`` for these parameters."""
+
+    def log_joint(self, data: ModelData, start: int, width: int) -> None:
+        """Write log(weight_j f(x_i | θ_j)) to the block, for `width` observations from `start`."""
+
+    def accumulate(self, data: ModelData, start: int, width: int) -> None:
+        """Add those observations to ``data.statistics``, weighted by the block."""
+
+    def finish(self, data: ModelData) -> None:
+        """Turn the accumulated sums to statistics that do not depend on ``data.terms``."""
+
+    def draw_parameters(self, data: ModelData, values: Floats, rng: np.random.Generator) -> None:
+        """Draw each parameter from its conditional, given the statistics."""
+
+    def maximise(self, data: ModelData, values: Floats, scales: Floats) -> None:
+        """Move each parameter to its conditional mode; write what is a large change in each."""
+
+    def deviance(self, data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+        """Write minus the log joint of each label's observations under each component."""
+
+
+class Kernels(NamedTuple):
+    """A family's compiled operations. Each takes the model's data first."""
+
+    draw_parameters: Callable[[ModelData, Floats, np.random.Generator], None]
+    draw_allocations: Callable[[ModelData, Floats, np.random.Generator, Ints], None]
+    ecm_step: Callable[[ModelData, Floats, Floats], None]
+    deviance: Callable[[ModelData, Floats, Floats, Floats], None]
+    log_joint: Callable[[ModelData, Floats, Floats], None]
+
+
+def build_kernels(family: Family) -> Kernels:
+    """Return the kernels of a family. Nothing is compiled until it is called."""
+
+    def for_family(function: Any) -> Any:
+        # Numba names symbols and cache files after the function, so each family needs its own.
+        function.__qualname__ = f"{family.__name__}.{function.__name__}"
+        return kernel(function)
+
+    def draw_allocations(
+        data: ModelData, values: Floats, rng: np.random.Generator, z: Ints
+    ) -> None:
+        family.prepare(data, values)
+        _clear(data.statistics)
+        key, stride = new_key(rng), data.block.shape[1]
+        for start in range(0, data.n, stride):
+            count = min(stride, data.n - start)
+            family.log_joint(data, start, blocks.padded(count))
+            blocks.to_labels(data.block, len(data.terms), count, key, start, z)
+            family.accumulate(data, start, blocks.padded(count))
+        family.finish(data)
+
+    def ecm_step(data: ModelData, values: Floats, scales: Floats) -> None:
+        family.prepare(data, values)
+        _clear(data.statistics)
+        stride = data.block.shape[1]
+        for start in range(0, data.n, stride):
+            count = min(stride, data.n - start)
+            family.log_joint(data, start, blocks.padded(count))
+            blocks.to_probabilities(data.block, len(data.terms), count)
+            family.accumulate(data, start, blocks.padded(count))
+        family.finish(data)
+        family.maximise(data, values, scales)
+
+    def log_joint(data: ModelData, values: Floats, out: Floats) -> None:
+        family.prepare(data, values)
+        stride = data.block.shape[1]
+        for start in range(0, data.n, stride):
+            count = min(stride, data.n - start)
+            family.log_joint(data, start, blocks.padded(count))
+            for j in range(len(out)):
+                for i in range(count):
+                    out[j, start + i] = data.block[j, i]
+
+    return Kernels(
+        family.draw_parameters,
+        for_family(draw_allocations),
+        for_family(ecm_step),
+        family.deviance,
+        for_family(log_joint),
+    )
+
+
+@kernel
+def _clear(table: Floats) -> None:
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            table[row, column] = 0.0

@@ -1,0 +1,53 @@
+"""The progress bar."""
+
+from __future__ import annotations
+
+import sys
+from types import TracebackType
+from typing import Any, Self
+
+from online_relabel.monitor.summary import format_rhat
+
+_FORMAT = "{desc} {percentage:3.0f}%|{bar}| {n:,}/{total:,} [{elapsed}<{remaining}{postfix}]"
+_LOG_INTERVAL = 30.0  # seconds between updates where they cannot overwrite each other
+
+
+class Progress:
+    """A bar on stderr that counts one chain's draws, burn-in included; or nothing."""
+
+    def __init__(self, total: int, shown: bool) -> None:
+        self._bar: Any = None
+        if shown:
+            from tqdm import tqdm
+
+            is_live = sys.stderr.isatty() or "ipykernel" in sys.modules
+            self._bar = tqdm(
+                desc="starting",
+                total=total,
+                bar_format=_FORMAT,
+                mininterval=0.1 if is_live else _LOG_INTERVAL,
+                miniters=1,
+                dynamic_ncols=True,
+            )
+
+    def burnt_in(self, draws: int) -> None:
+        """Count more draws of the burn-in."""
+        if self._bar is not None:
+            self._bar.set_description_str("burn-in", refresh=False)
+            self._bar.update(draws)
+
+    def sampled(self, draws: int, max_rhat: float) -> None:
+        """Count more draws, and show the current R-hat."""
+        if self._bar is not None:
+            self._bar.set_description_str("sampling", refresh=False)
+            self._bar.set_postfix_str(f"R-hat {format_rhat(max_rhat)}", refresh=False)
+            self._bar.update(draws)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if self._bar is not None:
+            self._bar.close()
