@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from typing import Any, NamedTuple
 
@@ -41,16 +41,14 @@ class SharedLabels:
     """
 
     def __init__(self, relabeller: Relabeller | None, model: Mixture) -> None:
-        if isinstance(relabeller, type) or not (
-            relabeller is None or hasattr(relabeller, "update")
-        ):
+        if relabeller is None:
+            relabeller = YaoLi()
+        if isinstance(relabeller, type | Mapping) or not hasattr(relabeller, "update"):
             raise InputError(
                 "relabeller must be an object with update(draw), such as YaoLi(), "
                 f"not {relabeller!r}."
             )
         self.relabeller: Any = deepcopy(relabeller, {id(model): model})
-        if relabeller is None:
-            self.relabeller = YaoLi()
         self._model = model
         if isinstance(self.relabeller, CompiledRelabeller):
             self.relabeller._adopt(model)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+
 import click
 
 from .fit import fit
@@ -14,3 +16,14 @@ def main() -> None:
 
 
 main.add_command(fit)
+
+
+def script() -> None:
+    """Run the command line as a process of its own."""
+    # Importing Numba makes very many objects that live to the end. Searching them for cycles,
+    # during the run and again at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        main()
+    finally:
+        gc.freeze()
