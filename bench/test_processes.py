@@ -1,0 +1,70 @@
+"""Whole processes: start-up time, peak memory, and the wait after Ctrl-C."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from statistics import median
+
+import pytest
+
+COMMAND = [sys.executable, "-m", "samplers.cli"]
+FIT = [*COMMAND, "fit", "galaxy", "-k", "6"]
+
+
+def run(command, **options):
+    return subprocess.run(command, capture_output=True, check=True, **options).stdout
+
+
+def peak_megabytes(draws):
+    code = f"""
+import resource, sys, samplers
+samplers.sample(samplers.NormalMixture(samplers.datasets.galaxy(), 6), draws={draws}, seed=1)
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+"""
+    return float(run([sys.executable, "-c", code]))
+
+
+def test_memory(benchmark, report):
+    peak_megabytes(1)  # compiling takes more memory than any run
+    short = peak_megabytes(100_000)
+    long = benchmark.pedantic(peak_megabytes, (10_000_000,))
+    report("peak memory, 4 chains of 100,000 draws", short, "MB")
+    report("more at 10,000,000 draws", long - short, "MB", at_most=10)
+
+
+def test_first_fit(benchmark, report, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    benchmark.pedantic(run, (FIT,), {"env": environment})
+    report("first fit, compiling included", benchmark.stats.stats.median, "s", at_most=30)
+
+
+@pytest.mark.parametrize(("name", "limit"), [("later fit", 3), ("--help", 0.3)])
+def test_start_up(benchmark, report, name, limit):
+    command = FIT if name == "later fit" else [*COMMAND, "--help"]
+    benchmark.pedantic(run, (command,), rounds=5, warmup_rounds=1)
+    report(name, benchmark.stats.stats.median, "s", at_most=limit)
+
+
+@pytest.mark.parametrize("method", ["yao-li", "posterior-mode"])
+def test_ctrl_c(benchmark, report, method):
+    def wait_after_interrupt():
+        command = [*FIT, "--method", method, "--draws", str(10**10), "--no-progress"]
+        with subprocess.Popen(
+            command,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as process:
+            time.sleep(4)
+            start = time.perf_counter()
+            process.send_signal(signal.SIGINT)
+            assert b"interrupted" in process.communicate()[0]
+            waits.append(time.perf_counter() - start)
+
+    waits = []
+    run([*FIT, "--method", method, "--draws", "1"])
+    benchmark.pedantic(wait_after_interrupt, rounds=3)
+    report(f"from Ctrl-C to exit, {method}", median(waits), "s", at_most=1)
