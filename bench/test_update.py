@@ -1,16 +1,92 @@
-"""What a user's own Python loop pays for each draw."""
+"""Relabelling other samplers' draws: k = 6, with three parameters to a component."""
 
+import time
+from statistics import median
+
+import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 import samplers
-from online_relabel import Celeux, MinimumVariance, Monitor, YaoLi
+from online_relabel import Identity, MinimumVariance, Monitor, YaoLi, relabel
 
 GALAXY = samplers.NormalMixture(samplers.datasets.galaxy(), k=6)
+NAMES = ("weight", "mean", "variance")
 
 
-@pytest.mark.parametrize("make", [MinimumVariance, Celeux, lambda: YaoLi(model=GALAXY), Monitor])
-def test_update(benchmark, report, one_core, make):
+class ByHand:
+    """The minimum-variance relabeller that a user would write, for (k, p) arrays or dicts."""
+
+    def __init__(self):
+        self.centre, self.count = 0.0, 0
+
+    def update(self, draw):
+        is_dict = isinstance(draw, dict)
+        rows = np.column_stack(list(draw.values())) if is_dict else draw
+        if self.count == 0:
+            self.centre = rows.copy()
+        cost = ((self.centre[:, None] - rows) ** 2).sum(axis=2)
+        order = linear_sum_assignment(cost)[1]
+        rows = rows[order]
+        self.count += 1
+        self.centre += (rows - self.centre) / self.count
+        return {name: value[order] for name, value in draw.items()} if is_dict else rows
+
+
+@pytest.fixture(scope="module")
+def chains():
+    draws = samplers.sample(
+        GALAXY, Identity(), draws=50_000, keep="all", seed=1, permute=True
+    ).draws
+    return {name: draws[name].copy() for name in NAMES}
+
+
+def single_draws(chains, form):
+    draws = [{name: chains[name][0, t] for name in NAMES} for t in range(5000)]
+    return draws if form == "dict" else [np.column_stack(list(draw.values())) for draw in draws]
+
+
+def seconds_per_update(target, draws):
+    start = time.perf_counter()
+    for draw in draws:
+        target.update(draw)
+    return (time.perf_counter() - start) / len(draws)
+
+
+@pytest.mark.parametrize("form", ["array", "dict"])
+def test_update_against_numpy_and_scipy(benchmark, report, one_core, chains, form):
+    draws, theirs = single_draws(chains, form), []
+    MinimumVariance().update(draws[0])
+
+    def their_turn():
+        theirs.append(seconds_per_update(ByHand(), draws))
+        return (MinimumVariance(), draws), {}
+
+    benchmark.pedantic(seconds_per_update, setup=their_turn, rounds=21)
+    ours = [seconds / len(draws) for seconds in benchmark.stats.stats.data]
+    report(f"NumPy and SciPy by hand, {form}", 1e6 * median(theirs), "µs")
+    ratio = median(their / our for their, our in zip(theirs, ours, strict=True))
+    report(f"MinimumVariance.update, {form}: speed against that", ratio, "×", at_least=1)
+
+
+@pytest.mark.parametrize("scaled", [False, True])
+def test_relabel_against_numpy_and_scipy(benchmark, report, one_core, chains, scaled):
+    draws, theirs = single_draws(chains, "array"), []
+    relabel(chains)
+
+    def their_turn():
+        theirs.append(seconds_per_update(ByHand(), draws))
+        return (chains, MinimumVariance(scaled=scaled)), {}
+
+    benchmark.pedantic(relabel, setup=their_turn, rounds=21)
+    ours = [seconds / 200_000 for seconds in benchmark.stats.stats.data]
+    ratio = median(their / our for their, our in zip(theirs, ours, strict=True))
+    report(f"relabel, scaled={scaled}: speed against by hand, array", ratio, "×", at_least=20)
+
+
+@pytest.mark.parametrize("make", [lambda: YaoLi(model=GALAXY), Monitor], ids=["YaoLi", "Monitor"])
+def test_other_updates(benchmark, report, one_core, make):
     draw, target = next(samplers.stream(GALAXY, seed=1)).params, make()
     target.update(draw)
     benchmark(target.update, draw)
-    report(f"{type(target).__name__}.update from Python", 1e6 * benchmark.stats.stats.median, "µs")
+    report(f"{type(target).__name__}.update", 1e6 * benchmark.stats.stats.median, "µs")

@@ -5,24 +5,42 @@ The names below are the public ones; the submodules are private.
 
 from .checks import InputError
 from .draw import Draw
+from .hooks.pymc import PyMCCallback
+from .in_memory import relabel
 from .model import Model
 from .monitor.monitor import Monitor
 from .relabeller import Relabeller
 from .streaming.celeux import Celeux
+from .streaming.cron_west import CronWest
+from .streaming.ecr import ECR
 from .streaming.identity import Identity
 from .streaming.minimum_variance import MinimumVariance
+from .streaming.normal_likelihood import NormalLikelihood
+from .streaming.order_constraint import OrderConstraint
+from .streaming.pivotal import Pivotal
 from .streaming.posterior_mode import PosteriorMode
+from .streaming.stephens import Stephens
 from .streaming.yao_li import YaoLi
+from .varying_k import VaryingK
 
 __all__ = [
+    "ECR",
     "Celeux",
+    "CronWest",
     "Draw",
     "Identity",
     "InputError",
     "MinimumVariance",
     "Model",
     "Monitor",
+    "NormalLikelihood",
+    "OrderConstraint",
+    "Pivotal",
     "PosteriorMode",
+    "PyMCCallback",
     "Relabeller",
+    "Stephens",
+    "VaryingK",
     "YaoLi",
+    "relabel",
 ]

@@ -88,5 +88,7 @@ def best_point(engine: Engine, model: BoundModel, draws: Sequence[Draw]) -> Floa
     count = min(affordable_starts(*model.log_probs(last).shape), len(draws))
     spaced = np.linspace(len(draws) - 1, 0, count).astype(int)
     starts = [*(engine.values_of(draws[index]) for index in spaced), *model.starts(last)]
+    if not model.is_compiled:
+        model.climbing_names(last)  # refuses a misspelt parameter
     points = [ascended(model, start, _SCREENING_STEPS)[POINT] for start in starts]
     return max(points, key=model.log_posterior)  # type: ignore[no-any-return]

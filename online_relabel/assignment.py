@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints, floats, ints
-from .compiling import kernel
+from .compiling import inlined_kernel, kernel
 
 _ROW_PRICE, _COLUMN_PRICE, _DISTANCE = range(3)
 _OWNER, _REACHED_FROM, _SETTLED = range(3)
@@ -54,7 +54,7 @@ def solve(solver: Solver, permutation: Ints) -> None:
                 _augment(solver, row, permutation)
 
 
-@kernel
+@inlined_kernel
 def _augment(solver: Solver, start: int, permutation: Ints) -> None:
     """Assign row `start`, moving other rows along the cheapest path to a free column."""
     _, prices, links = solver
@@ -73,7 +73,7 @@ def _augment(solver: Solver, start: int, permutation: Ints) -> None:
         permutation[row], column = column, permutation[row]
 
 
-@kernel
+@inlined_kernel
 def _cheapest_free_column(solver: Solver, start: int) -> int:
     """Run Dijkstra's search on reduced costs. It ends in k passes even if costs are NaN."""
     cost, prices, links = solver
@@ -89,7 +89,7 @@ def _cheapest_free_column(solver: Solver, start: int) -> int:
         for column in range(k):
             if links[_SETTLED, column]:
                 continue
-            distance = offset + cost[row, column] - prices[_COLUMN_PRICE, column]
+            distance = offset + cost[np.uint64(row), column] - prices[_COLUMN_PRICE, column]
             if distance < prices[_DISTANCE, column]:
                 prices[_DISTANCE, column] = distance
                 links[_REACHED_FROM, column] = row

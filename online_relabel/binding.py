@@ -30,7 +30,7 @@ class CompiledModel(ABC):
 
     @abstractmethod
     def _check_support(self, values: Floats) -> None:
-        """Refuse values that the model does not allow, such as a negative variance."""
+        """Refuse values, or rows of them, that the model does not allow: a negative variance."""
 
 
 class BoundModel:
@@ -59,9 +59,9 @@ class BoundModel:
     def log_probs(self, values: Floats) -> Floats:
         """Return finite (n, k) log classification probabilities."""
         logs = self._call("log_probs", values)
-        return probabilities.finite_logs(
-            checks.log_probabilities("model.log_probs()", logs, self.layout.k)
-        )
+        table = checks.log_probabilities("model.log_probs()", logs, self.layout.k)
+        probabilities.make_finite(table)
+        return table
 
     def log_posterior(self, values: Floats) -> float:
         """Return the objective of the ascent."""
@@ -88,6 +88,13 @@ class BoundModel:
         """Return the parameters that the ascent moves; a draw may carry others."""
         climbed = self._call("ecm_step", values)
         self.overlaid("model.ecm_step()", values, climbed)
+        unknown = [name for name in climbed if name not in self.layout.shapes]
+        unmoved = [name for name, axes in self.layout.axes.items() if axes and name not in climbed]
+        if unknown and unmoved and not isinstance(self.model, CompiledModel):
+            raise InputError(
+                f"model.ecm_step() gives {checks.listed(unknown)}, which the draw lacks, but not "
+                f"the draw's {checks.listed(unmoved)}. Use the same names in both."
+            )
         return [name for name in self.layout.shapes if name in climbed]
 
     def overlaid(self, source: str, values: Floats, params: Any) -> Floats:
@@ -105,7 +112,10 @@ class BoundModel:
 
     def _call(self, method: str, values: Floats) -> Any:
         if not hasattr(self.model, method):
-            raise InputError(f"The model has no method {method}(params); see online_relabel.Model.")
+            raise InputError(
+                f"The model has no method {method}(params); see online_relabel.Model. "
+                "YaoLi needs only log_probs if it is given a reference."
+            )
         return getattr(self.model, method)(self.layout.unpack(values.copy()))
 
     def _ecm_step(self, values: Floats, scales: Floats) -> None:

@@ -6,7 +6,6 @@ import hashlib
 import shutil
 import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -17,26 +16,36 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CACHE_PREFIX = "kernels-"
-_SPECIALISING = threading.Lock()
+_ENTRY_POINTS: dict[Any, tuple[Any, Any]] = {}
 
 # Without Numba's runtime (_nrt) a kernel cannot allocate, and spends no time counting references.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
-def _compile(function: _Function, fastmath: set[str]) -> _Function:
+def _compile(function: _Function, fastmath: set[str], **options: bool) -> _Function:
     folder = _cache_folder(function.__module__.partition(".")[0])
     # Numba reads CACHE_DIR when it decorates a function; other libraries must not see ours.
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        decorate = numba.njit(nogil=True, cache=bool(folder), fastmath=fastmath, **_OPTIONS)
+        decorate = numba.njit(
+            nogil=True, cache=bool(folder), fastmath=fastmath, **_OPTIONS, **options
+        )
         return cast(_Function, decorate(function))
     finally:
         numba.config.CACHE_DIR = users_folder
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first call. Kernels release the GIL, allocate nothing and check no bounds."""
+    """Compile on first call. Kernels release the GIL, allocate nothing and check no bounds.
+
+    Only other kernels may call one that returns a slice: Python would get the whole array.
+    """
     return _compile(function, {"contract"})
+
+
+def inlined_kernel(function: _Function) -> _Function:
+    """Compile a kernel that is copied into its callers, to save passing its arrays."""
+    return _compile(function, {"contract"}, forceinline=True)
 
 
 def summing_kernel(function: _Function) -> _Function:
@@ -55,17 +64,32 @@ def interpreted(function: _Function) -> _Function:
 
 
 def specialised(function: _Function, signature: Any) -> _Function:
-    """Return a kernel compiled for one signature, to which its arguments are converted.
+    """Return a kernel that takes other kernels as function pointers of the types in `signature`.
 
-    A kernel that takes other kernels needs this to be cached: left to infer types, Numba
-    would compile it for those very functions, anew in each process.
+    It is compiled once and cached. Left to infer types, Numba would compile it for those very
+    functions, anew in each process.
     """
-    dispatcher: Any = function
-    with _SPECIALISING:
-        if hasattr(dispatcher, "overloads") and not dispatcher.overloads:
-            dispatcher.compile(signature)
-            dispatcher.disable_compile()
-    return function
+
+    def call(*arguments: Any) -> Any:
+        # Numba would compile these as it converts them, but hide any error, and Ctrl-C too.
+        for argument, kind in zip(arguments, signature.args, strict=True):
+            if isinstance(kind, numba.types.FunctionType):
+                entry_point(argument, kind.signature)
+        return entry_point(function, signature)(*arguments)
+
+    return cast(_Function, call)
+
+
+def entry_point(function: _Function, signature: Any) -> _Function:
+    """Return a kernel's code for one signature, which skips Numba's slow look at argument types.
+
+    The arguments must have exactly those types.
+    """
+    key = function, id(signature)  # signatures are slow to hash; we hold each, so ids are unique
+    if key not in _ENTRY_POINTS:
+        compile_for = getattr(function, "compile", lambda _: function)  # see NUMBA_DISABLE_JIT
+        _ENTRY_POINTS[key] = compile_for(signature), signature
+    return cast(_Function, _ENTRY_POINTS[key][0])
 
 
 def record_type(record: type, *fields: Any) -> Any:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import checks
 from .arrays import Floats, Ints, Params
-from .layout import Axes, Layout, permute_values
+from .checks import InputError
+from .layout import Axes, Layout
 from .packing import shapes_of
 
 _BARE = "params"
@@ -24,6 +25,7 @@ class Draw(Mapping[str, Any]):
     params : mapping of str to array_like, or array_like
         The parameters. An array's first axis runs over the components, and a scalar is
         shared by them. A bare ``(k, p)`` array is one parameter, named ``"params"``.
+        A DataFrame is a mapping of its columns.
     z : array_like of int, optional
         Each observation's component, from 0 to k - 1.
     probs : array_like, shape (n, k), optional
@@ -56,9 +58,12 @@ class Draw(Mapping[str, Any]):
         probs: ArrayLike | None = None,
         log_probs: ArrayLike | None = None,
     ) -> None:
-        self._is_bare = type(params) is not dict and not isinstance(params, Mapping)
-        named: Any = {_BARE: params} if self._is_bare else params
-        self._arrays = {name: checks.real_array(name, value) for name, value in named.items()}
+        named = params if type(params) is dict else _named(params)
+        self._is_bare = named is None
+        self._arrays = {
+            name: checks.real_array(name, value)
+            for name, value in ({_BARE: params} if named is None else named).items()
+        }
         self.z: Any = None if z is None else checks.real_array("z", z)
         self.probs: Any = None if probs is None else checks.real_array("probs", probs)
         self.log_probs: Any = (
@@ -87,10 +92,9 @@ class Draw(Mapping[str, Any]):
             With `z` and the probabilities relabelled to match.
         """
         layout = Layout(shapes_of(self._arrays), axes, k=np.size(permutation))
-        layout.required = layout.required[:0]  # moving a NaN does no harm
-        values = np.empty(layout.size)
-        read(self, layout, values)
-        return rearranged(self, layout, values, checks.permutation(permutation, layout.k))
+        order = checks.permutation(permutation, layout.k)
+        check_observations(self, layout.k)
+        return rearranged(self, layout, order)
 
     def __getitem__(self, name: str) -> Any:
         array = self._arrays[name]
@@ -131,27 +135,50 @@ def layout_of(draw: Draw, axes: Axes | None) -> Layout:
 def read(draw: Draw, layout: Layout, values: Floats) -> None:
     """Check every part of a draw against `layout`, and pack its parameters into `values`."""
     layout.pack(draw._arrays, values)
+    if not (draw.z is None and draw.probs is None and draw.log_probs is None):
+        check_observations(draw, layout.k)
+
+
+def check_observations(draw: Draw, k: int) -> None:
+    """Check a draw's allocations and probabilities."""
+    lengths = {}
     if draw.z is not None:
-        checks.labels("z", draw.z, layout.k)
+        lengths["z"] = checks.labels("z", draw.z, k).size
     if draw.probs is not None:
-        checks.probabilities("probs", draw.probs, layout.k)
+        lengths["probs"] = len(checks.probabilities("probs", draw.probs, k))
     if draw.log_probs is not None:
-        checks.log_probabilities("log_probs", draw.log_probs, layout.k)
+        lengths["log_probs"] = len(checks.log_probabilities("log_probs", draw.log_probs, k))
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"The draw's parts disagree on the number of observations: {lengths}.")
 
 
-def rearranged(draw: Draw, layout: Layout, values: Floats, permutation: Ints) -> Draw:
-    """Return the permuted copy of a draw that `read` has put in `values`."""
-    moved = np.empty(layout.size)
-    permute_values(layout.moves, values, permutation, moved)
+def rearranged(draw: Draw, layout: Layout, permutation: Ints) -> Draw:
+    """Return the permuted copy of a checked draw."""
     out = Draw.__new__(Draw)
-    out._is_bare, out.permutation = draw._is_bare, permutation
-    out._arrays = {}
+    out._is_bare, out.permutation, out._arrays = draw._is_bare, permutation, {}
     for name, array in draw._arrays.items():
-        part = moved[layout.spans[name]]
-        if array.ndim != 1:
-            part = part.reshape(array.shape)
-        out._arrays[name] = part if array.dtype == part.dtype else part.astype(array.dtype)
+        axes = layout.axes[name]
+        for axis in axes:
+            array = array.take(permutation, axis)
+        out._arrays[name] = array if axes else array.copy()
     out.z = None if draw.z is None else permutation.argsort()[draw.z.astype(np.int64, copy=False)]
     out.probs = None if draw.probs is None else draw.probs[:, permutation]
     out.log_probs = None if draw.log_probs is None else draw.log_probs[:, permutation]
     return out
+
+
+def _named(params: Any) -> Any:
+    """Return `params` if it has names, as a DataFrame does too, and None for a bare array."""
+    if isinstance(params, Mapping) or hasattr(params, "columns"):
+        return {name: params[name] for name in getattr(params, "columns", params)}
+    if hasattr(params, "keys") and any(isinstance(key, str) for key in params.keys()):  # noqa: SIM118
+        raise InputError(
+            "A Series with a name for each value does not show the components. "
+            "Pass a dict such as {'mean': row[['mu1', 'mu2']]}."
+        )
+    if isinstance(params, tuple) and any(np.ndim(item) for item in params):
+        raise InputError(
+            "A tuple of arrays could be parameters or components. Pass a dict such as "
+            "{'weight': weight, 'mean': mean}, or an array with a row for each component."
+        )
+    return None

@@ -11,14 +11,17 @@ import numpy as np
 from .arrays import Floats, Ints
 from .assignment import new_solver
 from .binding import BoundModel
-from .compiling import interpreted
+from .checks import InputError
+from .compiling import entry_point, interpreted
 from .draw import Draw, arrays_of, read
 from .layout import Layout, gather_rows
-from .step import ModelKernels, PackedDraw, Step, new_packed_draw, new_state
+from .step import STEP_WITHOUT_MODEL, ModelKernels, PackedDraw, Step, new_packed_draw, new_state
 
 
 class Engine:
     """All that a relabeller holds once it has seen a draw and so knows the layout."""
+
+    _entry: Step | None = None
 
     def __init__(
         self, layout: Layout, example: Draw, on: Sequence[str] | None, model: BoundModel | None
@@ -28,6 +31,7 @@ class Engine:
         self.solver = new_solver(layout.k)
         self.state = new_state()
         self.reference: Any = None  # as the user is shown it
+        self.n = 0  # the observations that a draw's z or probabilities must describe
 
     def load(self, draw: Draw) -> PackedDraw:
         """Check a draw and pack it. The buffers are overwritten by the next one."""
@@ -38,6 +42,13 @@ class Engine:
         gather_rows(packed.values, packed.positions, packed.rows)
         return packed
 
+    def require_observations(self, part: str, count: int) -> None:
+        """Refuse z or probabilities of another length than the reference's."""
+        if count != self.n:
+            raise InputError(
+                f"The draw has {part} for {count} observations, but the reference has {self.n}."
+            )
+
     def values_of(self, draw: Draw) -> Floats:
         """Return a draw's checked, flat values."""
         return self.load(draw).values.copy()
@@ -46,7 +57,8 @@ class Engine:
         """Take one step, and return its permutation."""
         permutation = np.empty(self.layout.k, np.int64)
         if self.model is None:
-            step(self.state, packed, None, self.solver, permutation)
+            self._entry = self._entry or entry_point(step, STEP_WITHOUT_MODEL.signature)
+            self._entry(self.state, packed, None, self.solver, permutation)
         else:  # the model's functions may be Python's; the step's helpers still run compiled
             interpreted(step)(self.state, packed, self._kernels, self.solver, permutation)
         return permutation
@@ -56,4 +68,4 @@ class Engine:
         return self.model.kernels() if self.model else None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_kernels"}
+        return {name: x for name, x in vars(self).items() if name not in ("_entry", "_kernels")}

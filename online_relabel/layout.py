@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .checks import InputError, listed
-from .compiling import kernel
+from .compiling import inlined_kernel, kernel
 from .packing import Arrays, Packing, Shapes
 
 Axes = Mapping[str, int | Sequence[int]]
@@ -59,9 +59,7 @@ class Layout(Packing):
         tables = {name: self._positions_by_component(name) for name in on}
         positions = np.hstack([np.empty((self.k, 0), np.int64), *tables.values()])
         values = np.concatenate([np.empty(0), *(example[name].ravel() for name in self.shapes)])
-        is_named = [
-            str(name).lower() in _LOCATION_NAMES for name, table in tables.items() for _ in table.T
-        ]
+        is_named = [is_location(name) for name, table in tables.items() for _ in table.T]
         rows = values[positions]
         with np.errstate(all="ignore"):  # the example is checked later, when it is packed
             is_weight = (rows >= 0).all(axis=0) & np.isclose(np.sort(rows, axis=0).sum(axis=0), 1)
@@ -96,7 +94,7 @@ class Layout(Packing):
                 raise InputError(
                     f"{first!r} has {k} components but {name!r} has {length}. Give the component "
                     f"axes with axes=, such as axes={{{name!r}: ()}} for a shared parameter. "
-                    "Allocations go in Draw(params, z=z)."
+                    "Allocations and probabilities go in Draw(params, z=..., probs=...)."
                 )
         if k == 0:
             raise InputError(f"{first!r} is empty; a mixture has at least one component.")
@@ -111,6 +109,11 @@ class Layout(Packing):
                 moves[span, nth, _LABEL] = np.indices(shape)[axis].ravel()
                 moves[span, nth, _STRIDE] = np.prod(shape[axis + 1 :])
         return moves
+
+
+def is_location(name: str) -> bool:
+    """Tell whether this is what location parameters are usually called."""
+    return str(name).lower() in _LOCATION_NAMES
 
 
 def _component_axes(name: str, shape: tuple[int, ...], given: Any) -> tuple[int, ...]:
@@ -134,11 +137,18 @@ def permute_values(moves: Ints, values: Floats, permutation: Ints, out: Floats) 
 
 
 @kernel
+def permute_stack(moves: Ints, values: Floats, permutations: Ints, out: Floats) -> None:
+    """Do the same for each row."""
+    for row in range(len(values)):
+        permute_values(moves, values[row], permutations[row], out[row])
+
+
+@inlined_kernel
 def gather_rows(values: Floats, positions: Ints, rows: Floats) -> None:
     """Write ``values[positions]`` to `rows`."""
     for component in range(positions.shape[0]):
         for column in range(positions.shape[1]):
-            rows[component, column] = values[positions[component, column]]
+            rows[component, column] = values[np.uint64(positions[component, column])]
 
 
 @kernel

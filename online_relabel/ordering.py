@@ -8,8 +8,14 @@ from .arrays import Floats, Ints
 from .compiling import kernel
 
 
-def by_location(rows: Floats) -> Ints:
-    """Return the permutation that sorts rows by their first column, then the next, and so on."""
+def by_location(rows: Floats, probs: Floats | None = None) -> Ints:
+    """Return the permutation that sorts rows by their first column, then the next, and so on.
+
+    Where rows are empty or tied, (n, k) `probs` order the components by their place in the data.
+    """
+    if probs is not None:
+        place = np.arange(len(probs)) @ probs / np.maximum(probs.sum(axis=0), 1e-300)
+        rows = np.column_stack([rows, place])
     return np.lexsort(rows.T[::-1]) if rows.shape[1] else np.arange(len(rows))
 
 
@@ -27,6 +33,17 @@ def sort_twins(groups: Ints, rows: Floats, permutation: Ints) -> None:
                 rows, permutation[later], permutation[earlier]
             ):
                 permutation[earlier], permutation[later] = permutation[later], permutation[earlier]
+
+
+@kernel
+def write_location_order(rows: Floats, order: Ints) -> None:
+    """Write the permutation that `by_location` gives rows, by insertion."""
+    for component in range(len(order)):
+        place = component
+        while place > 0 and _precedes(rows, component, order[place - 1]):
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = component
 
 
 @kernel

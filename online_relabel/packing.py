@@ -16,7 +16,7 @@ from .compiling import kernel
 Arrays = Mapping[str, NDArray[Any]]
 Shapes = Mapping[str, tuple[int, ...]]
 
-_LARGEST = 1e140  # sums of squares must not overflow
+LARGEST = 1e140  # sums of squares must not overflow
 
 
 class Packing:
@@ -50,7 +50,7 @@ class Packing:
         if position >= 0:
             raise InputError(
                 f"{self.name_at(position)} is {values[position]}. Parameters must be finite and "
-                f"within ±{_LARGEST:g}: skip this draw, or mend the sampler."
+                f"within ±{LARGEST:g}: skip this draw, or mend the sampler."
             )
 
     def unpack(self, values: NDArray[Any]) -> dict[str, Any]:
@@ -60,11 +60,11 @@ class Packing:
             for name, span in self.spans.items()
         }
 
-    def name_at(self, position: int) -> str:
-        """Return the name of one element, such as ``A[0,2]``."""
+    def name_at(self, position: int, first: int = 0) -> str:
+        """Return the name of one element, such as ``A[0,2]``, counting from `first`."""
         name, span = next(item for item in self.spans.items() if position < item[1].stop)
         index = np.unravel_index(position - span.start, self.shapes[name])
-        return f"{name}[{','.join(map(str, index))}]" if index else str(name)
+        return f"{name}[{','.join(str(i + first) for i in index)}]" if index else str(name)
 
 
 def shapes_of(arrays: Arrays) -> dict[str, tuple[int, ...]]:
@@ -76,6 +76,6 @@ def shapes_of(arrays: Arrays) -> dict[str, tuple[int, ...]]:
 def first_unusable(values: Floats, positions: Ints) -> int:
     """Return the first of `positions` whose value is NaN or too large, or -1."""
     for position in positions:
-        if not abs(values[position]) <= _LARGEST:
+        if not abs(values[position]) <= LARGEST:
             return int(position)
     return -1

@@ -8,36 +8,60 @@ from .arrays import Floats
 from .checks import InputError
 from .compiling import kernel
 from .draw import Draw
+from .vector_math import exp_of_negative
 
 _LOG_UNDERFLOW = -745.0
 
 
-def carried_log_probs(draw: Draw, remedy: str) -> Floats:
-    """Return the finite log probabilities of a draw that has been checked."""
+def carried_log_probs(draw: Draw, remedy: str = "") -> Floats:
+    """Return a float copy of the log probabilities of a checked draw, or of a stack of draws."""
     if draw.log_probs is not None:
-        return finite_logs(draw.log_probs)
+        return draw.log_probs.astype(np.float64, order="C")  # type: ignore[no-any-return]
     if draw.probs is None:
         raise InputError(
             "The draw has neither 'probs' nor 'log_probs'. "
             f"Pass Draw(params, log_probs=...){remedy}."
         )
     with np.errstate(divide="ignore"):
-        return finite_logs(np.log(draw.probs, dtype=np.float64))
+        return np.log(draw.probs, dtype=np.float64, order="C")  # type: ignore[no-any-return]
 
 
-def finite_logs(log_probs: Floats) -> Floats:
+@kernel
+def make_finite(log_probs: Floats) -> None:
     """Shift each row to a maximum of 0, and make -inf finite, but worse than any sum without it."""
-    logs = np.subtract(log_probs, log_probs.max(axis=1, keepdims=True), dtype=np.float64, order="C")
-    impossible = np.isinf(logs)
-    if impossible.any():
-        logs[impossible] = len(logs) * logs[~impossible].min() + _LOG_UNDERFLOW
-    return logs  # type: ignore[no-any-return]
+    n, k = log_probs.shape
+    lowest, has_impossible = 0.0, False
+    for i in range(n):
+        top = log_probs[i, 0]
+        for j in range(1, k):
+            top = max(top, log_probs[i, j])
+        for j in range(k):
+            log_probs[i, j] -= top
+            if log_probs[i, j] == -np.inf:
+                has_impossible = True
+            else:
+                lowest = min(lowest, log_probs[i, j])
+    if has_impossible:
+        for i in range(n):
+            for j in range(k):
+                log_probs[i, j] = max(log_probs[i, j], n * lowest + _LOG_UNDERFLOW)
 
 
 def normalised(log_probs: Floats) -> Floats:
-    """Return the probabilities for rows of finite logs."""
+    """Return the probabilities for rows of logs."""
     probs = np.exp(log_probs - log_probs.max(axis=1, keepdims=True))
     return probs / probs.sum(axis=1, keepdims=True)  # type: ignore[no-any-return]
+
+
+@kernel
+def write_probabilities(log_probs: Floats, probs: Floats) -> None:
+    """Write the probabilities for one row of logs whose maximum is 0."""
+    total = 0.0
+    for j in range(len(probs)):
+        probs[j] = exp_of_negative(log_probs[j])
+        total += probs[j]
+    for j in range(len(probs)):
+        probs[j] /= total
 
 
 @kernel

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
+from . import checks
+from .arrays import Floats, Ints
 from .binding import BoundModel
 from .checks import InputError
 from .draw import Draw, DrawLike, as_draw, layout_of, rearranged
 from .engine import Engine
+from .jit_hook import jit_hook
 from .layout import Axes, Layout
+from .probabilities import make_finite
 from .step import PackedDraw, State, Step
 
 
@@ -39,6 +43,9 @@ class CompiledRelabeller(Relabeller):
 
     _step: ClassVar[Step]
     _uses_model: ClassVar[bool] = False
+    _compares_parameters: ClassVar[bool] = False
+    _reads_probabilities: ClassVar[bool] = False  # from the draw, even inside a sampler
+    _pivots_on_mode: ClassVar[bool] = False  # a sampler's best mode is its ideal reference
     _effort: ClassVar[int] = 1  # the cost of a sweep and a step, in sweeps
 
     def __init__(
@@ -50,7 +57,7 @@ class CompiledRelabeller(Relabeller):
         self._on = None if on is None else (on,) if isinstance(on, str) else (*dict.fromkeys(on),)
         if self._on == ():
             raise InputError("on= must name at least one parameter.")
-        self._model = model
+        self._model, self._has_adopted = model, False
         self._engine: Engine | None = None
 
     def update(self, draw: DrawLike) -> Draw:
@@ -79,10 +86,9 @@ class CompiledRelabeller(Relabeller):
         """
         draw = as_draw(draw)
         engine = self._engine or self._started([draw])
-        packed = self._load(engine, draw)
-        permutation = engine.run(type(self)._step, packed)
+        permutation = engine.run(type(self)._step, self._load(engine, draw))
         self._engine = engine
-        return rearranged(draw, engine.layout, packed.values, permutation)
+        return rearranged(draw, engine.layout, permutation)
 
     def find_reference(self, draws: Iterable[DrawLike]) -> Self:
         """Start from several draws rather than from the first alone.
@@ -108,13 +114,63 @@ class CompiledRelabeller(Relabeller):
         self._engine = self._started(draw_list("draws", draws))
         return self
 
+    def compiled(self, example: DrawLike) -> tuple[Callable[..., Ints], Any]:
+        """Return this relabeller in a form that your own ``numba.njit`` loop can call.
+
+        Parameters
+        ----------
+        example : Draw, mapping of str to array_like, or array_like of shape (k, p)
+            A draw like those to come. It serves as the first draw if a reference is needed.
+
+        Returns
+        -------
+        step : compiled function
+            ``step(state, values, z=None, log_probs=None)`` returns the draw's permutation.
+            `values` is the ``(k, p)`` array, or all parameters flattened and joined in the
+            example's order. It raises `InputError` on bad input.
+        state
+            To pass to `step`. It shares its memory with this relabeller, which goes on learning.
+
+        Examples
+        --------
+        >>> from online_relabel import MinimumVariance
+        >>> step, state = MinimumVariance().compiled({"mean": [1.0, 5.0, 9.0]})
+        >>> step(state, np.array([5.1, 8.8, 1.2]))
+        array([2, 0, 1])
+        """
+        example = as_draw(example)
+        engine = self._engine or self._started([example])
+        hook = jit_hook(type(self)._step, engine, self._load(engine, example))
+        self._engine = engine
+        return hook
+
     @abstractmethod
     def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
         """Return the state before any step, from the given reference or else from `draws`."""
 
+    def _observed(self, engine: Engine, draw: Draw) -> tuple[Ints | None, Floats | None]:
+        """Return the z and the log probabilities that the step reads, or None for either.
+
+        `draw` has been checked, and may be a stack of draws.
+        """
+        return None, None
+
     def _load(self, engine: Engine, draw: Draw) -> PackedDraw:
         """Return the checked draw with the parts that the step reads."""
-        return engine.load(draw)
+        packed = engine.load(draw)
+        z, log_probs = self._observed(engine, draw)
+        if z is not None:
+            engine.require_observations("z", z.size)
+            packed = packed._replace(z=z.ravel())
+        if log_probs is not None:
+            engine.require_observations("probabilities", len(log_probs))
+            make_finite(log_probs)
+            packed = packed._replace(log_probs=log_probs)
+        return packed
+
+    def _forked(self, engine: Engine, chain: int) -> State:
+        """Return a copy of the state for one of several chains to advance."""
+        return engine.state.copy()
 
     def _deciders(self, model: BoundModel | None, example: Draw) -> Sequence[str] | None:
         """Return the parameters that decide the labels; None means all."""
@@ -131,10 +187,15 @@ class CompiledRelabeller(Relabeller):
             counts=base.counts + sum(fork.counts - base.counts for fork in forks),
         )
 
-    def _adopt(self, model: Any) -> None:
-        """Take a sampler's model, if this method needs one and has none."""
+    def _adopt(self, model: Any, seed: int) -> None:
+        """Take a sampler's model and seed, where this method needs one and has none."""
         if self._uses_model and self._model is None:
-            self._model = model
+            self._model, self._has_adopted = model, True
+        elif self._has_adopted and not model._is_same(self._model):
+            raise InputError(
+                "This relabeller has the model of an earlier run, with other data or another "
+                "prior. Start a new one; reference= can carry labels over."
+            )
 
     def _started(self, draws: Sequence[Draw]) -> Engine:
         layout = layout_of(draws[0], self._axes)
@@ -146,10 +207,31 @@ class CompiledRelabeller(Relabeller):
         return engine
 
 
+def has_compiled_step(relabeller: Any) -> bool:
+    """Tell whether the step speaks for `relabeller`: a subclass may have replaced `update`."""
+    return getattr(type(relabeller), "update", None) is CompiledRelabeller.update
+
+
+def require_relabeller(relabeller: Any) -> None:
+    """Refuse what has no ``update(draw)``, and classes and dicts, which seem to."""
+    if isinstance(relabeller, type | Mapping) or not hasattr(relabeller, "update"):
+        raise InputError(
+            f"relabeller must be an object with update(draw), such as YaoLi(), not {relabeller!r}."
+        )
+
+
+def chosen_permutation(relabeller: Relabeller, draw: Draw, k: int) -> Ints:
+    """Return the checked permutation that any relabeller's `update` gives a draw."""
+    permutation = getattr(relabeller.update(draw), "permutation", None)
+    if permutation is None:
+        raise InputError("A relabeller's update must return draw.permuted(permutation).")
+    return checks.permutation(permutation, k)
+
+
 def draw_list(name: str, draws: Any) -> list[Draw]:
-    """Return the draws in an iterable, or a lone one, as a list."""
-    if isinstance(draws, Mapping):
-        draws = [draws]
+    """Return the draws in an iterable as a list."""
+    if isinstance(draws, Mapping):  # it could be one draw, or many stacked
+        raise InputError(f"{name} must be a list of draws, such as [draw], not a mapping.")
     if isinstance(draws, Iterator):  # a generator may yield the same arrays again, overwritten
         draws = [deepcopy(draw) for draw in draws]
     found = [as_draw(draw) for draw in draws] if isinstance(draws, Iterable) else []

@@ -24,7 +24,7 @@ class State(NamedTuple):
     tables: Floats  # 3-D: what it has learnt from the draws
     counts: Ints  # 1-D: counters and settings
     reference: Floats  # 2-D: what draws are compared with, where that is fixed
-    scratch: Floats  # 3-D: meaningless between steps
+    scratch: Floats  # 3-D: working memory, which holds nothing learnt
 
     def copy(self) -> State:
         """Return a state that another thread can advance."""
@@ -55,14 +55,14 @@ class PackedDraw(NamedTuple):
     moves: Ints  # how a permutation moves them; see Layout
     positions: Ints  # (k, p): where each component's deciding values stand, its location first
     rows: Floats  # values[positions]
-    z: Ints  # (n,), or empty
-    log_probs: Floats  # (n, k) and finite, or empty
+    z: Ints  # (n,), or empty if the step does not read it
+    log_probs: Floats  # (n, k), finite, with row maxima of 0; or empty likewise
 
 
-def new_packed_draw(layout: Layout, positions: Ints, n: int = 0) -> PackedDraw:
-    """Return room for a draw with `n` allocations."""
+def new_packed_draw(layout: Layout, positions: Ints) -> PackedDraw:
+    """Return room for the parameters of a draw."""
     values, rows = floats(layout.size), floats(*positions.shape)
-    return PackedDraw(values, layout.moves, positions, rows, ints(n), floats(0, 0))
+    return PackedDraw(values, layout.moves, positions, rows, ints(0), floats(0, 0))
 
 
 class ModelData(NamedTuple):
@@ -102,3 +102,6 @@ ECM_STEP = types.FunctionType(types.void(MODEL_DATA, VECTOR, VECTOR))
 DEVIANCE = types.FunctionType(types.void(MODEL_DATA, MATRIX, VECTOR, MATRIX))
 MODEL_KERNELS = record_type(ModelKernels, MODEL_DATA, ECM_STEP, DEVIANCE, INT_VECTOR)
 STEP = types.FunctionType(types.void(STATE, PACKED_DRAW, MODEL_KERNELS, SOLVER, INT_VECTOR))
+STEP_WITHOUT_MODEL = types.FunctionType(
+    types.void(STATE, PACKED_DRAW, types.none, SOLVER, INT_VECTOR)
+)

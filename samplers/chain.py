@@ -47,14 +47,16 @@ class Chain:
         size, k, rows = len(self.values), model.k, multiples(stride, first, first + length)
         kept = Kept(floats(rows, size), ints(rows, k), ints(rows, model.n if with_z else 0))
         draw = new_packed_draw(model._layout, hook.positions)
+        log_probs = floats(model.n if hook.reads_probabilities else 0, k)
         run = compiled_loop() if hook.is_compiled else interpreted(loop.advance)
         run(
             model._family.draw_parameters,
             model._family.draw_allocations,
+            model._family.log_joint,
             self._data,
             self._rng,
             self._permute,
-            draw._replace(values=self.values, z=self._z),
+            draw._replace(values=self.values, z=self._z, log_probs=log_probs),
             hook.step,
             hook.state,
             new_solver(k),

@@ -161,7 +161,7 @@ def _draws_of(ensemble: Ensemble, total: int, thin: int) -> Iterator[Draw]:
     (chain,), model = ensemble.chains, ensemble.model
     stretch = thin * max(_STREAM_BUFFER // model.n, 1)
     for start, length in ensemble.round_lengths(total):
-        hook = ensemble.labels.fork()
+        hook = ensemble.labels.fork(0)
         while rest := start + length - chain.seen:
             kept = chain.advance(hook, min(rest, stretch), thin, ensemble.halt, with_z=True)
             for values, permutation, z in zip(*kept, strict=True):
@@ -189,4 +189,4 @@ def _warn_of_trouble(run: Run, ensemble: Ensemble) -> None:
         warnings.warn(f"Interrupted after {run.counts.sum():,} draws in all.", stacklevel=3)
     for message in {run.model._trouble(chain.values) for chain in ensemble.chains}:
         if message is not None:
-            warnings.warn(message, RuntimeWarning, stacklevel=3)
+            warnings.warn(message, stacklevel=3)

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from online_relabel import Draw, Identity, InputError, Relabeller, YaoLi, checks
-from online_relabel.arrays import Ints
+from online_relabel import Draw, Identity, Relabeller, YaoLi
+from online_relabel.arrays import Floats, Ints
+from online_relabel.ascent import affordable_starts, best_point
 from online_relabel.assignment import Solver
-from online_relabel.relabeller import CompiledRelabeller
+from online_relabel.binding import BoundModel
+from online_relabel.engine import Engine
+from online_relabel.relabeller import (
+    CompiledRelabeller,
+    chosen_permutation,
+    has_compiled_step,
+    require_relabeller,
+)
 from online_relabel.step import ModelKernels, PackedDraw, State, Step, new_state
 
 from .models.mixture import Mixture
@@ -26,6 +34,7 @@ class Hook(NamedTuple):
     state: State
     positions: Ints  # the values that decide
     model: ModelKernels
+    reads_probabilities: bool = False
     is_compiled: bool = True
 
 
@@ -40,32 +49,29 @@ class SharedLabels:
     Chains that followed their own running centres would each drift to their own labelling.
     """
 
-    def __init__(self, relabeller: Relabeller | None, model: Mixture) -> None:
+    def __init__(self, relabeller: Relabeller | None, model: Mixture, seed: int) -> None:
         if relabeller is None:
             relabeller = YaoLi()
-        if isinstance(relabeller, type | Mapping) or not hasattr(relabeller, "update"):
-            raise InputError(
-                "relabeller must be an object with update(draw), such as YaoLi(), "
-                f"not {relabeller!r}."
-            )
+        require_relabeller(relabeller)
         self.relabeller: Any = deepcopy(relabeller, {id(model): model})
         self._model = model
         if isinstance(self.relabeller, CompiledRelabeller):
-            self.relabeller._adopt(model)
+            self.relabeller._adopt(model, seed)
 
-    def start(self, burn_in: Sequence[Draw]) -> None:
-        """Find the reference, unless the relabeller has one from an earlier run."""
-        if not isinstance(self.relabeller, CompiledRelabeller):
+    def start(self, burn_in: Floats) -> None:
+        """Find the reference from rows of values, unless there is one from an earlier run."""
+        relabeller = self.relabeller
+        if not isinstance(relabeller, CompiledRelabeller):
             return
-        if self.relabeller._engine is None:
-            self.relabeller.find_reference(burn_in)
-        else:
-            self.relabeller._engine.load(burn_in[-1])  # refuses another model's parameters
+        if relabeller._engine is None:
+            relabeller.find_reference(self._reference_draws(burn_in))
+        assert relabeller._engine is not None
+        relabeller._load(relabeller._engine, self._whole_draw(burn_in[-1]))  # refuses other data
 
     @property
     def is_compiled(self) -> bool:
         """Whether the step can run inside the compiled loop, on any thread."""
-        if getattr(type(self.relabeller), "update", None) is not CompiledRelabeller.update:
+        if not has_compiled_step(self.relabeller):
             return False
         engine = self.relabeller._engine
         return bool(
@@ -78,14 +84,18 @@ class SharedLabels:
         """The cost of a relabelled draw, in sweeps."""
         return int(self.relabeller._effort) if self.is_compiled else _PYTHON_EFFORT
 
-    def fork(self) -> Hook:
+    def fork(self, chain: int) -> Hook:
         """Return a hook for one chain's next round."""
         if not self.is_compiled:
             return idle_hook(self._model)._replace(step=self._python_step, is_compiled=False)
-        engine = self.relabeller._engine
-        kernels = engine.model.kernels() if engine.model else self._model._kernels()
-        step = type(self.relabeller)._step
-        return Hook(step, engine.state.copy(), engine.packed.positions, kernels)
+        relabeller, engine = self.relabeller, self.relabeller._engine
+        return Hook(
+            type(relabeller)._step,
+            relabeller._forked(engine, chain),
+            engine.packed.positions,
+            engine.model.kernels() if engine.model else self._model._kernels(),
+            relabeller._reads_probabilities,
+        )
 
     def pool(self, hooks: Sequence[Hook]) -> None:
         """Take in what each chain's hook has learnt."""
@@ -93,15 +103,29 @@ class SharedLabels:
             engine = self.relabeller._engine
             engine.state = self.relabeller._pooled(engine, [hook.state for hook in hooks])
 
+    def _reference_draws(self, burn_in: Floats) -> list[Draw]:
+        model, layout = self._model, self._model._layout
+        draws = [Draw(layout.unpack(values)) for values in burn_in]
+        if self.relabeller._pivots_on_mode:
+            bound = BoundModel(model, layout)
+            return [
+                self._whole_draw(best_point(Engine(layout, draws[0], None, bound), bound, draws))
+            ]
+        if self.relabeller._reads_probabilities:  # n k values each, so only some
+            stride = -(-len(burn_in) // (4 * affordable_starts(model.n, model.k)))
+            return [self._whole_draw(values) for values in burn_in[::stride]]
+        return draws
+
+    def _whole_draw(self, values: Floats, z: Ints | None = None) -> Draw:
+        """Return a draw with all that a relabeller may read; z is the most probable by default."""
+        params = self._model._layout.unpack(values.copy())
+        logs = self._model.log_probs(params)
+        logs -= logs.max(axis=1, keepdims=True)
+        logs -= np.log(np.exp(logs).sum(axis=1, keepdims=True))
+        return Draw(params, logs.argmax(axis=1) if z is None else z.copy(), np.exp(logs), logs)
+
     def _python_step(
         self, state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints
     ) -> None:
-        params = self._model._layout.unpack(draw.values.copy())
-        logs = self._model.log_probs(params)
-        logs -= np.logaddexp.reduce(logs, axis=1, keepdims=True)
-        out = self.relabeller.update(Draw(params, draw.z.copy(), np.exp(logs), logs))
-        if getattr(out, "permutation", None) is None:
-            raise InputError(
-                f"{type(self.relabeller).__name__}.update must return draw.permuted(permutation)."
-            )
-        permutation[:] = checks.permutation(out.permutation, len(permutation))
+        whole = self._whole_draw(draw.values, draw.z)
+        permutation[:] = chosen_permutation(self.relabeller, whole, len(permutation))

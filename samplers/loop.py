@@ -15,6 +15,7 @@ from online_relabel.assignment import Solver
 from online_relabel.compiling import kernel, record_type
 from online_relabel.layout import gather_rows, invert, permute_values
 from online_relabel.monitor import moments
+from online_relabel.probabilities import make_finite
 from online_relabel.step import EcmStep, ModelData, ModelKernels, PackedDraw, State, Step
 
 
@@ -46,6 +47,7 @@ class Scratch(NamedTuple):
 def advance(
     draw_parameters: Callable[[ModelData, Floats, np.random.Generator], None],
     draw_allocations: Callable[[ModelData, Floats, np.random.Generator, Ints], None],
+    log_joint: Callable[[ModelData, Floats, Floats], None],
     data: ModelData,
     rng: np.random.Generator,
     permute: bool,
@@ -75,6 +77,9 @@ def advance(
         if permute:
             _shuffle(draw, scratch, rng)
         draw_allocations(data, draw.values, rng, draw.z)
+        if len(draw.log_probs):
+            log_joint(data, draw.values, draw.log_probs)
+            make_finite(draw.log_probs)
         gather_rows(draw.values, draw.positions, draw.rows)
         step(state, draw, model, solver, scratch.permutation)
         if halt[0]:
@@ -122,6 +127,7 @@ def _signature() -> Any:
     return types.void(
         types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng)),
         types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng, s.INT_VECTOR)),
+        types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, s.MATRIX)),
         s.MODEL_DATA,
         rng,
         types.boolean,

@@ -8,7 +8,7 @@ from concurrent.futures import Executor, wait
 
 import numpy as np
 
-from online_relabel import Draw, InputError, Relabeller
+from online_relabel import InputError, Relabeller
 from online_relabel.arrays import Floats, ints
 from online_relabel.checks import whole_number
 
@@ -36,9 +36,9 @@ class Ensemble:
     ) -> None:
         if not isinstance(model, Mixture):
             raise InputError(f"model must be a model such as NormalMixture(x, k), not {model!r}.")
-        self.model, self.labels = model, SharedLabels(relabeller, model)
         # A seed of our own choosing stays small enough to survive JSON readers' floats.
         self.seed = secrets.randbits(48) if seed is None else whole_number("seed", seed, 0)
+        self.model, self.labels = model, SharedLabels(relabeller, model, self.seed)
         seeds = np.random.SeedSequence(self.seed).spawn(chains)
         self.chains = [Chain(model, chain_seed, permute) for chain_seed in seeds]
         self.halt = ints(1)
@@ -56,11 +56,10 @@ class Ensemble:
             snapshots += list(np.stack([each.values for each in kept], axis=1))
             report(length)
         snapshots.append(np.stack([chain.values for chain in self.chains]))
-        late = np.concatenate(snapshots[len(snapshots) // 2 :])
-        self.labels.start([Draw(self.model._layout.unpack(values)) for values in late])
+        self.labels.start(np.concatenate(snapshots[len(snapshots) // 2 :]))
         for chain in self.chains:
             chain.clear_tally()
-        self._compile(self.labels.fork())
+        self._compile(self.labels.fork(0))
 
     def round_lengths(self, draws: int) -> Iterator[tuple[int, int]]:
         """Yield where each round of relabelled draws starts, and its length."""
@@ -68,7 +67,7 @@ class Ensemble:
 
     def advance(self, executor: Executor | None, length: int, stride: int) -> list[Kept]:
         """Run one round of relabelled draws, and return what each chain kept."""
-        hooks = [self.labels.fork() for _ in self.chains]
+        hooks = [self.labels.fork(chain) for chain in range(len(self.chains))]
         kept = self._each_chain(executor, hooks, length, stride)
         self.labels.pool(hooks)
         return kept

@@ -69,6 +69,19 @@ class Run(Estimates):
         totals = np.sum([chain.tally.allocations for chain in self._chains], axis=0)
         return totals / self._counts.sum()  # type: ignore[no-any-return]
 
+    def to_arviz(self) -> Any:
+        """Return the kept draws as ArviZ holds them.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The first with ArviZ 0.x, the second with 1.x. The ``posterior`` group has a
+            ``component`` dimension, and ``sample_stats`` has the ``permutation``.
+        """
+        from online_relabel.io.xarrays import to_arviz
+
+        return to_arviz(self.model._layout, self.draws, self.permutations)
+
     def summary(self) -> str:
         """Return a table of each value's mean, sd and R-hat, under a line on the run."""
         return f"{self._headline()}\n\n{super().summary()}"
@@ -77,11 +90,8 @@ class Run(Estimates):
         return f"<Run: {self._headline()}>"
 
     def _headline(self) -> str:
-        least, most = self._counts.min(), self._counts.max()
-        length = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-        chains = "1 chain" if len(self._counts) == 1 else f"{len(self._counts)} chains"
         return (
-            f"{chains} of {length} draws{' (interrupted)' * (self.stop_reason == 'interrupt')}, "
+            f"{self._lengths()}{' (interrupted)' * (self.stop_reason == 'interrupt')}, "
             f"labelled by {type(self.relabeller).__name__}; "
             f"largest R-hat {format_rhat(self.max_rhat)}"
         )

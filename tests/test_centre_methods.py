@@ -1,9 +1,9 @@
-"""Minimum variance and Celeux against brute-force searches of their papers' criteria."""
+"""The methods that follow running centres, against brute force on their papers' criteria."""
 
 import numpy as np
 import pytest
 
-from online_relabel import Celeux, InputError, MinimumVariance
+from online_relabel import Celeux, InputError, MinimumVariance, NormalLikelihood
 
 from .oracles import assert_least
 
@@ -48,6 +48,52 @@ def test_celeux_gives_the_least_scaled_distance(k, given, shift):
         out = relabeller.update(draw)
         assert_least(distance, out.permutation)
         history.append(out.params)
+
+
+@pytest.mark.parametrize("k", range(1, 7))
+@pytest.mark.parametrize("given", [False, True])
+def test_normal_likelihood_gives_the_least_mahalanobis_distance(k, given):
+    draws, rng = overlapping_draws(k, 130)
+    draws += rng.normal(size=(130, 1, 3))  # correlated across components
+    draws[:, :, 2] = rng.dirichlet(np.arange(k) + 1, 130) if k > 1 else draws[:, :, 2]  # singular
+    relabeller, celeux_differs = NormalLikelihood(reference=draws[:100] if given else None), False
+    history = [draw if given else relabeller.update(draw).params for draw in draws[:100]]
+    for draw in draws[100:, rng.permutation(k)]:
+        past = np.reshape(history, (len(history), -1))
+        covariance = np.cov(past.T, ddof=0)
+        covariance += np.diag(covariance.diagonal()) * past.shape[1] / len(past)
+
+        def distance(orders, draw=draw, past=past, covariance=covariance):
+            gaps = draw[orders].reshape(len(orders), -1) - past.mean(axis=0)
+            return (gaps * np.linalg.solve(covariance, gaps.T).T).sum(axis=1)
+
+        out = relabeller.update(draw)
+        assert_least(distance, out.permutation)
+        celeux_differs |= (Celeux(reference=history).update(draw).params != out.params).any()
+        history.append(out.params)
+    assert celeux_differs or k < 6  # or the search would not have been tested
+
+
+@pytest.mark.parametrize("spread", [0.05, 1000])
+def test_normal_likelihood_ends_for_many_components_even_if_they_overlap(spread):
+    rng = np.random.default_rng(0)
+    draws = np.arange(50.0)[:, None] + rng.normal(0, spread, (60, 50, 2))
+    out = NormalLikelihood(reference=draws[1:]).update(rng.permutation(draws[0]))
+    assert sorted(out.permutation) == list(range(50))
+    assert np.array_equal(out.params, draws[0]) == (spread < 1)
+
+
+def test_scaling_stops_a_noisy_parameter_from_outvoting_a_precise_one():
+    rng = np.random.default_rng(0)
+    mean, precision = rng.normal([0, 1, 2], 0.05, (500, 3)), rng.normal([50, 60, 70], 10, (500, 3))
+    mistakes = []
+    for relabeller in MinimumVariance(), MinimumVariance(scaled=True):
+        outs = [
+            relabeller.update({"mean": m, "tau": t}) for m, t in zip(mean, precision, strict=True)
+        ]
+        mistakes.append(sum(out.permutation.tolist() != [0, 1, 2] for out in outs))
+    assert mistakes[0] > 100
+    assert mistakes[1] == 0
 
 
 @pytest.mark.parametrize("scale", [1e-9, 1, 1e9])

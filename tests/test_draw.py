@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -64,6 +65,15 @@ def test_a_bare_array_comes_back_bare_and_is_not_ordered_by_its_weights():
     np.testing.assert_array_equal(MinimumVariance().update(table).params, table[[2, 0, 1]])
 
 
+def test_a_data_frame_is_a_mapping_and_large_integers_stay_exact():
+    frame = pd.DataFrame({"stamp": 2**62 + np.arange(3), "mean": MEANS})
+    assert MinimumVariance(on="mean").update(frame)["stamp"].tolist() == [
+        2**62 + 2,
+        2**62,
+        2**62 + 1,
+    ]
+
+
 def test_dtypes_and_key_order_are_the_callers():
     relabeller = MinimumVariance()
     relabeller.update({"mean": MEANS, "count": [1, 2, 3]})
@@ -79,6 +89,9 @@ def test_dtypes_and_key_order_are_the_callers():
         ({"a": 1.0}, "No parameter has a component axis"),
         ({}, "No parameter has a component axis"),
         (None, "real numbers"),
+        (([0.3, 0.7], [5.0, 1.0]), "tuple of arrays"),
+        (pd.Series({"mu1": 5.0, "mu2": 1.0}), "Series with a name for each value"),
+        (Draw(MEANS, z=[0, 1], probs=np.eye(3)), "disagree on the number of observations"),
         ({"a": []}, "'a' is empty"),
         ({"a": ["x", "y"]}, "'a' must hold real numbers"),
         ({"a": [1j, 2]}, "'a' must hold real numbers"),
@@ -110,6 +123,7 @@ def test_bad_draws_are_named(draw, message):
         ({"on": ("beta",)}, "all components share"),
         ({"on": ()}, "at least one"),
         ({"reference": []}, "one or more draws"),
+        ({"reference": {"mean": np.ones((100, 3))}}, "list of draws"),
         ({"reference": [{"mean": [1, 2], "beta": 1}]}, r"'mean' has shape \(2,\)"),
     ],
 )

@@ -9,13 +9,20 @@ import pytest
 import online_relabel
 import samplers
 from online_relabel import (
+    ECR,
     Celeux,
+    CronWest,
     Draw,
     Identity,
     InputError,
     MinimumVariance,
+    NormalLikelihood,
+    OrderConstraint,
+    Pivotal,
     PosteriorMode,
+    Stephens,
     YaoLi,
+    relabel,
 )
 
 from . import oracles
@@ -23,6 +30,13 @@ from . import oracles
 RELABELLERS = {
     "identity": lambda model: Identity(),
     "minimum variance": lambda model: MinimumVariance(),
+    "minimum variance, scaled": lambda model: MinimumVariance(scaled=True),
+    "ecr": lambda model: ECR(seed=1),
+    "cron-west": lambda model: CronWest(),
+    "pivotal": lambda model: Pivotal(),
+    "order constraint": lambda model: OrderConstraint(),
+    "stephens": lambda model: Stephens(),
+    "normal likelihood": lambda model: NormalLikelihood(),
     "celeux": lambda model: Celeux(warm_up=5),
     "yao-li from probabilities": lambda model: YaoLi(),
     "yao-li from probabilities, soft": lambda model: YaoLi(soft=True),
@@ -141,6 +155,42 @@ def test_state_does_not_grow(make):
     assert len(sizes) == 1
 
 
+def test_relabel_in_chunks_agrees_with_update(make, acidity):
+    raw = samplers.stream(acidity, Identity(), draws=1200, thin=50, seed=4, permute=True)
+    draws = [whole_draw(acidity.x, draw.params) for draw in raw]
+    one_by_one, in_chunks = make(acidity), make(acidity)
+    expected = stacked([one_by_one.update(draw) for draw in draws])
+    for start in range(0, 12, 4):
+        out = relabel(stacked(draws[2 * start : 2 * start + 8]), in_chunks)
+        np.testing.assert_equal(
+            arrays_in(out), [x[:, start : start + 4] for x in arrays_in(expected)]
+        )
+
+
+def stacked(draws):
+    """Deal draws out to two chains."""
+
+    def deal(arrays):
+        return np.stack([arrays[::2], arrays[1::2]])
+
+    params = {name: deal([draw[name] for draw in draws]) for name in draws[0]}
+    return Draw(params, deal([d.z for d in draws]), log_probs=deal([d.log_probs for d in draws]))
+
+
+def test_a_users_compiled_loop_agrees_with_update(make, acidity):
+    raw = samplers.stream(acidity, Identity(), draws=500, thin=25, seed=5, permute=True)
+    draws = [whole_draw(acidity.x, draw.params) for draw in raw]
+    relabeller = make(acidity)
+    if isinstance(relabeller._model, oracles.PlainNormalMixture):
+        with pytest.raises(InputError, match="only a bundled model"):
+            relabeller.compiled(draws[0])
+        return
+    (step, state), twin = make(acidity).compiled(draws[0]), relabeller
+    for draw in draws:
+        permutation = step(state, np.hstack([*draw.values()]), draw.z, draw.log_probs)
+        np.testing.assert_array_equal(permutation, twin.update(draw).permutation)
+
+
 @pytest.mark.parametrize("first", [True, False])
 @pytest.mark.parametrize("kind", ["empty", "twins", "all alike"])
 def test_copes_with_empty_and_twin_components(make, kind, first):
@@ -162,7 +212,7 @@ def test_copes_with_empty_and_twin_components(make, kind, first):
     ("change", "message"),
     [
         ({"mean": np.array([0, np.nan, 1])}, r"mean\[1\] is nan"),
-        ({"variance": np.array([1, 1, np.inf])}, r"variance\[2\] is inf"),
+        ({"mean": np.array([1, 1, np.inf])}, r"mean\[2\] is inf"),
         ({"mean": np.zeros(4)}, "'mean' has"),
         ({"z": np.array([3])}, "'z' must hold labels"),
     ],

@@ -183,7 +183,7 @@ def test_vague_priors_and_more_components_than_data_stay_finite(prior, method):
 
 def test_collapse_onto_tied_values_is_reported():
     x = [0] * 20 + [1] * 20
-    with pytest.warns(RuntimeWarning, match="collapsed.*fixed_beta"):
+    with pytest.warns(UserWarning, match="collapsed.*fixed_beta"):
         samplers.sample(NormalMixture(x, 2), draws=100, seed=0)
     run = samplers.sample(NormalMixture(x, 2, "fixed_beta"), draws=1000, seed=0)
     np.testing.assert_allclose(run.mean["mean"], [0, 1], atol=0.01)

@@ -125,14 +125,15 @@ def test_a_full_registry_still_labels():
     [
         ({"mean": [np.nan, 1]}, r"ecm_step\(\): mean\[0\] is nan"),
         ({"mean": [1, 2, 3]}, r"ecm_step\(\): 'mean' has shape"),
-        (None, "must give a dict with 'mean'"),
+        ({"means": [1, 2], "beta": 1}, "gives 'means', which the draw lacks"),
+        (None, "must give a dict with 'mean', 'beta'"),
     ],
 )
 def test_a_faulty_model_is_named(result, message):
     model = Flat()
     model.ecm_step = lambda params: result
     with pytest.raises(InputError, match=message):
-        PosteriorMode(model=model).update({"mean": [1.0, 2.0]})
+        PosteriorMode(model=model).update({"mean": [1.0, 2.0], "beta": 1.0})
 
 
 def test_bad_arguments_are_named(acidity):
@@ -145,5 +146,8 @@ def test_bad_arguments_are_named(acidity):
         PosteriorMode(minor="KL")
     with pytest.raises(InputError, match="lacks 'weight', 'variance'"):
         PosteriorMode(model=acidity, reference={"mean": [4, 5, 6]}).update(draw)
-    with pytest.raises(InputError, match="'variance' must be positive"):
-        PosteriorMode(model=acidity).update({**draw, "variance": [1, 0, 1]})
+    for bad in 0, -1, 1e-320:
+        with pytest.raises(InputError, match="'variance' must be positive"):
+            PosteriorMode(model=acidity).update({**draw, "variance": [1, bad, 1]})
+    with pytest.raises(InputError, match=r"NormalMixture\(n=155, k=3\) needs 'variance'"):
+        PosteriorMode(model=acidity).update({"weight": draw["weight"], "mean": draw["mean"]})

@@ -14,12 +14,26 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import samplers
-from online_relabel import Celeux, Identity, InputError, MinimumVariance, PosteriorMode, YaoLi
+from online_relabel import (
+    ECR,
+    Celeux,
+    CronWest,
+    Identity,
+    InputError,
+    MinimumVariance,
+    NormalLikelihood,
+    OrderConstraint,
+    Pivotal,
+    PosteriorMode,
+    Stephens,
+    YaoLi,
+)
 from samplers import NormalMixture, sample, stream
 
 from . import oracles
 
 METHODS = [YaoLi, MinimumVariance, Celeux, PosteriorMode]
+METHODS += [ECR, CronWest, Pivotal, OrderConstraint, Stephens, NormalLikelihood]
 
 
 class ByMean:
@@ -266,8 +280,28 @@ def test_bad_arguments_are_named(galaxy, options):
         sample(**{"model": galaxy, **options})
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_a_relabeller_from_another_model_is_refused(galaxy, acidity, method):
+@pytest.mark.parametrize("method", [YaoLi, PosteriorMode])
+def test_a_relabeller_that_took_a_model_of_other_data_is_refused(galaxy, method):
+    used = sample(NormalMixture(galaxy.x - 20, 6), method(), draws=1, seed=0).relabeller
+    with pytest.raises(InputError, match="model of an earlier run"):
+        sample(galaxy, used, draws=1)
+
+
+@pytest.mark.parametrize("method", [ECR, CronWest, Stephens])
+def test_a_reference_for_another_n_never_reaches_the_loop(galaxy, method):
+    used = sample(NormalMixture(galaxy.x[:50], 6), method(), draws=1, seed=0).relabeller
+    with pytest.raises(InputError, match="for 82 observations, but the reference has 50"):
+        sample(galaxy, used, draws=1)
+
+
+def test_chains_seldom_start_with_a_cluster_uncovered():
+    x = np.random.default_rng(0).normal(np.repeat([0, 5, 10], [2000, 2000, 1000]))
+    run = sample(NormalMixture(x, 3), draws=100, burn_in=200, chains=60, seed=0)
+    assert (np.abs(run.draws["mean"][:, -1] - [0, 5, 10]).max(axis=1) > 0.5).sum() <= 1
+
+
+@pytest.mark.parametrize("method", [MinimumVariance, Celeux, Pivotal])
+def test_a_relabeller_for_another_k_is_refused(galaxy, acidity, method):
     used = sample(acidity, method(), draws=1, seed=0).relabeller
     with pytest.raises(InputError, match="'weight' has shape"):
         sample(galaxy, used, draws=1)

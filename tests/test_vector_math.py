@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from samplers.models import blocks, vector_math
+from online_relabel import vector_math
+from samplers.models import blocks
 
 
 def test_exp_keeps_its_error_bound():

@@ -86,7 +86,7 @@ def test_without_parameters_labels_follow_the_order_of_the_data():
     [
         (None, {"mean": [1, 2]}, r"neither 'probs' nor 'log_probs'.*YaoLi\(model="),
         ([0, 1], {"mean": [1, 2]}, "neither 'probs' nor 'log_probs'"),
-        ([0, 1, 1], Draw({}, probs=np.eye(2)), "2 rows, but the reference has 3"),
+        ([0, 1, 1], Draw({}, probs=np.eye(2)), "for 2 observations, but the reference has 3"),
         ([1, 2], Draw({}, probs=np.eye(2)), "1-based"),
         (np.eye(3), Draw({}, probs=np.eye(2)), r"shape \(n, 2\)"),
         ([], None, "reference must be"),

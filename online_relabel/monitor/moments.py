@@ -27,6 +27,13 @@ def add(moments: Floats, seen: int, values: Floats) -> None:
         moments[_SQUARES, position] += gap * (value - moments[_MEAN, position])
 
 
+@kernel
+def add_rows(moments: Floats, seen: int, rows: Floats) -> None:
+    """Add several draws."""
+    for row in range(len(rows)):
+        add(moments, seen + row, rows[row])
+
+
 def mean(moments: Floats, counts: Ints) -> Floats:
     """Return the mean over all draws of all chains."""
     origin, means, _, n = _chains_with(1, moments, counts)

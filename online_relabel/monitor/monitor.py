@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -56,8 +56,24 @@ class Estimates:
         """Return a table of each value's mean, sd and R-hat."""
         if self._packing is None:
             return "No draws yet."
-        statistics = (moments.mean, moments.sd, moments.rhat)
-        return table(self._packing, *(f(self._moments, self._counts) for f in statistics))
+        return self._table({})
+
+    def _table(self, others: Mapping[str, Estimates], first: int = 0) -> str:
+        """Return the table, with a further column for the R-hat of each of `others`.
+
+        Elements are numbered from `first`.
+        """
+        assert self._packing is not None
+        means, sds = (f(self._moments, self._counts) for f in (moments.mean, moments.sd))
+        sources = {**others, "R-hat": self}
+        rhats = {title: moments.rhat(e._moments, e._counts) for title, e in sources.items()}
+        return table(self._packing, means, sds, rhats, first)
+
+    def _lengths(self) -> str:
+        """Say how many draws there are."""
+        least, most = self._counts.min(), self._counts.max()
+        length = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+        return f"{len(self._counts)} chain{'s' * (len(self._counts) > 1)} of {length} draws"
 
     def _by_name(self, statistic: Callable[[Floats, Ints], Floats]) -> dict[str, Any]:
         if self._packing is None:
@@ -114,7 +130,21 @@ class Monitor(Estimates):
         values = np.empty(packing.size)
         packing.pack(arrays, values)
         if self._packing is None:
-            self._packing = packing
-            self._moments = np.zeros((len(self._counts), moments.ROWS, packing.size))
+            self._begin(packing)
         moments.add(self._moments[chain], self._counts[chain], values)
         self._counts[chain] += 1
+
+    def _begin(self, packing: Packing) -> None:
+        self._packing = packing
+        self._moments = np.zeros((len(self._counts), moments.ROWS, packing.size))
+
+    def _add_rows(self, chain: int, values: Floats) -> None:
+        """Add packed draws, unchecked: a NaN makes that value's estimates NaN."""
+        moments.add_rows(self._moments[chain], self._counts[chain], values)
+        self._counts[chain] += len(values)
+
+    def _extend(self, chains: int) -> None:
+        """Make room for at least this many chains."""
+        if (more := chains - len(self._counts)) > 0:
+            self._counts = np.pad(self._counts, (0, more))
+            self._moments = np.pad(self._moments, [(0, more), (0, 0), (0, 0)])

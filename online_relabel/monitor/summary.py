@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 from ..arrays import Floats
 from ..packing import Packing
@@ -11,12 +12,14 @@ _SD_DIGITS = 3
 _MOST_DIGITS = 15
 
 
-def table(packing: Packing, means: Floats, sds: Floats, rhats: Floats) -> str:
-    """Return one aligned row for each value."""
-    rows = [("", "mean", "sd", "R-hat")]
-    for position, (mean, sd, rhat) in enumerate(zip(means, sds, rhats, strict=True)):
-        name = packing.name_at(position)
-        rows.append((name, _to_precision(mean, sd), _to_precision(sd, sd), format_rhat(rhat)))
+def table(
+    packing: Packing, means: Floats, sds: Floats, rhats: Mapping[str, Floats], first: int
+) -> str:
+    """Return one aligned row for each value, with a column for each of `rhats`."""
+    rows = [["", "mean", "sd", *rhats]]
+    for position, (mean, sd) in enumerate(zip(means, sds, strict=True)):
+        row = [packing.name_at(position, first), _to_precision(mean, sd), _to_precision(sd, sd)]
+        rows.append(row + [format_rhat(column[position]) for column in rhats.values()])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
-
-import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment import Solver, solve
@@ -13,83 +11,42 @@ from ..checks import whole_number
 from ..compiling import kernel
 from ..draw import DrawLike
 from ..layout import Axes
-from ..step import PackedDraw, State, new_state
-from .centres import (
-    COUNT,
-    SQUARES,
-    SUM,
-    SUM_TABLES,
-    CentreFollower,
-    add,
-    new_sums,
-    squared_distances,
-    write_centres,
-)
-
-_FIRST_SORTED, _NOISE = SUM_TABLES, SUM_TABLES + 1  # tables for the warm-up
-_WARM_UP = COUNT + 1
-_CENTRES, _WEIGHTS = range(2)  # scratch
-_FLOOR = 1e-20  # the least variance, relative to the parameter's squared range over components
+from ..step import PackedDraw, State
+from . import centres, spreads
+from .centres import CENTRES, COUNT, NOISE, SQUARES, SUM, WARM_UP, WEIGHTS, CentreFollower
 
 
 @kernel
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Label by the least Σ (value - running mean)² / running variance."""
-    count, centres, weights = state.counts[COUNT], state.scratch[_CENTRES], state.scratch[_WEIGHTS]
-    write_centres(state.tables, count, centres)
-    if count < state.counts[_WARM_UP]:
-        _write_warm_up_variances(state.tables, count, draw.rows, weights)
-    else:
-        _write_variances(state.tables, count, weights)
-    _invert_variances(centres, weights)
-    squared_distances(centres, weights, draw.rows, solver.cost)
-    solve(solver, permutation)
-    add(state.tables, draw.rows, permutation)
+    choose(state, draw, solver, permutation)
+    centres.add(state.tables, draw.rows, permutation)
     state.counts[COUNT] += 1
 
 
 @kernel
-def _write_variances(sums: Floats, count: int, variances: Floats) -> None:
+def choose(state: State, draw: PackedDraw, solver: Solver, permutation: Ints) -> None:
+    """Write the permutation, and leave the means and inverse variances in the scratch."""
+    count, means, weights = state.counts[COUNT], state.scratch[CENTRES], state.scratch[WEIGHTS]
+    centres.write_centres(state.tables, count, means)
+    if count < state.counts[WARM_UP]:
+        spreads.add_noise(state.tables[NOISE:], draw.rows)
+        spreads.write_noise_weights(state.tables[NOISE:], means, weights)
+    else:
+        _write_inverse_variances(state.tables, count, means, weights)
+    centres.squared_distances(means, weights, draw.rows, solver.cost)
+    solve(solver, permutation)
+
+
+@kernel
+def _write_inverse_variances(sums: Floats, count: int, means: Floats, weights: Floats) -> None:
     share = 1.0 / count
-    for label in range(variances.shape[0]):
-        for column in range(variances.shape[1]):
+    for column in range(weights.shape[1]):
+        least = spreads.least_variance(means, column)
+        for label in range(weights.shape[0]):
             offset = share * sums[SUM, label, column]
-            variances[label, column] = share * sums[SQUARES, label, column] - offset * offset
-
-
-@kernel
-def _write_warm_up_variances(tables: Floats, count: int, rows: Floats, variances: Floats) -> None:
-    """Give each parameter one variance, from how its sorted values move between draws.
-
-    Sorted values owe nothing to the labels, so an early mistake cannot feed on itself.
-    """
-    k, p = rows.shape
-    for column in range(p):
-        for component in range(k):
-            value, rank = rows[component, column], 0
-            for other in range(k):
-                rival = rows[other, column]
-                rank += rival < value or (rival == value and other < component)
-            tables[_NOISE, rank, column] += (value - tables[_FIRST_SORTED, rank, column]) ** 2
-        noise = 0.0
-        for rank in range(k):
-            noise += tables[_NOISE, rank, column]
-        for label in range(k):
-            variances[label, column] = noise / (k * (count + 1))
-
-
-@kernel
-def _invert_variances(centres: Floats, variances: Floats) -> None:
-    """Turn variances to weights. A constant gets a large one, or none if it is shared."""
-    k, p = centres.shape
-    for column in range(p):
-        low = high = centres[0, column]
-        for label in range(k):
-            low, high = min(low, centres[label, column]), max(high, centres[label, column])
-        floor = _FLOOR * (high - low) ** 2
-        for label in range(k):
-            variance = max(variances[label, column], floor)
-            variances[label, column] = 1.0 / variance if variance > 0.0 else 0.0
+            variance = share * sums[SQUARES, label, column] - offset * offset
+            weights[label, column] = spreads.inverse(variance, least)
 
 
 class Celeux(CentreFollower):
@@ -131,13 +88,5 @@ class Celeux(CentreFollower):
     ) -> None:
         super().__init__(reference, axes, on)
         self._warm_up = whole_number("warm_up", warm_up, least=2)
-
-    def _empty_state(self, origin: Floats) -> State:
-        tables = [*new_sums(origin), np.sort(origin, axis=0), np.zeros_like(origin)]
-        return new_state(np.stack(tables), counts=[0, self._warm_up], scratch=(2, *origin.shape))
-
-    def _state_after(self, labelled: Sequence[Floats]) -> State:
-        state = super()._state_after(labelled)
-        if len(labelled) > 1:
-            state.counts[_WARM_UP] = 0
-        return state
+        if len(self._given or ()) > 1:
+            self._warm_up = 0

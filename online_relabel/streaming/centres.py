@@ -6,7 +6,6 @@ an origin among the draws keeps them accurate.
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 
@@ -14,35 +13,33 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checks import InputError
-from ..compiling import kernel
+from ..compiling import inlined_kernel
 from ..draw import Draw, DrawLike
 from ..engine import Engine
 from ..layout import Axes
 from ..ordering import by_location
 from ..relabeller import CompiledRelabeller, draw_list
-from ..step import State
+from ..step import State, new_state
+from .spreads import NOISE_TABLES, add_noise, new_noise
 
 ORIGIN, SUM, SQUARES = range(3)  # (k, p) tables
-SUM_TABLES = 3
-COUNT = 0
+NOISE = SQUARES + 1  # the tables of `spreads` start here
+TABLES = NOISE + NOISE_TABLES
+COUNT, WARM_UP = range(2)  # counts; noise is measured until the first reaches the second
+CENTRES, WEIGHTS = range(2)  # scratch
 
 
-def new_sums(origin: Floats) -> Floats:
-    """Return the tables before any draw; their centre is `origin`."""
-    return np.stack([origin, np.zeros_like(origin), np.zeros_like(origin)])
-
-
-@kernel
+@inlined_kernel
 def add(sums: Floats, rows: Floats, permutation: Ints) -> None:
     """Add ``rows[permutation]`` to the sums."""
     for label in range(rows.shape[0]):
         for column in range(rows.shape[1]):
-            offset = rows[permutation[label], column] - sums[ORIGIN, label, column]
+            offset = rows[np.uint64(permutation[label]), column] - sums[ORIGIN, label, column]
             sums[SUM, label, column] += offset
             sums[SQUARES, label, column] += offset * offset
 
 
-@kernel
+@inlined_kernel
 def write_centres(sums: Floats, count: int, centres: Floats) -> None:
     """Write the running means."""
     share = 1.0 / max(count, 1)
@@ -51,21 +48,34 @@ def write_centres(sums: Floats, count: int, centres: Floats) -> None:
             centres[label, column] = sums[ORIGIN, label, column] + share * sums[SUM, label, column]
 
 
-@kernel
+@inlined_kernel
 def squared_distances(centres: Floats, weights: Floats, rows: Floats, cost: Floats) -> None:
     """Write ``cost[j, l] = Σ_c weights[j, c] (rows[l, c] - centres[j, c])²``."""
     k, p = rows.shape
     for label in range(k):
         for component in range(k):
-            total = 0.0
-            for column in range(p):
-                gap = rows[component, column] - centres[label, column]
-                total += weights[label, column] * gap * gap
-            cost[label, component] = total
+            cost[label, component] = 0.0
+    # Three columns at a time, held in registers: a loop over so few would be mostly overhead.
+    for a in range(0, p, 3):
+        b, c = min(a + 1, p - 1), min(a + 2, p - 1)
+        for label in range(k):
+            at_a, at_b, at_c = centres[label, a], centres[label, b], centres[label, c]
+            weight_a = weights[label, a]
+            weight_b = weights[label, b] if b > a else 0.0
+            weight_c = weights[label, c] if c > b else 0.0
+            for component in range(k):
+                cost[label, component] += (
+                    weight_a * (rows[component, a] - at_a) ** 2
+                    + weight_b * (rows[component, b] - at_b) ** 2
+                    + weight_c * (rows[component, c] - at_c) ** 2
+                )
 
 
 class CentreFollower(CompiledRelabeller):
     """A method whose state begins with the sums above."""
+
+    _compares_parameters = True
+    _warm_up: int
 
     def __init__(
         self,
@@ -76,16 +86,22 @@ class CentreFollower(CompiledRelabeller):
         super().__init__(axes=axes, on=on)
         self._given = None if reference is None else deepcopy(draw_list("reference", reference))
 
-    @abstractmethod
     def _empty_state(self, origin: Floats) -> State:
         """Return the state that has seen no draw, and is centred on `origin`."""
+        tables = np.stack([origin, 0 * origin, 0 * origin, *new_noise(origin)])
+        state = new_state(tables, counts=[0, self._warm_up], scratch=(2, *origin.shape))
+        state.scratch[WEIGHTS] = 1.0
+        return state
+
+    def _add(self, state: State, rows: Floats) -> None:
+        """Add labelled rows to the sums."""
+        add(state.tables, rows, np.arange(len(rows)))
+        add_noise(state.tables[NOISE:], rows)
 
     def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        rows = engine.load(draws[-1]).rows
-        if not rows.size:
-            raise InputError("The draw has no parameter with a value for each component.")
+        rows = deciding_rows(engine, draws[-1])
         if self._given is not None:
-            return self._state_after([engine.load(draw).rows.copy() for draw in self._given])
+            return self._state_after([deciding_rows(engine, draw) for draw in self._given])
         engine.state = self._empty_state(rows[by_location(rows)])
         if len(draws) == 1:
             return engine.state
@@ -94,13 +110,19 @@ class CentreFollower(CompiledRelabeller):
             packed = engine.load(draw)
             aligned.append(packed.rows[engine.run(type(self)._step, packed)])
         order = by_location(np.mean(aligned, axis=0))
-        state = engine.state
-        state.tables[:SUM_TABLES] = state.tables[:SUM_TABLES, order]
-        return state
+        return self._state_after([rows[order] for rows in aligned])
 
     def _state_after(self, labelled: Sequence[Floats]) -> State:
         state = self._empty_state(labelled[0])
         for rows in labelled:
-            add(state.tables, rows, np.arange(len(rows)))
+            self._add(state, rows)
         state.counts[COUNT] = len(labelled)
         return state
+
+
+def deciding_rows(engine: Engine, draw: Draw) -> Floats:
+    """Return a copy of a draw's deciding values, of which there must be some."""
+    rows = engine.load(draw).rows
+    if not rows.size:
+        raise InputError("The draw has no parameter with a value for each component.")
+    return rows.copy()

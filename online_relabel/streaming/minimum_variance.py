@@ -5,24 +5,30 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..assignment import Solver, solve
 from ..compiling import kernel
 from ..draw import DrawLike
 from ..layout import Axes
-from ..step import PackedDraw, State, new_state
-from .centres import COUNT, CentreFollower, add, new_sums, squared_distances, write_centres
+from ..step import PackedDraw, State
+from . import centres, spreads
+from .centres import CENTRES, COUNT, NOISE, WARM_UP, WEIGHTS, CentreFollower
 
-_CENTRES, _ONES = range(2)  # scratch
+_SCALING_DRAWS = 100
 
 
 @kernel
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Label by the least squared distance to the running mean, which adds the least variance."""
-    write_centres(state.tables, state.counts[COUNT], state.scratch[_CENTRES])
-    squared_distances(state.scratch[_CENTRES], state.scratch[_ONES], draw.rows, solver.cost)
+    count, means, weights = state.counts[COUNT], state.scratch[CENTRES], state.scratch[WEIGHTS]
+    centres.write_centres(state.tables, count, means)
+    if count < state.counts[WARM_UP]:
+        spreads.add_noise(state.tables[NOISE:], draw.rows)
+    if state.counts[WARM_UP]:  # unscaled, the weights stay at 1
+        spreads.write_noise_weights(state.tables[NOISE:], means, weights)
+    centres.squared_distances(means, weights, draw.rows, solver.cost)
     solve(solver, permutation)
-    add(state.tables, draw.rows, permutation)
+    centres.add(state.tables, draw.rows, permutation)
     state.counts[COUNT] += 1
 
 
@@ -30,13 +36,15 @@ class MinimumVariance(CentreFollower):
     """Label each draw so that the total variance of all draws so far is least.
 
     This is the method of Zhu and Fan (arXiv:1403.2137). It needs only the parameters. It adds
-    up their variances in the units they come in, so the parameter with the largest spread
-    has the most say; choose with `on`, or use `Celeux`, if that is the wrong one.
+    up their variances in the units they come in, so a noisy parameter with large values can
+    outvote a precise one. `scaled` or `on` prevents that.
 
     Parameters
     ----------
     reference : list of draws, optional
         Draws known to share one labelling. By default the first draw, ordered by location.
+    scaled : bool
+        Whether to measure each parameter in units of its own noise over the first 100 draws.
     axes : mapping of str to tuple of int, optional
         The component axes of parameters for which it is not the first; ``()`` for none.
     on : tuple of str, optional
@@ -57,12 +65,9 @@ class MinimumVariance(CentreFollower):
         self,
         *,
         reference: Iterable[DrawLike] | None = None,
+        scaled: bool = False,
         axes: Axes | None = None,
         on: str | Iterable[str] | None = None,
     ) -> None:
         super().__init__(reference, axes, on)
-
-    def _empty_state(self, origin: Floats) -> State:
-        state = new_state(new_sums(origin), counts=[0], scratch=(2, *origin.shape))
-        state.scratch[_ONES] = 1.0
-        return state
+        self._warm_up = _SCALING_DRAWS if scaled else 0

@@ -53,7 +53,11 @@ def register(state: State, track: Floats, moves: Ints, permutation: Ints) -> int
     slot = int(state.counts[KNOWN])
     permute_values(moves, track[POINT], permutation, state.tables[slot, POINT])
     permute_values(moves, track[SCALES], permutation, state.tables[slot, SCALES])
-    state.counts[KNOWN] = min(slot + 1, CAPACITY)
+    is_finite = True
+    for value in track[POINT]:
+        is_finite &= abs(value) < np.inf
+    if is_finite and slot < CAPACITY:
+        state.counts[KNOWN] += 1
     return slot
 
 

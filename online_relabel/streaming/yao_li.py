@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..ascent import best_point
 from ..assignment import Solver, solve
 from ..checks import InputError
@@ -104,6 +104,7 @@ class YaoLi(CompiledRelabeller):
             weights = np.eye(k)[engine.reference]
         else:
             engine.reference = weights = checks.probabilities("reference", reference, k)
+        engine.n = len(weights)
         columns = [column.tobytes() for column in weights.T]
         twins = [columns.index(column) for column in columns]
         summary = weights if engine.model is None else engine.model.statistics(weights)
@@ -116,19 +117,8 @@ class YaoLi(CompiledRelabeller):
         else:
             values = best_point(engine, engine.model, draws)
             probs = normalised(engine.model.log_probs(values))
-        # Where parameters are absent or tied, a component's location is its place in the data.
-        place = np.arange(len(probs)) @ probs / np.maximum(probs.sum(axis=0), 1e-300)
-        probs = probs[:, by_location(np.column_stack([values[engine.packed.positions], place]))]
+        probs = probs[:, by_location(values[engine.packed.positions], probs)]
         return probs if self._soft else probs.argmax(axis=1)
 
-    def _load(self, engine: Engine, draw: Draw) -> PackedDraw:
-        packed = engine.load(draw)
-        if engine.model is not None:
-            return packed
-        log_probs = carried_log_probs(draw, _OR_MODEL)
-        if len(log_probs) != len(engine.reference):
-            raise InputError(
-                f"The draw's probabilities have {len(log_probs)} rows, but the reference has "
-                f"{len(engine.reference)}. Both must describe the same observations."
-            )
-        return packed._replace(log_probs=log_probs)
+    def _observed(self, engine: Engine, draw: Draw) -> tuple[None, Floats | None]:
+        return None, None if engine.model else carried_log_probs(draw, _OR_MODEL)

@@ -7,6 +7,7 @@ import gc
 import click
 
 from .fit import fit
+from .relabel import relabel
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -16,6 +17,7 @@ def main() -> None:
 
 
 main.add_command(fit)
+main.add_command(relabel)
 
 
 def script() -> None:

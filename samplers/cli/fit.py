@@ -19,6 +19,7 @@ _COUNT, _NATURAL = click.IntRange(min=1), click.IntRange(min=0)
 @click.argument("data")
 @click.option("-k", required=True, type=_COUNT, metavar="N", help="The number of components.")
 @click.option("--column", metavar="NAME", help="The column to fit, if there are several.")
+@click.option("--header/--no-header", default=None, help="Say so if the first row is ambiguous.")
 @click.option("--model", type=click.Choice(["normal"]), default="normal", help="The family.")
 @click.option(
     "--prior",
@@ -43,6 +44,7 @@ def fit(
     data: str,
     k: int,
     column: str | None,
+    header: bool | None,
     model: str,
     prior: Any,
     equal_variance: bool,
@@ -61,7 +63,11 @@ def fit(
         from ..driver import sample
         from ..models.normal.model import NormalMixture
 
-        mixture = NormalMixture(read_column(path, column), k, prior, equal_variance)
+        name, x = read_column(path, column, header)
+        if sampling["progress"]:
+            source = "a file without a header" if name is None else f"the column {name!r}"
+            click.echo(f"Fitting {len(x):,} values from {source}.", err=True)
+        mixture = NormalMixture(x, k, prior, equal_variance)
         run = sample(mixture, relabeller_class(method)(), keep=0, **sampling)
     if json_wanted:
         click.echo(as_json(run, method=method, seed=run.seed, stop_reason=run.stop_reason))

@@ -9,6 +9,12 @@ METHODS = {
     "posterior-mode": "PosteriorMode",
     "minimum-variance": "MinimumVariance",
     "celeux": "Celeux",
+    "ecr": "ECR",
+    "cron-west": "CronWest",
+    "pivotal": "Pivotal",
+    "order-constraint": "OrderConstraint",
+    "stephens": "Stephens",
+    "normal-likelihood": "NormalLikelihood",
     "identity": "Identity",
 }
 

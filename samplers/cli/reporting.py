@@ -31,7 +31,7 @@ def plain_messages() -> Iterator[None]:
     def exit_if_interrupted(swallowed: Any) -> None:
         # Ctrl-C during one of the compiler's callbacks cannot propagate as an exception.
         if issubclass(swallowed.exc_type, KeyboardInterrupt):
-            click.echo("\nInterrupted before any draws were made.", err=True)
+            click.echo("\nInterrupted before there were any results.", err=True)
             os._exit(INTERRUPTED)
         previous_hook(swallowed)
 
@@ -41,6 +41,7 @@ def plain_messages() -> Iterator[None]:
 
         with warnings.catch_warnings():
             warnings.showwarning = show
+            warnings.simplefilter("always", UserWarning)  # they are part of the output
             try:
                 yield
             except InputError as error:
@@ -48,15 +49,17 @@ def plain_messages() -> Iterator[None]:
     except MemoryError as error:
         raise click.ClickException(f"Not enough memory. {error}") from error
     except KeyboardInterrupt:
-        click.echo("\nInterrupted before any draws were made.", err=True)
+        click.echo("\nInterrupted before there were any results.", err=True)
         sys.exit(INTERRUPTED)
     finally:
         sys.unraisablehook = previous_hook
 
 
-def as_json(estimates: Estimates, **extras: Any) -> str:
+def as_json(estimates: Estimates, raw: Estimates | None = None, **extras: Any) -> str:
     """Return the estimates as JSON, with null for what is undefined or infinite."""
     statistics = {"mean": estimates.mean, "sd": estimates.sd, "rhat": estimates.rhat}
+    if raw is not None:
+        statistics["raw_rhat"], extras["raw_max_rhat"] = raw.rhat, _nulled(raw.max_rhat)
     parameters = {
         name: {key: _nulled(table[name].tolist()) for key, table in statistics.items()}
         for name in estimates.mean

@@ -11,8 +11,7 @@ import numpy as np
 
 from online_relabel.arrays import Floats, Ints
 from online_relabel.compiling import kernel
-
-from .vector_math import exp_of_negative, uniform
+from online_relabel.vector_math import exp_of_negative, uniform
 
 SPARE_ROWS = 2
 _LANES = 8

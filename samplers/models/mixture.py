@@ -21,6 +21,7 @@ from . import blocks
 from .skeleton import Kernels
 
 _START_SWEEPS = 50
+_LEAST_POSITIVE = 1e-140  # its reciprocal must not overflow
 
 
 class Mixture(CompiledModel):
@@ -52,11 +53,14 @@ class Mixture(CompiledModel):
         self._constants = np.array(constants, np.float64)
         self._term_count, self._statistic_count = terms, statistics
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(n={self.n}, k={self.k})"
+
     def log_probs(self, params: Params) -> Floats:
         """Return (n, k): log(weight_j f(x_i | θ_j)), whose rows normalise to probabilities."""
-        logs = np.empty((self.k, self.n))
+        logs = np.empty((self.n, self.k))
         self._family.log_joint(self._new_data(), self._packed(params), logs)
-        return logs.T
+        return logs
 
     def log_posterior(self, params: Params) -> float:
         """Return the log posterior density that `ecm_step` climbs, up to a constant."""
@@ -83,8 +87,8 @@ class Mixture(CompiledModel):
     def deviance(self, statistics: ArrayLike, params: Params) -> Floats:
         """Return (k, k): ``-weights.T @ log_probs(params)``, from `statistics` of the weights."""
         table = checks.real_array("statistics", statistics).astype(np.float64, order="C")
-        if table.shape != (self.k, self._statistic_count):
-            raise InputError(f"Statistics of shape {table.shape} are not this model's.")
+        if table.shape != (self.k, self._statistic_count) or not np.isfinite(table).all():
+            raise InputError("statistics must be what this model's statistics() returned.")
         cost = np.empty((self.k, self.k))
         self._family.deviance(self._new_data(), table, self._packed(params), cost)
         return cost
@@ -121,6 +125,15 @@ class Mixture(CompiledModel):
         """Return a warning if a chain at `values` has degenerated."""
         return None
 
+    def _is_same(self, other: Any) -> bool:
+        """Tell whether `other` has the same posterior."""
+        return (
+            type(other) is type(self)
+            and other._layout.matches(self._layout)
+            and np.array_equal(other._observations, self._observations)
+            and np.array_equal(other._constants, self._constants)
+        )
+
     def _starting_values(self, rng: np.random.Generator) -> Floats:
         return self._packed(self._dispersed(rng))
 
@@ -139,15 +152,23 @@ class Mixture(CompiledModel):
 
     def _packed(self, params: Params) -> Floats:
         params, values = self._completed(params), np.empty(self._layout.size)
-        known = [name for name in self._layout.shapes if name in params]
-        self._layout.pack({name: checks.real_array(name, params[name]) for name in known}, values)
+        arrays = {}
+        for name, shape in self._layout.shapes.items():
+            if name not in params:
+                raise InputError(f"{self!r} needs {name!r}; the draw has {checks.listed(params)}.")
+            arrays[name] = checks.real_array(name, params[name])
+            if arrays[name].shape != shape:
+                raise InputError(
+                    f"{name!r} has shape {arrays[name].shape}; {self!r} needs {shape}."
+                )
+        self._layout.pack(arrays, values)
         self._check_support(values)
         return values
 
     def _check_support(self, values: Floats) -> None:
         spans = self._layout.spans
         for name in self._positive:
-            if not values[spans[name]].min() > 0:
-                raise InputError(f"{name!r} must be positive, but is {values[spans[name]]}.")
-        if "weight" in spans and values[spans["weight"]].min() < 0:
-            raise InputError(f"'weight' must not be negative, but is {values[spans['weight']]}.")
+            if not (least := values[..., spans[name]].min()) >= _LEAST_POSITIVE:
+                raise InputError(f"{name!r} must be positive, and not tiny, but holds {least}.")
+        if "weight" in spans and (least := values[..., spans["weight"]].min()) < 0:
+            raise InputError(f"'weight' must not be negative, but holds {least}.")

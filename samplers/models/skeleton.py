@@ -10,9 +10,9 @@ import numpy as np
 from online_relabel.arrays import Floats, Ints
 from online_relabel.compiling import kernel
 from online_relabel.step import ModelData
+from online_relabel.vector_math import new_key
 
 from . import blocks
-from .vector_math import new_key
 
 
 class Family(Protocol):
@@ -91,9 +91,9 @@ def build_kernels(family: Family) -> Kernels:
         for start in range(0, data.n, stride):
             count = min(stride, data.n - start)
             family.log_joint(data, start, blocks.padded(count))
-            for j in range(len(out)):
-                for i in range(count):
-                    out[j, start + i] = data.block[j, i]
+            for i in range(count):
+                for j in range(out.shape[1]):
+                    out[start + i, j] = data.block[j, i]
 
     return Kernels(
         family.draw_parameters,

@@ -6,17 +6,26 @@ import numpy as np
 
 from online_relabel.arrays import Floats
 
+_CANDIDATES = 5
+_MOST_POINTS = 5000
+
 
 def scattered_points(points: Floats, k: int, rng: np.random.Generator) -> Floats:
-    """Return k random rows, each chosen in proportion to its squared distance from those before.
+    """Return k random rows that cover the data, by the greedy form of k-means++ seeding.
 
-    This is the seeding of k-means++. Chains start far apart, yet seldom leave a cluster
-    uncovered, which a Gibbs sampler can take very long to mend.
+    Each is the best of a few candidates, drawn in proportion to their squared distance from the
+    rows so far. Chains start apart, yet seldom leave a cluster uncovered, which a Gibbs sampler
+    can take very long to mend.
     """
-    chosen = [int(rng.integers(len(points)))]
-    nearest = np.full(len(points), np.inf)
+    if len(points) > _MOST_POINTS:
+        points = rng.choice(points, _MOST_POINTS, replace=False)
+    chosen = [rng.integers(len(points))]
+    nearest = ((points - points[chosen[0]]) ** 2).sum(axis=1)
     while len(chosen) < k:
-        nearest = np.minimum(nearest, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
         total = nearest.sum()
-        chosen.append(rng.choice(len(points), p=nearest / total if total > 0 else None))
+        candidates = rng.choice(len(points), _CANDIDATES, p=nearest / total if total else None)
+        options = np.minimum(nearest, ((points - points[candidates, None]) ** 2).sum(axis=2))
+        best = options.sum(axis=1).argmin()
+        chosen.append(candidates[best])
+        nearest = options[best]
     return points[chosen]

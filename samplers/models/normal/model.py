@@ -88,9 +88,6 @@ class NormalMixture(Mixture):
             family.STATISTICS,
         )
 
-    def __repr__(self) -> str:
-        return f"<NormalMixture of {self.k} components for {self.n} observations>"
-
     def _dispersed(self, rng: np.random.Generator) -> Params:
         return {
             "weight": rng.dirichlet(np.full(self.k, 5.0)),

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from online_relabel.compiling import kernel
+from .compiling import kernel
 
 EXP_CUTOFF = -600.0  # far enough above underflow that products stay clear of slow subnormals
 

@@ -1,0 +1,36 @@
+"""What every format of one chain's draws offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+
+class Rows(NamedTuple):
+    """Consecutive draws, as text. Moving text rather than numbers loses no digit."""
+
+    cells: list[Sequence[str]]  # [draw][wanted column]
+    line: Callable[[int, int], int]  # the line on which a draw's wanted column stands
+    context: Any  # the rest of the text, for the format's own writer
+
+
+Writer = Callable[[Rows], None]
+
+
+class ChainFile(Protocol):
+    """One chain in one file."""
+
+    path: Path
+    names: list[str]  # of all columns
+    origin: str  # where those names stand, for messages
+    warm_up: int  # the draws that are passed over, and written back as they are
+
+    def read(self, columns: Sequence[int], count: int) -> Iterator[Rows]:
+        """Yield up to `count` draws at a time. Some `Rows` may have context and no draws."""
+        ...
+
+    def writer(self, target: Path, columns: Sequence[int]) -> AbstractContextManager[Writer]:
+        """Return a function that takes all that `read` yields, with cells replaced, in order."""
+        ...

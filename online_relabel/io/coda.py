@@ -1,0 +1,185 @@
+"""CODA, as JAGS writes it: an index, and for each chain a file with one variable after another."""
+
+from __future__ import annotations
+
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from glob import escape
+from itertools import islice, pairwise
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, NamedTuple
+
+from ..checks import InputError
+from .chain_file import Rows, Writer
+from .table import BYTE_ORDER_MARK
+from .text import is_gzipped, numbered_lines, reading, writing
+
+_ENTRY = re.compile(r"\s*(\S.*?)\s+(\d+)\s+(\d+)\s*$")
+_LINE = re.compile(r"(\s*\S+\s+)(\S+)(\s*)$")  # the iteration, the value, the line ending
+_BYTES = "latin-1"  # one character a byte, so that offsets add up
+
+
+class Entry(NamedTuple):
+    """One scalar's lines in every chain file."""
+
+    name: str
+    first: int  # counted from 1
+    length: int
+
+
+def is_index(path: Path) -> bool:
+    """Tell whether a file starts like a CODA index."""
+    with closing(numbered_lines(path)) as lines:
+        entry = _ENTRY.match(next(lines, (0, ""))[1])
+    return entry is not None and entry[2] == "1" and not entry[1].startswith("#")
+
+
+def read_index(path: Path) -> list[Entry]:
+    """Return the entries, in the order of their lines."""
+    entries = []
+    for line, text in numbered_lines(path):
+        if text.strip():
+            entry = _ENTRY.match(text.removeprefix(BYTE_ORDER_MARK))
+            if entry is None or not 1 <= int(entry[2]) <= int(entry[3]):
+                raise InputError(f"{path}, line {line}: not a name, a first and a last line.")
+            entries.append(
+                Entry(entry[1].strip('"'), int(entry[2]), int(entry[3]) - int(entry[2]) + 1)
+            )
+    entries.sort(key=lambda entry: entry.first)
+    for before, after in pairwise(entries):
+        if after.first != before.first + before.length:
+            raise InputError(f"{path}: the lines of {after.name} do not follow {before.name}'s.")
+    return entries
+
+
+def chain_paths(index: Path) -> list[Path]:
+    """Return the files beside an index that are named as JAGS names its chains."""
+    stem, found, _ = index.name.rpartition("index")
+    pattern = re.compile(rf"{re.escape(stem)}chain(\d+)\.txt(?:\.gz)?")
+    matches = (pattern.fullmatch(path.name) for path in index.parent.glob(f"{escape(stem)}chain*"))
+    numbered = sorted((int(match[1]), match[0]) for match in matches if match)
+    if not found or not numbered:
+        raise InputError(
+            f"{index} is a CODA index, but its chain files were not found. Name them too."
+        )
+    if len(dict(numbered)) < len(numbered):
+        raise InputError(f"A chain beside {index} is there both plain and gzipped. Name the files.")
+    return [index.with_name(name) for _, name in numbered]
+
+
+class CodaChain:
+    """A `ChainFile` that is read at one place for each variable."""
+
+    def __init__(self, path: Path, index: Path, entries: Sequence[Entry]) -> None:
+        self.path, self.names, self.warm_up = path, [entry.name for entry in entries], 0
+        self.origin, self._entries = str(index), entries
+        self._offsets, self._longest = self._survey()
+
+    def read(self, columns: Sequence[int], count: int) -> Iterator[Rows]:
+        """Yield draws. The context has the text before and after each variable's values."""
+        entries = [self._entries[column] for column in columns]
+        for entry in entries:
+            if entry.length != entries[0].length:
+                raise InputError(
+                    f"{self.path}: {entry.name} has {entry.length} draws, but {entries[0].name} "
+                    f"has {entries[0].length}. Monitor both over the same iterations."
+                )
+        offsets = [self._offsets[column] for column in columns]
+        with self._seekable() as file:
+            for start in range(0, entries[0].length, count):
+                length, parts = min(count, entries[0].length - start), []
+                for nth, entry in enumerate(entries):
+                    file.seek(offsets[nth])
+                    parts.append(self._parse(file, entry.first + start, length))
+                    offsets[nth] = file.tell()
+                    self._require_same_iterations(parts[0][0], parts[-1][0], entry.first + start)
+                passed = min(max(self.warm_up - start, 0), length)
+                yield Rows(
+                    list(zip(*(values[passed:] for _, values, _ in parts), strict=True)),
+                    lambda row, nth, at=start + passed: entries[nth].first + at + row,  # type: ignore[misc]
+                    parts,
+                )
+
+    @contextmanager
+    def writer(self, target: Path, columns: Sequence[int]) -> Iterator[Writer]:
+        """Collect each variable in its own stretch of a temporary file, then join them up."""
+        room = 2 * self._longest * self._entries[columns[0]].length
+        ends = {column: nth * room for nth, column in enumerate(columns)}
+        starts = dict(ends)
+
+        def write(rows: Rows) -> None:
+            for nth, (befores, values, afters) in enumerate(rows.context):
+                passed = values[: len(values) - len(rows.cells)]
+                lines = zip(
+                    befores, [*passed, *(row[nth] for row in rows.cells)], afters, strict=True
+                )
+                spool.seek(ends[columns[nth]])
+                ends[columns[nth]] += spool.write("".join(map("".join, lines)).encode(_BYTES))
+
+        with TemporaryFile(dir=target.parent) as spool:
+            yield write
+            with self._seekable() as original, writing(target, like=self.path) as text:
+                out = text.buffer  # type: ignore[attr-defined]
+                for column, (start, stop) in enumerate(pairwise(self._offsets)):
+                    if column in starts:
+                        _copy(spool, starts[column], ends[column], out)
+                    else:
+                        _copy(original, start, stop, out)
+                original.seek(self._offsets[-1])
+                shutil.copyfileobj(original, out)
+
+    def _survey(self) -> tuple[list[int], int]:
+        """Return the offset at which each variable starts, then the end; and the longest line."""
+        offsets, longest, lines, last = [0], 0, 0, b"\n"
+        with reading(self.path) as file:
+            for entry in self._entries:
+                for last in islice(file, entry.length):
+                    lines, longest = lines + 1, max(longest, len(last))
+                if lines < entry.first + entry.length - 1 or not last.endswith(b"\n"):
+                    raise InputError(
+                        f"{self.path}, line {lines}: the file is cut short within {entry.name}."
+                    )
+                offsets.append(file.tell())
+            if any(line.strip() for line in file):
+                raise InputError(f"{self.path}, line {lines + 1}: the index has no such line.")
+        return offsets, longest
+
+    @contextmanager
+    def _seekable(self) -> Iterator[IO[bytes]]:
+        with ExitStack() as stack:
+            file: IO[bytes] = stack.enter_context(self.path.open("rb"))
+            if is_gzipped(self.path):  # seeking back in it would start again from the top
+                file = stack.enter_context(TemporaryFile())
+                with reading(self.path) as packed:
+                    shutil.copyfileobj(packed, file)
+            yield file
+
+    def _parse(self, file: IO[bytes], first: int, count: int) -> list[tuple[str, ...]]:
+        parts = []
+        for line, text in enumerate(islice(file, count), start=first):
+            match = _LINE.match(text.decode(_BYTES))
+            if match is None:
+                raise InputError(f"{self.path}, line {line}: not an iteration and a value.")
+            parts.append(match.groups())
+        return list(zip(*parts, strict=True))
+
+    def _require_same_iterations(
+        self, expected: Sequence[str], found: Sequence[str], first: int
+    ) -> None:
+        if found == expected:
+            return
+        for line, (one, other) in enumerate(zip(expected, found, strict=True), start=first):
+            if one.strip() != other.strip():
+                raise InputError(
+                    f"{self.path}, line {line}: iteration {other.strip()}, where the other "
+                    f"variables have {one.strip()}. The index may belong to another run."
+                )
+
+
+def _copy(source: IO[bytes], start: int, stop: int, out: IO[bytes]) -> None:
+    source.seek(start)
+    for position in range(start, stop, 2**20):
+        out.write(source.read(min(2**20, stop - position)))

@@ -1,0 +1,118 @@
+"""Relabelling chains on disk, a few rows at a time."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from ..checks import InputError
+from ..monitor.monitor import Monitor
+from ..relabeller import CompiledRelabeller
+from ..stack_labelling import label_stack
+from . import coda
+from .chain_file import ChainFile, Rows
+from .csv_draws import CsvChain
+from .outputs import staged
+from .selection import Roles, Selection
+
+_CHUNK_CELLS = 100_000  # over all chains
+
+
+@dataclass(frozen=True)
+class ChainFiles:
+    """The chains of one run."""
+
+    chains: list[ChainFile]
+    index: Path | None  # CODA's
+
+    @property
+    def paths(self) -> list[Path]:
+        """Every file that is read."""
+        return [chain.path for chain in self.chains] + ([self.index] if self.index else [])
+
+    def select(self, roles: Roles) -> Selection:
+        """Find the variables, and warn of any that seem to have been forgotten."""
+        selection = Selection(self.chains[0], roles)
+        selection.warn_of_doubts(self.chains[0])
+        return selection
+
+
+def open_chains(paths: Sequence[Path], burn_in: int = 0) -> ChainFiles:
+    """Recognise the files' format, and check that they belong together."""
+    indices = [path for path in paths if coda.is_index(path)]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("A file is named twice, and would count as two chains that agree.")
+    if len(indices) > 1:
+        raise InputError(f"{indices[0]} and {indices[1]} are both CODA indices. Give one run.")
+    chains: list[ChainFile]
+    if indices:
+        entries = coda.read_index(indices[0])
+        named = [path for path in paths if path != indices[0]]
+        chains = [
+            coda.CodaChain(path, indices[0], entries)
+            for path in named or coda.chain_paths(indices[0])
+        ]
+    else:
+        chains = [CsvChain(path) for path in paths]
+    for chain in chains:
+        chain.warm_up += burn_in
+        for column, (ours, theirs) in enumerate(zip_longest(chain.names, chains[0].names), start=1):
+            if ours != theirs:
+                raise InputError(
+                    f"{chain.origin}: column {column} is {ours or 'missing'}, but in "
+                    f"{chains[0].path} it is {theirs or 'missing'}. Chains need the same columns."
+                )
+    return ChainFiles(chains, indices[0] if indices else None)
+
+
+def relabel_files(
+    files: ChainFiles,
+    selection: Selection,
+    relabeller: CompiledRelabeller,
+    out: Path | None = None,
+    overwrite: bool = False,
+) -> tuple[Monitor, Monitor]:
+    """Return the parameters' estimates before and after relabelling; write the files to `out`."""
+    chains, columns = files.chains, selection.columns
+    raw, relabelled = Monitor(len(chains)), Monitor(len(chains))
+    raw._begin(selection.params)
+    relabelled._begin(selection.params)
+    count = max(_CHUNK_CELLS // (len(chains) * len(chains[0].names)), 1)
+    with ExitStack() as stack:
+        writers: list[Callable[[Rows], None]] = []
+        if out is not None:
+            stage = stack.enter_context(staged(out, files.paths, overwrite))
+            writers = [stack.enter_context(c.writer(stage / c.path.name, columns)) for c in chains]
+            if files.index:
+                shutil.copyfile(files.index, stage / files.index.name)
+        for turn in zip_longest(*(chain.read(columns, count) for chain in chains)):
+            for nth, (chain, rows) in enumerate(zip(chains, turn, strict=True)):
+                if rows is not None and rows.cells:
+                    values = selection.values(chain, rows, relabeller._compares_parameters)
+                    orders = label_stack(
+                        relabeller,
+                        selection.stack(values),
+                        (len(values),),
+                        selection.k,
+                        _place(chain, rows),
+                    )
+                    raw._add_rows(nth, np.ascontiguousarray(values[:, : selection.params.size]))
+                    relabelled._add_rows(nth, selection.relabelled_params(values, orders))
+                    if writers:
+                        rows = selection.relabelled_cells(rows, values, orders)
+                if rows is not None and writers:
+                    writers[nth](rows)
+        for chain, draws in zip(chains, raw.counts, strict=True):
+            if not draws:
+                raise InputError(f"{chain.path} has no draws after {chain.warm_up} of warm-up.")
+    return raw, relabelled
+
+
+def _place(chain: ChainFile, rows: Rows) -> Callable[[int], str]:
+    return lambda row: f"{chain.path}, line {rows.line(row, 0)}"

@@ -1,0 +1,136 @@
+"""The columns that a relabelling reads, and how their cells move."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..checks import InputError, listed
+from ..draw import Draw
+from ..layout import Layout, permute_stack
+from ..packing import LARGEST
+from .chain_file import ChainFile, Rows
+from .text import NotANumberError, number, numbers
+from .variables import Variables, component_axes
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the user says the variables are."""
+
+    params: Sequence[str]
+    axes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    on: Sequence[str] = ()  # those that decide; none means all
+    z: Sequence[str] = ()  # allocations, from 1
+    probs: str | None = None
+    log_probs: str | None = None
+
+
+class Selection:
+    """The wanted columns in packed order: parameters, then probabilities, then allocations."""
+
+    def __init__(self, chain: ChainFile, roles: Roles) -> None:
+        self.roles, self._names, source = roles, chain.names, chain.origin
+        self._variables = Variables(chain.names, source)
+        tables = [name for name in (roles.probs, roles.log_probs) if name]
+        named = [*roles.params, *tables, *roles.z]
+        if len(set(named)) < len(named):
+            raise InputError(f"Each variable can have one role, but {listed(named)} repeats one.")
+        grids = {name: self._variables.columns(name) for name in named}
+        shapes = {name: grids[name].shape for name in roles.params}
+        self.k, axes = component_axes(shapes, roles.axes, source)
+        for name in tables:
+            if grids[name].shape[1:] != (self.k,):
+                raise InputError(f"{source}: {name!r} is {grids[name].shape}, not (n, {self.k}).")
+        if unusable := [name for name in roles.on if not axes.get(name)]:
+            raise InputError(
+                f"--on names {listed(unusable)}, not a component-wise one of --params."
+            )
+        self.params = Layout(shapes, axes)
+        self.deciding = list(dict.fromkeys(roles.on)) or [name for name in axes if axes[name]]
+        self._all = Layout(
+            {name: grid.shape for name, grid in grids.items()},
+            axes | dict.fromkeys(tables, (1,)) | dict.fromkeys(roles.z, ()),
+        )
+        self.columns: list[int] = [int(c) for grid in grids.values() for c in grid.flat]
+        self._z_start = self._all.size - sum(grids[name].size for name in roles.z)
+
+    def warn_of_doubts(self, chain: ChainFile) -> None:
+        """Point out guessed axes, and variables that may belong with the components."""
+        for name, axes in self.params.axes.items():
+            if len(axes) > 1 and name not in self.roles.axes:
+                warnings.warn(
+                    f"{len(axes)} axes of {name!r} have length {self.k}, and all were permuted. If "
+                    f"only the first runs over components, say --axes {name}=0; "
+                    f"--axes {name}={','.join(map(str, axes))} confirms this choice.",
+                    stacklevel=1,
+                )
+        for name, grid in self._variables.others(list(self._all.shapes)).items():
+            if self.k > 1 and self.k in grid.shape:
+                advice = "looks component-wise, but keeps its old labels. Add it to --params"
+            elif self._looks_like_labels(chain, grid):
+                advice = "looks like allocations, but keeps its old labels. Name it with --z"
+            else:
+                continue
+            warnings.warn(f"{name!r} {advice} if it is.", stacklevel=1)
+
+    def values(self, chain: ChainFile, rows: Rows, decided_by_params: bool) -> Floats:
+        """Return the numbers in `rows`, having checked those that the labels depend on."""
+        try:
+            values = numbers(rows.cells)
+        except NotANumberError as error:
+            raise self._refusal(chain, rows, error.args, "is not a number") from None
+        bad = np.zeros(values.shape, bool)
+        for name in self.deciding if decided_by_params else ():
+            bad[:, self._all.spans[name]] = ~(np.abs(values[:, self._all.spans[name]]) <= LARGEST)
+        if bad.any():
+            cause = "cannot decide labels. Remove the draw, or choose other parameters with --on"
+            raise self._refusal(chain, rows, np.argwhere(bad)[0], cause)
+        bad[:, self._z_start :] = ~np.isin(values[:, self._z_start :], np.arange(1, self.k + 1))
+        if bad.any():
+            raise self._refusal(chain, rows, np.argwhere(bad)[0], f"is no label from 1 to {self.k}")
+        return values
+
+    def stack(self, values: Floats) -> Draw:
+        """Return what a relabeller needs of checked values."""
+        arrays, roles = self._all.unpack(values), self.roles
+        # What is still not finite decides nothing, and at most orders empty components.
+        params = {
+            name: np.nan_to_num(arrays[name]).clip(-LARGEST, LARGEST) for name in self.deciding
+        }
+        z = arrays[roles.z[0]].astype(np.int64) - 1 if roles.z else None
+        return Draw(params, z, arrays.get(roles.probs or ""), arrays.get(roles.log_probs or ""))
+
+    def relabelled_params(self, values: Floats, permutations: Ints) -> Floats:
+        """Return the parameters' values under the new labels."""
+        params = np.ascontiguousarray(values[:, : self.params.size])
+        out = np.empty_like(params)
+        permute_stack(self.params.moves, params, permutations, out)
+        return out
+
+    def relabelled_cells(self, rows: Rows, values: Floats, permutations: Ints) -> Rows:
+        """Return `rows` with its text moved, and its allocations renamed."""
+        places = np.tile(np.arange(self._all.size, dtype=np.float64), (len(values), 1))
+        sources = np.empty_like(places)
+        permute_stack(self._all.moves, places, permutations, sources)
+        cells = np.take_along_axis(np.array(rows.cells, object), sources.astype(np.int64), axis=1)
+        old = values[:, self._z_start :].astype(np.int64) - 1
+        texts = np.array([str(label + 1) for label in range(self.k)], object)
+        cells[:, self._z_start :] = texts[np.take_along_axis(permutations.argsort(), old, axis=1)]
+        return rows._replace(cells=cells.tolist())
+
+    def _looks_like_labels(self, chain: ChainFile, grid: Ints) -> bool:
+        if grid.size <= self.k:
+            return False
+        first = next((r.cells[0] for r in chain.read(grid.ravel().tolist(), 1) if r.cells), ())
+        seen = {number(cell) for cell in first}
+        return len(seen) > 1 and seen <= set(range(1, self.k + 1))
+
+    def _refusal(self, chain: ChainFile, rows: Rows, at: Sequence[int], cause: str) -> InputError:
+        row, nth = at
+        name, cell = self._names[self.columns[nth]], rows.cells[row][nth].strip()
+        return InputError(f"{chain.path}, line {rows.line(row, nth)}: {name} = {cell!r} {cause}.")

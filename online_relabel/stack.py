@@ -1,0 +1,76 @@
+"""Stacks of draws: a `Draw` whose arrays have leading axes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Ints
+from .compiling import kernel
+from .draw import Draw, arrays_of
+from .layout import Layout
+
+
+def mapped(stack: Draw, function: Callable[[NDArray[Any]], Any]) -> Draw:
+    """Apply a function to every array of a draw."""
+    extras = (None if x is None else function(x) for x in (stack.z, stack.probs, stack.log_probs))
+    return Draw({name: function(array) for name, array in arrays_of(stack).items()}, *extras)
+
+
+def draw_at(stack: Draw, index: tuple[int, ...]) -> Draw:
+    """Return one draw from a draw whose arrays have leading axes."""
+    return mapped(stack, itemgetter(index))
+
+
+def permuted_stack(stack: Draw, layout: Layout, permutations: Ints) -> Draw:
+    """Return the stack with each draw relabelled by its own permutation."""
+    params = {
+        name: permuted_along(array, layout.axes[name], permutations)
+        for name, array in arrays_of(stack).items()
+    }
+    tables = (
+        None if table is None else permuted_along(table, (1,), permutations)
+        for table in (stack.probs, stack.log_probs)
+    )
+    z = stack.z
+    if z is not None:
+        old = z.reshape(*permutations.shape[:-1], -1).astype(np.int64)
+        z = np.take_along_axis(permutations.argsort(), old, -1).reshape(z.shape).astype(z.dtype)
+    out = Draw(params, z, *tables)
+    out.permutation = permutations
+    return out
+
+
+def permuted_along(array: NDArray[Any], axes: tuple[int, ...], permutations: Ints) -> NDArray[Any]:
+    """Permute the component axes of a stack of one parameter."""
+    *leading, k = permutations.shape
+    orders, shape = permutations.reshape(-1, k), array.shape
+    for axis in axes:
+        before = math.prod(shape[len(leading) : len(leading) + axis])
+        # Moved as words, so that one kernel serves each width of dtype, and nothing is rounded.
+        word = f"u{math.gcd(array.itemsize, 8)}"
+        source = (
+            np.require(array, requirements=["C", "W"]).reshape(len(orders), before, -1).view(word)
+        )
+        out = np.empty_like(source)
+        _take_blocks(source, orders, out)
+        array = out.view(array.dtype).reshape(shape)
+    return array
+
+
+@kernel
+def _take_blocks(source: NDArray[Any], orders: Ints, out: NDArray[Any]) -> None:
+    """Cut each ``source[t, before]`` into k blocks, and write them in the order ``orders[t]``."""
+    k = orders.shape[1]
+    width = source.shape[2] // k
+    for t in range(len(orders)):
+        for before in range(source.shape[1]):
+            for offset in range(width):
+                for label in range(k):
+                    old = np.uint64(orders[t, label] * width + offset)
+                    out[t, before, np.uint64(label * width + offset)] = source[t, before, old]

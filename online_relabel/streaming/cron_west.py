@@ -1,0 +1,67 @@
+"""Cron and West's (2011) method, as set out by Zhu and Fan (arXiv:1403.2137, section 2.3.1)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..assignment import Solver
+from ..compiling import kernel
+from ..draw import Draw
+from ..engine import Engine
+from ..layout import Axes
+from ..ordering import write_location_order
+from ..probabilities import carried_log_probs
+from ..step import PackedDraw, State
+from .matching import AllocationMatcher, list_empty, match, ranks_to_components, split
+
+
+@kernel
+def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+    """Match each observation's most probable component to the reference."""
+    k = len(permutation)
+    _, z, located, _ = split(state.counts, k)
+    write_location_order(draw.rows, located)
+    for i in range(len(z)):
+        best = located[0]
+        for component in located:
+            if draw.log_probs[i, component] > draw.log_probs[i, best]:
+                best = component
+        z[i] = best
+    occupied = match(state, z, solver, permutation)
+    list_empty(state, occupied, k)
+    ranks_to_components(state, occupied, permutation)
+
+
+class CronWest(AllocationMatcher):
+    """Label each draw so that its classification agrees most with fixed reference labels.
+
+    This is the method of Cron and West (2011). It is `ECR` with each observation's most
+    probable component in place of the sampled one, so it needs `probs` or `log_probs`.
+
+    Parameters
+    ----------
+    reference : array_like of int, shape (n,), optional
+        By default the most probable labels at the best mode inside `samplers.sample`, and
+        elsewhere those of the first draw.
+    axes : mapping of str to tuple of int, optional
+        The component axes of parameters for which it is not the first; ``()`` for none.
+
+    Examples
+    --------
+    >>> draw = Draw({"mean": [5.0, 1.0]}, probs=[[0.1, 0.9], [0.3, 0.7], [0.8, 0.2]])
+    >>> CronWest(reference=[0, 0, 1]).update(draw)["mean"]
+    array([1., 5.])
+    """
+
+    _step = step
+    _reads_probabilities = True
+    _effort = 3
+
+    def __init__(self, *, reference: ArrayLike | None = None, axes: Axes | None = None) -> None:
+        super().__init__(reference, axes)
+
+    def _observed(self, engine: Engine, draw: Draw) -> tuple[None, Floats]:
+        return None, carried_log_probs(draw, ", or use ECR, which works from z")

@@ -1,0 +1,127 @@
+"""Equivalence classes representatives (Papastamoulis and Iliopoulos 2010, section 3)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints
+from ..assignment import Solver
+from ..checks import InputError, whole_number
+from ..compiling import kernel
+from ..draw import Draw
+from ..engine import Engine
+from ..layout import Axes
+from ..ordering import write_location_order
+from ..probabilities import carried_log_probs, write_probabilities
+from ..step import PackedDraw, State
+from ..vector_math import split_mix, uniform
+from .matching import SETTINGS, AllocationMatcher, list_empty, match, ranks_to_components, split
+
+_SEED, _CHAIN, _STEPS = range(SETTINGS)  # together they key a step's random numbers
+
+
+@kernel
+def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+    """Match z to the reference, and place empty components at random (proposition 3.1)."""
+    counts, k, z = state.counts, len(permutation), draw.z
+    key = split_mix(split_mix(np.uint64(counts[_SEED]), counts[_CHAIN]), counts[_STEPS])
+    counts[_STEPS] += 1
+    _, drawn, located, ranked = split(counts, k)
+    if len(z) == 0:
+        write_location_order(draw.rows, located)
+        _draw_allocations(draw.log_probs, located, key, state.scratch[0, 0], drawn)
+        z = drawn
+    occupied = match(state, z, solver, permutation)
+    if occupied < k:
+        write_location_order(draw.rows, located)
+        list_empty(state, occupied, k)
+        empty = ranked[occupied:]
+        for last in range(1, len(empty)):
+            other = int(uniform(key, len(z) + last) * (last + 1))
+            empty[last], empty[other] = empty[other], empty[last]
+    ranks_to_components(state, occupied, permutation)
+
+
+@kernel
+def _draw_allocations(
+    log_probs: Floats, located: Ints, key: np.uint64, probs: Floats, z: Ints
+) -> None:
+    """Draw z, going through components by location so that incoming labels do not matter."""
+    for i in range(len(z)):
+        write_probabilities(log_probs[i], probs)
+        rest = uniform(key, i)
+        for component in located:
+            if probs[component] > 0.0:
+                z[i], rest = component, rest - probs[component]
+                if rest < 0.0:
+                    break
+
+
+class ECR(AllocationMatcher):
+    """Label each draw so that its allocations agree most with fixed reference labels.
+
+    This is the method of Papastamoulis and Iliopoulos (2010). It needs draws that carry `z`, or
+    else probabilities from which it draws its own. Units and empty components do not mislead it.
+
+    Parameters
+    ----------
+    reference : array_like of int, shape (n,), optional
+        The pivot. By default the most probable labels at the best mode inside
+        `samplers.sample`, and elsewhere the first draw's.
+    seed : int, optional
+        Fixes where empty components go, and any allocations drawn. `samplers.sample` supplies
+        its own.
+    axes : mapping of str to tuple of int, optional
+        The component axes of parameters for which it is not the first; ``()`` for none.
+
+    Examples
+    --------
+    >>> draw = Draw({"mean": [5.0, 9.0, 1.0]}, z=[2, 2, 0, 1, 1])
+    >>> ECR(reference=[0, 0, 1, 1, 2]).update(draw).z
+    array([0, 0, 1, 2, 2])
+    """
+
+    _step = step
+
+    def __init__(
+        self,
+        *,
+        reference: ArrayLike | None = None,
+        seed: int | None = None,
+        axes: Axes | None = None,
+    ) -> None:
+        super().__init__(reference, axes)
+        self._seed = None if seed is None else whole_number("seed", seed, least=0)
+
+    def _adopt(self, model: Any, seed: int) -> None:
+        if self._seed is None:
+            self._seed = seed
+
+    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
+        state = super()._first_state(engine, draws)
+        state.counts[_SEED] = np.random.default_rng(self._seed).integers(2**63)
+        return state
+
+    def _forked(self, engine: Engine, chain: int) -> State:
+        state = super()._forked(engine, chain)
+        state.counts[_CHAIN] = chain
+        return state
+
+    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
+        state = engine.state.copy()
+        state.counts[_STEPS] = max(fork.counts[_STEPS] for fork in forks)
+        return state
+
+    def _observed(self, engine: Engine, draw: Draw) -> tuple[Ints | None, Floats | None]:
+        if draw.z is not None:
+            return draw.z.astype(np.int64, order="C"), None
+        if draw.probs is None and draw.log_probs is None:
+            raise InputError(
+                "The draw has no 'z'. Pass Draw(params, z=z), or probabilities from which to "
+                "draw it, or use a method that needs only parameters, such as MinimumVariance."
+            )
+        return None, carried_log_probs(draw)

@@ -1,0 +1,73 @@
+"""Pivotal reordering (Marin, Mengersen and Robert 2005)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from typing import Any
+
+from ..arrays import Ints
+from ..assignment import Solver, solve
+from ..compiling import kernel
+from ..draw import Draw, DrawLike, as_draw
+from ..engine import Engine
+from ..layout import Axes
+from ..ordering import by_location
+from ..relabeller import CompiledRelabeller
+from ..step import PackedDraw, State, new_state
+from .centres import deciding_rows, squared_distances
+
+
+@kernel
+def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+    """Maximise the scalar product with the pivot.
+
+    Lengths do not depend on labels, so that is the least distance, which rounds far less.
+    """
+    squared_distances(state.reference, state.scratch[0], draw.rows, solver.cost)
+    solve(solver, permutation)
+
+
+class Pivotal(CompiledRelabeller):
+    """Label each draw so that it is nearest to one fixed draw, the pivot.
+
+    This is the method of Marin, Mengersen and Robert (2005). It needs only the parameters, and
+    compares them in the units they come in.
+
+    Parameters
+    ----------
+    reference : draw, optional
+        The pivot, ideally a draw of high posterior density. By default the best mode inside
+        `samplers.sample`, and elsewhere the first draw, ordered by location.
+    axes : mapping of str to tuple of int, optional
+        The component axes of parameters for which it is not the first; ``()`` for none.
+    on : tuple of str, optional
+        The parameters that decide the labels. By default all with a component axis.
+
+    Examples
+    --------
+    >>> Pivotal(reference={"mean": [9.0, 1.0, 5.0]}).update({"mean": [1.2, 4.9, 8.7]})["mean"]
+    array([8.7, 1.2, 4.9])
+    """
+
+    _step = step
+    _compares_parameters = True
+    _pivots_on_mode = True
+
+    def __init__(
+        self,
+        *,
+        reference: DrawLike | None = None,
+        axes: Axes | None = None,
+        on: str | Iterable[str] | None = None,
+    ) -> None:
+        super().__init__(axes=axes, on=on)
+        self._given = None if reference is None else deepcopy(as_draw(reference))
+
+    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
+        pivot = deciding_rows(engine, draws[-1] if self._given is None else self._given)
+        if self._given is None:
+            pivot = pivot[by_location(pivot)]
+        state = new_state(reference=pivot, scratch=(1, *pivot.shape))
+        state.scratch[:] = 1.0  # every value weighs the same
+        return state

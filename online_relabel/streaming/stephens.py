@@ -1,0 +1,100 @@
+"""Stephens' (2000) relabelling, in its online form."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..assignment import Solver, solve
+from ..compiling import kernel
+from ..draw import Draw, DrawLike
+from ..engine import Engine
+from ..layout import Axes
+from ..ordering import by_location
+from ..probabilities import carried_log_probs, normalised, write_probabilities
+from ..relabeller import CompiledRelabeller, draw_list
+from ..step import PackedDraw, State, new_state
+
+_LEAST_SUM = 1e-300
+_HINT = 1e-30  # the weight of a first guess, which must not count as a draw
+
+
+@kernel
+def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+    """Minimise Σ p log(p / q), where q is the mean of the relabelled probabilities so far.
+
+    Only -Σ p log q depends on the labels, and sums of probabilities serve as well as means.
+    """
+    sums, probs, cost = state.tables[0], state.scratch[0], solver.cost
+    n, k = sums.shape
+    for label in range(k):
+        for component in range(k):
+            cost[label, component] = 0.0
+    for i in range(n):
+        write_probabilities(draw.log_probs[i], probs[i])
+        for label in range(k):
+            log_sum = math.log(max(sums[i, label], _LEAST_SUM))
+            for component in range(k):
+                cost[label, component] -= probs[i, component] * log_sum
+    solve(solver, permutation)
+    for i in range(n):
+        for label in range(k):
+            sums[i, label] += probs[i, permutation[label]]
+
+
+class Stephens(CompiledRelabeller):
+    """Label each draw so that its classification probabilities diverge least from their mean.
+
+    This is the online form of the method of Stephens (2000). It needs draws that carry `probs`
+    or `log_probs`, and holds one ``(n, k)`` array however many there are.
+
+    Parameters
+    ----------
+    reference : list of draws, optional
+        Draws with probabilities, known to share one labelling. By default the first draw,
+        ordered by location.
+    axes : mapping of str to tuple of int, optional
+        The component axes of parameters for which it is not the first; ``()`` for none.
+
+    Examples
+    --------
+    >>> relabeller = Stephens()
+    >>> relabeller.update(Draw({"mean": [1.0, 5.0]}, probs=[[0.9, 0.1], [0.2, 0.8]]))["mean"]
+    array([1., 5.])
+    >>> relabeller.update(Draw({"mean": [5.2, 1.1]}, probs=[[0.2, 0.8], [0.7, 0.3]]))["mean"]
+    array([1.1, 5.2])
+    """
+
+    _step = step
+    _reads_probabilities = True
+    _effort = 6
+
+    def __init__(
+        self, *, reference: Iterable[DrawLike] | None = None, axes: Axes | None = None
+    ) -> None:
+        super().__init__(axes=axes)
+        self._given = None if reference is None else deepcopy(draw_list("reference", reference))
+
+    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
+        last = (self._given or draws)[-1]
+        rows, sums = engine.load(last).rows, normalised(carried_log_probs(last))
+        engine.n = len(sums)
+        if self._given is not None:
+            sums = np.sum(
+                [normalised(self._load(engine, d).log_probs) for d in self._given], axis=0
+            )
+            return new_state(sums[None], scratch=(1, *sums.shape))
+        state = engine.state = new_state(_HINT * sums[None], scratch=(1, *sums.shape))
+        if len(draws) > 1:
+            loaded = (self._load(engine, draw) for draw in reversed(draws))
+            rows = np.mean([packed.rows[engine.run(step, packed)] for packed in loaded], axis=0)
+        state.tables[0] = state.tables[0][:, by_location(rows, state.tables[0])]
+        return state
+
+    def _observed(self, engine: Engine, draw: Draw) -> tuple[None, Floats]:
+        return None, carried_log_probs(draw)
