@@ -237,6 +237,17 @@ def test_saved_warm_up_is_counted(tmp_path, change, draws):
     assert report(path, "--params", "mu", "--burn-in", 5)["draws"] == draws - 5
 
 
+def test_warm_up_is_relabelled_too_unless_it_cannot_be(tmp_path):
+    paths, _ = write_chains(tmp_path / "in")
+    expected, _ = write_chains(tmp_path / "true", orders=[np.arange(3)] * 3)
+    set_cell(paths[0], 3, "mu.1", "nan")
+    edit(expected[0], 3, lambda _: paths[0].read_text().splitlines(keepends=True)[2])
+    options = ["--params", "mu,A,coef", "--z", "z", "--probs", "p", "--burn-in", 9]
+    command(*paths, *options, "--out", tmp_path / "out")
+    for path in expected:
+        assert (tmp_path / "out" / path.name).read_text() == path.read_text()
+
+
 def test_chains_may_differ_in_length(tmp_path):
     paths, truth = write_chains(tmp_path)
     paths[1].write_text("".join(paths[1].read_text().splitlines(keepends=True)[:8]).rstrip())
@@ -369,7 +380,7 @@ def test_coda_output_has_the_same_lines_with_only_named_values_moved(tmp_path, c
     command(coda / "CODAindex.txt", "--params", "w,mu", "--on", "mu", "--burn-in", 30, "--out", out)
     assert (out / "CODAindex.txt").read_bytes() == (coda / "CODAindex.txt").read_bytes()
     for path, expected in zip(sorted(out.glob("*chain*")), before, strict=True):
-        swapped = (expected[0, 0, :, 1] > expected[0, 1, :, 1]) & (np.arange(500) >= 30)
+        swapped = expected[0, 0, :, 1] > expected[0, 1, :, 1]
         expected[::2, :, swapped] = expected[::2, ::-1, swapped]  # mu and w, but not tau
         np.testing.assert_array_equal(np.loadtxt(path), expected.reshape(-1, 2))
 

@@ -15,6 +15,11 @@ class Rows(NamedTuple):
     line: Callable[[int, int], int]  # the line on which a draw's wanted column stands
     context: Any  # the rest of the text, for the format's own writer
 
+    def split(self, count: int) -> tuple[Rows, Rows]:
+        """Return the first `count` draws and the rest, without their context."""
+        rest = Rows(self.cells[count:], lambda row, nth: self.line(count + row, nth), None)
+        return Rows(self.cells[:count], self.line, None), rest
+
 
 Writer = Callable[[Rows], None]
 
@@ -25,7 +30,7 @@ class ChainFile(Protocol):
     path: Path
     names: list[str]  # of all columns
     origin: str  # where those names stand, for messages
-    warm_up: int  # the draws that are passed over, and written back as they are
+    warm_up: int  # the first draws, which estimates leave out
 
     def read(self, columns: Sequence[int], count: int) -> Iterator[Rows]:
         """Yield up to `count` draws at a time. Some `Rows` may have context and no draws."""

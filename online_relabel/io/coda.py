@@ -96,10 +96,9 @@ class CodaChain:
                     parts.append(self._parse(file, entry.first + start, length))
                     offsets[nth] = file.tell()
                     self._require_same_iterations(parts[0][0], parts[-1][0], entry.first + start)
-                passed = min(max(self.warm_up - start, 0), length)
                 yield Rows(
-                    list(zip(*(values[passed:] for _, values, _ in parts), strict=True)),
-                    lambda row, nth, at=start + passed: entries[nth].first + at + row,  # type: ignore[misc]
+                    list(zip(*(values for _, values, _ in parts), strict=True)),
+                    lambda row, nth, at=start: entries[nth].first + at + row,  # type: ignore[misc]
                     parts,
                 )
 
@@ -111,11 +110,8 @@ class CodaChain:
         starts = dict(ends)
 
         def write(rows: Rows) -> None:
-            for nth, (befores, values, afters) in enumerate(rows.context):
-                passed = values[: len(values) - len(rows.cells)]
-                lines = zip(
-                    befores, [*passed, *(row[nth] for row in rows.cells)], afters, strict=True
-                )
+            for nth, (befores, _, afters) in enumerate(rows.context):
+                lines = zip(befores, (row[nth] for row in rows.cells), afters, strict=True)
                 spool.seek(ends[columns[nth]])
                 ends[columns[nth]] += spool.write("".join(map("".join, lines)).encode(_BYTES))
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..checks import InputError
 from .chain_file import Rows, Writer
-from .table import is_above_header, is_between_rows, split_cells, split_names
+from .table import BYTE_ORDER_MARK, is_above_header, is_between_rows, split_cells, split_names
 from .text import number, numbered_lines, writing
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
@@ -28,7 +28,7 @@ class CsvChain:
             for self._header_line, text in lines:
                 if not is_above_header(text):
                     break
-                if setting := _SETTING.match(text):
+                if setting := _SETTING.match(text.removeprefix(BYTE_ORDER_MARK)):
                     settings.setdefault(*setting.groups())
             else:
                 raise InputError(f"{path} has no header and no draws.")
@@ -43,7 +43,6 @@ class CsvChain:
 
     def read(self, columns: Sequence[int], count: int) -> Iterator[Rows]:
         """Yield the draws among each `count` lines. The context has each line, split if a draw."""
-        passed = 0
         with closing(numbered_lines(self.path)) as lines:
             while batch := list(islice(lines, count)):
                 cells: list[Sequence[str]] = []
@@ -52,10 +51,6 @@ class CsvChain:
                 for line, text in batch:
                     if line <= self._header_line or self._is_no_row(text):
                         context.append(text)
-                    elif passed < self.warm_up:
-                        self._split(line, text)
-                        context.append(text)
-                        passed += 1
                     else:
                         context.append(self._split(line, text))
                         cells.append([context[-1][0][column] for column in columns])

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+from copy import deepcopy
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
+from ..arrays import Floats, Ints
 from ..checks import InputError
 from ..monitor.monitor import Monitor
 from ..relabeller import CompiledRelabeller
 from ..stack_labelling import label_stack
 from . import coda
-from .chain_file import ChainFile, Rows
+from .chain_file import ChainFile, Rows, Writer
 from .csv_draws import CsvChain
 from .outputs import staged
 from .selection import Roles, Selection
 
 _CHUNK_CELLS = 100_000  # over all chains
+_PRIMING_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -85,34 +88,78 @@ def relabel_files(
     relabelled._begin(selection.params)
     count = max(_CHUNK_CELLS // (len(chains) * len(chains[0].names)), 1)
     with ExitStack() as stack:
-        writers: list[Callable[[Rows], None]] = []
+        writers: list[Writer] = []
         if out is not None:
             stage = stack.enter_context(staged(out, files.paths, overwrite))
             writers = [stack.enter_context(c.writer(stage / c.path.name, columns)) for c in chains]
             if files.index:
                 shutil.copyfile(files.index, stage / files.index.name)
-        for turn in zip_longest(*(chain.read(columns, count) for chain in chains)):
-            for nth, (chain, rows) in enumerate(zip(chains, turn, strict=True)):
-                if rows is not None and rows.cells:
-                    values = selection.values(chain, rows, relabeller._compares_parameters)
-                    orders = label_stack(
-                        relabeller,
-                        selection.stack(values),
-                        (len(values),),
-                        selection.k,
-                        _place(chain, rows),
-                    )
+        primed = _primed(relabeller, selection, chains[0], count)
+        relabeller = deepcopy(primed)
+        for turn in zip_longest(*(_parts(chain, columns, count) for chain in chains)):
+            for nth, (rows, warm_up, draws) in ((n, each) for n, each in enumerate(turn) if each):
+                cells: list[Sequence[str]] = []
+                if writers and warm_up.cells:
+                    cells += _warm_up_cells(primed, selection, chains[nth], warm_up)
+                if draws.cells:
+                    values, orders = _label(relabeller, selection, chains[nth], draws)
                     raw._add_rows(nth, np.ascontiguousarray(values[:, : selection.params.size]))
                     relabelled._add_rows(nth, selection.relabelled_params(values, orders))
                     if writers:
-                        rows = selection.relabelled_cells(rows, values, orders)
-                if rows is not None and writers:
-                    writers[nth](rows)
-        for chain, draws in zip(chains, raw.counts, strict=True):
-            if not draws:
-                raise InputError(f"{chain.path} has no draws after {chain.warm_up} of warm-up.")
+                        cells += selection.relabelled_cells(draws, values, orders)
+                if writers:
+                    writers[nth](rows._replace(cells=cells))
     return raw, relabelled
 
 
-def _place(chain: ChainFile, rows: Rows) -> Callable[[int], str]:
-    return lambda row: f"{chain.path}, line {rows.line(row, 0)}"
+def _parts(
+    chain: ChainFile, columns: Sequence[int], count: int
+) -> Generator[tuple[Rows, Rows, Rows]]:
+    """Yield each stretch of a file whole, then the warm-up and the draws in it."""
+    seen = 0
+    for rows in chain.read(columns, count):
+        yield rows, *rows.split(max(chain.warm_up - seen, 0))
+        seen += len(rows.cells)
+    if seen <= chain.warm_up:
+        raise InputError(f"{chain.path} has no draws after {chain.warm_up} of warm-up.")
+
+
+def _label(
+    relabeller: CompiledRelabeller, selection: Selection, chain: ChainFile, rows: Rows
+) -> tuple[Floats, Ints]:
+    """Return the values of some draws, and their permutations."""
+    values = selection.values(chain, rows, relabeller._compares_parameters)
+    return values, label_stack(
+        relabeller,
+        selection.stack(values),
+        (len(values),),
+        selection.k,
+        lambda row: f"{chain.path}, line {rows.line(row, 0)}",
+    )
+
+
+def _primed(
+    relabeller: CompiledRelabeller, selection: Selection, chain: ChainFile, count: int
+) -> CompiledRelabeller:
+    """Return a copy that has seen a chain's first draws, so that its labels are settled."""
+    relabeller, wanted = deepcopy(relabeller), _PRIMING_DRAWS
+    with closing(_parts(chain, selection.columns, count)) as parts:
+        for _, _, draws in parts:
+            if draws.cells:
+                wanted -= len(_label(relabeller, selection, chain, draws.split(wanted)[0])[0])
+            if not wanted:
+                break
+    return relabeller
+
+
+def _warm_up_cells(
+    primed: CompiledRelabeller, selection: Selection, chain: ChainFile, rows: Rows
+) -> list[Sequence[str]]:
+    """Relabel warm-up for readers that keep it, with a copy that may learn what it likes."""
+    try:
+        return selection.relabelled_cells(rows, *_label(deepcopy(primed), selection, chain, rows))
+    except InputError:  # a sampler may record anything before it has settled
+        if len(rows.cells) == 1:
+            return rows.cells
+        halves = rows.split(len(rows.cells) // 2)
+        return [row for half in halves for row in _warm_up_cells(primed, selection, chain, half)]

@@ -112,8 +112,10 @@ class Selection:
         permute_stack(self.params.moves, params, permutations, out)
         return out
 
-    def relabelled_cells(self, rows: Rows, values: Floats, permutations: Ints) -> Rows:
-        """Return `rows` with its text moved, and its allocations renamed."""
+    def relabelled_cells(
+        self, rows: Rows, values: Floats, permutations: Ints
+    ) -> list[Sequence[str]]:
+        """Return the cells with their text moved, and allocations renamed."""
         places = np.tile(np.arange(self._all.size, dtype=np.float64), (len(values), 1))
         sources = np.empty_like(places)
         permute_stack(self._all.moves, places, permutations, sources)
@@ -121,7 +123,7 @@ class Selection:
         old = values[:, self._z_start :].astype(np.int64) - 1
         texts = np.array([str(label + 1) for label in range(self.k)], object)
         cells[:, self._z_start :] = texts[np.take_along_axis(permutations.argsort(), old, axis=1)]
-        return rows._replace(cells=cells.tolist())
+        return cells.tolist()  # type: ignore[no-any-return]
 
     def _looks_like_labels(self, chain: ChainFile, grid: Ints) -> bool:
         if grid.size <= self.k:
