@@ -23,8 +23,8 @@ _SETTLED = 1e-7  # a step this small, in the model's scales, ends an ascent
 _ROUNDING = 4 * float(np.finfo(np.float64).eps)
 _SCREENING_STEPS = 200
 _LEAST_STARTS, _MOST_STARTS = 2, 32
-_SEARCH_WORK = 200_000  # n k times the number of starts
-_STRETCH_WORK = 30_000_000  # n k times the number of steps
+_SEARCH_WORK = 200_000  # the work of a step, times the number of starts
+_STRETCH_WORK = 30_000_000  # the same, times the number of steps
 _CLIMB_SIGNATURE = types.boolean(MODEL_DATA, ECM_STEP, MATRIX, types.int64)
 
 
@@ -69,7 +69,7 @@ def ascended(model: BoundModel, start: Floats, steps: int) -> Floats:
         climb(kernels.data, kernels.ecm_step, track, steps)
         return track
     # In stretches, between which Python can notice Ctrl-C.
-    stretch = max(_STRETCH_WORK // (kernels.data.n * model.layout.k), 1)
+    stretch = max(_STRETCH_WORK // model.work(start), 1)
     run = specialised(_climb_compiled, _CLIMB_SIGNATURE)
     for done in range(0, steps, stretch):
         if run(kernels.data, kernels.ecm_step, track, min(stretch, steps - done)):
@@ -77,15 +77,15 @@ def ascended(model: BoundModel, start: Floats, steps: int) -> Floats:
     return track
 
 
-def affordable_starts(n: int, k: int) -> int:
+def affordable_starts(work: int) -> int:
     """Return how many ascents a search for the best mode spends on each source of starts."""
-    return min(max(_SEARCH_WORK // (n * k), _LEAST_STARTS), _MOST_STARTS)
+    return min(max(_SEARCH_WORK // work, _LEAST_STARTS), _MOST_STARTS)
 
 
 def best_point(engine: Engine, model: BoundModel, draws: Sequence[Draw]) -> Floats:
     """Climb most of the way from evenly spaced draws and the model's starts; return the highest."""
     last = engine.values_of(draws[-1])
-    count = min(affordable_starts(*model.log_probs(last).shape), len(draws))
+    count = min(affordable_starts(model.work(last)), len(draws))
     spaced = np.linspace(len(draws) - 1, 0, count).astype(int)
     starts = [*(engine.values_of(draws[index]) for index in spaced), *model.starts(last)]
     if not model.is_compiled:

@@ -24,6 +24,11 @@ class CompiledModel(ABC):
 
     _layout: Layout
 
+    @property
+    @abstractmethod
+    def _work(self) -> int:
+        """The cost of a pass over the data, in univariate normal densities."""
+
     @abstractmethod
     def _kernels(self) -> ModelKernels:
         """Return the kernels, with scratch memory for one thread."""
@@ -50,6 +55,11 @@ class BoundModel:
         if self.is_compiled:
             return self.model._kernels()  # type: ignore[no-any-return]
         return ModelKernels(self, BoundModel._ecm_step, BoundModel._deviance, ints(1))
+
+    def work(self, example: Floats) -> int:
+        """Return the cost of an ECM step, in univariate normal densities."""
+        is_bundled = isinstance(self.model, CompiledModel)
+        return int(self.model._work if is_bundled else self.log_probs(example).size)
 
     def check(self, values: Floats) -> None:
         """Refuse values outside a compiled model's support, which its kernels would not notice."""

@@ -38,7 +38,8 @@ def _compile(function: _Function, fastmath: set[str], **options: bool) -> _Funct
 def kernel(function: _Function) -> _Function:
     """Compile on first call. Kernels release the GIL, allocate nothing and check no bounds.
 
-    Only other kernels may call one that returns a slice: Python would get the whole array.
+    They can return slices only within a tuple, and only to other kernels: Python would get the
+    whole array.
     """
     return _compile(function, {"contract"})
 

@@ -9,14 +9,14 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .checks import InputError, listed, real_array
-from .draw import Draw, arrays_of, layout_of
+from .casting import Cast, parts_of
+from .checks import InputError
+from .draw import Draw, arrays_of
 from .io import xarrays
-from .layout import Axes
+from .layout import Layout
 from .relabeller import CompiledRelabeller, Relabeller, require_relabeller
-from .stack import draw_at, mapped, permuted_stack
+from .stack import mapped, permuted_stack
 from .stack_labelling import label_stack
 from .streaming.minimum_variance import MinimumVariance
 
@@ -85,21 +85,11 @@ def relabel(
         )
     else:
         arrays, axes = dict(draws), {}
-    wanted = None if params is None else _names(params)
-    if unknown := [n for n in [*(wanted or ()), *roles.values()] if n and n not in arrays]:
-        raise InputError(f"There is no variable {listed(unknown)}; there are {listed(arrays)}.")
-    if z is None and "z" in arrays and "z" not in (wanted or ()):
-        roles["z"] = "z" if np.asarray(arrays["z"]).dtype.kind in "iu" else None
-    axes |= getattr(relabeller, "_axes", {})
-    extras = {
-        role: arrays[n] if n else getattr(draws, role, None) if isinstance(draws, Draw) else None
-        for role, n in roles.items()
-    }
-    candidates = {name: x for name, x in arrays.items() if name not in roles.values()}
-    axes |= {name: () for name in candidates if wanted is not None and name not in wanted}
+    cast = Cast(arrays, axes, None if params is None else _names(params), roles)
+    stack, layout = cast.stack(relabeller, draws if isinstance(draws, Draw) else None)
     with _all_or_nothing(relabeller):
-        out = _relabelled(Draw(_needed(relabeller, candidates, axes), **extras), relabeller, axes)
-    changed = arrays_of(out) | {name: getattr(out, role) for role, name in roles.items() if name}
+        out = _relabelled(stack, layout, relabeller)
+    changed = arrays_of(out) | {name: getattr(out, role) for role, name in cast.roles.items()}
     if xarrays.is_labelled(draws):
         return xarrays.replaced(draws, changed)  # type: ignore[no-any-return]
     if isinstance(draws, Draw):
@@ -110,23 +100,6 @@ def relabel(
 
 def _names(names: str | Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
-
-
-def _needed(relabeller: Any, arrays: Mapping[str, Any], axes: Axes) -> dict[str, Any]:
-    """Leave out shared variables, which may hold anything, unless the relabeller wants them."""
-    if not isinstance(relabeller, CompiledRelabeller) or relabeller._model is not None:
-        return dict(arrays)
-    wanted = {*relabeller._axes, *(relabeller._on or ())}
-    if relabeller._engine is not None:
-        wanted |= relabeller._engine.layout.shapes.keys()
-    given = getattr(relabeller, "_given", None)
-    for draw in given if isinstance(given, list) else [given]:
-        wanted |= draw.keys() if isinstance(draw, Draw) else set()
-    return {
-        name: array
-        for name, array in arrays.items()
-        if name in wanted or (axes.get(name) != () and real_array(name, array).ndim != 2)
-    }
 
 
 @contextmanager
@@ -146,15 +119,11 @@ def _all_or_nothing(relabeller: Any) -> Iterator[None]:
         raise
 
 
-def _relabelled(draws: Draw, relabeller: Relabeller, axes: Axes) -> Draw:
-    parts = arrays_of(draws) | {
-        role: x for role in ("z", "probs", "log_probs") if (x := getattr(draws, role)) is not None
-    }
-    chains, length = _leading_shape(parts)
-    axes = {name: given for name, given in axes.items() if name in draws}
-    if isinstance(relabeller, CompiledRelabeller):
-        relabeller._axes = axes | relabeller._axes
-    layout = layout_of(draw_at(draws, (0, 0)), axes)
+def _relabelled(draws: Draw, layout: Layout, relabeller: Relabeller) -> Draw:
+    parts = parts_of(draws)
+    chains, length = next(iter(parts.values())).shape[:2]
+    if isinstance(relabeller, CompiledRelabeller) and relabeller._engine is None:
+        relabeller._axes = relabeller._axes | layout.axes
     permutations = np.empty((chains, length, layout.k), np.int64)
     effort = getattr(relabeller, "_effort", 1)
     stretch = max(_CHUNK_VALUES * length // max(effort * sum(x.size for x in parts.values()), 1), 1)
@@ -170,19 +139,3 @@ def _relabelled(draws: Draw, relabeller: Relabeller, axes: Axes) -> Draw:
 
 def _place(start: int, draw: int, chain: int) -> str:
     return f"Chain {chain}, draw {start + draw}"
-
-
-def _leading_shape(parts: Mapping[str, NDArray[Any]]) -> tuple[int, ...]:
-    if not parts:
-        raise InputError(
-            "No variable has a component axis. Arrays must have shape (chain, draw, k, ...); "
-            "for one chain, pass array[None]."
-        )
-    first = next(iter(parts))
-    for name, array in parts.items():
-        if array.ndim < 2 or array.shape[:2] != parts[first].shape[:2] or 0 in array.shape[:2]:
-            raise InputError(
-                f"Every variable must start with the same chains and draws, at least one of each, "
-                f"but {name!r} has shape {array.shape} and {first!r} has {parts[first].shape}."
-            )
-    return parts[first].shape[:2]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 from collections.abc import Callable
 from typing import Any
 
@@ -28,10 +29,21 @@ def jit_hook(step: Step, engine: Engine, example: PackedDraw) -> tuple[Callable[
     shapes = list(engine.layout.shapes.values())
     table_shape = shapes[0] if len(shapes) == 1 and len(shapes[0]) == 2 else (-1, -1)
     # The example's z and probabilities have the sizes that the step needs, so they are the buffers.
-    bundle = engine.state, example, engine.solver, engine.layout.required, table_shape, model_data
+    tag = secrets.randbits(63)  # another step's state has other sizes, which no kernel checks
+    bundle = (
+        tag,
+        engine.state,
+        example,
+        engine.solver,
+        engine.layout.required,
+        table_shape,
+        model_data,
+    )
 
     def hook(state: Any, values: Any, z: Any = None, log_probs: Any = None) -> Ints:
-        memory, draw, solver, required, shape, data = state
+        given_tag, memory, draw, solver, required, shape, data = state
+        if given_tag != tag:
+            raise InputError("state must come from the same call of compiled() as this step.")
         _load_values(values, shape, required, draw)
         if len(draw.z):
             _load_z(z, len(draw.rows), draw.z)

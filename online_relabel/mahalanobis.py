@@ -7,27 +7,11 @@ more than the best whole one need not be completed.
 
 from __future__ import annotations
 
-import math
-
 from .arrays import Floats, Ints
 from .compiling import kernel
 
 # Enough for every labelling of eight components. Beyond that only overlapping ones need more.
 MOST_NODES = 110_000
-
-
-@kernel
-def cholesky(matrix: Floats, least_pivot: float) -> None:
-    """Overwrite the lower triangle with its Cholesky factor, raising pivots to `least_pivot`."""
-    for row in range(len(matrix)):
-        for column in range(row + 1):
-            rest = matrix[row, column]
-            for inner in range(column):
-                rest -= matrix[row, inner] * matrix[column, inner]
-            if column < row:
-                matrix[row, column] = rest / matrix[column, column]
-            else:
-                matrix[row, row] = math.sqrt(max(rest, least_pivot))
 
 
 @kernel

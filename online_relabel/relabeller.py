@@ -127,7 +127,7 @@ class CompiledRelabeller(Relabeller):
         step : compiled function
             ``step(state, values, z=None, log_probs=None)`` returns the draw's permutation.
             `values` is the ``(k, p)`` array, or all parameters flattened and joined in the
-            example's order. It raises `InputError` on bad input.
+            example's order. It raises `InputError` on bad values or sizes.
         state
             To pass to `step`. It shares its memory with this relabeller, which goes on learning.
 
@@ -140,6 +140,11 @@ class CompiledRelabeller(Relabeller):
         """
         example = as_draw(example)
         engine = self._engine or self._started([example])
+        if list(example) != list(engine.layout.shapes):
+            raise InputError(
+                f"This relabeller expects {checks.listed(engine.layout.shapes)}, in that order, "
+                f"but the example has {checks.listed(example)}."
+            )
         hook = jit_hook(type(self)._step, engine, self._load(engine, example))
         self._engine = engine
         return hook
@@ -200,9 +205,10 @@ class CompiledRelabeller(Relabeller):
     def _started(self, draws: Sequence[Draw]) -> Engine:
         layout = layout_of(draws[0], self._axes)
         model = None if self._model is None else BoundModel(self._model, layout)
-        engine = Engine(layout, draws[0], self._deciders(model, draws[0]), model)
-        if self._on is not None and model is None:
-            layout.required = _positions_of(layout, self._on)
+        deciders = self._deciders(model, draws[0])
+        engine = Engine(layout, draws[0], deciders, model)
+        if deciders is not None and model is None:
+            layout.required = _positions_of(layout, deciders)
         engine.state = self._first_state(engine, draws)
         return engine
 

@@ -13,7 +13,7 @@ from .draw import Draw, DrawLike, arrays_of, as_draw, layout_of
 from .layout import Axes
 from .monitor.monitor import Monitor
 from .packing import Packing, shapes_of
-from .relabeller import Relabeller, require_relabeller
+from .relabeller import CompiledRelabeller, Relabeller, require_relabeller
 from .streaming.minimum_variance import MinimumVariance
 
 
@@ -28,7 +28,7 @@ class VaryingK:
     chains : int
         The number of chains.
     axes : mapping of str to tuple of int, optional
-        The component axes from which to read k, if `relabeller` is a function.
+        The component axes, by which k is read. Bundled relabellers are given them too.
 
     Attributes
     ----------
@@ -52,7 +52,7 @@ class VaryingK:
         axes: Axes | None = None,
     ) -> None:
         if relabeller is None:
-            relabeller = MinimumVariance(scaled=True, axes=axes)
+            relabeller = MinimumVariance(scaled=True)
         if isinstance(relabeller, type) or not callable(relabeller):
             require_relabeller(relabeller)
         self._source: Any = deepcopy(relabeller)
@@ -103,4 +103,6 @@ class VaryingK:
         is_function = not hasattr(self._source, "update")
         relabeller: Relabeller = self._source(k) if is_function else deepcopy(self._source)
         require_relabeller(relabeller)
+        if isinstance(relabeller, CompiledRelabeller):
+            relabeller._axes = self._axes | relabeller._axes
         return relabeller

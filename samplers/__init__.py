@@ -10,15 +10,39 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import datasets
     from .driver import sample, stream
+    from .models.multivariate.model import MultivariateNormalMixture
     from .models.normal.model import NormalMixture
-    from .models.normal.prior import NormalPrior
+    from .models.poisson.model import PoissonMixture, PoissonPrior
+    from .models.potts.model import PottsMixture
+    from .models.prior import NormalPrior
+    from .models.regression.model import RegressionMixture
+    from .models.student.model import StudentMixture
     from .run import Run
 
-__all__ = ["NormalMixture", "NormalPrior", "Run", "datasets", "sample", "stream"]
+__all__ = [
+    "MultivariateNormalMixture",
+    "NormalMixture",
+    "NormalPrior",
+    "PoissonMixture",
+    "PoissonPrior",
+    "PottsMixture",
+    "RegressionMixture",
+    "Run",
+    "StudentMixture",
+    "datasets",
+    "sample",
+    "stream",
+]
 
 _HOMES = {
+    "MultivariateNormalMixture": ".models.multivariate.model",
+    "PoissonMixture": ".models.poisson.model",
+    "PoissonPrior": ".models.poisson.model",
+    "PottsMixture": ".models.potts.model",
+    "RegressionMixture": ".models.regression.model",
+    "StudentMixture": ".models.student.model",
     "NormalMixture": ".models.normal.model",
-    "NormalPrior": ".models.normal.prior",
+    "NormalPrior": ".models.prior",
     "Run": ".run",
     "sample": ".driver",
     "stream": ".driver",

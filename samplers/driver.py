@@ -187,6 +187,8 @@ def _warn_of_trouble(run: Run, ensemble: Ensemble) -> None:
         if not run.counts.any():
             raise KeyboardInterrupt
         warnings.warn(f"Interrupted after {run.counts.sum():,} draws in all.", stacklevel=3)
-    for message in {run.model._trouble(chain.values) for chain in ensemble.chains}:
+    for message in {
+        run.model._trouble(run.model._layout.unpack(chain.values)) for chain in ensemble.chains
+    }:
         if message is not None:
             warnings.warn(message, stacklevel=3)

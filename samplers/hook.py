@@ -112,7 +112,7 @@ class SharedLabels:
                 self._whole_draw(best_point(Engine(layout, draws[0], None, bound), bound, draws))
             ]
         if self.relabeller._reads_probabilities:  # n k values each, so only some
-            stride = -(-len(burn_in) // (4 * affordable_starts(model.n, model.k)))
+            stride = -(-len(burn_in) // (4 * affordable_starts(model._work)))
             return [self._whole_draw(values) for values in burn_in[::stride]]
         return draws
 

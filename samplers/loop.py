@@ -101,6 +101,9 @@ def _shuffle(draw: PackedDraw, scratch: Scratch, rng: np.random.Generator) -> No
         order[other] = last
     permute_values(draw.moves, draw.values, order, scratch.values)
     copy_values(scratch.values, draw.values)
+    invert(order, scratch.inverse)
+    for i in range(len(draw.z)):  # a spatial model's next labels depend on these
+        draw.z[i] = scratch.inverse[np.uint64(draw.z[i])]
 
 
 @kernel

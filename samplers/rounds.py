@@ -20,7 +20,6 @@ from .models.mixture import Mixture
 _REFERENCE_DRAWS = 400
 _FIRST_ROUND = 32
 _ROUND_WORK = 30_000_000  # component densities for each chain: some hundredths of a second
-_COMPONENT_WORK = 60  # a component's random numbers and bookkeeping, in the same unit
 
 
 class Ensemble:
@@ -81,7 +80,7 @@ class Ensemble:
 
         Lengths follow from the arguments and never from the clock, so a seed fixes the result.
         """
-        work = self.model.k * (self.model.n + _COMPONENT_WORK) * effort
+        work = self.model._work * effort
         start = 0
         while start < draws:
             length = min(max(start, _FIRST_ROUND), max(_ROUND_WORK // work, 1), draws - start)

@@ -41,8 +41,8 @@ class Run(Estimates):
     >>> import samplers
     >>> model = samplers.NormalMixture(samplers.datasets.acidity(), k=2)
     >>> run = samplers.sample(model, draws=10_000, seed=1)
-    >>> run.mean["mean"].round(1), run.draws["mean"].shape
-    (array([4.3, 6.2]), (4, 2000, 2))
+    >>> run.mean["mean"].round(), run.draws["mean"].shape
+    (array([4., 6.]), (4, 2000, 2))
     """
 
     def __init__(

@@ -10,7 +10,9 @@ from click.testing import CliRunner
 
 import online_relabel
 import samplers
+import samplers.cli.models
 from samplers.cli import main
+from samplers.cli.fit import MODELS
 from samplers.cli.methods import METHODS
 
 from .oracles import ROOT
@@ -79,6 +81,52 @@ def test_a_csv_file_gives_the_same_as_the_bundled_data(tmp_path, header, row, op
     assert fit(path, "-k", 3, *options).stdout == fit("galaxy", "-k", 3).stdout != ""
 
 
+def test_every_model_flag_is_built():
+    assert list(MODELS) == list(samplers.cli.models._MODELS)
+
+
+def test_each_model_gives_what_the_library_gives(tmp_path):
+    x = samplers.datasets.faithful()
+    image, _ = samplers.datasets.potts_image((9, 8), [[0, 0], [5, 5]], [np.eye(2)] * 2, 0.3, seed=0)
+    np.save(tmp_path / "image.npy", image)
+    np.save(tmp_path / "table.npy", x)
+    design, waiting = np.column_stack([np.ones(272), x[:, 0]]), ["faithful", "--column", "waiting"]
+    cases = [
+        (["faithful"], samplers.MultivariateNormalMixture(x, 2)),
+        ([tmp_path / "table.npy"], samplers.MultivariateNormalMixture(x, 2)),
+        (
+            ["faithful", "--column", "waiting,eruptions"],
+            samplers.MultivariateNormalMixture(x[:, ::-1], 2),
+        ),
+        ([*waiting, "--model", "student", "--df", 7], samplers.StudentMixture(x[:, 1], 2, df=7)),
+        (
+            [*waiting, "--model", "poisson", "--weights", "0.3,0.7"],
+            samplers.PoissonMixture(x[:, 1], 2, weights=[0.3, 0.7]),
+        ),
+        (
+            ["faithful", "--model", "regression", "--response", "waiting", "--equal-variance"],
+            samplers.RegressionMixture(x[:, 1], design, 2, equal_variance=True),
+        ),
+        (
+            [*waiting, "--model", "regression", "--predictors", "eruptions", "--no-intercept"],
+            samplers.RegressionMixture(x[:, 1], x[:, 0], 2),
+        ),
+        ([tmp_path / "image.npy"], samplers.PottsMixture(image, 2)),
+        (
+            [tmp_path / "image.npy", "--model", "potts", "--kappa", 0.2, "--no-channels"],
+            samplers.PottsMixture(image, 2, kappa=0.2, channels=False),
+        ),
+    ]
+    for arguments, model in cases:
+        run = samplers.sample(model, draws=300, burn_in=100, seed=1)
+        assert fit(*arguments, "-k", 2).stdout == run.summary() + "\n"
+
+
+def test_a_pickle_in_a_npy_file_is_not_loaded(tmp_path):
+    np.save(tmp_path / "data.npy", np.array([{}, 1], object))
+    assert_one_message(fit(tmp_path / "data.npy", "-k", 2), "cannot be read as a .npy file")
+
+
 def assert_one_message(result, message):
     assert result.exit_code != 0
     assert not result.stdout
@@ -101,7 +149,13 @@ def assert_one_message(result, message):
         (b"x\n4\n4\n", "constant"),
         (b"x\n", "no data"),
         (b"", "empty"),
-        (b"a,b\n1,2\n", "--column"),
+        (
+            b"n,x\n1,2\n2,7\n3,1\n",
+            "'n' of data.csv counts the rows. Choose among 'n', 'x' with --column",
+        ),
+        (b"lake_id,x\n9,2\n2,7\n3,1\n", "named like row labels"),
+        (b",x\n9,2\n2,7\n3,1\n", "named like row labels"),
+        (b"lake,x\na,2\nb,7\nc,1\n", "holds text"),
         (np.arange(99.0).tobytes(), "data.csv"),
     ],
 )
@@ -117,6 +171,12 @@ def test_a_bad_file_gets_one_message(tmp_path, content, message):
         (["galaxy", "-k", 2, "--method", "best"], "'yao-li'"),
         (["galaxi", "-k", 2], "acidity, faithful, galaxy"),
         (["faithful", "-k", 2, "--column", "wait"], "'eruptions', 'waiting'"),
+        (["galaxy", "-k", 2, "--df", 3], "--df does not apply to the model normal"),
+        (["galaxy", "-k", 2, "--model", "poisson"], "must hold counts"),
+        (["galaxy", "-k", 2, "--model", "potts"], ".npy file"),
+        (["galaxy", "-k", 2, "--weights", "half"], "not numbers"),
+        (["faithful", "-k", 2, "--model", "student"], "fits one column"),
+        (["faithful", "-k", 2, "--model", "regression"], "--response"),
         ([".", "-k", 2], "cannot be read"),
     ],
 )

@@ -137,7 +137,7 @@ def test_ecr_follows_its_seed():
         (ECR(), Draw([1, 2], z=[]), "labels no observation"),
         (CronWest(), Draw([1, 2], z=[0, 1]), "use ECR"),
         (Stephens(), Draw([1, 2], z=[0, 1]), "neither 'probs' nor 'log_probs'"),
-        (OrderConstraint(), {"mu": [1, 2]}, "by='mean' cannot order this draw; 'mu' can"),
+        (OrderConstraint(), {"b": [1, 2]}, "by='mean' cannot order this draw; 'b' can"),
         (Pivotal(reference={"mean": [1, 2, 3]}), {"mean": [1, 2]}, "'mean' has shape"),
     ],
 )

@@ -25,6 +25,9 @@ ORDERS = np.array([[0, 1, 2], [1, 2, 0], [2, 0, 1], [1, 0, 2]])
 DIMS = {"mu": ["state"], "A": ["state", "next"], "coef": ["x", "state"], "y": ["x"], "z": ["x"]}
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:'y' has an axis of length 3")
+
+
 @pytest.fixture
 def truth():
     rng = np.random.default_rng(0)
@@ -139,6 +142,7 @@ def test_bad_input_is_named(raw):
         ({"mu": mu}, {"params": "mean"}, "no variable 'mean'"),
         ({"mu": mu, "z": late}, {}, "Chain 3, draw 29: 'z' must hold labels"),
         ({"mu": mu}, {"relabeller": ECR()}, "no 'z'"),
+        (dataset(raw), {"dim": "state", "params": ["mu", "y"]}, "'y', which lacks the dimension"),
         (dataset(raw), {"dim": "k"}, "no dimension 'k'"),
         (dataset(raw).isel(chain=0), {}, "no dimension 'chain'"),
         (xr.DataTree(), {}, "no 'posterior' group"),
@@ -146,6 +150,46 @@ def test_bad_input_is_named(raw):
     for draws, options, message in cases:
         with pytest.raises(InputError, match=message):
             relabel(draws, **options)
+
+
+def test_what_seems_forgotten_gets_a_warning(raw):
+    labels = ("chain", "draw", "i"), np.tile(raw["z"], 2).astype(float)
+    cases = [
+        (dataset(raw)[["mu", "y"]], {"dim": "state"}, "'y' has an axis of length 3"),
+        (dataset(raw)[["mu"]].assign(c=labels), {"dim": "state"}, "'c' looks like allocations"),
+        ({"mu": raw["mu"], "A": raw["A"]}, {}, "'A' has several axes of length 3"),
+        ({"mu": np.zeros((400, 3, 2))}, {}, "400 chains of 3 draws"),
+    ]
+    for draws, options, message in cases:
+        with pytest.warns(UserWarning, match=message) as caught:
+            relabel(draws, **options)
+        assert caught[0].filename == __file__
+
+
+def test_a_later_chunk_cannot_move_the_component_axis(raw):
+    relabeller, draws = MinimumVariance(), dataset(raw)[["mu", "coef"]]
+    relabel(draws, relabeller, dim="state")
+    with pytest.raises(InputError, match="same order in every call"):
+        relabel(draws.transpose("chain", "draw", "state", "x"), relabeller, dim="state")
+
+
+@pytest.mark.parametrize("unsettled", [1, 30])
+def test_the_default_recovers_from_draws_before_the_burn_in_ended(unsettled):
+    for seed in range(10):
+        rng, shape = np.random.default_rng(seed), (2, 1000, 3)
+        mu = rng.normal([0, 6, 12], 0.15, shape)
+        mu[0, :unsettled] = rng.normal([5, 6, 7], 1, (unsettled, 3))
+        draws = {
+            "mu": mu,
+            "tau": rng.normal(1.2, 0.3, shape),
+            "w": rng.dirichlet([34] * 3, shape[:2]),
+        }
+        assert (np.abs(relabel(draws)["mu"][:, 100:].std(axis=(0, 1)) - 0.15) < 0.02).all()
+
+
+def test_a_vector_that_is_fixed_by_position_does_not_block_the_default(raw, truth):
+    out = relabel({"mu": raw["mu"], "b": np.broadcast_to([1.0, 2.0, 3.0], (4, 30, 3))})
+    np.testing.assert_array_equal(out["mu"][:, 1:], truth["mu"][:, 1:])
 
 
 def test_a_run_goes_to_arviz(galaxy):
@@ -203,6 +247,18 @@ def test_a_users_compiled_loop_shares_the_relabellers_memory():
     np.testing.assert_equal(relabeller._engine.state[:2], twin._engine.state[:2])
 
 
+def test_a_started_relabeller_refuses_an_example_in_another_order():
+    relabeller = Pivotal().find_reference([{"mean": [0, 5], "sd": [3, 1]}])
+    with pytest.raises(InputError, match="'mean', 'sd', in that order"):
+        relabeller.compiled({"sd": [3, 1], "mean": [0, 5]})
+
+
+def test_varying_k_hands_its_axes_on():
+    stream = VaryingK(MinimumVariance(), axes={"A": (0, 1)})
+    out = stream.update({"mean": [5, 1], "A": [[0.9, 0.1], [0.3, 0.7]]})
+    assert out["A"].tolist() == [[0.7, 0.3], [0.1, 0.9]]
+
+
 def test_the_compiled_hook_checks_its_input():
     table, z, logs = np.arange(6.0).reshape(3, 2), np.arange(3), np.zeros((3, 3))
     example = Draw(table, z, log_probs=logs)
@@ -210,6 +266,7 @@ def test_the_compiled_hook_checks_its_input():
     cases = [
         (by_z, (table.T.copy(), z), "example's"),
         (by_z, (table * np.nan, z), "finite"),
+        ((by_z[0], by_logs[1]), (table, z), "same call of compiled"),
         (by_z, (table, None), "needs z"),
         (by_z, (table, z[:2]), "as many observations"),
         (by_z, (table, z + 1), "labels from 0"),

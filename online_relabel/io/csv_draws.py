@@ -38,6 +38,10 @@ class CsvChain:
                     f"{self.origin}: this is not a header of names in UTF-8. For CODA, give the "
                     "index file."
                 )
+            if any(mark in name for name in self.names for mark in ";\t"):
+                raise InputError(
+                    f"{self.origin}: fields must be separated by commas, not ; or tabs."
+                )
             self._is_stan = "stan_version_major" in settings
             self.warm_up = _saved_warm_up(settings, lines) if self._is_stan else 0
 

@@ -69,6 +69,13 @@ class Selection:
                     f"--axes {name}={','.join(map(str, axes))} confirms this choice.",
                     stacklevel=1,
                 )
+        for name in chain.names:
+            if name.lower().lstrip(".") == "chain":
+                warnings.warn(
+                    f"There is a column {name!r}, but each file counts as one chain. If it holds "
+                    "several, split it to get their R-hat.",
+                    stacklevel=1,
+                )
         for name, grid in self._variables.others(list(self._all.shapes)).items():
             if self.k > 1 and self.k in grid.shape:
                 advice = "looks component-wise, but keeps its old labels. Add it to --params"
@@ -92,7 +99,12 @@ class Selection:
             raise self._refusal(chain, rows, np.argwhere(bad)[0], cause)
         bad[:, self._z_start :] = ~np.isin(values[:, self._z_start :], np.arange(1, self.k + 1))
         if bad.any():
-            raise self._refusal(chain, rows, np.argwhere(bad)[0], f"is no label from 1 to {self.k}")
+            raise self._refusal(
+                chain,
+                rows,
+                np.argwhere(bad)[0],
+                f"is no label from 1 to {self.k}, as files count them",
+            )
         return values
 
     def stack(self, values: Floats) -> Draw:
@@ -130,7 +142,7 @@ class Selection:
             return False
         first = next((r.cells[0] for r in chain.read(grid.ravel().tolist(), 1) if r.cells), ())
         seen = {number(cell) for cell in first}
-        return len(seen) > 1 and seen <= set(range(1, self.k + 1))
+        return len(seen) > 1 and any(seen <= set(range(start, start + self.k)) for start in (0, 1))
 
     def _refusal(self, chain: ChainFile, rows: Rows, at: Sequence[int], cause: str) -> InputError:
         row, nth = at

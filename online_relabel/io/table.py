@@ -1,13 +1,12 @@
-"""Comma-separated lines, and one column of data from them."""
+"""Comma-separated lines, and tables of data made of them."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Iterator
-from itertools import chain, islice
+from contextlib import closing
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,14 +18,8 @@ BYTE_ORDER_MARK = "\ufeff"
 
 _CELL = re.compile(r'(?:^|,)((?:"[^"]*"|[^,])*)')
 _NAME = re.compile(r'(?:^|,)((?:"[^"]*"|\[[\d, ]*\]|[^,])*)')  # A[1,2] is often left unquoted
+_IDENTIFIER = re.compile(r"(?i:(.*[_. ])?id|index|row(names?)?|unnamed: ?\d+)")
 _COMMENT = re.compile(r"#(?:[\s#]|$)")
-
-
-class Column(NamedTuple):
-    """The data in one column of a file."""
-
-    name: str | None  # None if the file has no header
-    values: Floats
 
 
 def split_cells(text: str) -> list[str]:
@@ -51,35 +44,64 @@ def is_between_rows(line: str) -> bool:
     return not line.strip(", \t\r\n") or bool(_COMMENT.match(line))
 
 
-def read_column(path: Path, column: str | None, header: bool | None = None) -> Column:
-    """Return the column named `column`, or the only one. Without a header they are 1, 2, …."""
-    lines = numbered_lines(path)
-    first = next((item for item in lines if not is_above_header(item[1])), None)
-    if first is None:
-        raise InputError(f"{path} is empty.")
-    if "\0" in first[1]:
-        raise InputError(f"{path} is not CSV text in UTF-8.")
-    names, rows = split_names(first[1]), _rows(lines)
-    if header is None:
-        start = list(islice(rows, 20))
-        header, rows = _has_header(path, names, [cells for _, cells in start]), chain(start, rows)
-    if not header:
-        names, rows = (
-            [str(place + 1) for place in range(len(names))],
-            chain([(first[0], names)], rows),
-        )
-    index = _choose(path, names, column)
-    values = []
-    for line, cells in rows:
-        if len(cells) != len(names):
-            raise InputError(f"{path}, line {line}: {len(cells)} fields, but {len(names)} columns.")
-        value = number(cells[index])
-        if value is None or not math.isfinite(value):
-            raise InputError(f"{path}, line {line}: {cells[index]!r} is not a finite number.")
-        values.append(value)
-    if not values:
-        raise InputError(f"{path} has a header but no data.")
-    return Column(names[index] if header else None, np.array(values))
+class Table:
+    """A CSV file of data. Without a header, its columns are named 1, 2, …."""
+
+    def __init__(self, path: Path, header: bool | None = None) -> None:
+        self.path = path
+        with closing(numbered_lines(path)) as lines:
+            first = next((item for item in lines if not is_above_header(item[1])), None)
+            if first is None:
+                raise InputError(f"{path} is empty.")
+            if "\0" in first[1]:
+                raise InputError(f"{path} is not CSV text in UTF-8.")
+            self.names, self._rows = split_names(first[1]), list(_rows(lines))
+        start = [cells for _, cells in self._rows[:20]]
+        self.has_header = _has_header(path, self.names, start) if header is None else header
+        if not self.has_header:
+            self._rows.insert(0, (first[0], self.names))
+            self.names = [str(place + 1) for place in range(len(self.names))]
+        if not self._rows:
+            raise InputError(f"{path} has a header but no data.")
+        for line, cells in self._rows:
+            if len(cells) != len(self.names):
+                raise InputError(
+                    f"{path}, line {line}: {len(cells)} fields, but {len(self.names)} columns."
+                )
+
+    def column(self, name: str) -> Floats:
+        """Return a column's values, which must all be finite."""
+        if self.names.count(name) != 1:
+            raise InputError(
+                f"{self.path.name} has no single column {name!r}; it has {listed(self.names)}."
+            )
+        index, values = self.names.index(name), []
+        for line, cells in self._rows:
+            value = number(cells[index])
+            if value is None or not math.isfinite(value):
+                raise InputError(
+                    f"{self.path}, line {line}: {cells[index]!r} is not a finite number"
+                    + (f", in the column {name!r}." if len(self.names) > 1 else ".")
+                )
+            values.append(value)
+        return np.array(values)
+
+    def doubt_about(self, name: str) -> str | None:
+        """Return why a column that nobody named may not be data."""
+        cells = [row[self.names.index(name)] for _, row in self._rows]
+        values = [number(cell) for cell in cells]
+        if not name or _IDENTIFIER.fullmatch(name):
+            return "is named like row labels"
+        if all(value is None for value in values):
+            return "holds text"
+        first = values[0]
+        if (
+            first is not None
+            and len(values) > 2
+            and values == [first + i for i in range(len(values))]
+        ):
+            return "counts the rows"
+        return None
 
 
 def _rows(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
@@ -100,11 +122,3 @@ def _has_header(path: Path, first: list[str], rows: list[list[str]]) -> bool:
             "Say which with --header or --no-header."
         )
     return False
-
-
-def _choose(path: Path, names: list[str], column: str | None) -> int:
-    if column is None and len(names) > 1:
-        raise InputError(f"{path.name} has the columns {listed(names)}. Choose one with --column.")
-    if column is not None and names.count(column) != 1:
-        raise InputError(f"{path.name} has no single column {column!r}; it has {listed(names)}.")
-    return 0 if column is None else names.index(column)

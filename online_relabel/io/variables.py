@@ -82,6 +82,7 @@ def component_axes(
         if (name in unsettled and not found[name]) or any(shape[a] != k for a in found[name]):
             raise InputError(
                 f"{source}: {first!r} has {k} components, but {name!r} has shape {shape}. "
-                f"Leave it out of --params, or mark it as shared with --axes {name}="
+                f"Leave it out of --params, name it with --z if it holds allocations, or mark it "
+                f"as shared with --axes {name}="
             )
     return k, found

@@ -11,6 +11,7 @@ from ..checks import whole_number
 from ..compiling import kernel
 from ..draw import DrawLike
 from ..layout import Axes
+from ..linear_algebra import copy_scaled
 from ..step import PackedDraw, State
 from . import centres, spreads
 from .centres import CENTRES, COUNT, NOISE, SQUARES, SUM, WARM_UP, WEIGHTS, CentreFollower
@@ -31,7 +32,7 @@ def choose(state: State, draw: PackedDraw, solver: Solver, permutation: Ints) ->
     centres.write_centres(state.tables, count, means)
     if count < state.counts[WARM_UP]:
         spreads.add_noise(state.tables[NOISE:], draw.rows)
-        spreads.write_noise_weights(state.tables[NOISE:], means, weights)
+        copy_scaled(state.tables[NOISE + spreads.UNITS], 1.0, weights)
     else:
         _write_inverse_variances(state.tables, count, means, weights)
     centres.squared_distances(means, weights, draw.rows, solver.cost)

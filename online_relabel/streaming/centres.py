@@ -25,7 +25,7 @@ from .spreads import NOISE_TABLES, add_noise, new_noise
 ORIGIN, SUM, SQUARES = range(3)  # (k, p) tables
 NOISE = SQUARES + 1  # the tables of `spreads` start here
 TABLES = NOISE + NOISE_TABLES
-COUNT, WARM_UP = range(2)  # counts; noise is measured until the first reaches the second
+COUNT, WARM_UP = range(2)  # counts
 CENTRES, WEIGHTS = range(2)  # scratch
 
 
@@ -91,6 +91,11 @@ class CentreFollower(CompiledRelabeller):
         tables = np.stack([origin, 0 * origin, 0 * origin, *new_noise(origin)])
         state = new_state(tables, counts=[0, self._warm_up], scratch=(2, *origin.shape))
         state.scratch[WEIGHTS] = 1.0
+        return state
+
+    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
+        state = super()._pooled(engine, forks)
+        state.tables[NOISE:TABLES] = forks[-1].tables[NOISE:TABLES]  # these are not sums
         return state
 
     def _add(self, state: State, rows: Floats) -> None:

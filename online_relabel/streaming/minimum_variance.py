@@ -14,7 +14,8 @@ from ..step import PackedDraw, State
 from . import centres, spreads
 from .centres import CENTRES, COUNT, NOISE, WARM_UP, WEIGHTS, CentreFollower
 
-_SCALING_DRAWS = 100
+_SCALING_DRAWS = 100  # noise is measured in each of these
+_SCALING_STRIDE = 31  # and then now and again; a prime, so that chains that take turns all count
 
 
 @kernel
@@ -22,10 +23,10 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
     """Label by the least squared distance to the running mean, which adds the least variance."""
     count, means, weights = state.counts[COUNT], state.scratch[CENTRES], state.scratch[WEIGHTS]
     centres.write_centres(state.tables, count, means)
-    if count < state.counts[WARM_UP]:
-        spreads.add_noise(state.tables[NOISE:], draw.rows)
     if state.counts[WARM_UP]:  # unscaled, the weights stay at 1
-        spreads.write_noise_weights(state.tables[NOISE:], means, weights)
+        if count < state.counts[WARM_UP] or count % _SCALING_STRIDE == 0:
+            spreads.add_noise(state.tables[NOISE:], draw.rows)
+        weights = state.tables[NOISE + spreads.UNITS]
     centres.squared_distances(means, weights, draw.rows, solver.cost)
     solve(solver, permutation)
     centres.add(state.tables, draw.rows, permutation)
@@ -44,7 +45,7 @@ class MinimumVariance(CentreFollower):
     reference : list of draws, optional
         Draws known to share one labelling. By default the first draw, ordered by location.
     scaled : bool
-        Whether to measure each parameter in units of its own noise over the first 100 draws.
+        Whether to measure each parameter in units of its own noise.
     axes : mapping of str to tuple of int, optional
         The component axes of parameters for which it is not the first; ``()`` for none.
     on : tuple of str, optional

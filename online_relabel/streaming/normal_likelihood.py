@@ -10,10 +10,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment import Solver
+from ..checks import InputError
 from ..compiling import kernel
 from ..draw import DrawLike
 from ..layout import Axes
-from ..mahalanobis import cholesky, improve
+from ..linear_algebra import cholesky
+from ..mahalanobis import improve
 from ..step import PackedDraw, State, new_state
 from . import celeux
 from .centres import CENTRES, COUNT, ORIGIN, SUM, TABLES, WARM_UP, WEIGHTS, add
@@ -22,6 +24,7 @@ from .centres import CENTRES, COUNT, ORIGIN, SUM, TABLES, WARM_UP, WEIGHTS, add
 _PRODUCTS = TABLES
 _FACTOR = WEIGHTS + 1
 _TRIAL = WARM_UP + 1
+_MOST_VALUES = 1000
 
 
 @kernel
@@ -57,7 +60,7 @@ def _factor_correlations(tables: Floats, count: int, scales: Floats, factor: Flo
             covariance = share * (products[a, b] - share * sums[a] * sums[b])
             factor[a, b] = covariance * scales[a] * scales[b]
         factor[a, a] = 1.0 + ridge
-    cholesky(factor, ridge)
+    cholesky(factor)
 
 
 @kernel
@@ -111,6 +114,11 @@ class NormalLikelihood(celeux.Celeux):
         super().__init__(reference=reference, axes=axes, on=on)
 
     def _empty_state(self, origin: Floats) -> State:
+        if origin.size > _MOST_VALUES:
+            raise InputError(
+                f"NormalLikelihood factors the covariance of all {origin.size} deciding values for "
+                f"each draw. Choose at most {_MOST_VALUES} with on=, or use Celeux."
+            )
         start = super()._empty_state(origin)
         return new_state(
             np.concatenate([start.tables, np.zeros((origin.size, *origin.shape))]),

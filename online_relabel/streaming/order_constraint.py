@@ -12,7 +12,7 @@ from ..checks import InputError, listed
 from ..compiling import kernel
 from ..draw import Draw, layout_of
 from ..engine import Engine
-from ..layout import Axes
+from ..layout import Axes, is_location
 from ..ordering import write_location_order
 from ..relabeller import CompiledRelabeller
 from ..step import PackedDraw, State, new_state
@@ -33,6 +33,7 @@ class OrderConstraint(CompiledRelabeller):
     ----------
     by : str
         The parameter. If each component has several values, the first decides, then the next.
+        Where there is no mean, the default means ``mu``, ``location``, ``rate`` or the like.
     axes : mapping of str to tuple of int, optional
         The component axes of parameters for which it is not the first; ``()`` for none.
 
@@ -52,6 +53,10 @@ class OrderConstraint(CompiledRelabeller):
 
     def _deciders(self, model: BoundModel | None, example: Draw) -> Sequence[str] | None:
         orderable = [name for name, axes in layout_of(example, self._axes).axes.items() if axes]
+        if self._on == ("mean",) and "mean" not in orderable:
+            located = [name for name in orderable if is_location(name)]
+            if len(located) == 1:
+                return located
         if self._on and self._on[0] not in orderable:
             raise InputError(f"by={self._on[0]!r} cannot order this draw; {listed(orderable)} can.")
         return self._on

@@ -1,55 +1,68 @@
 """Units for each parameter that owe nothing to the labels.
 
-A parameter's noise is how far its sorted values move between draws. A wrong label cannot inflate
-it, so early mistakes do not feed on themselves.
+A parameter's noise is how far its sorted values move from one measured draw to the next, so a
+wrong label cannot inflate it. It is a geometric mean of the recent moves, so draws from before the
+chain had settled are soon forgotten.
 """
 
 from __future__ import annotations
+
+import math
 
 import numpy as np
 
 from ..arrays import Floats
 from ..compiling import inlined_kernel, kernel
 
-_FIRST_SORTED, _NOISE = range(2)  # (k, p) tables
-NOISE_TABLES = 2
-_FLOOR = 1e-20  # the least variance, relative to the parameter's squared range over components
+# (k, p) tables. The first two use only their first row.
+_LOG_SQUARES, _MOVES, _SORTED, UNITS, NOISE_TABLES = range(5)
+_MEMORY = 20  # moves
+_FLOOR = 1e-20  # a variance that is only rounding, relative to the squared range over components
 
 
 def new_noise(first: Floats) -> Floats:
-    """Return the tables that measure noise from this draw."""
-    return np.stack([np.sort(first, axis=0), np.zeros_like(first)])
+    """Return the tables that measure noise from this draw on."""
+    noise = np.zeros((NOISE_TABLES, *first.shape))
+    noise[_SORTED] = np.sort(first, axis=0)
+    add_noise(noise, first)
+    return noise
 
 
 @kernel
 def add_noise(noise: Floats, rows: Floats) -> None:
-    """Add the squared distances of a draw's sorted values from the first draw's."""
+    """Measure a draw, and write each parameter's weight, the reciprocal of its noise, to UNITS."""
     k, p = rows.shape
     for column in range(p):
-        for component in range(k):
-            value, rank = rows[component, column], 0
-            for other in range(k):
-                rival = rows[other, column]
-                rank += rival < value or (rival == value and other < component)
-            noise[_NOISE, rank, column] += (value - noise[_FIRST_SORTED, rank, column]) ** 2
-
-
-@inlined_kernel
-def write_noise_weights(noise: Floats, centres: Floats, weights: Floats) -> None:
-    """Give each parameter one weight for all components: the reciprocal of its noise."""
-    k, p = weights.shape
-    for column in range(p):
-        total = 0.0
-        for rank in range(k):
-            total += noise[_NOISE, rank, column]
-        weight = inverse(total, least_variance(centres, column))
+        squares = _replace_sorted(noise[_SORTED], rows, column)
+        spread = (noise[_SORTED, k - 1, column] - noise[_SORTED, 0, column]) ** 2
+        if squares > _FLOOR * spread:  # a rejected proposal says nothing
+            noise[_MOVES, 0, column] = min(noise[_MOVES, 0, column] + 1.0, _MEMORY)
+            surprise = math.log(squares) - noise[_LOG_SQUARES, 0, column]
+            noise[_LOG_SQUARES, 0, column] += surprise / noise[_MOVES, 0, column]
+        # What has never moved may be fixed by position, not by component: it only breaks ties.
+        moves = noise[_MOVES, 0, column]
+        variance = math.exp(noise[_LOG_SQUARES, 0, column]) if moves else spread
         for label in range(k):
-            weights[label, column] = weight
+            noise[UNITS, label, column] = inverse(variance, 0.0)
+
+
+@kernel
+def _replace_sorted(previous: Floats, rows: Floats, column: int) -> float:
+    """Store a column's sorted values, and return their squared distance from those before."""
+    squares = 0.0
+    for component in range(len(rows)):
+        value, rank = rows[component, column], 0
+        for other in range(len(rows)):
+            rival = rows[other, column]
+            rank += (rival < value) | ((rival == value) & (other < component))
+        squares += (value - previous[rank, column]) ** 2
+        previous[rank, column] = value
+    return squares
 
 
 @inlined_kernel
 def least_variance(centres: Floats, column: int) -> float:
-    """Return the variance to assume for a value that has not moved yet."""
+    """Return the variance to assume for a labelled value that has not moved yet."""
     low = high = centres[0, column]
     for label in range(len(centres)):
         low, high = min(low, centres[label, column]), max(high, centres[label, column])
@@ -60,4 +73,4 @@ def least_variance(centres: Floats, column: int) -> float:
 def inverse(variance: float, least: float) -> float:
     """Return a variance's weight. A constant gets a large one, or none if it is shared."""
     variance = max(variance, least)
-    return 1.0 / variance if variance > 0.0 else 0.0
+    return 1.0 / variance if variance > 1e-300 else 0.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-from pathlib import Path
 from typing import Any
 
 import click
@@ -11,30 +10,60 @@ import click
 from .methods import METHODS, relabeller_class
 from .reporting import INTERRUPTED, as_json, plain_messages, warn_of_high_rhat
 
-_DATASETS = Path(__file__).parents[1] / "datasets"
+MODELS = ("normal", "multivariate-normal", "student", "poisson", "regression", "potts")
+
 _COUNT, _NATURAL = click.IntRange(min=1), click.IntRange(min=0)
+_SAMPLING = ("draws", "burn_in", "chains", "seed", "permute", "progress")
+
+
+def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
+    try:
+        numbers = None if given is None else [float(part) for part in given.split(",")]
+    except ValueError:
+        raise click.BadParameter(f"{given!r} is not numbers with commas between.") from None
+    return numbers
 
 
 @click.command()
 @click.argument("data")
 @click.option("-k", required=True, type=_COUNT, metavar="N", help="The number of components.")
-@click.option("--column", metavar="NAME", help="The column to fit, if there are several.")
+@click.option(
+    "--column",
+    "--response",
+    "columns",
+    multiple=True,
+    metavar="NAMES",
+    help="The columns to fit; by default all. For a regression, the response.",
+)
 @click.option("--header/--no-header", default=None, help="Say so if the first row is ambiguous.")
-@click.option("--model", type=click.Choice(["normal"]), default="normal", help="The family.")
+@click.option(
+    "--model", type=click.Choice(MODELS), help="By default normal, or potts for a volume."
+)
 @click.option(
     "--prior",
     type=click.Choice(["richardson_green", "fixed_beta"]),
-    default="richardson_green",
-    help="Whether the rate of the precisions' prior is drawn or fixed.",
+    help="Whether the rate of the precisions' prior is drawn (the default) or fixed.",
 )
-@click.option("--equal-variance", is_flag=True, help="Give all components one variance.")
+@click.option(
+    "--equal-variance", is_flag=True, default=None, help="One variance for all components."
+)
+@click.option("--df", type=float, help="student: the degrees of freedom; 4 by default.")
+@click.option("--weights", callback=_numbers, metavar="W,W", help="poisson: known weights.")
+@click.option(
+    "--predictors", multiple=True, metavar="NAMES", help="regression: by default the rest."
+)
+@click.option(
+    "--intercept/--no-intercept", default=None, help="regression: one is added by default."
+)
+@click.option(
+    "--kappa", callback=_numbers, metavar="K[,K]", help="potts: its value, or limits: 0,1."
+)
+@click.option("--channels/--no-channels", default=None, help="potts: what the last axis holds.")
 @click.option(
     "--method", type=click.Choice(list(METHODS)), default="yao-li", help="The relabeller."
 )
 @click.option("--draws", default=50_000, type=_COUNT, metavar="N", help="Draws of each chain.")
-@click.option(
-    "--burn-in", default=2000, type=_NATURAL, metavar="N", help="Sweeps of each chain before those."
-)
+@click.option("--burn-in", default=2000, type=_NATURAL, metavar="N", help="Sweeps before those.")
 @click.option("--chains", default=4, type=_COUNT, metavar="N", help="The number of chains.")
 @click.option("--seed", type=_NATURAL, metavar="N", help="Makes the run repeatable.")
 @click.option("--permute", is_flag=True, help="Swap the labels at random in every sweep.")
@@ -43,31 +72,27 @@ _COUNT, _NATURAL = click.IntRange(min=1), click.IntRange(min=0)
 def fit(
     data: str,
     k: int,
-    column: str | None,
+    columns: tuple[str, ...],
     header: bool | None,
-    model: str,
-    prior: Any,
-    equal_variance: bool,
+    model: str | None,
     method: str,
     json_wanted: bool,
-    **sampling: Any,
+    **options: Any,
 ) -> None:
-    """Fit a mixture to DATA: galaxy, acidity, faithful or a CSV file.
+    """Fit a mixture to DATA: galaxy, acidity, faithful, or a CSV or .npy file.
 
     Ctrl-C stops the run and reports the draws made so far.
     """
-    path = _locate(data)
+    sampling = {name: options.pop(name) for name in _SAMPLING}
+    given = {name: value for name, value in options.items() if value not in (None, ())}
     with plain_messages():
-        from online_relabel.io.table import read_column
-
         from ..driver import sample
-        from ..models.normal.model import NormalMixture
+        from .data import open_data
+        from .models import build
 
-        name, x = read_column(path, column, header)
+        mixture, source = build(model, open_data(data, header), k, list(columns), **given)
         if sampling["progress"]:
-            source = "a file without a header" if name is None else f"the column {name!r}"
-            click.echo(f"Fitting {len(x):,} values from {source}.", err=True)
-        mixture = NormalMixture(x, k, prior, equal_variance)
+            click.echo(f"Fitting {mixture!r} to {source}.", err=True)
         run = sample(mixture, relabeller_class(method)(), keep=0, **sampling)
     if json_wanted:
         click.echo(as_json(run, method=method, seed=run.seed, stop_reason=run.stop_reason))
@@ -76,14 +101,3 @@ def fit(
     warn_of_high_rhat(run)
     if run.stop_reason == "interrupt":
         sys.exit(INTERRUPTED)
-
-
-def _locate(data: str) -> Path:
-    bundled = {path.stem: path for path in sorted(_DATASETS.glob("*.csv"))}
-    if data in bundled:
-        return bundled[data]
-    if not Path(data).exists():
-        raise click.ClickException(
-            f"{data!r} is neither a file nor one of the bundled data sets: {', '.join(bundled)}."
-        )
-    return Path(data)

@@ -1,4 +1,4 @@
-"""Three classic data sets for mixture models, as distributed with R's MASS, mclust and datasets."""
+"""Three classic data sets, as distributed with R's MASS, mclust and datasets; and a simulator."""
 
 from __future__ import annotations
 
@@ -7,7 +7,9 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["acidity", "faithful", "galaxy"]
+from .potts import potts_image
+
+__all__ = ["acidity", "faithful", "galaxy", "potts_image"]
 
 
 def galaxy() -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import kernel
+from online_relabel.compiling import kernel, summing_kernel
 from online_relabel.vector_math import exp_of_negative, uniform
 
 SPARE_ROWS = 2
@@ -80,3 +80,15 @@ def to_labels(block: Floats, k: int, count: int, key: np.uint64, start: int, z: 
         row[i] = 1.0 if rest[i] >= 0.0 else 0.0
     for i in range(count):
         out[i] = np.int32(label[i])
+
+
+@summing_kernel
+def subtract_products(block: Floats, count: int, weights: Floats, start: int, cost: Floats) -> None:
+    """Subtract each row of (k, n) `weights` times each row of log densities from `cost`."""
+    for label in range(len(cost)):
+        weight = weights[label, start:]
+        for j in range(len(cost)):
+            row, total = block[j], 0.0
+            for i in range(count):
+                total += weight[i] * row[i]
+            cost[label, j] -= total

@@ -21,7 +21,6 @@ from . import blocks
 from .skeleton import Kernels
 
 _START_SWEEPS = 50
-_LEAST_POSITIVE = 1e-140  # its reciprocal must not overflow
 
 
 class Mixture(CompiledModel):
@@ -35,6 +34,9 @@ class Mixture(CompiledModel):
 
     _family: ClassVar[Kernels]
     _positive: ClassVar[tuple[str, ...]]  # parameters that must be above zero
+    _least_positive = 1e-140  # so that reciprocals do not overflow
+    # The cost of a density, and of updating a component, in univariate normal densities.
+    _density_work, _component_work = 1, 60
 
     def __init__(
         self,
@@ -87,7 +89,9 @@ class Mixture(CompiledModel):
     def deviance(self, statistics: ArrayLike, params: Params) -> Floats:
         """Return (k, k): ``-weights.T @ log_probs(params)``, from `statistics` of the weights."""
         table = checks.real_array("statistics", statistics).astype(np.float64, order="C")
-        if table.shape != (self.k, self._statistic_count) or not np.isfinite(table).all():
+        is_reduced = type(self)._statistics is not Mixture._statistics
+        width = self._statistic_count if is_reduced else self.n
+        if table.shape != (self.k, width) or not np.isfinite(table).all():
             raise InputError("statistics must be what this model's statistics() returned.")
         cost = np.empty((self.k, self.k))
         self._family.deviance(self._new_data(), table, self._packed(params), cost)
@@ -97,7 +101,7 @@ class Mixture(CompiledModel):
         """Return the ends of some short, dispersed chains: the same ones on every call."""
         data, rng, z = self._new_data(), np.random.default_rng(0), ints(self.n)
         starts = []
-        for _ in range(affordable_starts(self.n, self.k)):
+        for _ in range(affordable_starts(self._work)):
             values = self._starting_values(rng)
             for _ in range(_START_SWEEPS):
                 self._family.draw_allocations(data, values, rng, z)
@@ -113,17 +117,21 @@ class Mixture(CompiledModel):
     def _log_prior(self, params: dict[str, Any]) -> float:
         """Return the prior's part of `log_posterior`."""
 
-    @abstractmethod
     def _statistics(self, weights: Floats) -> Floats:
-        """Return the statistics for checked weights."""
+        """Return the statistics for checked weights; the weights themselves if none suffice."""
+        return np.ascontiguousarray(weights.T)
 
     def _completed(self, params: Params) -> Params:
         """Return `params` with any hyperparameter that a user's own sampler may lack."""
         return params
 
-    def _trouble(self, values: Floats) -> str | None:
-        """Return a warning if a chain at `values` has degenerated."""
+    def _trouble(self, params: dict[str, Any]) -> str | None:
+        """Return a warning if a chain at `params` has degenerated."""
         return None
+
+    @property
+    def _work(self) -> int:
+        return int(self.k * (self.n * self._density_work + self._component_work))
 
     def _is_same(self, other: Any) -> bool:
         """Tell whether `other` has the same posterior."""
@@ -168,7 +176,7 @@ class Mixture(CompiledModel):
     def _check_support(self, values: Floats) -> None:
         spans = self._layout.spans
         for name in self._positive:
-            if not (least := values[..., spans[name]].min()) >= _LEAST_POSITIVE:
+            if not (least := values[..., spans[name]].min()) >= self._least_positive:
                 raise InputError(f"{name!r} must be positive, and not tiny, but holds {least}.")
         if "weight" in spans and (least := values[..., spans["weight"]].min()) < 0:
             raise InputError(f"'weight' must not be negative, but holds {least}.")

@@ -38,16 +38,48 @@ def univariate_data(name: str, value: Any) -> Floats:
     return data.reshape(-1)
 
 
-def data_range(name: str, data: Floats) -> float:
-    """Return the range of data that vary, on a scale that floats can work with."""
-    spread = float(data.max()) - float(data.min())
-    if spread == 0:
+def table_data(name: str, value: Any) -> Floats:
+    """Return finite data of shape (n, d); a vector is one column."""
+    data = finite_data(name, value)
+    if data.ndim not in (1, 2):
         raise InputError(
-            f"{name} is constant (every value is {data.flat[0]:g}), so no mixture can be fitted."
+            f"{name} must have shape (n, d), a row for each observation, not {data.shape}."
         )
-    if not _RANGE_LIMITS[0] <= spread <= _RANGE_LIMITS[1]:
+    return data.reshape(len(data), -1)
+
+
+def data_range(name: str, data: Floats) -> Any:
+    """Return the range of each column, which must vary on a scale that floats can work with."""
+    with np.errstate(over="ignore"):
+        spreads = np.ptp(data, axis=0)
+    for column, spread in enumerate(np.atleast_1d(spreads)):
+        what = name if spreads.size == 1 else f"Column {column} of {name}, counting from 0,"
+        if spread == 0:
+            raise InputError(f"{what} is constant, at {data.flat[column]:g}, and cannot be fitted.")
+        if not _RANGE_LIMITS[0] <= spread <= _RANGE_LIMITS[1]:
+            raise InputError(
+                f"{what} has a range of {spread:g}. Rescale it to lie between "
+                f"{_RANGE_LIMITS[0]:g} and {_RANGE_LIMITS[1]:g}."
+            )
+    return spreads
+
+
+def require_independent_columns(name: str, data: Floats, tolerance: float) -> None:
+    """Refuse a column that the earlier ones explain but for this fraction of its size."""
+    sizes = np.abs(data).max(axis=0)
+    for column, size in enumerate(sizes):
+        if size and not _RANGE_LIMITS[0] / 2 <= size <= _RANGE_LIMITS[1]:
+            raise InputError(f"Column {column} of {name} has values of size {size:g}. Rescale it.")
+    unexplained = np.abs(np.diagonal(np.linalg.qr(data, mode="r")))
+    is_redundant = unexplained <= tolerance * np.linalg.norm(data, axis=0)
+    if is_redundant.any():
         raise InputError(
-            f"The range of {name} is {spread:g}. Rescale it to lie between "
-            f"{_RANGE_LIMITS[0]:g} and {_RANGE_LIMITS[1]:g}."
+            f"Column {is_redundant.argmax()} of {name}, counting from 0, is zero or collinear with "
+            "the columns before it. Drop it."
         )
-    return spread
+
+
+def weighted_averages(points: Floats, weights: Floats) -> Floats:
+    """Return (k, d): the averages of (n, d) points under (n, k) weights, even far from zero."""
+    counts = weights.sum(axis=0)[:, None]
+    return points[0] + weights.T @ (points - points[0]) / np.where(counts > 0, counts, 1)  # type: ignore[no-any-return]

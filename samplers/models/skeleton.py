@@ -13,10 +13,20 @@ from online_relabel.step import ModelData
 from online_relabel.vector_math import new_key
 
 from . import blocks
+from .conditionals import Source
 
 
 class Family(Protocol):
-    """A module of kernels that define one kind of mixture."""
+    """A module of kernels that define one kind of mixture. It may also have these three.
+
+    ``finish(data)``
+        Turns the accumulated sums to the statistics that `update` reads.
+    ``deviance(data, statistics, values, cost)``
+        Writes Yao–Li's costs from sufficient statistics. Without it they take a pass over the data.
+    ``allocate(data, start, count, key, rng, z)``
+        Draws a block's labels and adds their statistics, if that takes more than independent
+        labels and `accumulate`.
+    """
 
     __name__: str
 
@@ -29,17 +39,14 @@ class Family(Protocol):
     def accumulate(self, data: ModelData, start: int, width: int) -> None:
         """Add those observations to ``data.statistics``, weighted by the block."""
 
-    def finish(self, data: ModelData) -> None:
-        """Turn the accumulated sums to statistics that do not depend on ``data.terms``."""
+    def update(self, data: ModelData, values: Floats, rng: Source) -> None:
+        """Draw each parameter from its conditional, or without `rng` take its mode.
 
-    def draw_parameters(self, data: ModelData, values: Floats, rng: np.random.Generator) -> None:
-        """Draw each parameter from its conditional, given the statistics."""
+        The terms and statistics are those of `values`, and may be overwritten.
+        """
 
-    def maximise(self, data: ModelData, values: Floats, scales: Floats) -> None:
-        """Move each parameter to its conditional mode; write what is a large change in each."""
-
-    def deviance(self, data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
-        """Write minus the log joint of each label's observations under each component."""
+    def write_scales(self, data: ModelData, values: Floats, scales: Floats) -> None:
+        """Write what counts as a large change in each value, for comparing modes."""
 
 
 class Kernels(NamedTuple):
@@ -54,10 +61,14 @@ class Kernels(NamedTuple):
 
 def build_kernels(family: Family) -> Kernels:
     """Return the kernels of a family. Nothing is compiled until it is called."""
+    # Numba drops the branches that these constants rule out before it looks inside them.
+    has_finish, has_allocate = hasattr(family, "finish"), hasattr(family, "allocate")
+    module: Any = family
 
     def for_family(function: Any) -> Any:
         # Numba names symbols and cache files after the function, so each family needs its own.
         function.__qualname__ = f"{family.__name__}.{function.__name__}"
+        function.__module__ = family.__name__
         return kernel(function)
 
     def draw_allocations(
@@ -69,9 +80,13 @@ def build_kernels(family: Family) -> Kernels:
         for start in range(0, data.n, stride):
             count = min(stride, data.n - start)
             family.log_joint(data, start, blocks.padded(count))
-            blocks.to_labels(data.block, len(data.terms), count, key, start, z)
-            family.accumulate(data, start, blocks.padded(count))
-        family.finish(data)
+            if has_allocate:
+                module.allocate(data, start, count, key, rng, z)
+            else:
+                blocks.to_labels(data.block, len(data.terms), count, key, start, z)
+                family.accumulate(data, start, blocks.padded(count))
+        if has_finish:
+            module.finish(data)
 
     def ecm_step(data: ModelData, values: Floats, scales: Floats) -> None:
         family.prepare(data, values)
@@ -82,8 +97,19 @@ def build_kernels(family: Family) -> Kernels:
             family.log_joint(data, start, blocks.padded(count))
             blocks.to_probabilities(data.block, len(data.terms), count)
             family.accumulate(data, start, blocks.padded(count))
-        family.finish(data)
-        family.maximise(data, values, scales)
+        if has_finish:
+            module.finish(data)
+        family.update(data, values, None)
+        family.write_scales(data, values, scales)
+
+    def deviance(data: ModelData, weights: Floats, values: Floats, cost: Floats) -> None:
+        family.prepare(data, values)
+        _clear(cost)
+        stride = data.block.shape[1]
+        for start in range(0, data.n, stride):
+            count = min(stride, data.n - start)
+            family.log_joint(data, start, blocks.padded(count))
+            blocks.subtract_products(data.block, count, weights, start, cost)
 
     def log_joint(data: ModelData, values: Floats, out: Floats) -> None:
         family.prepare(data, values)
@@ -96,10 +122,10 @@ def build_kernels(family: Family) -> Kernels:
                     out[start + i, j] = data.block[j, i]
 
     return Kernels(
-        family.draw_parameters,
+        family.update,
         for_family(draw_allocations),
         for_family(ecm_step),
-        family.deviance,
+        getattr(family, "deviance", None) or for_family(deviance),
         for_family(log_joint),
     )
 

@@ -10,6 +10,11 @@ _CANDIDATES = 5
 _MOST_POINTS = 5000
 
 
+def dispersed_weights(k: int, rng: np.random.Generator) -> Floats:
+    """Return random weights, none so small that its component starts empty."""
+    return rng.dirichlet(np.full(k, 5.0))
+
+
 def scattered_points(points: Floats, k: int, rng: np.random.Generator) -> Floats:
     """Return k random rows that cover the data, by the greedy form of k-means++ seeding.
 

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Floats, Params
-from online_relabel.checks import whole_number
+from online_relabel.checks import real_array, whole_number
 
-from ..mixture import Mixture
-from ..observations import univariate_data
+from ..observations import weighted_averages
+from ..prior import PriorChoice
 from ..skeleton import build_kernels
-from ..starts import scattered_points
-from ..weights import log_weight_prior
+from ..variances import update_beta
 from . import family
-from .prior import NormalPrior, scaled_prior
-
-_VARIANCE_SPAN = 1e30  # variances stay within this factor of the squared range, so all is finite
-_COLLAPSED = 1e3  # times the least variance
+from .univariate import UnivariateMixture
 
 
-class NormalMixture(Mixture):
+class NormalMixture(UnivariateMixture):
     """A mixture of k univariate normals, with the Gibbs sampler of Richardson and Green (1997).
 
     Its draws have ``weight``, ``mean`` and ``variance``, each of shape ``(k,)``, and ``beta``,
@@ -64,72 +59,30 @@ class NormalMixture(Mixture):
         self,
         x: ArrayLike,
         k: int,
-        prior: Literal["richardson_green", "fixed_beta"] | NormalPrior = "richardson_green",
+        prior: PriorChoice = "richardson_green",
         equal_variance: bool = False,
     ) -> None:
         k = whole_number("k", k, least=1)
-        self.x = univariate_data("x", x)
-        self.prior = scaled_prior(prior, self.x)
-        self.equal_variance = bool(equal_variance)
-        self._range = float(np.ptp(self.x))
-        self._settings = asdict(self.prior)
-        self._settings |= {
-            "mean_precision": self._settings["mean_sd"] ** -2.0,
-            "beta": self.prior.beta or 0.0,
-            "equal_variance": self.equal_variance,
-            "least_variance": self._range**2 / _VARIANCE_SPAN,
-            "most_variance": self._range**2 * _VARIANCE_SPAN,
-        }
-        super().__init__(
-            self.x[None],
-            {"weight": (k,), "mean": (k,), "variance": (k,), "beta": ()},
-            [self._settings[name] for name in family.CONSTANTS],
-            family.TERMS,
-            family.STATISTICS,
-        )
+        shapes = {"weight": (k,), "mean": (k,), "variance": (k,), "beta": ()}
+        super().__init__(x, shapes, prior, equal_variance)
 
     def _dispersed(self, rng: np.random.Generator) -> Params:
-        return {
-            "weight": rng.dirichlet(np.full(self.k, 5.0)),
-            "mean": scattered_points(self.x[:, None], self.k, rng)[:, 0],
-            "variance": np.full(self.k, (rng.uniform(0.1, 0.3) * self._range / self.k) ** 2),
-        }
+        weights, means, sds = self._starting_components(rng)
+        return {"weight": weights, "mean": means, "variance": sds**2}
 
     def _completed(self, params: Params) -> Params:
         if "beta" in params or "variance" not in params:
             return params
-        # The β at which the precisions' prior mean is their average; a bad variance is named later.
-        with np.errstate(all="ignore"):
-            typical = self.prior.precision_shape / np.mean(1 / np.asarray(params["variance"]))
-        return {**params, "beta": self.prior.beta or typical}
+        variances = np.resize(real_array("variance", params["variance"]), self.k).astype(np.float64)
+        return {**params, "beta": update_beta(self._constants, variances, None)}
 
     def _log_prior(self, params: dict[str, Any]) -> float:
-        prior, beta = self._settings, self.prior.beta or params["beta"]
-        precisions = 1 / params["variance"][: 1 if self.equal_variance else None]
-        shape, lost = prior["precision_shape"], family.lost_shape(float(prior["precision_shape"]))
-        total = log_weight_prior(params["weight"], float(prior["concentration"]))
-        total -= (
-            0.5 * prior["mean_precision"] * ((params["mean"] - prior["mean_centre"]) ** 2).sum()
-        )
-        total += (
-            shape * np.log(beta) + (shape - lost) * np.log(precisions) - beta * precisions
-        ).sum()
-        if self.prior.beta is None:
-            total += (prior["beta_shape"] - lost) * np.log(beta) - prior["beta_rate"] * beta
-        return float(total)
+        return self._log_prior_of(*params.values())
 
     def _statistics(self, weights: Floats) -> Floats:
-        counts = weights.sum(axis=0)
-        averages = self.x[0] + (self.x - self.x[0]) @ weights / np.where(counts > 0, counts, 1)
-        scatters = (weights * (self.x[:, None] - averages) ** 2).sum(axis=0)
-        return np.column_stack([counts, averages, scatters])
+        counts, averages = weights.sum(axis=0), weighted_averages(self.x[:, None], weights)[:, 0]
+        squares = (weights * (self.x[:, None] - averages) ** 2).sum(axis=0)
+        return np.column_stack([counts, squares, averages, counts])
 
-    def _trouble(self, values: Floats) -> str | None:
-        least = self._layout.unpack(values)["variance"].min()
-        resolution = max(self._settings["least_variance"], np.spacing(np.abs(self.x).max()) ** 2)
-        if self.prior.beta is not None or least > _COLLAPSED * resolution:
-            return None
-        return (
-            "A component has collapsed onto tied values, where this prior has no proper "
-            "posterior. Use the prior 'fixed_beta'."
-        )
+    def _trouble(self, params: dict[str, Any]) -> str | None:
+        return self._collapse_warning(params["variance"])

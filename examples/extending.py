@@ -1,0 +1,131 @@
+"""A compiled model and a compiled relabeller, as they would be added to the packages.
+
+These use private modules, which may change between releases.
+"""
+
+import math
+import types
+
+import numpy as np
+
+import samplers
+from online_relabel.assignment import solve
+from online_relabel.compiling import kernel
+from online_relabel.relabeller import CompiledRelabeller
+from online_relabel.step import new_state
+from samplers.models.conditionals import gamma
+from samplers.models.mixture import Mixture
+from samplers.models.observations import univariate_data
+from samplers.models.skeleton import build_kernels
+from samplers.models.weights import COUNT, log_weighted, update_weights, write_weight_scales
+
+# A mixture of exponentials. Values are k weights and k rates, each rate Gamma(2, rate b).
+LOG_PEAK, RATE, TERMS = range(3)
+TOTAL, STATISTICS = COUNT + 1, COUNT + 2
+
+
+@kernel
+def prepare(data, values):
+    """Work out once what the densities need."""
+    k = len(data.terms)
+    for j in range(k):
+        data.terms[j, LOG_PEAK] = log_weighted(values[j], values[k + j])
+        data.terms[j, RATE] = values[k + j]
+
+
+@kernel
+def log_joint(data, start, width):
+    """Fill the block, with observations innermost so that the loop vectorises."""
+    x = data.observations[0, start:]
+    for j in range(len(data.terms)):
+        for i in range(width):
+            data.block[j, i] = data.terms[j, LOG_PEAK] - data.terms[j, RATE] * x[i]
+
+
+@kernel
+def accumulate(data, start, width):
+    """Add statistics. The block now holds labels' indicators, or for an ascent probabilities."""
+    x = data.observations[0, start:]
+    for j in range(len(data.terms)):
+        for i in range(width):
+            data.statistics[j, COUNT] += data.block[j, i]
+            data.statistics[j, TOTAL] += data.block[j, i] * x[i]
+
+
+@kernel
+def update(data, values, rng):
+    """Draw from the conditionals. Without `rng`, the same lines take their modes."""
+    k = len(data.terms)
+    update_weights(data.statistics, 1.0, rng, values[:k])
+    for j in range(k):
+        shape, rate = 2.0 + data.statistics[j, COUNT], data.constants[0] + data.statistics[j, TOTAL]
+        values[k + j] = gamma(shape, 1.0, rng) / rate
+
+
+@kernel
+def write_scales(data, values, scales):
+    """Say what is a large change, for comparing modes."""
+    k = len(data.terms)
+    write_weight_scales(values[:k], data.n, scales[:k])
+    for j in range(k, 2 * k):
+        scales[j] = values[j]
+
+
+family = types.ModuleType("exponential")  # in the package, the kernels' own file
+vars(family).update({f.__name__: f for f in (prepare, log_joint, accumulate, update, write_scales)})
+
+
+class ExponentialMixture(Mixture):
+    """A mixture of k exponentials."""
+
+    _family = build_kernels(family)
+    _positive = ("rate",)
+
+    def __init__(self, x, k):
+        self.x = univariate_data("x", x)
+        if self.x.min() <= 0:  # kernels check nothing
+            raise ValueError("x must be positive.")
+        self.b = self.x.min()
+        super().__init__(self.x[None], {"weight": (k,), "rate": (k,)}, [self.b], TERMS, STATISTICS)
+
+    def _dispersed(self, rng):
+        return {"weight": np.full(self.k, 1 / self.k), "rate": 1 / rng.choice(self.x, self.k)}
+
+    def _log_prior(self, params):
+        return float((np.log(params["rate"]) - self.b * params["rate"]).sum())
+
+
+@kernel
+def step(state, draw, model, solver, permutation):
+    """Fill in what it costs to give each label to each component, and solve."""
+    for label in range(len(permutation)):
+        for component in range(len(permutation)):
+            ratio = draw.rows[component, 0] / state.reference[label, 0]
+            solver.cost[label, component] = math.log(ratio) ** 2
+    solve(solver, permutation)
+
+
+class NearestRate(CompiledRelabeller):
+    """Match rates to those of one draw, by their ratios."""
+
+    _step = step
+
+    def __init__(self):
+        super().__init__(on="rate")
+
+    def _first_state(self, engine, draws):
+        return new_state(reference=np.sort(engine.load(draws[-1]).rows, axis=0))
+
+
+def main():
+    """Return runs with a bundled relabeller and with the new one."""
+    model = ExponentialMixture(np.random.default_rng(1).exponential([10, 0.1], (200, 2)).ravel(), 2)
+    return [
+        samplers.sample(model, relabeller, draws=5000, seed=1, permute=True)
+        for relabeller in (None, NearestRate())
+    ]
+
+
+if __name__ == "__main__":
+    for run in main():
+        print(run.summary(), end="\n\n")

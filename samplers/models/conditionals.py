@@ -1,0 +1,67 @@
+"""Draws from a conditional, or its mode when there is no generator.
+
+With these, one function serves as both a family's Gibbs update and its ECM step.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from online_relabel.arrays import Floats
+from online_relabel.compiling import kernel
+from online_relabel.linear_algebra import cholesky, solve_lower, solve_transposed
+
+Source = np.random.Generator | None
+_LEAST_SQUARE = 1e-12  # keeps a draw with very few degrees of freedom invertible
+
+
+@kernel
+def gamma(shape: float, lost: float, rng: Source) -> float:
+    """Return a Gamma(shape, 1) draw, or the mode of a density that has lost `lost` of its shape."""
+    if rng is None:
+        return shape - lost
+    return rng.standard_gamma(shape)
+
+
+@kernel
+def normal(rng: Source) -> float:
+    """Return a standard normal draw, or its mode."""
+    if rng is None:
+        return 0.0
+    return rng.standard_normal()
+
+
+@kernel
+def lost_shape(prior_shape: float) -> float:
+    """Return what a gamma's shape loses in the density that ascents climb.
+
+    That is 1 for the density of the parameter itself. With a prior shape of 1 or less an empty
+    component has no mode there, so the density of its logarithm is used.
+    """
+    return 1.0 if prior_shape > 1.0 else 0.0
+
+
+@kernel
+def multivariate_normal(precision: Floats, vector: Floats, rng: Source) -> None:
+    """Overwrite `vector` with N(precision⁻¹ vector, precision⁻¹), and `precision` with a factor."""
+    cholesky(precision)
+    solve_lower(precision, vector)
+    for row in range(len(vector)):
+        vector[row] += normal(rng)
+    solve_transposed(precision, vector)
+
+
+@kernel
+def bartlett(shape: float, lost: float, rng: Source, factor: Floats) -> None:
+    """Write a lower triangular A with A Aᵀ Wishart, of density ∝ |W|^(shape - (d + 1) / 2) e^-tr W.
+
+    The mode is that of a density that has lost `lost` × (d + 1) / 2 of its shape.
+    """
+    d = len(factor)
+    for row in range(d):
+        for column in range(d):
+            factor[row, column] = math.sqrt(0.5) * normal(rng) if column < row else 0.0
+        square = gamma(shape - row / 2, lost * (d + 1) / 2 - row / 2, rng)
+        factor[row, row] = math.sqrt(max(square, _LEAST_SQUARE))

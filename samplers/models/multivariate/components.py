@@ -1,0 +1,252 @@
+"""Multivariate normal components under a hierarchical Wishart prior, whatever weighs them.
+
+Their values are k means, then k covariances. β is drawn afresh from the precisions in each
+update, so it is no part of the chain's state.
+"""
+
+from __future__ import annotations
+
+import math
+
+from online_relabel.arrays import Floats
+from online_relabel.compiling import kernel, summing_kernel
+from online_relabel.linear_algebra import (
+    add_gram,
+    cholesky,
+    copy_scaled,
+    invert_lower,
+    solve_lower,
+    solve_transposed,
+    write_diagonal,
+)
+from online_relabel.step import ModelData
+
+from ..conditionals import Source, bartlett, lost_shape, multivariate_normal
+from ..weights import COUNT
+
+# Constants: these, then a row of d for each of the second line, then the family's own.
+CONCENTRATION, _PRECISION_SHAPE, _BETA_SHAPE, _SCALARS = range(4)
+_XI, _KAPPA, _FIXED_BETA, _BETA_RATE, _LEAST_VARIANCE, _VECTORS = range(6)
+# Terms: this, the mean, then d × d matrices. The whitener is the covariance's inverse factor.
+LOG_PEAK = 0
+_WHITENER, _WORK, _FACTOR, _BETA, _MATRICES = range(5)
+# Statistics: the count, one for the family's own use, the average, and the scatter about it.
+SPARE = COUNT + 1
+
+
+def sizes(d: int) -> tuple[int, int]:
+    """Return the number of terms and of statistics."""
+    return LOG_PEAK + 1 + d + _MATRICES * d * d, SPARE + 1 + d + d * d
+
+
+@kernel
+def constant_count(d: int) -> int:
+    """Return where the family's own constants start."""
+    return _SCALARS + _VECTORS * d
+
+
+@kernel
+def _split(data: ModelData, values: Floats) -> tuple[Floats, Floats]:
+    k, d = len(data.terms), len(data.observations)
+    return values[: k * d].reshape(k, d), values[k * d : k * d * (d + 1)].reshape(k, d, d)
+
+
+@kernel
+def _terms(data: ModelData, j: int) -> tuple[Floats, Floats]:
+    """Return a component's mean and its stack of matrices."""
+    d, rest = len(data.observations), data.terms[j, LOG_PEAK + 1 :]
+    return rest[:d], rest[d:].reshape(_MATRICES, d, d)
+
+
+@kernel
+def _moments(statistics: Floats, d: int) -> tuple[Floats, Floats]:
+    """Return the average and the scatter in one component's statistics."""
+    rest = statistics[SPARE + 1 :]
+    return rest[:d], rest[d:].reshape(d, d)
+
+
+@kernel
+def _prior(data: ModelData) -> tuple[Floats, Floats]:
+    """Return the prior's scalars, and its rows."""
+    d, constants = len(data.observations), data.constants
+    return constants[:_SCALARS], constants[_SCALARS : constant_count(d)].reshape(_VECTORS, d)
+
+
+@kernel
+def prepare(data: ModelData, values: Floats) -> None:
+    """Write each component's unweighted log peak height, mean and whitener."""
+    means, covariances = _split(data, values)
+    for j in range(len(means)):
+        mean, matrices = _terms(data, j)
+        whitener, log_peak = matrices[_WHITENER], 0.0
+        copy_scaled(covariances[j], 1.0, whitener)
+        cholesky(whitener)
+        invert_lower(whitener)
+        for a in range(len(mean)):
+            mean[a] = means[j, a]
+            log_peak += math.log(whitener[a, a] / math.sqrt(2 * math.pi))
+        data.terms[j, LOG_PEAK] = log_peak
+
+
+@kernel
+def log_joint(data: ModelData, start: int, width: int) -> None:
+    """Write the log peak less half the squared length of each whitened observation."""
+    k = len(data.terms)
+    whitened = data.block[k]
+    for j in range(k):
+        (mean, matrices), row, log_peak = _terms(data, j), data.block[j], data.terms[j, LOG_PEAK]
+        for i in range(width):
+            row[i], whitened[i] = log_peak, 0.0
+        for a in range(len(mean)):
+            for b in range(a):
+                x, centre, slope = data.observations[b, start:], mean[b], matrices[_WHITENER, a, b]
+                for i in range(width):
+                    whitened[i] += slope * (x[i] - centre)
+            x, centre, slope = data.observations[a, start:], mean[a], matrices[_WHITENER, a, a]
+            for i in range(width):
+                row[i] -= 0.5 * (whitened[i] + slope * (x[i] - centre)) ** 2
+                whitened[i] = 0.0
+
+
+@summing_kernel
+def accumulate(data: ModelData, start: int, width: int) -> None:
+    """Add weighted products of x - mean, to the lower triangle. Raw products would cancel."""
+    k, d = len(data.terms), len(data.observations)
+    weighted = data.block[k]
+    for j in range(k):
+        mean, row, count = _terms(data, j)[0], data.block[j], 0.0
+        sums, products = _moments(data.statistics[j], d)
+        for i in range(width):
+            count += row[i]
+        data.statistics[j, COUNT] += count
+        for a in range(d):
+            x, centre, first, second = data.observations[a, start:], mean[a], 0.0, 0.0
+            for i in range(width):
+                gap = x[i] - centre
+                weighted[i] = row[i] * gap
+                first += row[i] * gap
+                second += row[i] * gap * gap
+            sums[a] += first
+            products[a, a] += second
+            for b in range(a):
+                x, centre, cross = data.observations[b, start:], mean[b], 0.0
+                for i in range(width):
+                    cross += weighted[i] * (x[i] - centre)
+                products[a, b] += cross
+
+
+@kernel
+def finish(data: ModelData) -> None:
+    """Turn those sums to the average and the whole scatter matrix."""
+    d = len(data.observations)
+    for j in range(len(data.terms)):
+        count, mean = data.statistics[j, COUNT], _terms(data, j)[0]
+        sums, products = _moments(data.statistics[j], d)
+        share = 1.0 / count if count > 1e-200 else 0.0
+        for a in range(d):
+            for b in range(a + 1):
+                products[a, b] = products[b, a] = products[a, b] - share * sums[a] * sums[b]
+            products[a, a] = max(products[a, a], 0.0)
+        for a in range(d):
+            sums[a] = mean[a] + share * sums[a]
+
+
+@kernel
+def write_deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
+    """Write minus the log joint of each label's observations under each prepared component."""
+    d = len(data.observations)
+    for j in range(len(cost)):
+        mean, matrices = _terms(data, j)
+        precision = matrices[_WORK]
+        copy_scaled(matrices[_WHITENER], 0.0, precision)
+        add_gram(matrices[_WHITENER], 1.0, precision)
+        for label in range(len(cost)):
+            count, (average, scatter) = statistics[label, COUNT], _moments(statistics[label], d)
+            squares = 0.0
+            for a in range(d):
+                for b in range(d):
+                    apart = count * (average[a] - mean[a]) * (average[b] - mean[b])
+                    squares += precision[a, b] * (scatter[a, b] + apart)
+            cost[label, j] = 0.5 * squares - count * data.terms[j, LOG_PEAK]
+
+
+@kernel
+def update(data: ModelData, values: Floats, rng: Source) -> None:
+    """Update β, then each component's mean and covariance."""
+    means, covariances = _split(data, values)
+    beta = _terms(data, 0)[1][_BETA]
+    _update_beta(data, rng, beta)
+    for j in range(len(means)):
+        _update_mean(data, j, rng, means[j])
+        _update_covariance(data, j, beta, means[j], rng, covariances[j])
+
+
+@kernel
+def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
+    """Count changes against each component's own sds."""
+    covariances, (of_means, of_covariances) = _split(data, values)[1], _split(data, scales)
+    for j in range(len(of_means)):
+        for a in range(of_means.shape[1]):
+            of_means[j, a] = math.sqrt(covariances[j, a, a])
+            for b in range(a + 1):
+                of_covariances[j, a, b] = of_covariances[j, b, a] = of_means[j, a] * of_means[j, b]
+
+
+@kernel
+def _update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
+    """Write β, which is Wishart with shape g + k α and rate h + Σ precisions, unless fixed."""
+    (prior, rows), matrices = _prior(data), _terms(data, 0)[1]
+    write_diagonal(rows[_FIXED_BETA], beta)
+    if rows[_FIXED_BETA, 0]:
+        return
+    k, gained, rate, root = len(data.terms), (len(beta) - 1) / 2, matrices[_WORK], matrices[_FACTOR]
+    write_diagonal(rows[_BETA_RATE], rate)
+    for j in range(k):
+        add_gram(_terms(data, j)[1][_WHITENER], 1.0, rate)
+    shape = prior[_BETA_SHAPE] + gained + k * (prior[_PRECISION_SHAPE] + gained)
+    cholesky(rate)
+    bartlett(shape, lost_shape(prior[_PRECISION_SHAPE]), rng, root)
+    for a in range(len(root)):  # β = (L⁻ᵀ A)(L⁻ᵀ A)ᵀ, built from the rows of Aᵀ
+        for b in range(a):
+            root[a, b], root[b, a] = 0.0, root[a, b]
+    for a in range(len(root)):
+        solve_transposed(rate, root[a])
+    add_gram(root, 1.0, beta)
+
+
+@kernel
+def _update_mean(data: ModelData, j: int, rng: Source, mean: Floats) -> None:
+    rows, matrices, count = _prior(data)[1], _terms(data, j)[1], data.statistics[j, COUNT]
+    average, precision = _moments(data.statistics[j], len(mean))[0], matrices[_WORK]
+    write_diagonal(rows[_KAPPA], precision)
+    add_gram(matrices[_WHITENER], count, precision)
+    for a in range(len(mean)):
+        mean[a] = rows[_KAPPA, a] * (rows[_XI, a] - average[a])
+    multivariate_normal(precision, mean, rng)
+    for a in range(len(mean)):
+        mean[a] += average[a]
+
+
+@kernel
+def _update_covariance(
+    data: ModelData, j: int, beta: Floats, mean: Floats, rng: Source, covariance: Floats
+) -> None:
+    """Write the inverse of a Wishart with shape α + count / 2 and rate β + squares / 2."""
+    d, count, matrices = len(mean), data.statistics[j, COUNT], _terms(data, j)[1]
+    average, scatter = _moments(data.statistics[j], d)
+    rate, root, least = matrices[_WORK], matrices[_FACTOR], _prior(data)[1][_LEAST_VARIANCE]
+    for a in range(d):
+        for b in range(a + 1):
+            apart = count * (average[a] - mean[a]) * (average[b] - mean[b])
+            rate[a, b] = beta[a, b] + 0.5 * (scatter[a, b] + apart)
+    cholesky(rate)
+    prior_shape = data.constants[_PRECISION_SHAPE]
+    bartlett(prior_shape + (d - 1 + count) / 2, lost_shape(prior_shape), rng, root)
+    for a in range(d):  # the covariance is (L A⁻ᵀ)(L A⁻ᵀ)ᵀ
+        solve_lower(root, rate[a])
+    for a in range(d):
+        for b in range(a + 1):
+            total = least[a] if a == b else 0.0
+            for inner in range(d):
+                total += rate[a, inner] * rate[b, inner]
+            covariance[a, b] = covariance[b, a] = total

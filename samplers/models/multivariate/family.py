@@ -1,0 +1,45 @@
+"""A multivariate normal mixture. Values are k weights, then those of `components`."""
+
+from __future__ import annotations
+
+from online_relabel.arrays import Floats
+from online_relabel.compiling import kernel
+from online_relabel.step import ModelData
+
+from ..conditionals import Source
+from ..weights import log_weighted, update_weights, write_weight_scales
+from . import components
+
+log_joint, accumulate, finish = components.log_joint, components.accumulate, components.finish
+
+
+@kernel
+def prepare(data: ModelData, values: Floats) -> None:
+    """Prepare the components, and weigh them."""
+    k = len(data.terms)
+    components.prepare(data, values[k:])
+    for j in range(k):
+        data.terms[j, components.LOG_PEAK] += log_weighted(values[j], 1.0)
+
+
+@kernel
+def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+    """Write minus the log joint of each label's observations under each component."""
+    prepare(data, values)
+    components.write_deviance(data, statistics, cost)
+
+
+@kernel
+def update(data: ModelData, values: Floats, rng: Source) -> None:
+    """Update the weights, then the components."""
+    k = len(data.terms)
+    update_weights(data.statistics, data.constants[components.CONCENTRATION], rng, values[:k])
+    components.update(data, values[k:], rng)
+
+
+@kernel
+def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
+    """Write what counts as a large change in each value."""
+    k = len(data.terms)
+    write_weight_scales(values[:k], data.n, scales[:k])
+    components.write_scales(data, values[k:], scales[k:])

@@ -1,0 +1,52 @@
+"""What normal and t mixtures share: their data, prior and starting points."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_relabel.arrays import Floats
+from online_relabel.packing import Shapes
+
+from ..mixture import Mixture
+from ..observations import univariate_data
+from ..prior import PriorChoice, per_dimension, scaled_prior
+from ..starts import dispersed_weights, scattered_points
+from ..variances import COLLAPSE, has_collapsed, log_variance_prior, variance_constants
+from ..weights import log_weight_prior
+from . import family
+
+
+class UnivariateMixture(Mixture):
+    """A mixture whose components have a location and a variance, or a squared scale."""
+
+    def __init__(
+        self, x: ArrayLike, shapes: Shapes, prior: PriorChoice, equal: bool, *more_constants: float
+    ) -> None:
+        self.x = univariate_data("x", x)
+        self.prior = scaled_prior(prior, self.x)
+        self._centre, self._sd = (
+            per_dimension(self.prior, n, 1)[0] for n in ("mean_centre", "mean_sd")
+        )
+        constants = variance_constants(self.prior, bool(equal), self.x)
+        constants += [self._centre, self._sd**-2, *more_constants]
+        super().__init__(self.x[None], shapes, constants, family.TERMS, family.STATISTICS)
+
+    def _starting_components(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """Return weights, locations and sds."""
+        sds = np.full(self.k, rng.uniform(0.1, 0.3) * np.ptp(self.x) / self.k)
+        return (
+            dispersed_weights(self.k, rng),
+            scattered_points(self.x[:, None], self.k, rng)[:, 0],
+            sds,
+        )
+
+    def _log_prior_of(
+        self, weights: Floats, locations: Floats, variances: Floats, beta: float | None = None
+    ) -> float:
+        squares = float((((locations - self._centre) / self._sd) ** 2).sum())
+        weight_part = log_weight_prior(weights, self.prior.concentration)
+        return weight_part - squares / 2 + log_variance_prior(self._constants, variances, beta)
+
+    def _collapse_warning(self, variances: Floats) -> str | None:
+        return COLLAPSE if has_collapsed(self._constants, variances, self.x) else None

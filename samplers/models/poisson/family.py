@@ -1,0 +1,86 @@
+"""The densities, statistics and conditionals of a Poisson mixture.
+
+Values are k weights and k rates. Observations are the counts and their log factorials.
+"""
+
+from __future__ import annotations
+
+import math
+
+from online_relabel.arrays import Floats
+from online_relabel.compiling import kernel, summing_kernel
+from online_relabel.step import ModelData
+
+from ..conditionals import Source, gamma, lost_shape
+from ..weights import COUNT, log_weighted, update_weights, write_weight_scales
+
+_CONCENTRATION, _SHAPE, _RATE = range(3)  # a concentration of 0 means that the weights are known
+_OFFSET, _LOG_RATE, TERMS = range(3)
+_TOTAL, _LOG_FACTORIALS, STATISTICS = range(COUNT + 1, COUNT + 4)  # ascents need no factorials
+_RATE_LIMITS = 1e-100, 1e100
+
+
+@kernel
+def prepare(data: ModelData, values: Floats) -> None:
+    """Write the log density's two coefficients."""
+    k = len(data.terms)
+    for j in range(k):
+        data.terms[j, _OFFSET] = log_weighted(values[j], 1.0) - values[k + j]
+        data.terms[j, _LOG_RATE] = math.log(values[k + j])
+
+
+@kernel
+def log_joint(data: ModelData, start: int, width: int) -> None:
+    """Write log(weight_j Poisson(x_i | rate_j)) to the block."""
+    x, log_factorial = data.observations[0, start:], data.observations[1, start:]
+    for j in range(len(data.terms)):
+        row, offset, log_rate = data.block[j], data.terms[j, _OFFSET], data.terms[j, _LOG_RATE]
+        for i in range(width):
+            row[i] = offset + x[i] * log_rate - log_factorial[i]
+
+
+@summing_kernel
+def accumulate(data: ModelData, start: int, width: int) -> None:
+    """Add the weighted number and total of the counts."""
+    x = data.observations[0, start:]
+    for j in range(len(data.terms)):
+        row, count, total = data.block[j], 0.0, 0.0
+        for i in range(width):
+            count += row[i]
+            total += row[i] * x[i]
+        data.statistics[j, COUNT] += count
+        data.statistics[j, _TOTAL] += total
+
+
+@kernel
+def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+    """Write minus the log joint of each label's observations under each component."""
+    prepare(data, values)
+    for label in range(len(cost)):
+        sums = statistics[label]
+        for j in range(len(cost)):
+            fit = sums[COUNT] * data.terms[j, _OFFSET] + sums[_TOTAL] * data.terms[j, _LOG_RATE]
+            cost[label, j] = sums[_LOG_FACTORIALS] - fit
+
+
+@kernel
+def update(data: ModelData, values: Floats, rng: Source) -> None:
+    """Update the weights, unless they are known, and the rates."""
+    prior, k = data.constants, len(data.terms)
+    if prior[_CONCENTRATION]:
+        update_weights(data.statistics, prior[_CONCENTRATION], rng, values[:k])
+    for j in range(k):
+        shape = prior[_SHAPE] + data.statistics[j, _TOTAL]
+        rate = gamma(shape, lost_shape(prior[_SHAPE]), rng) / (
+            prior[_RATE] + data.statistics[j, COUNT]
+        )
+        values[k + j] = min(max(rate, _RATE_LIMITS[0]), _RATE_LIMITS[1])
+
+
+@kernel
+def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
+    """Count a rate's change against its component's sd."""
+    k = len(data.terms)
+    write_weight_scales(values[:k], data.n, scales[:k])
+    for j in range(k, 2 * k):
+        scales[j] = math.sqrt(values[j])

@@ -1,0 +1,141 @@
+"""The Poisson mixture that users build, and its prior."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_relabel.arrays import Floats, Params
+from online_relabel.checks import InputError, real_array, whole_number
+
+from ..conditionals import lost_shape
+from ..mixture import Mixture
+from ..observations import univariate_data
+from ..prior import check_fields
+from ..skeleton import build_kernels
+from ..starts import dispersed_weights, scattered_points
+from ..weights import log_weight_prior
+from . import family
+
+_LARGEST_COUNT = 1e12  # beyond it, rounding in x log(rate) would show in the probabilities
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoissonPrior:
+    """A prior for `PoissonMixture`.
+
+    Parameters
+    ----------
+    concentration : float
+        The Dirichlet parameter of every weight.
+    shape, rate : float
+        The gamma prior of each component's rate. By default `rate` makes its mean half the
+        largest count.
+
+    Examples
+    --------
+    >>> PoissonMixture([0, 3, 20], k=2).prior
+    PoissonPrior(concentration=1.0, shape=1.0, rate=0.1)
+    """
+
+    concentration: float = 1.0
+    shape: float = 1.0
+    rate: Any = None
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+
+class PoissonMixture(Mixture):
+    """A mixture of k Poisson distributions.
+
+    Its draws have ``weight`` and ``rate``, each of shape ``(k,)``.
+
+    Parameters
+    ----------
+    x : array_like, shape (n,)
+        The counts.
+    k : int
+        The number of components.
+    prior : PoissonPrior, optional
+        By default scaled to the data.
+    weights : array_like of shape (k,), optional
+        Known weights. Each stays with its component when labels change.
+
+    Examples
+    --------
+    >>> import samplers
+    >>> model = PoissonMixture([1, 2, 0, 1, 30, 32, 28, 34], k=2, weights=[0.5, 0.5])
+    >>> samplers.sample(model, draws=5000, seed=1).mean["rate"].round()
+    array([ 1., 31.])
+    """
+
+    _family = build_kernels(family)
+    _positive = ("rate",)
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        k: int,
+        prior: PoissonPrior | None = None,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        k, self.x = whole_number("k", k, least=1), _counts(x)
+        self.weights = None if weights is None else _known_weights(weights, k)
+        if not isinstance(prior, PoissonPrior | None):
+            raise InputError(f"prior must be a PoissonPrior, not {prior!r}.")
+        prior = prior or PoissonPrior()
+        self.prior = replace(prior, rate=prior.rate or 2 * prior.shape / max(self.x.max(), 1))
+        distinct, places = np.unique(self.x, return_inverse=True)
+        log_factorials = np.array([math.lgamma(count + 1) for count in distinct])[places]
+        super().__init__(
+            np.stack([self.x, log_factorials]),
+            {"weight": (k,), "rate": (k,)},
+            [prior.concentration * (weights is None), prior.shape, self.prior.rate],
+            family.TERMS,
+            family.STATISTICS,
+        )
+
+    def _dispersed(self, rng: np.random.Generator) -> Params:
+        roots = np.sqrt(self.x)[:, None]  # on this scale every component is equally wide
+        centres = scattered_points(roots, self.k, rng)[:, 0]
+        weights = dispersed_weights(self.k, rng)
+        if self.weights is not None:  # a chain can hardly swap known weights between clusters
+            sizes = np.bincount(np.abs(roots - centres).argmin(axis=1), minlength=self.k)
+            weights[sizes.argsort()] = np.sort(self.weights)
+        return {"weight": weights, "rate": centres**2 + rng.uniform(0.1, 1, self.k)}
+
+    def _completed(self, params: Params) -> Params:
+        return params if self.weights is None else {"weight": self.weights, **params}
+
+    def _log_prior(self, params: dict[str, Any]) -> float:
+        prior, rates = self.prior, params["rate"]
+        total = ((prior.shape - lost_shape(prior.shape)) * np.log(rates) - prior.rate * rates).sum()
+        if self.weights is None:
+            total += log_weight_prior(params["weight"], prior.concentration)
+        return float(total)
+
+    def _statistics(self, weights: Floats) -> Floats:
+        return np.column_stack([weights.sum(axis=0), (self._observations[:, : self.n] @ weights).T])
+
+
+def _counts(x: ArrayLike) -> Floats:
+    counts = univariate_data("x", x)
+    bad = (counts < 0) | (counts > _LARGEST_COUNT) | (counts != np.floor(counts))
+    if bad.any():
+        raise InputError(
+            f"x must hold counts, whole numbers from 0 to {_LARGEST_COUNT:g}, but has "
+            f"{counts[bad.argmax()]:g} at index {bad.argmax()}."
+        )
+    return counts
+
+
+def _known_weights(given: ArrayLike, k: int) -> Floats:
+    weights = real_array("weights", given).astype(np.float64)
+    if weights.shape != (k,) or not (weights > 0).all() or not abs(weights.sum() - 1) < 1e-3:
+        raise InputError(f"weights must be {k} positive numbers that sum to 1, not {given!r}.")
+    return weights / weights.sum()  # type: ignore[no-any-return]

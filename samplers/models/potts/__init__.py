@@ -1,0 +1,1 @@
+"""Normal components on an image, with spatially dependent labels."""

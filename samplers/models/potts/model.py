@@ -1,0 +1,108 @@
+"""The spatial mixture that users build."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_relabel.arrays import Params
+from online_relabel.checks import InputError, real_array, whole_number
+
+from ..multivariate.gaussians import GaussianMixture
+from ..observations import finite_data
+from ..prior import PriorChoice
+from ..skeleton import build_kernels
+from . import family, lattice
+from .lattice import LARGEST_KAPPA
+
+_MOST_CHANNELS = 4  # a longer last axis of a 3-D array is taken for a side of a volume
+
+
+class PottsMixture(GaussianMixture):
+    """Normal components on an image, where neighbours tend to share their label.
+
+    The labels have probability ∝ exp(κ × the number of agreeing neighbours), with 4 neighbours
+    in 2-D and 6 in 3-D. Its draws have ``mean`` ``(k, d)``, ``covariance`` ``(k, d, d)`` and
+    ``kappa``. Observations are the sites in C order.
+
+    Parameters
+    ----------
+    image : array_like
+        A 2-D or 3-D lattice, with an optional last axis of d channels.
+    k : int
+        The number of components.
+    prior : {"richardson_green", "fixed_beta"} or NormalPrior
+        As for `MultivariateNormalMixture`.
+    kappa : float or (float, float)
+        The limits of κ's uniform prior, or its known value. Limits need a table of the
+        normalising constant, which takes some seconds to make.
+    channels : bool, optional
+        Whether the last axis holds channels. By default it does in a 4-D array, and in a 3-D
+        one if it has at most four entries.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The lattice's.
+
+    Examples
+    --------
+    >>> import samplers
+    >>> image, labels = samplers.datasets.potts_image((20, 20), [0, 9], [1, 1], kappa=0.5, seed=1)
+    >>> run = samplers.sample(PottsMixture(image, k=2), draws=200, burn_in=100, seed=1)
+    >>> bool((run.probabilities.argmax(axis=1).reshape(20, 20) == labels).all())
+    True
+    """
+
+    _family = build_kernels(family)
+
+    def __init__(
+        self,
+        image: ArrayLike,
+        k: int,
+        prior: PriorChoice = "richardson_green",
+        kappa: float | tuple[float, float] = (0.0, 1.0),
+        channels: bool | None = None,
+    ) -> None:
+        k, self.image = whole_number("k", k, least=1), finite_data("image", image)
+        whole = self.image.shape
+        if channels is None:
+            channels = len(whole) == 4 or (len(whole) == 3 and whole[-1] <= _MOST_CHANNELS)
+        self.shape = whole[:-1] if channels else whole
+        if len(self.shape) not in (2, 3):
+            raise InputError(
+                f"image must be a 2-D or 3-D lattice with optional channels, not of shape {whole}."
+            )
+        self._kappas = least, largest = _kappa_limits(kappa)
+        sides, points = lattice.sides_of(self.shape), self.image.reshape(math.prod(self.shape), -1)
+        d = points.shape[1]
+        super().__init__(
+            "image", points, {"mean": (k, d), "covariance": (k, d, d), "kappa": ()}, prior
+        )
+        table = lattice.agreement_table(sides, k, largest) if least < largest else ()
+        step = min(4 / math.sqrt(lattice.pair_count(sides)), (largest - least) / 2)
+        self._constants = np.concatenate([self._constants, sides, [least, largest, step], *table])
+        self._density_work += 5
+
+    def _dispersed(self, rng: np.random.Generator) -> Params:
+        least, largest = self._kappas  # a strong κ at the start would freeze the first labels
+        return {
+            **self._starting_components(rng),
+            "kappa": least + rng.uniform(0, 0.3) * (largest - least),
+        }
+
+    def _completed(self, params: Params) -> Params:
+        return {"kappa": self._kappas[0], **params}
+
+
+def _kappa_limits(kappa: ArrayLike) -> tuple[float, float]:
+    given = real_array("kappa", kappa)
+    if given.shape in ((), (1,), (2,)):
+        least, largest = np.resize(given, 2).astype(float).tolist()
+        if 0 <= least <= largest <= LARGEST_KAPPA:
+            return least, largest
+    raise InputError(
+        f"kappa must be a value, or two rising limits, from 0 to {LARGEST_KAPPA:g}, not {kappa!r}."
+    )

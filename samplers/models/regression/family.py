@@ -1,0 +1,188 @@
+"""The densities, statistics and conditionals of a mixture of regressions.
+
+Values are k weights, (k, p) coefficients and k variances. Observations are p orthonormal
+combinations of the predictors, then the response. Their coefficients are called slopes here.
+Products of raw predictors would lose all precision for, say, an intercept and a timestamp.
+"""
+
+from __future__ import annotations
+
+import math
+
+from online_relabel.arrays import Floats
+from online_relabel.compiling import kernel, summing_kernel
+from online_relabel.step import ModelData
+
+from ..conditionals import Source, multivariate_normal
+from ..variances import CONCENTRATION, CONSTANTS, SQUARES, update_beta, update_variances
+from ..weights import COUNT, log_weighted, update_weights, write_weight_scales
+
+# Constants: those of `variances`, the slopes' prior mean, then these p × p matrices.
+_TO_SLOPES, _FROM_SLOPES, _PRIOR_PRECISION, _MATRICES = range(4)
+# Terms: these, the slopes, and p × p of working memory.
+_LOG_PEAK, _HALF_PRECISION, _SLOPES = range(3)
+# Statistics: count, squared residuals, the slopes that they are residuals from, Σ x e and Σ x xᵀ.
+
+
+def sizes(p: int) -> tuple[int, int]:
+    """Return the number of terms and of statistics."""
+    return _SLOPES + p + p * p, SQUARES + 1 + 2 * p + p * p
+
+
+@kernel
+def _split(data: ModelData, values: Floats) -> tuple[Floats, Floats, Floats]:
+    k = len(data.terms)
+    return values[:k], values[k:-k].reshape(k, len(data.observations) - 1), values[-k:]
+
+
+@kernel
+def _prior(data: ModelData) -> tuple[Floats, Floats]:
+    p, rest = len(data.observations) - 1, data.constants[CONSTANTS:]
+    return rest[:p], rest[p:].reshape(_MATRICES, p, p)
+
+
+@kernel
+def _sums(statistics: Floats, p: int) -> tuple[Floats, Floats, Floats]:
+    rest = statistics[SQUARES + 1 :]
+    return rest[:p], rest[p : 2 * p], rest[2 * p :].reshape(p, p)
+
+
+@kernel
+def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    for row in range(len(matrix)):
+        out[row] = 0.0
+        for column in range(len(matrix)):
+            out[row] += matrix[row, column] * vector[column]
+
+
+@kernel
+def prepare(data: ModelData, values: Floats) -> None:
+    """Write each component's log peak height, half precision and slopes."""
+    weights, coefficients, variances = _split(data, values)
+    for j in range(len(weights)):
+        terms, half_precision = data.terms[j], 0.5 / variances[j]
+        terms[_LOG_PEAK] = log_weighted(weights[j], math.sqrt(half_precision / math.pi))
+        terms[_HALF_PRECISION] = half_precision
+        _multiply(_prior(data)[1][_TO_SLOPES], coefficients[j], terms[_SLOPES:])
+
+
+@kernel
+def _write_residuals(data: ModelData, j: int, start: int, width: int, out: Floats) -> None:
+    y = data.observations[-1, start:]
+    for i in range(width):
+        out[i] = y[i]
+    for a in range(len(data.observations) - 1):
+        x, slope = data.observations[a, start:], data.terms[j, _SLOPES + a]
+        for i in range(width):
+            out[i] -= slope * x[i]
+
+
+@kernel
+def log_joint(data: ModelData, start: int, width: int) -> None:
+    """Write log(weight_j N(y_i | x_iᵀ coefficients_j, variance_j)) to the block."""
+    for j in range(len(data.terms)):
+        row, log_peak, half_precision = (
+            data.block[j],
+            data.terms[j, _LOG_PEAK],
+            data.terms[j, _HALF_PRECISION],
+        )
+        _write_residuals(data, j, start, width, row)
+        for i in range(width):
+            row[i] = log_peak - half_precision * row[i] ** 2
+
+
+@kernel
+def accumulate(data: ModelData, start: int, width: int) -> None:
+    """Add weighted products of the predictors and the residuals."""
+    k, p = len(data.terms), len(data.observations) - 1
+    residuals = data.block[k]
+    for j in range(k):
+        row, statistics = data.block[j], data.statistics[j]
+        pivot, moments, gram = _sums(statistics, p)
+        _write_residuals(data, j, start, width, residuals)
+        statistics[COUNT] += _total(row, width)
+        statistics[SQUARES] += _product(row, residuals, residuals, width)
+        for a in range(p):
+            x, pivot[a] = data.observations[a, start:], data.terms[j, _SLOPES + a]
+            moments[a] += _product(row, x, residuals, width)
+            for b in range(a + 1):
+                gram[a, b] += _product(row, x, data.observations[b, start:], width)
+                gram[b, a] = gram[a, b]
+
+
+@summing_kernel
+def _total(weights: Floats, width: int) -> float:
+    total = 0.0
+    for i in range(width):
+        total += weights[i]
+    return total
+
+
+@summing_kernel
+def _product(weights: Floats, first: Floats, second: Floats, width: int) -> float:
+    total = 0.0
+    for i in range(width):
+        total += weights[i] * first[i] * second[i]
+    return total
+
+
+@kernel
+def _squares_about(statistics: Floats, slopes: Floats, p: int) -> float:
+    (pivot, moments, gram), squares = _sums(statistics, p), statistics[SQUARES]
+    for a in range(p):
+        pull = -2.0 * moments[a]
+        for b in range(p):
+            pull += gram[a, b] * (slopes[b] - pivot[b])
+        squares += (slopes[a] - pivot[a]) * pull
+    return float(max(squares, 0.0))
+
+
+@kernel
+def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+    """Write minus the log joint of each label's observations under each component."""
+    prepare(data, values)
+    for label in range(len(cost)):
+        for j in range(len(cost)):
+            terms = data.terms[j]
+            squares = _squares_about(statistics[label], terms[_SLOPES:], len(data.observations) - 1)
+            log_peaks = statistics[label, COUNT] * terms[_LOG_PEAK]
+            cost[label, j] = terms[_HALF_PRECISION] * squares - log_peaks
+
+
+@kernel
+def update(data: ModelData, values: Floats, rng: Source) -> None:
+    """Update β, weights, coefficients and variances in turn."""
+    weights, coefficients, variances = _split(data, values)
+    (centre, matrices), p = _prior(data), len(data.observations) - 1
+    beta = update_beta(data.constants, variances, rng)
+    update_weights(data.statistics, data.constants[CONCENTRATION], rng, weights)
+    for j in range(len(weights)):
+        pivot, moments, gram = _sums(data.statistics[j], p)
+        slopes = data.terms[j, _SLOPES : _SLOPES + p]
+        precision = data.terms[j, _SLOPES + p :].reshape(p, p)
+        for a in range(p):
+            slopes[a] = moments[a] / variances[j]
+            for b in range(p):
+                precision[a, b] = gram[a, b] / variances[j] + matrices[_PRIOR_PRECISION, a, b]
+                slopes[a] += matrices[_PRIOR_PRECISION, a, b] * (centre[b] - pivot[b])
+        multivariate_normal(precision, slopes, rng)
+        for a in range(p):
+            slopes[a] += pivot[a]
+        _multiply(matrices[_FROM_SLOPES], slopes, coefficients[j])
+        data.statistics[j, SQUARES] = _squares_about(data.statistics[j], slopes, p)
+    update_variances(data.constants, data.statistics, beta, rng, variances)
+
+
+@kernel
+def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
+    """Count a coefficient's change against what moves the fit by one residual sd."""
+    (weights, _, variances), from_slopes = _split(data, values), _prior(data)[1][_FROM_SLOPES]
+    of_weights, of_coefficients, of_variances = _split(data, scales)
+    write_weight_scales(weights, data.n, of_weights)
+    for j in range(len(weights)):
+        of_variances[j] = variances[j]
+        for a in range(len(from_slopes)):
+            squares = 0.0
+            for entry in from_slopes[a]:
+                squares += entry * entry
+            of_coefficients[j, a] = math.sqrt(variances[j] * squares)

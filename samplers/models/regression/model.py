@@ -1,0 +1,149 @@
+"""The mixture of regressions that users build."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from online_relabel.arrays import Floats, Params
+from online_relabel.checks import InputError, whole_number
+
+from ..mixture import Mixture
+from ..observations import require_independent_columns, table_data, univariate_data
+from ..prior import NormalPrior, PriorChoice, per_dimension, scaled_prior
+from ..skeleton import build_kernels
+from ..starts import dispersed_weights
+from ..variances import COLLAPSE, has_collapsed, log_variance_prior, variance_constants
+from ..weights import log_weight_prior
+from . import family
+
+_COLLINEAR = 1e-11  # of a column's size
+_START_POINTS, _START_CANDIDATES = 2000, 8
+
+
+class RegressionMixture(Mixture):
+    """A mixture of k linear regressions with normal errors.
+
+    Its draws have ``weight`` ``(k,)``, ``coefficients`` ``(k, p)`` and ``variance`` ``(k,)``.
+
+    Parameters
+    ----------
+    y : array_like, shape (n,)
+        The response.
+    X : array_like, shape (n, p)
+        The design matrix. Include a column of ones for an intercept.
+    k : int
+        The number of components.
+    prior : {"richardson_green", "fixed_beta"} or NormalPrior
+        Weights and variances are as for `NormalMixture`, with R the range of `y`. Coefficients
+        are normal about the least-squares fit, with covariance n R² (XᵀX)⁻¹, unless
+        ``mean_centre`` or ``mean_sd`` is set.
+    equal_variance : bool
+        Whether the components share one variance.
+
+    Examples
+    --------
+    >>> import samplers
+    >>> t = np.linspace(1, 2, 40)
+    >>> y = np.resize([1, 3], 40) * t + 0.05 * np.sin(100 * t)
+    >>> run = samplers.sample(RegressionMixture(y, t, k=2), draws=1000, seed=1)
+    >>> run.mean["coefficients"].round(1)
+    array([[1.],
+           [3.]])
+    """
+
+    _family = build_kernels(family)
+    _positive = ("variance",)
+
+    def __init__(
+        self,
+        y: ArrayLike,
+        X: ArrayLike,  # noqa: N803
+        k: int,
+        prior: PriorChoice = "richardson_green",
+        equal_variance: bool = False,
+    ) -> None:
+        k, self.y, self.X = (
+            whole_number("k", k, least=1),
+            univariate_data("y", y),
+            table_data("X", X),
+        )
+        n, p = self.X.shape
+        if len(self.y) != n:
+            raise InputError(f"y has {len(self.y)} values, but X has {n} rows. They must match.")
+        if n <= p:
+            raise InputError(
+                f"X has {p} columns but only {n} rows; it needs more rows than columns."
+            )
+        given = prior if isinstance(prior, NormalPrior) else NormalPrior()
+        self.prior = replace(
+            scaled_prior(prior, self.y, "y"), mean_centre=given.mean_centre, mean_sd=given.mean_sd
+        )
+        require_independent_columns("X", self.X, _COLLINEAR)
+        basis, triangle = np.linalg.qr(self.X)
+        self._basis, self._to_slopes = basis * np.sqrt(n), triangle / np.sqrt(n)
+        self._from_slopes = np.linalg.inv(self._to_slopes)
+        self._centre, self._precision = self._slope_prior()
+        matrices = self._to_slopes, self._from_slopes, self._precision
+        constants = variance_constants(self.prior, bool(equal_variance), self.y)
+        super().__init__(
+            np.vstack([self._basis.T, self.y]),
+            {"weight": (k,), "coefficients": (k, p), "variance": (k,)},
+            np.concatenate([constants, self._centre, np.ravel(matrices)]),
+            *family.sizes(p),
+        )
+        self._density_work, self._component_work = 2 + p * p // 4, 60 + p**3
+
+    def _slope_prior(self) -> tuple[Floats, Floats]:
+        n, p = self.X.shape
+        centre, precision = self.y @ self._basis / n, np.eye(p) / np.ptp(self.y) ** 2
+        if self.prior.mean_centre is not None:
+            centre = self._to_slopes @ per_dimension(self.prior, "mean_centre", p)
+        if self.prior.mean_sd is not None:
+            root = self._from_slopes / per_dimension(self.prior, "mean_sd", p)[:, None]
+            precision = root.T @ root
+        return centre, precision
+
+    def _dispersed(self, rng: np.random.Generator) -> Params:
+        """Choose lines through random points, each the best of a few at covering what is left."""
+        rows = rng.choice(self.n, min(self.n, _START_POINTS), replace=False)
+        x, y, lines = self._basis[rows], self.y[rows], []
+        nearest = np.full(len(y), np.ptp(self.y) / self.k)
+        for _ in range(self.k):
+            picks = rng.choice(len(y), (_START_CANDIDATES, x.shape[1]), p=nearest / nearest.sum())
+            fit = (
+                self.y @ self._basis / self.n
+            )  # the nearest to this, where the points leave a choice
+            candidates = fit + (np.linalg.pinv(x[picks], 1e-6) @ (y - x @ fit)[picks, None])[..., 0]
+            options = np.minimum(nearest, np.abs(y - candidates @ x.T) + 1e-3 * np.ptp(self.y))
+            best = options.sum(axis=1).argmin()
+            lines.append(candidates[best])
+            nearest = options[best]
+        return {
+            "weight": dispersed_weights(self.k, rng),
+            "coefficients": np.array(lines) @ self._from_slopes.T,
+            "variance": np.full(self.k, np.mean(nearest**2)),
+        }
+
+    def _log_prior(self, params: dict[str, Any]) -> float:
+        gaps = params["coefficients"] @ self._to_slopes.T - self._centre
+        total = log_weight_prior(params["weight"], self.prior.concentration)
+        total += log_variance_prior(self._constants, params["variance"])
+        return float(total - (gaps @ self._precision * gaps).sum() / 2)
+
+    def _statistics(self, weights: Floats) -> Floats:
+        rows = []
+        for column in weights.T:
+            weighted = self._basis.T * column
+            gram = weighted @ self._basis
+            pivot = np.linalg.lstsq(gram, weighted @ self.y, rcond=1e-10)[0]
+            residuals = self.y - self._basis @ pivot
+            sums = column.sum(), column @ residuals**2, pivot, weighted @ residuals, gram.ravel()
+            rows.append(np.hstack(sums))
+        return np.array(rows)
+
+    def _trouble(self, params: dict[str, Any]) -> str | None:
+        return COLLAPSE if has_collapsed(self._constants, params["variance"], self.y) else None

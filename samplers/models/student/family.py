@@ -1,0 +1,98 @@
+"""A Student t mixture: normal components in which each observation has its own precision factor.
+
+Values are k weights, k locations and k scales. Terms, statistics and conditionals are the normal
+family's, with each observation's mass its factor. The last constant is the degrees of freedom.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from online_relabel.arrays import Floats, Ints
+from online_relabel.compiling import kernel
+from online_relabel.step import ModelData
+
+from .. import blocks
+from ..conditionals import Source
+from ..normal import family as normal
+from ..normal.family import HALF_PRECISION, LOG_PEAK, MEAN, split
+from ..weights import COUNT, log_weighted, write_weight_scales
+
+finish = normal.finish
+
+
+@kernel
+def prepare(data: ModelData, values: Floats) -> None:
+    """Write each component's log peak height, location and half precision."""
+    (weights, locations, scales), df = split(values), data.constants[-1]
+    peak = math.exp(math.lgamma((df + 1) / 2) - math.lgamma(df / 2)) / math.sqrt(df * math.pi)
+    for j in range(len(weights)):
+        data.terms[j, LOG_PEAK] = log_weighted(weights[j], peak / scales[j])
+        data.terms[j, MEAN] = locations[j]
+        data.terms[j, HALF_PRECISION] = 0.5 / scales[j] ** 2
+
+
+@kernel
+def log_joint(data: ModelData, start: int, width: int) -> None:
+    """Write log(weight_j t(x_i | location_j, scale_j)) to the block."""
+    x, df = data.observations[0, start:], data.constants[-1]
+    for j in range(len(data.terms)):
+        terms, row = data.terms[j], data.block[j]
+        log_peak, location, slope = terms[LOG_PEAK], terms[MEAN], 2 * terms[HALF_PRECISION] / df
+        for i in range(width):
+            row[i] = log_peak - (df + 1) / 2 * math.log1p(slope * (x[i] - location) ** 2)
+
+
+@kernel
+def accumulate(data: ModelData, start: int, width: int) -> None:
+    """Add the moments with each factor at its conditional mean."""
+    x, df = data.observations[0, start:], data.constants[-1]
+    for j in range(len(data.terms)):
+        row, count = data.block[j], 0.0
+        for i in range(width):
+            count += row[i]
+            row[i] *= (df + 1) / 2 / _factor_rate(data.terms[j], x[i], df)
+        data.statistics[j, COUNT] += count
+        normal.add_moments(data, j, start, width)
+
+
+@kernel
+def allocate(
+    data: ModelData, start: int, count: int, key: np.uint64, rng: np.random.Generator, z: Ints
+) -> None:
+    """Draw labels with the factors integrated out, then the factors, and add the moments."""
+    x, df, k = data.observations[0, start:], data.constants[-1], len(data.terms)
+    blocks.to_labels(data.block, k, count, key, start, z)
+    for i in range(count):
+        j = z[start + i]
+        data.statistics[j, COUNT] += 1.0
+        data.block[j, i] = rng.standard_gamma((df + 1) / 2) / _factor_rate(data.terms[j], x[i], df)
+    for j in range(k):
+        normal.add_moments(data, j, start, blocks.padded(count))
+
+
+@kernel
+def update(data: ModelData, values: Floats, rng: Source) -> None:
+    """Update as for normal components, whose variances are the squared scales."""
+    scales = split(values)[2]
+    for j in range(len(scales)):
+        scales[j] = scales[j] ** 2
+    normal.update_components(data, values, rng)
+    for j in range(len(scales)):
+        scales[j] = math.sqrt(scales[j])
+
+
+@kernel
+def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
+    """Count changes in a component's location and scale against that scale."""
+    (weights, _, spreads), (of_weights, of_locations, of_spreads) = split(values), split(scales)
+    write_weight_scales(weights, data.n, of_weights)
+    for j in range(len(spreads)):
+        of_locations[j], of_spreads[j] = spreads[j], spreads[j] / 2
+
+
+@kernel
+def _factor_rate(terms: Floats, x: float, df: float) -> float:
+    return float(df / 2 + terms[HALF_PRECISION] * (x - terms[MEAN]) ** 2)

@@ -1,0 +1,82 @@
+"""Scalar variances whose precisions are Gamma(α, rate β), with β fixed or gamma in its turn."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from online_relabel.arrays import Floats
+from online_relabel.compiling import kernel
+
+from .conditionals import Source, gamma, lost_shape
+from .prior import NormalPrior, per_dimension
+from .weights import COUNT
+
+# The first constants of the families that use this module. A fixed β of 0 means that it is drawn.
+CONCENTRATION, _ALPHA, _FIXED_BETA, _G, _H, _EQUAL, _LEAST, _MOST, CONSTANTS = range(9)
+SQUARES = COUNT + 1  # the statistic that holds the residual sum of squares
+VARIANCE_SPAN = 1e30  # variances stay within this factor of the squared range, so all is finite
+
+COLLAPSE = (
+    "A component has collapsed onto tied or exactly fitted values, where this prior has no proper "
+    "posterior. Use the prior 'fixed_beta'."
+)
+_COLLAPSED = 1e3  # times the least variance
+
+
+def variance_constants(prior: NormalPrior, equal: bool, x: Floats) -> list[float]:
+    """Return the constants above."""
+    (beta,), (rate,) = per_dimension(prior, "beta", 1), per_dimension(prior, "beta_rate", 1)
+    limits = np.ptp(x) ** 2 / VARIANCE_SPAN, np.ptp(x) ** 2 * VARIANCE_SPAN
+    return [
+        prior.concentration,
+        prior.precision_shape,
+        beta,
+        prior.beta_shape,
+        rate,
+        equal,
+        *limits,
+    ]
+
+
+@kernel
+def update_beta(prior: Floats, variances: Floats, rng: Source) -> float:
+    """Return β, from its conditional unless it is fixed."""
+    if prior[_FIXED_BETA]:
+        return float(prior[_FIXED_BETA])
+    shape, rate = prior[_G], prior[_H]
+    for j in range(1 if prior[_EQUAL] else len(variances)):
+        shape += prior[_ALPHA]
+        rate += 1.0 / variances[j]
+    return float(max(gamma(shape, lost_shape(prior[_ALPHA]), rng) / rate, prior[_LEAST]))
+
+
+@kernel
+def update_variances(
+    prior: Floats, statistics: Floats, beta: float, rng: Source, variances: Floats
+) -> None:
+    """Update each variance, or the shared one, from the counts and squares in `statistics`."""
+    group = len(variances) if prior[_EQUAL] else 1
+    for first in range(0, len(variances), group):
+        shape, rate = prior[_ALPHA], beta
+        for j in range(first, first + group):
+            shape += 0.5 * statistics[j, COUNT]
+            rate += 0.5 * statistics[j, SQUARES]
+        variance = rate / gamma(shape, lost_shape(prior[_ALPHA]), rng)
+        for j in range(first, first + group):
+            variances[j] = min(max(variance, prior[_LEAST]), prior[_MOST])
+
+
+def log_variance_prior(prior: Floats, variances: Floats, beta: float | None = None) -> float:
+    """Return the log density of the precisions and β, which by default is at its best."""
+    if beta is None or prior[_FIXED_BETA]:
+        beta = update_beta(prior, np.ascontiguousarray(variances), None)
+    precisions, lost = 1 / variances[: 1 if prior[_EQUAL] else None], lost_shape(prior[_ALPHA])
+    logs = prior[_ALPHA] * np.log(beta) + (prior[_ALPHA] - lost) * np.log(precisions)
+    hyper = 0.0 if prior[_FIXED_BETA] else (prior[_G] - lost) * np.log(beta) - prior[_H] * beta
+    return float((logs - beta * precisions).sum() + hyper)
+
+
+def has_collapsed(prior: Floats, variances: Floats, x: Floats) -> bool:
+    """Tell whether a variance has sunk to its floor, or to the data's rounding."""
+    resolution = max(prior[_LEAST], np.spacing(np.abs(x).max()) ** 2)
+    return not prior[_FIXED_BETA] and bool(variances.min() <= _COLLAPSED * resolution)

@@ -1,0 +1,194 @@
+"""Each model beside an independent statement of it: its prior, and its densities from SciPy."""
+
+import numpy as np
+from scipy import special, stats
+
+import samplers
+from samplers import NormalPrior, PoissonPrior
+
+K, N = 3, 6
+SCALARS = {"concentration": 1.5, "precision_shape": 3.0, "beta_shape": 4.0}
+
+
+class Family:
+    """`simulate` gives parameters from the prior; `observe` gives data for them and labels."""
+
+    def labels(self, params, rng):
+        return (rng.random((N, 1)) > params["weight"].cumsum()[:-1]).sum(axis=1)
+
+    def install(self, data, x):
+        data.observations[:, :N] = x.reshape(N, -1).T
+
+    def log_joint(self, x, params):
+        return np.log(params["weight"]) + self.log_densities(x, params)
+
+    def weights(self, rng):
+        return rng.dirichlet([1.5] * K)
+
+    def log_weight_prior(self, params):
+        return 0.5 * np.log(params["weight"]).sum()
+
+
+def variances(rng):
+    return rng.gamma(4, 1 / 2) / rng.gamma(3, size=K)
+
+
+def log_precision_prior(precisions):
+    beta = (4 + 3 * K - 1) / (2 + precisions.sum())  # the best one
+    return stats.gamma.logpdf(precisions, 3, scale=1 / beta).sum() + stats.gamma.logpdf(
+        beta, 4, scale=0.5
+    )
+
+
+class Student(Family):
+    def model(self, x):
+        prior = NormalPrior(mean_centre=1, mean_sd=2, beta_rate=2, **SCALARS)
+        return samplers.StudentMixture(x, K, df=5, prior=prior)
+
+    def simulate(self, rng):
+        return {
+            "weight": self.weights(rng),
+            "location": rng.normal(1, 2, K),
+            "scale": variances(rng) ** 0.5,
+        }
+
+    def observe(self, params, z, rng):
+        return params["location"][z] + params["scale"][z] * rng.standard_t(5, len(z))
+
+    def log_densities(self, x, params):
+        return stats.t.logpdf(x[:, None], 5, params["location"], params["scale"])
+
+    def log_prior(self, params):
+        locations = stats.norm.logpdf(params["location"], 1, 2).sum()
+        return (
+            self.log_weight_prior(params) + locations + log_precision_prior(params["scale"] ** -2)
+        )
+
+
+class Poisson(Family):
+    known = None
+
+    def model(self, x):
+        prior = PoissonPrior(concentration=1.5, shape=2, rate=0.5)
+        return samplers.PoissonMixture(x, K, prior, self.known)
+
+    def simulate(self, rng):
+        return {"weight": self.weights(rng), "rate": rng.gamma(2, 2, K)}
+
+    def observe(self, params, z, rng):
+        return rng.poisson(params["rate"][z])
+
+    def install(self, data, x):
+        data.observations[:, :N] = x, special.gammaln(x + 1)
+
+    def log_densities(self, x, params):
+        return stats.poisson.logpmf(x[:, None], params["rate"])
+
+    def log_prior(self, params):
+        return self.log_weight_prior(params) + stats.gamma.logpdf(params["rate"], 2, scale=2).sum()
+
+
+class KnownWeights(Poisson):
+    known = np.array([0.2, 0.3, 0.5])
+
+    def weights(self, rng):
+        return self.known
+
+
+class Regression(Family):
+    def design(self, n):
+        return np.column_stack([np.ones(n), np.linspace(0, 2, n)])
+
+    def model(self, y):
+        prior = NormalPrior(mean_centre=[1, -1], mean_sd=[2, 1], beta_rate=2, **SCALARS)
+        return samplers.RegressionMixture(y, self.design(len(y)), K, prior)
+
+    def simulate(self, rng):
+        coefficients = rng.normal([1, -1], [2, 1], (K, 2))
+        return {
+            "weight": self.weights(rng),
+            "coefficients": coefficients,
+            "variance": variances(rng),
+        }
+
+    def observe(self, params, z, rng):
+        means = (self.design(len(z)) * params["coefficients"][z]).sum(axis=1)
+        return rng.normal(means, params["variance"][z] ** 0.5)
+
+    def install(self, data, y):
+        data.observations[-1, :N] = y
+
+    def log_densities(self, y, params):
+        means = self.design(len(y)) @ params["coefficients"].T
+        return stats.norm.logpdf(y[:, None], means, params["variance"] ** 0.5)
+
+    def log_prior(self, params):
+        slopes = stats.norm.logpdf(params["coefficients"], [1, -1], [2, 1]).sum()
+        return self.log_weight_prior(params) + slopes + log_precision_prior(1 / params["variance"])
+
+
+class Multivariate(Family):
+    """In three dimensions both shapes gain 1, so the Wisharts have 8 and 10 degrees of freedom."""
+
+    centre, sd, rate = np.array([1, 0, -1]), np.array([2, 1, 1.5]), np.array([2, 1, 3])
+    prior = NormalPrior(mean_centre=centre, mean_sd=sd, beta_rate=rate, **SCALARS)
+
+    def model(self, x):
+        return samplers.MultivariateNormalMixture(x, K, self.prior)
+
+    def components(self, rng):
+        normals = rng.standard_normal((10, 3)) / np.sqrt(2 * self.rate)
+        beta = normals.T @ normals
+        normals = rng.standard_normal((K, 8, 3)) @ np.linalg.inv(np.linalg.cholesky(2 * beta))
+        covariance = np.linalg.inv(normals.swapaxes(1, 2) @ normals)
+        return {"mean": rng.normal(self.centre, self.sd, (K, 3)), "covariance": covariance}
+
+    def simulate(self, rng):
+        return {"weight": self.weights(rng), **self.components(rng)}
+
+    def observe(self, params, z, rng):
+        noise = np.linalg.cholesky(params["covariance"])[z] @ rng.standard_normal((len(z), 3, 1))
+        return params["mean"][z] + noise[..., 0]
+
+    def log_densities(self, x, params):
+        pairs = zip(params["mean"], params["covariance"], strict=True)
+        return np.column_stack([stats.multivariate_normal.logpdf(x, *pair) for pair in pairs])
+
+    def log_component_prior(self, params):
+        precisions = np.linalg.inv(params["covariance"])
+        beta = (5 + 4 * K - 2) * np.linalg.inv(np.diag(self.rate) + precisions.sum(axis=0))
+        total = sum(stats.wishart.logpdf(each, 8, np.linalg.inv(2 * beta)) for each in precisions)
+        total += stats.wishart.logpdf(beta, 10, np.diag(0.5 / self.rate))
+        return total + stats.norm.logpdf(params["mean"], self.centre, self.sd).sum()
+
+    def log_prior(self, params):
+        return self.log_weight_prior(params) + self.log_component_prior(params)
+
+
+def agreements(z):
+    """Count the agreeing neighbours in each of a stack of images."""
+    return sum((np.diff(z, axis=axis) == 0).reshape(len(z), -1).sum(1) for axis in range(1, z.ndim))
+
+
+def every_image(shape, k):
+    return np.indices([k] * np.prod(shape)).reshape(np.prod(shape), -1).T.reshape(-1, *shape)
+
+
+class Potts(Multivariate):
+    images = every_image((2, 3), K)
+    counts = agreements(images)
+
+    def model(self, x):
+        return samplers.PottsMixture(x.reshape(2, -1, 3), K, self.prior, kappa=(0, 1.5))
+
+    def simulate(self, rng):
+        return {**self.components(rng), "kappa": rng.uniform(0, 1.5)}
+
+    def labels(self, params, rng):
+        odds = np.exp(params["kappa"] * self.counts).cumsum()
+        return self.images[odds.searchsorted(rng.random() * odds[-1])].ravel()
+
+    log_joint, log_prior = Multivariate.log_densities, Multivariate.log_component_prior
+
+
+FAMILIES = [Student(), Poisson(), KnownWeights(), Regression(), Multivariate(), Potts()]
