@@ -1,17 +1,10 @@
 """The relabel command on large files."""
 
-import subprocess
-import sys
-
 import numpy as np
 
-SCRIPT = """
-import resource, sys
-from samplers.cli import main
-main(sys.argv[1:], standalone_mode=False)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
-"""
+from . import memory
+
+SCRIPT = "from samplers.cli import main; main(standalone_mode=False)"
 
 
 def write_chain(path, megabytes):
@@ -28,8 +21,7 @@ def write_chain(path, megabytes):
 
 def peak_megabytes(path):
     options = ["--params", "mu,sigma,theta", "--out", path.parent / "out", "--overwrite"]
-    command = [sys.executable, "-c", SCRIPT, "relabel", path, *options]
-    return float(subprocess.run(command, capture_output=True, check=True).stdout.split()[-1])
+    return memory.peak_megabytes(SCRIPT, "relabel", path, *options)
 
 
 def test_memory(benchmark, report, tmp_path):

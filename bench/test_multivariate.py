@@ -42,7 +42,7 @@ def test_against_bayesm(benchmark, report, one_core):
 
 
 def test_growth_with_n(benchmark, report, one_core):
-    small, large, short, draws = model_of(100_000), model_of(1_000_000), [], 400
+    small, large, short, draws = model_of(100_000), model_of(1_000_000), [], 1500
     seconds_per_draw(small, 1)
 
     def small_turn():

@@ -9,6 +9,8 @@ from statistics import median
 
 import pytest
 
+from . import memory
+
 COMMAND = [sys.executable, "-m", "samplers.cli"]
 FIT = [*COMMAND, "fit", "galaxy", "-k", "6"]
 
@@ -18,13 +20,10 @@ def run(command, **options):
 
 
 def peak_megabytes(draws):
-    code = f"""
-import resource, sys, samplers
-samplers.sample(samplers.NormalMixture(samplers.datasets.galaxy(), 6), draws={draws}, seed=1)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
-"""
-    return float(run([sys.executable, "-c", code]))
+    model = "samplers.NormalMixture(samplers.datasets.galaxy(), 6)"
+    return memory.peak_megabytes(
+        f"import samplers; samplers.sample({model}, draws={draws}, seed=1)"
+    )
 
 
 def test_memory(benchmark, report):

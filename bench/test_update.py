@@ -69,19 +69,19 @@ def test_update_against_numpy_and_scipy(benchmark, report, one_core, chains, for
     report(f"MinimumVariance.update, {form}: speed against that", ratio, "×", at_least=1)
 
 
-@pytest.mark.parametrize("scaled", [False, True])
-def test_relabel_against_numpy_and_scipy(benchmark, report, one_core, chains, scaled):
-    draws, theirs = single_draws(chains, "array"), []
+@pytest.mark.parametrize("form", ["array", "dict"])
+def test_relabel_against_numpy_and_scipy(benchmark, report, one_core, chains, form):
+    draws, theirs = single_draws(chains, form), []
     relabel(chains)
 
     def their_turn():
         theirs.append(seconds_per_update(ByHand(), draws))
-        return (chains, MinimumVariance(scaled=scaled)), {}
+        return (chains,), {}
 
     benchmark.pedantic(relabel, setup=their_turn, rounds=21)
     ours = [seconds / 200_000 for seconds in benchmark.stats.stats.data]
     ratio = median(their / our for their, our in zip(theirs, ours, strict=True))
-    report(f"relabel, scaled={scaled}: speed against by hand, array", ratio, "×", at_least=20)
+    report(f"relabel: speed against by hand, {form}", ratio, "×", at_least=20)
 
 
 @pytest.mark.parametrize("make", [lambda: YaoLi(model=GALAXY), Monitor], ids=["YaoLi", "Monitor"])

@@ -41,11 +41,10 @@ def solve(solver: Solver, permutation: Ints) -> None:
             if cost[row, column] < least:
                 best, least = column, cost[row, column]
         prices[_ROW_PRICE, row] = least
-        if links[_OWNER, best] == _FREE:
-            links[_OWNER, best], permutation[row] = row, best
-        else:
-            permutation[row] = _FREE
-            conflicts += 1
+        owner = links[_OWNER, np.uint64(best)]  # no branch here, since it would often mispredict
+        links[_OWNER, np.uint64(best)] = row if owner == _FREE else owner
+        permutation[row] = best if owner == _FREE else _FREE
+        conflicts += owner != _FREE
     if conflicts:  # otherwise every row has its own minimum, which cannot be beaten
         for column in range(k):
             prices[_COLUMN_PRICE, column] = 0.0

@@ -146,9 +146,9 @@ def permute_stack(moves: Ints, values: Floats, permutations: Ints, out: Floats) 
 @inlined_kernel
 def gather_rows(values: Floats, positions: Ints, rows: Floats) -> None:
     """Write ``values[positions]`` to `rows`."""
-    for component in range(positions.shape[0]):
-        for column in range(positions.shape[1]):
-            rows[component, column] = values[np.uint64(positions[component, column])]
+    sources, out = positions.flat, rows.flat
+    for at in range(rows.size):
+        out[at] = values[np.uint64(sources[at])]
 
 
 @kernel

@@ -19,6 +19,7 @@ BYTE_ORDER_MARK = "\ufeff"
 _CELL = re.compile(r'(?:^|,)((?:"[^"]*"|[^,])*)')
 _NAME = re.compile(r'(?:^|,)((?:"[^"]*"|\[[\d, ]*\]|[^,])*)')  # A[1,2] is often left unquoted
 _IDENTIFIER = re.compile(r"(?i:(.*[_. ])?id|index|row(names?)?|unnamed: ?\d+)")
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+,\d+\s*")
 _COMMENT = re.compile(r"#(?:[\s#]|$)")
 
 
@@ -94,6 +95,10 @@ class Table:
             return "is named like row labels"
         if all(value is None for value in values):
             return "holds text"
+        if not self.has_header and all(
+            _DECIMAL_COMMA.fullmatch(",".join(row)) for _, row in self._rows
+        ):
+            return "may be half of a number with a decimal comma. Use decimal points if so"
         first = values[0]
         if (
             first is not None

@@ -32,8 +32,8 @@ CENTRES, WEIGHTS = range(2)  # scratch
 @inlined_kernel
 def add(sums: Floats, rows: Floats, permutation: Ints) -> None:
     """Add ``rows[permutation]`` to the sums."""
-    for label in range(rows.shape[0]):
-        for column in range(rows.shape[1]):
+    for column in range(rows.shape[1]):
+        for label in range(rows.shape[0]):
             offset = rows[np.uint64(permutation[label]), column] - sums[ORIGIN, label, column]
             sums[SUM, label, column] += offset
             sums[SQUARES, label, column] += offset * offset
@@ -43,18 +43,15 @@ def add(sums: Floats, rows: Floats, permutation: Ints) -> None:
 def write_centres(sums: Floats, count: int, centres: Floats) -> None:
     """Write the running means."""
     share = 1.0 / max(count, 1)
-    for label in range(centres.shape[0]):
-        for column in range(centres.shape[1]):
-            centres[label, column] = sums[ORIGIN, label, column] + share * sums[SUM, label, column]
+    origins, totals, out = sums[ORIGIN].flat, sums[SUM].flat, centres.flat
+    for at in range(centres.size):
+        out[at] = origins[at] + share * totals[at]
 
 
 @inlined_kernel
 def squared_distances(centres: Floats, weights: Floats, rows: Floats, cost: Floats) -> None:
     """Write ``cost[j, l] = Σ_c weights[j, c] (rows[l, c] - centres[j, c])²``."""
     k, p = rows.shape
-    for label in range(k):
-        for component in range(k):
-            cost[label, component] = 0.0
     # Three columns at a time, held in registers: a loop over so few would be mostly overhead.
     for a in range(0, p, 3):
         b, c = min(a + 1, p - 1), min(a + 2, p - 1)
@@ -64,8 +61,9 @@ def squared_distances(centres: Floats, weights: Floats, rows: Floats, cost: Floa
             weight_b = weights[label, b] if b > a else 0.0
             weight_c = weights[label, c] if c > b else 0.0
             for component in range(k):
-                cost[label, component] += (
-                    weight_a * (rows[component, a] - at_a) ** 2
+                cost[label, component] = (
+                    (cost[label, component] if a else 0.0)
+                    + weight_a * (rows[component, a] - at_a) ** 2
                     + weight_b * (rows[component, b] - at_b) ** 2
                     + weight_c * (rows[component, c] - at_c) ** 2
                 )
