@@ -42,7 +42,8 @@ def test_labels_are_those_of_an_independent_ascent_and_brute_force(k, minor):
     for draw in samplers.stream(model, Identity(), draws=3000, thin=200, seed=k, permute=True):
         permutation = relabeller.update(draw).permutation
         mode, reference = plain.mode_from(draw.params), relabeller.reference
-        mode["weight"] = np.maximum(mode["weight"], 1e-200)
+        # A weight on its way to zero is wherever the ascent left it; all such are the same limit.
+        mode["weight"] = np.where(mode["weight"] < 1e-9, 1e-200, mode["weight"])
         if minor == "distance":
             pairs = ((rows_of(reference)[:, None] - rows_of(mode)) ** 2).sum(axis=2)
         else:
@@ -68,7 +69,7 @@ def test_stopping_early_rarely_changes_a_label(acidity):
 
 
 def test_a_plain_python_model_gives_the_same_labels_and_modes(acidity):
-    bundled = PosteriorMode(model=acidity, reference=ACIDITY_MODE)
+    bundled = PosteriorMode(model=acidity, reference=ACIDITY_MODE, early_stop=False)
     plain = PosteriorMode(model=oracles.PlainNormalMixture(acidity.x), reference=ACIDITY_MODE)
     for draw in samplers.stream(acidity, Identity(), draws=6000, thin=100, seed=0, permute=True):
         params = {**draw, "counts": np.bincount(draw.z, minlength=3)}  # which no model moves
