@@ -21,6 +21,7 @@ MAX_STEPS = 20_000
 
 _SETTLED = 1e-7  # a step this small, in the model's scales, ends an ascent
 _ROUNDING = 4 * float(np.finfo(np.float64).eps)
+_SHRINKING, _VANISHED = 0.999, 1e-200
 _SCREENING_STEPS = 200
 _LEAST_STARTS, _MOST_STARTS = 2, 32
 _SEARCH_WORK = 200_000  # the work of a step, times the number of starts
@@ -37,6 +38,20 @@ def climb(data: Any, ecm_step: EcmStep, track: Floats, steps: int) -> bool:
         if _has_settled(track):
             return True
     return False
+
+
+@kernel
+def finish_vanishing(track: Floats) -> None:
+    """Take to their limit the values that a settled ascent has left too small to follow.
+
+    A weight on its way to zero settles long before its logarithm does.
+    """
+    for position in range(track.shape[1]):
+        value, resolution = track[POINT, position], _SETTLED * track[SCALES, position]
+        if value < _SHRINKING * track[_PREVIOUS, position]:
+            resolution /= 1.0 - _SHRINKING
+        if 0.0 < value < resolution:
+            track[POINT, position] = _VANISHED
 
 
 @kernel

@@ -10,7 +10,16 @@ from typing import Any, Literal
 import numpy as np
 
 from ..arrays import Floats, Ints, Params
-from ..ascent import MAX_STEPS, POINT, TRACK_ROWS, ascended, best_point, climb, copy_values
+from ..ascent import (
+    MAX_STEPS,
+    POINT,
+    TRACK_ROWS,
+    ascended,
+    best_point,
+    climb,
+    copy_values,
+    finish_vanishing,
+)
 from ..assignment import Solver, solve
 from ..binding import BoundModel
 from ..checks import InputError, listed, one_of
@@ -45,6 +54,7 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
             mode = mode_registry.find(state, track[POINT], positions, solver, permutation)
     if mode == UNKNOWN:
         if counts[USES_KL]:  # the paper's equation 3
+            finish_vanishing(track)
             model.deviance(model.data, state.reference, track[POINT], solver.cost)
         else:  # equation 2
             mode_registry.write_distances(

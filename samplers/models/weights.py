@@ -20,7 +20,10 @@ def update_weights(statistics: Floats, concentration: float, rng: Source, weight
     """Draw from Dirichlet(concentration + counts), or take its mode."""
     total, lost = 0.0, _lost(concentration)
     for j in range(len(weights)):
-        weights[j] = gamma(concentration + statistics[j, COUNT], lost, rng)
+        if rng is None:  # in this order, so that a vanishing count is not rounded to a fixed point
+            weights[j] = (concentration - lost) + statistics[j, COUNT]
+        else:
+            weights[j] = gamma(concentration + statistics[j, COUNT], lost, rng)
         total += weights[j]
     for j in range(len(weights)):
         weights[j] = max(weights[j] / total, _LEAST_WEIGHT)
