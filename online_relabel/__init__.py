@@ -10,6 +10,7 @@ from .in_memory import relabel
 from .model import Model
 from .monitor.monitor import Monitor
 from .relabeller import Relabeller
+from .store.sink import Store
 from .streaming.celeux import Celeux
 from .streaming.cron_west import CronWest
 from .streaming.ecr import ECR
@@ -40,6 +41,7 @@ __all__ = [
     "PyMCCallback",
     "Relabeller",
     "Stephens",
+    "Store",
     "VaryingK",
     "YaoLi",
     "relabel",

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Shorts = NDArray[np.uint16]
 Params = Mapping[str, ArrayLike]
 
 _Array = TypeVar("_Array", bound=NDArray[Any])

@@ -36,6 +36,15 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def chain_number(chain: Any, chains: int) -> int:
+    """Return `chain` if it numbers one of so many chains."""
+    if type(chain) is not int or chain < 0:
+        chain = whole_number("chain", chain, least=0)
+    if chain >= chains:
+        raise InputError(f"There is no chain {chain}: chains={chains} counts from 0.")
+    return chain  # type: ignore[no-any-return]
+
+
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:

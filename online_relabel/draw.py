@@ -48,7 +48,7 @@ class Draw(Mapping[str, Any]):
     (array([1., 5., 9.]), array([0, 0, 1]))
     """
 
-    __slots__ = ("_arrays", "_is_bare", "log_probs", "permutation", "probs", "z")
+    __slots__ = ("_arrays", "_is_bare", "_layout", "log_probs", "permutation", "probs", "z")
     __eq__, __hash__ = object.__eq__, object.__hash__  # arrays have no single truth value
 
     def __init__(
@@ -70,6 +70,7 @@ class Draw(Mapping[str, Any]):
             None if log_probs is None else checks.real_array("log_probs", log_probs)
         )
         self.permutation: Any = None
+        self._layout: Layout | None = None  # known once a relabeller has read the draw
 
     @property
     def params(self) -> Any:
@@ -156,6 +157,7 @@ def rearranged(draw: Draw, layout: Layout, permutation: Ints) -> Draw:
     """Return the permuted copy of a checked draw."""
     out = Draw.__new__(Draw)
     out._is_bare, out.permutation, out._arrays = draw._is_bare, permutation, {}
+    out._layout = layout
     for name, array in draw._arrays.items():
         axes = layout.axes[name]
         for axis in axes:

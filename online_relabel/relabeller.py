@@ -192,6 +192,14 @@ class CompiledRelabeller(Relabeller):
             counts=base.counts + sum(fork.counts - base.counts for fork in forks),
         )
 
+    def _settings(self) -> dict[str, Any]:
+        """Return the constructor's arguments, but for axes, model and reference."""
+        return {} if self._on is None else {"on": self._on}
+
+    def _can_step_from(self, saved: State, fresh: State) -> bool:
+        """Tell whether a state from a file, shaped like a fresh one, keeps the step in bounds."""
+        return True
+
     def _adopt(self, model: Any, seed: int) -> None:
         """Take a sampler's model and seed, where this method needs one and has none."""
         if self._uses_model and self._model is None:

@@ -36,7 +36,7 @@ class State(NamedTuple):
 def new_state(
     tables: Floats | None = None,
     counts: Any = (),
-    reference: Floats | None = None,
+    reference: Any = None,
     scratch: tuple[int, ...] = (0, 0, 0),
 ) -> State:
     """Return a state with the array types of the signature; what is not given is empty."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import InputError, whole_number
+from .checks import chain_number, whole_number
 from .draw import Draw, DrawLike, arrays_of, as_draw, layout_of
 from .layout import Axes
 from .monitor.monitor import Monitor
@@ -83,8 +83,7 @@ class VaryingK:
         Draw
             The relabelled copy. A refused draw leaves everything as it was.
         """
-        if whole_number("chain", chain, least=0) >= self._chains:
-            raise InputError(f"There is no chain {chain}: chains={self._chains} counts from 0.")
+        chain = chain_number(chain, self._chains)
         draw = as_draw(draw)
         shapes = shapes_of(arrays_of(draw))
         key = (*shapes.items(), np.shape(draw.probs), np.shape(draw.log_probs))

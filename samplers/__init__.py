@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import datasets
-    from .driver import sample, stream
+    from .driver import load, resume, sample, stream
     from .models.multivariate.model import MultivariateNormalMixture
     from .models.normal.model import NormalMixture
     from .models.poisson.model import PoissonMixture, PoissonPrior
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .models.prior import NormalPrior
     from .models.regression.model import RegressionMixture
     from .models.student.model import StudentMixture
+    from .plan import Until
     from .run import Run
 
 __all__ = [
@@ -29,7 +30,10 @@ __all__ = [
     "RegressionMixture",
     "Run",
     "StudentMixture",
+    "Until",
     "datasets",
+    "load",
+    "resume",
     "sample",
     "stream",
 ]
@@ -44,6 +48,9 @@ _HOMES = {
     "NormalMixture": ".models.normal.model",
     "NormalPrior": ".models.prior",
     "Run": ".run",
+    "Until": ".plan",
+    "load": ".driver",
+    "resume": ".driver",
     "sample": ".driver",
     "stream": ".driver",
 }

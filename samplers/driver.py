@@ -1,26 +1,30 @@
-"""`sample` and `stream`."""
+"""The ways to get a run: `sample`, `resume`, `load` and `stream`."""
 
 from __future__ import annotations
 
-import os
-import sys
-import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, nullcontext
-from typing import Literal
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
 
 from online_relabel import Draw, InputError, Relabeller
-from online_relabel.checks import whole_number
+from online_relabel.store.folder import PathLike, as_path, require_free
 
-from .interrupts import halting_on_interrupt
+from .chain import Stretch, advance
+from .conduct import conduct
 from .keeper import Keeper
 from .models.mixture import Mixture
-from .progress import Progress
+from .plan import Plan, Until
 from .rounds import Ensemble
-from .run import Run, StopReason
+from .run import Run
+from .storage import recorder
+from .workers import Local, workers_for
 
 _STREAM_BUFFER = 500_000  # allocations that `stream` makes ahead
+_ENDLESS = 2**61
 
 
 def sample(
@@ -36,7 +40,10 @@ def sample(
     permute: bool = False,
     callback: Callable[[Run], object] | None = None,
     progress: bool = False,
-    executor: ThreadPoolExecutor | None = None,
+    until: Until | None = None,
+    store: PathLike | None = None,
+    store_z: bool = False,
+    executor: Executor | None = None,
 ) -> Run:
     """Run Gibbs chains, relabelling and monitoring each draw as it is made.
 
@@ -56,9 +63,9 @@ def sample(
     chains : int
         The number of chains. They start dispersed, and share one labelling.
     seed : int, optional
-        Fixes the result, on any number of threads.
+        Fixes the result, wherever the chains run.
     thin : int
-        Only every `thin`-th draw may be kept. Estimates use every draw regardless.
+        Only every `thin`-th draw may be kept or stored. Estimates use every draw regardless.
     keep : int or "all"
         At most this many evenly spaced draws of each chain stay in memory.
     permute : bool
@@ -67,8 +74,16 @@ def sample(
         Called with the run after each round of draws. A true result stops the run.
     progress : bool
         Show a bar with the current R-hat on stderr.
-    executor : ThreadPoolExecutor, optional
-        The threads to run chains on. By default one for each core.
+    until : Until, optional
+        Stop once these targets for R-hat and effective sample size hold; `draws` is the cap.
+    store : str or path-like, optional
+        A new folder for a Zarr store of every `thin`-th draw, with checkpoints for `resume`.
+        SIGTERM then saves the run and raises `SystemExit`.
+    store_z : bool
+        Store each draw's allocations too.
+    executor : concurrent.futures.Executor, optional
+        Where chains run: threads, processes, or Dask's ``client.get_executor()``. By default a
+        thread for each core.
 
     Returns
     -------
@@ -84,33 +99,121 @@ def sample(
     >>> run.mean["weight"].round(1), run.max_rhat < 1.01
     (array([0.6, 0.4]), True)
     """
-    draws, burn_in = whole_number("draws", draws, 1), whole_number("burn_in", burn_in, 0)
-    chains, thin = whole_number("chains", chains, 1), whole_number("thin", thin, 1)
-    most = draws if keep == "all" else whole_number('keep, unless "all",', keep, 0)
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of the run, not {callback!r}.")
-    with Progress(burn_in + draws, progress) as bar, _threads(executor, chains) as threads:
-        ensemble = Ensemble(model, relabeller, chains, seed, permute)
-        keeper = Keeper(chains, model._layout.size, model.k, draws, thin, most)
-        ensemble.burn_in(burn_in, threads, bar.burnt_in)
-        run = Run(model, ensemble.labels.relabeller, ensemble.seed, ensemble.chains, keeper)
-        reason: StopReason = "draws"
-        with halting_on_interrupt(ensemble.halt):
-            for start, length in ensemble.round_lengths(draws):
-                keeper.make_room(start + length)
-                for chain, kept in enumerate(ensemble.advance(threads, length, keeper.stride)):
-                    keeper.add(chain, kept)
-                run._refresh()
-                bar.sampled(int(run.counts.min()) - start, run.max_rhat)
-                if run.counts.min() < start + length:
-                    reason = "interrupt"
-                    break
-                if callback is not None and callback(run):
-                    reason = "callback"
-                    break
-    run.stop_reason = reason
-    _warn_of_trouble(run, ensemble)
-    return run
+    plan = Plan(
+        draws=draws,
+        burn_in=burn_in,
+        chains=chains,
+        seed=seed,
+        thin=thin,
+        keep=keep,
+        permute=permute,
+        until=until,
+        store_z=store_z,
+    )
+    _require_callback(callback)
+    if store is not None:
+        require_free(as_path(store))
+    elif store_z:
+        raise InputError("store_z needs a store= to put the allocations in.")
+    with workers_for(executor, plan.chains) as workers:
+        run = Run(Ensemble(model, relabeller, plan))
+        if store is None:
+            return conduct(run, workers, None, callback, progress)
+        with closing(recorder.create(as_path(store), run)) as writer:
+            return conduct(run, workers, writer, callback, progress)
+
+
+def resume(
+    path: PathLike,
+    *,
+    draws: int | None = None,
+    until: Until | Literal[False] | None = None,
+    callback: Callable[[Run], object] | None = None,
+    progress: bool = False,
+    executor: Executor | None = None,
+    model: Mixture | None = None,
+) -> Run:
+    """Finish a stored run from its last checkpoint, or extend it.
+
+    A run that was killed or interrupted ends exactly as it would have otherwise.
+
+    Parameters
+    ----------
+    path : str or path-like
+        What was given to `sample` as `store`.
+    draws : int, optional
+        A new total for each chain. A run that has met its targets goes on to this total, unless
+        `until` sets new ones.
+    until : Until or False, optional
+        New targets, or False for none.
+    callback, progress, executor
+        As for `sample`. They are not stored.
+    model : optional
+        Needed only if the run's model is of a class of your own.
+
+    Returns
+    -------
+    Run
+        Covering all draws, the earlier ones too.
+
+    Examples
+    --------
+    >>> import samplers
+    >>> from tempfile import TemporaryDirectory
+    >>> model = samplers.NormalMixture(samplers.datasets.acidity(), k=2)
+    >>> with TemporaryDirectory() as folder:
+    ...     short = sample(model, draws=100, chains=2, store=f"{folder}/run.zarr")
+    ...     resume(f"{folder}/run.zarr", draws=300).counts
+    array([300, 300])
+    """
+    _require_callback(callback)
+    run, writer = recorder.reopen(as_path(path), model)
+    with closing(writer):
+        ensemble, changes = run._ensemble, dict[str, Any]()
+        if draws is not None:
+            changes["draws"] = draws
+        if until is not None or (draws is not None and run.stop_reason == "converged"):
+            changes["until"] = until or None
+        plan = replace(ensemble.plan, **changes)
+        if plan.draws < ensemble.drawn:
+            raise InputError(
+                f"draws is the new total of each chain, and they already have {ensemble.drawn:,}."
+            )
+        ensemble.plan, run._keeper = plan, Keeper(plan, run._keeper.stride, run._keeper.arrays)
+        with workers_for(executor, plan.chains) as workers:
+            if changes:  # so that they outlast a kill
+                run.stop_reason = None
+                writer.save()
+            return conduct(run, workers, writer, callback, progress)
+
+
+def load(path: PathLike, *, model: Mixture | None = None) -> Run:
+    """Read a stored run as of its last checkpoint, even while it is being written.
+
+    Parameters
+    ----------
+    path : str or path-like
+        What was given to `sample` as `store`.
+    model : optional
+        Needed only if the run's model is of a class of your own.
+
+    Returns
+    -------
+    Run
+        With the draws that `sample` kept in memory. For all that are stored, use
+        ``xarray.open_datatree(path)``.
+
+    Examples
+    --------
+    >>> import samplers
+    >>> from tempfile import TemporaryDirectory
+    >>> model = samplers.NormalMixture(samplers.datasets.acidity(), k=2)
+    >>> with TemporaryDirectory() as folder:
+    ...     run = sample(model, draws=100, store=f"{folder}/run.zarr")
+    ...     load(f"{folder}/run.zarr").summary() == run.summary()
+    True
+    """
+    return recorder.read(as_path(path), model)
 
 
 def stream(
@@ -150,45 +253,35 @@ def stream(
     >>> draw["mean"].shape, draw.z.shape
     ((6,), (82,))
     """
-    total = sys.maxsize if draws is None else whole_number("draws", draws, 1)
-    burn_in, thin = whole_number("burn_in", burn_in, 0), whole_number("thin", thin, 1)
-    ensemble = Ensemble(model, relabeller, 1, seed, permute)
-    ensemble.burn_in(burn_in, None, lambda _: None)
-    return _draws_of(ensemble, total, thin)
+    draws = _ENDLESS if draws is None else draws
+    plan = Plan(
+        draws=draws, burn_in=burn_in, chains=1, seed=seed, thin=thin, keep=0, permute=permute
+    )
+    ensemble = Ensemble(model, relabeller, plan)
+    while ensemble.burnt < plan.burn_in:
+        ensemble.burn(Local())
+    ensemble.start_labelling()
+    return _draws_of(ensemble)
 
 
-def _draws_of(ensemble: Ensemble, total: int, thin: int) -> Iterator[Draw]:
-    (chain,), model = ensemble.chains, ensemble.model
-    stretch = thin * max(_STREAM_BUFFER // model.n, 1)
-    for start, length in ensemble.round_lengths(total):
-        hook = ensemble.labels.fork(0)
-        while rest := start + length - chain.seen:
-            kept = chain.advance(hook, min(rest, stretch), thin, ensemble.halt, with_z=True)
+def _draws_of(ensemble: Ensemble) -> Iterator[Draw]:
+    (chain,), model, plan, labels = ensemble.chains, ensemble.model, ensemble.plan, ensemble.labels
+    longest = plan.thin * max(_STREAM_BUFFER // model.n, 1)
+    while chain.seen < plan.draws:
+        stop, learnt = chain.seen + ensemble.round_length(plan.draws), labels.fork(0)
+        while rest := stop - chain.seen:
+            stretch = Stretch(min(rest, longest), plan.thin, plan.permute, returns_z=True)
+            chain, learnt, kept, _ = advance(
+                model, labels.hook, chain, learnt, stretch, ensemble.halt
+            )
             for values, permutation, z in zip(*kept, strict=True):
-                draw = Draw(model._layout.unpack(values.copy()), z.copy())
-                draw.permutation = permutation.copy()
+                draw = Draw(model._layout.unpack(values.copy()), z.astype(np.int64))
+                draw.permutation, draw._layout = permutation.astype(np.int64), model._layout
                 yield draw
-        ensemble.labels.pool([hook])
+        labels.pool([learnt])
+        ensemble.chains = [chain]
 
 
-def _threads(
-    executor: ThreadPoolExecutor | None, chains: int
-) -> AbstractContextManager[ThreadPoolExecutor]:
-    if executor is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return ThreadPoolExecutor(min(chains, cores or 1))
-    if not isinstance(executor, ThreadPoolExecutor):
-        raise InputError(f"executor must be a ThreadPoolExecutor, not {executor!r}.")
-    return nullcontext(executor)
-
-
-def _warn_of_trouble(run: Run, ensemble: Ensemble) -> None:
-    if run.stop_reason == "interrupt":
-        if not run.counts.any():
-            raise KeyboardInterrupt
-        warnings.warn(f"Interrupted after {run.counts.sum():,} draws in all.", stacklevel=3)
-    for message in {
-        run.model._trouble(run.model._layout.unpack(chain.values)) for chain in ensemble.chains
-    }:
-        if message is not None:
-            warnings.warn(message, stacklevel=3)
+def _require_callback(callback: Any) -> None:
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of the run, not {callback!r}.")

@@ -20,27 +20,31 @@ from online_relabel.relabeller import (
     has_compiled_step,
     require_relabeller,
 )
-from online_relabel.step import ModelKernels, PackedDraw, State, Step, new_state
+from online_relabel.step import PackedDraw, State, new_state
 
 from .models.mixture import Mixture
 
 _PYTHON_EFFORT = 100
 
 
-class Hook(NamedTuple):
-    """One chain's share of the relabeller, for one round."""
+Learnt = tuple[Floats, Ints]  # the tables and counts of a state, which alone change
 
-    step: Step
-    state: State
+
+class Hook(NamedTuple):
+    """The part of a relabeller that is the same for every chain and round."""
+
+    method: Any  # has the `_step`
+    reference: Floats  # these two as in State
+    scratch: Floats
     positions: Ints  # the values that decide
-    model: ModelKernels
+    model: Any = None  # the relabeller's own, if that is not the sampler's
     reads_probabilities: bool = False
     is_compiled: bool = True
 
 
-def idle_hook(model: Mixture) -> Hook:
-    """Return the hook for the burn-in, which leaves labels alone."""
-    return Hook(Identity._step, new_state(), np.empty((model.k, 0), np.int64), model._kernels())
+def idle_hook(k: int) -> Hook:
+    """Return a hook that leaves labels alone."""
+    return Hook(Identity, *new_state()[2:], np.empty((k, 0), np.int64))
 
 
 class SharedLabels:
@@ -54,24 +58,37 @@ class SharedLabels:
             relabeller = YaoLi()
         require_relabeller(relabeller)
         self.relabeller: Any = deepcopy(relabeller, {id(model): model})
-        self._model = model
+        self._model, self.hook, self.has_started = model, idle_hook(model.k), False
         if isinstance(self.relabeller, CompiledRelabeller):
             self.relabeller._adopt(model, seed)
 
+    def settle_given_reference(self, example: Floats) -> None:
+        """Turn a reference that the user gave into a state, which a checkpoint can hold."""
+        relabeller = self.relabeller
+        if not isinstance(relabeller, CompiledRelabeller) or relabeller._engine is not None:
+            return
+        if getattr(relabeller, "_given", None) is not None:
+            relabeller.find_reference([self.whole_draw(example)])
+
     def start(self, burn_in: Floats) -> None:
         """Find the reference from rows of values, unless there is one from an earlier run."""
+        if isinstance(self.relabeller, CompiledRelabeller) and self.relabeller._engine is None:
+            self.relabeller.find_reference(self._reference_draws(burn_in))
+        self.hook_in(burn_in[-1])
+
+    def hook_in(self, example: Floats) -> None:
+        """Begin to label, with a relabeller that has its reference."""
         relabeller = self.relabeller
-        if not isinstance(relabeller, CompiledRelabeller):
-            return
-        if relabeller._engine is None:
-            relabeller.find_reference(self._reference_draws(burn_in))
-        assert relabeller._engine is not None
-        relabeller._load(relabeller._engine, self._whole_draw(burn_in[-1]))  # refuses other data
+        if isinstance(relabeller, CompiledRelabeller):
+            assert relabeller._engine is not None
+            relabeller._load(relabeller._engine, self.whole_draw(example))  # refuses other data
+        self.has_started = True
+        self.hook = self._new_hook()
 
     @property
     def is_compiled(self) -> bool:
-        """Whether the step can run inside the compiled loop, on any thread."""
-        if not has_compiled_step(self.relabeller):
+        """Whether labelling has begun, with a step that can run inside the compiled loop."""
+        if not (self.has_started and has_compiled_step(self.relabeller)):
             return False
         engine = self.relabeller._engine
         return bool(
@@ -82,26 +99,35 @@ class SharedLabels:
     @property
     def effort(self) -> int:
         """The cost of a relabelled draw, in sweeps."""
-        return int(self.relabeller._effort) if self.is_compiled else _PYTHON_EFFORT
+        if self.is_compiled:
+            return int(self.relabeller._effort)
+        return _PYTHON_EFFORT if self.has_started else 1
 
-    def fork(self, chain: int) -> Hook:
-        """Return a hook for one chain's next round."""
+    def fork(self, chain: int) -> Learnt:
+        """Return what one chain starts its next round from."""
         if not self.is_compiled:
-            return idle_hook(self._model)._replace(step=self._python_step, is_compiled=False)
-        relabeller, engine = self.relabeller, self.relabeller._engine
-        return Hook(
-            type(relabeller)._step,
-            relabeller._forked(engine, chain),
-            engine.packed.positions,
-            engine.model.kernels() if engine.model else self._model._kernels(),
-            relabeller._reads_probabilities,
-        )
+            return new_state()[:2]
+        return self.relabeller._forked(self.relabeller._engine, chain)[:2]  # type: ignore[no-any-return]
 
-    def pool(self, hooks: Sequence[Hook]) -> None:
-        """Take in what each chain's hook has learnt."""
+    def pool(self, forks: Sequence[Learnt]) -> None:
+        """Take in what each chain has learnt."""
         if self.is_compiled:
             engine = self.relabeller._engine
-            engine.state = self.relabeller._pooled(engine, [hook.state for hook in hooks])
+            states = [State(*learnt, *engine.state[2:]) for learnt in forks]
+            engine.state = self.relabeller._pooled(engine, states)
+
+    def _new_hook(self) -> Hook:
+        if not self.is_compiled:
+            return idle_hook(self._model.k)._replace(method=self, is_compiled=False)
+        engine = self.relabeller._engine
+        return Hook(
+            type(self.relabeller),
+            engine.state.reference,
+            engine.state.scratch,
+            engine.packed.positions,
+            engine.model.model if engine.model and engine.model.model is not self._model else None,
+            self.relabeller._reads_probabilities,
+        )
 
     def _reference_draws(self, burn_in: Floats) -> list[Draw]:
         model, layout = self._model, self._model._layout
@@ -109,14 +135,14 @@ class SharedLabels:
         if self.relabeller._pivots_on_mode:
             bound = BoundModel(model, layout)
             return [
-                self._whole_draw(best_point(Engine(layout, draws[0], None, bound), bound, draws))
+                self.whole_draw(best_point(Engine(layout, draws[0], None, bound), bound, draws))
             ]
         if self.relabeller._reads_probabilities:  # n k values each, so only some
             stride = -(-len(burn_in) // (4 * affordable_starts(model._work)))
-            return [self._whole_draw(values) for values in burn_in[::stride]]
+            return [self.whole_draw(values) for values in burn_in[::stride]]
         return draws
 
-    def _whole_draw(self, values: Floats, z: Ints | None = None) -> Draw:
+    def whole_draw(self, values: Floats, z: Ints | None = None) -> Draw:
         """Return a draw with all that a relabeller may read; z is the most probable by default."""
         params = self._model._layout.unpack(values.copy())
         logs = self._model.log_probs(params)
@@ -124,8 +150,9 @@ class SharedLabels:
         logs -= np.log(np.exp(logs).sum(axis=1, keepdims=True))
         return Draw(params, logs.argmax(axis=1) if z is None else z.copy(), np.exp(logs), logs)
 
-    def _python_step(
+    def _step(
         self, state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints
     ) -> None:
-        whole = self._whole_draw(draw.values, draw.z)
+        """Stand in for the step of a relabeller in plain Python."""
+        whole = self.whole_draw(draw.values, draw.z)
         permutation[:] = chosen_permutation(self.relabeller, whole, len(permutation))

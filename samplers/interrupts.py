@@ -1,31 +1,45 @@
-"""Ctrl-C as a request to stop, rather than an exception at an arbitrary line."""
+"""Signals as requests to stop, rather than exceptions at arbitrary lines."""
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from online_relabel.arrays import Ints
 
+_DEFAULTS: dict[int, Any] = {
+    signal.SIGINT: signal.default_int_handler,
+    signal.SIGTERM: signal.SIG_DFL,
+}
+
 
 @contextmanager
-def halting_on_interrupt(halt: Ints) -> Iterator[None]:
-    """Make the first Ctrl-C set `halt`; a second raises as usual. Others' handlers are left be."""
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
-    ):
-        yield
-        return
+def halting_on_signals(halt: Ints, on_terminate: bool) -> Iterator[None]:
+    """Make the first Ctrl-C, or SIGTERM, write its number to `halt`; a second acts as usual.
 
-    def request_halt(*_: object) -> None:
-        halt[0] = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    Others' handlers are left be.
+    """
+    wanted = [signal.SIGINT, signal.SIGTERM] if on_terminate else [signal.SIGINT]
+    is_main = threading.current_thread() is threading.main_thread()
+    ours = [
+        number for number in wanted if is_main and signal.getsignal(number) is _DEFAULTS[number]
+    ]
 
-    signal.signal(signal.SIGINT, request_halt)
+    def request_halt(number: int, _: object) -> None:
+        halt[0] = number
+        signal.signal(number, _DEFAULTS[number])
+        if os.getpid() != parent:  # a forked worker inherits this handler
+            signal.raise_signal(number)
+
+    parent = os.getpid()
+    for number in ours:
+        signal.signal(number, request_halt)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in ours:
+            signal.signal(number, _DEFAULTS[number])

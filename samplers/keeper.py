@@ -2,66 +2,73 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from online_relabel.arrays import Floats, Ints
-
 from .chain import multiples
 from .loop import Kept
+from .plan import Plan
 
 
 class Keeper:
-    """Keeps every `stride`-th draw of each chain, and at most `capacity` of them.
+    """Keeps every `stride`-th draw of each chain, and at most as many as the plan allows.
 
     The stride starts at `thin` and grows by small factors as the chains do, so a run that stops
-    early has kept a good share of its capacity too. The factors are those of the stride that the
+    early has kept a good share of its allowance too. The factors are those of the stride that the
     whole run needs.
     """
 
-    def __init__(self, chains: int, size: int, k: int, draws: int, thin: int, most: int) -> None:
-        self._capacity = min(most, multiples(thin, 0, draws))
-        self._values = np.empty((chains, self._capacity, size))
-        self._permutations = np.empty((chains, self._capacity, k), np.int64)
-        self._rows = [0] * chains
-        self.stride = thin if most else draws
-        least_growth = -(-multiples(thin, 0, draws) // most) if most else 1
-        self._growth = _small_factors(least_growth)
+    def __init__(self, plan: Plan, stride: int, earlier: dict[str, Any]) -> None:
+        """`earlier` has the (chain, draw, ...) arrays so far, named like the fields of `Kept`."""
+        wanted = multiples(stride, 0, plan.draws)
+        self._capacity = wanted if plan.keep == "all" else min(plan.keep, wanted)
+        self._growth = _small_factors(-(-wanted // self._capacity)) if self._capacity else []
+        self._rows, self.stride = next(iter(earlier.values())).shape[1], stride
+        self._arrays = {name: self._with_room(array) for name, array in earlier.items()}
 
     @property
-    def values(self) -> Floats:
-        """(chain, draw, size), as far as every chain has come."""
-        return self._values[:, : min(self._rows)]
+    def arrays(self) -> dict[str, Any]:
+        """What is kept so far."""
+        return {name: array[:, : self._rows] for name, array in self._arrays.items()}
 
-    @property
-    def permutations(self) -> Ints:
-        """(chain, draw, k), likewise."""
-        return self._permutations[:, : min(self._rows)]
+    def stride_for(self, draws: int) -> int:
+        """Return the stride at which chains of this length fit."""
+        stride = self.stride if self._capacity else draws
+        for factor in reversed(self._growth):
+            stride *= factor if multiples(stride, 0, draws) > self._capacity else 1
+        return stride
 
-    def make_room(self, draws: int) -> None:
-        """Widen the stride until chains of this length fit."""
-        while self._growth and multiples(self.stride, 0, draws) > self._capacity:
+    def add(self, kept: Sequence[Kept], start: int, stop: int, given_stride: int) -> None:
+        """Choose from each chain's draws between `start` and `stop` that `given_stride` divides."""
+        if not self._capacity:
+            return
+        while self.stride < self.stride_for(stop):
             factor = self._growth.pop()
-            self.stride *= factor
-            self._rows = [multiples(factor, 0, rows) for rows in self._rows]
             # New arrays, since a callback may hold views of the old ones.
-            self._values = _thinned(self._values, factor)
-            self._permutations = _thinned(self._permutations, factor)
+            self._arrays = {n: self._with_room(x[:, ::factor]) for n, x in self.arrays.items()}
+            self.stride, self._rows = self.stride * factor, multiples(factor, 0, self._rows)
+        skipped = multiples(given_stride, start, start + -start % self.stride)
+        rows = slice(self._rows, multiples(self.stride, 0, stop))
+        for (name, array), (chain, each) in product(self._arrays.items(), enumerate(kept)):
+            array[chain, rows] = getattr(each, name)[skipped :: self.stride // given_stride]
+        self._rows = rows.stop
 
-    def add(self, chain: int, kept: Kept) -> None:
-        """Append what a chain kept in one round."""
-        if self._capacity:
-            rows = slice(self._rows[chain], self._rows[chain] + len(kept.values))
-            self._values[chain, rows], self._permutations[chain, rows] = kept[:2]
-            self._rows[chain] = rows.stop
+    def _with_room(self, array: Any) -> Any:
+        out = np.empty((len(array), self._capacity, *array.shape[2:]), array.dtype)
+        out[:, : array.shape[1]] = array
+        return out
 
 
-def _thinned(array: Any, factor: int) -> Any:
-    out, chosen = np.empty_like(array), array[:, ::factor]
-    out[:, : chosen.shape[1]] = chosen
-    return out
+def new_keeper(plan: Plan, size: int, k: int) -> Keeper:
+    """Return a keeper for a run that has no draws yet."""
+    arrays = {
+        "values": np.empty((plan.chains, 0, size)),
+        "permutations": np.empty((plan.chains, 0, k), np.int64),
+    }
+    return Keeper(plan, plan.thin, arrays)
 
 
 def _small_factors(least: int) -> list[int]:

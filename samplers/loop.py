@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 
 from online_relabel import step as signatures
-from online_relabel.arrays import Floats, Ints
+from online_relabel.arrays import Floats, Ints, Shorts
 from online_relabel.ascent import copy_values
 from online_relabel.assignment import Solver
 from online_relabel.compiling import kernel, record_type
@@ -18,21 +18,22 @@ from online_relabel.monitor import moments
 from online_relabel.probabilities import make_finite
 from online_relabel.step import EcmStep, ModelData, ModelKernels, PackedDraw, State, Step
 
+LONGEST = np.iinfo(np.uint16).max  # draws in one call; narrow counts stay in cache
+
 
 class Tally(NamedTuple):
     """A chain's totals over its relabelled draws."""
 
     seen: Ints  # (1,): the number of draws
     moments: Floats  # see online_relabel.monitor.moments
-    allocations: Ints  # (n, k): how often each observation had each label
 
 
 class Kept(NamedTuple):
     """Room for the draws that one call keeps."""
 
     values: Floats  # (m, size), relabelled
-    permutations: Ints  # (m, k)
-    z: Ints  # (m, n), relabelled; (m, 0) if not wanted
+    permutations: Shorts  # (m, k)
+    z: Shorts  # (m, n), relabelled; (m, 0) if not wanted
 
 
 class Scratch(NamedTuple):
@@ -59,6 +60,7 @@ def advance(
     deviance: Any,
     step_data: ModelData,
     tally: Tally,
+    allocations: Shorts,
     kept: Kept,
     stride: int,
     scratch: Scratch,
@@ -68,7 +70,8 @@ def advance(
     """Make `length` draws, or fewer if `halt` is set; keep those whose index `stride` divides.
 
     The step runs once z has been drawn from θ, so the two belong together. Only a copy is
-    relabelled: the raw chain in `draw` is the same whatever the step does.
+    relabelled: the raw chain in `draw` is the same whatever the step does. `allocations`
+    counts how often each observation has each label, unless it has no rows.
     """
     model, row = ModelKernels(step_data, ecm_step, deviance, halt), 0
     until_kept = -tally.seen[0] % stride
@@ -84,7 +87,7 @@ def advance(
         step(state, draw, model, solver, scratch.permutation)
         if halt[0]:
             return
-        _count(draw, scratch, tally)
+        _count(draw, scratch, tally, allocations)
         if until_kept == 0:
             _keep(draw, scratch, kept, row)
             row, until_kept = row + 1, stride
@@ -107,13 +110,13 @@ def _shuffle(draw: PackedDraw, scratch: Scratch, rng: np.random.Generator) -> No
 
 
 @kernel
-def _count(draw: PackedDraw, scratch: Scratch, tally: Tally) -> None:
+def _count(draw: PackedDraw, scratch: Scratch, tally: Tally, allocations: Shorts) -> None:
     permute_values(draw.moves, draw.values, scratch.permutation, scratch.values)
     invert(scratch.permutation, scratch.inverse)
     moments.add(tally.moments, tally.seen[0], scratch.values)
     tally.seen[0] += 1
-    for i in range(len(draw.z)):  # unsigned indices spare the test for negative ones
-        tally.allocations[i, np.uint64(scratch.inverse[np.uint64(draw.z[i])])] += 1
+    for i in range(len(allocations)):  # unsigned indices spare the test for negative ones
+        allocations[i, np.uint64(scratch.inverse[np.uint64(draw.z[i])])] += 1
 
 
 @kernel
@@ -127,6 +130,7 @@ def _keep(draw: PackedDraw, scratch: Scratch, kept: Kept, row: int) -> None:
 
 def _signature() -> Any:
     s, rng = signatures, types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
+    shorts = types.uint16[:, ::1]
     return types.void(
         types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng)),
         types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng, s.INT_VECTOR)),
@@ -141,8 +145,9 @@ def _signature() -> Any:
         s.ECM_STEP,
         s.DEVIANCE,
         s.MODEL_DATA,
-        record_type(Tally, s.INT_VECTOR, s.MATRIX, s.INT_MATRIX),
-        record_type(Kept, s.MATRIX, s.INT_MATRIX, s.INT_MATRIX),
+        record_type(Tally, s.INT_VECTOR, s.STACK),
+        shorts,
+        record_type(Kept, s.MATRIX, shorts, shorts),
         types.int64,
         record_type(Scratch, s.VECTOR, s.INT_VECTOR, s.INT_VECTOR),
         s.INT_VECTOR,

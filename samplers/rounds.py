@@ -2,103 +2,91 @@
 
 from __future__ import annotations
 
-import secrets
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, wait
-
 import numpy as np
 
 from online_relabel import InputError, Relabeller
-from online_relabel.arrays import Floats, ints
-from online_relabel.checks import whole_number
+from online_relabel.arrays import ints
 
-from .chain import Chain
-from .hook import Hook, SharedLabels, idle_hook
-from .loop import Kept
+from .chain import Outcome, Stretch, advance, new_chain, new_tally
+from .hook import SharedLabels
+from .loop import LONGEST, Kept
 from .models.mixture import Mixture
+from .plan import Plan
+from .workers import Workers
 
 _REFERENCE_DRAWS = 400
-_FIRST_ROUND = 32
+_FIRST_ROUND = 32  # sweeps, which repay the fixed cost of a round on any data
 _ROUND_WORK = 30_000_000  # component densities for each chain: some hundredths of a second
 
 
 class Ensemble:
-    """Chains of one model that share one labelling."""
+    """Chains of one model that share one labelling. A round is made whole or not at all."""
 
-    def __init__(
-        self,
-        model: Mixture,
-        relabeller: Relabeller | None,
-        chains: int,
-        seed: int | None,
-        permute: bool,
-    ) -> None:
+    def __init__(self, model: Mixture, relabeller: Relabeller | None, plan: Plan) -> None:
         if not isinstance(model, Mixture):
             raise InputError(f"model must be a model such as NormalMixture(x, k), not {model!r}.")
-        # A seed of our own choosing stays small enough to survive JSON readers' floats.
-        self.seed = secrets.randbits(48) if seed is None else whole_number("seed", seed, 0)
-        self.model, self.labels = model, SharedLabels(relabeller, model, self.seed)
-        seeds = np.random.SeedSequence(self.seed).spawn(chains)
-        self.chains = [Chain(model, chain_seed, permute) for chain_seed in seeds]
+        self.model, self.plan, self.labels = model, plan, SharedLabels(relabeller, model, plan.seed)
+        seeds = np.random.SeedSequence(plan.seed).spawn(plan.chains)
+        self.chains = [new_chain(model, seed) for seed in seeds]
+        self.labels.settle_given_reference(self.chains[0].values)
+        self.snapshots = np.empty((0, plan.chains, model._layout.size))  # of the burn-in
+        self.allocations = np.zeros((model.n, model.k), np.int64)
         self.halt = ints(1)
 
-    def burn_in(
-        self, draws: int, executor: Executor | None, report: Callable[[int], object]
-    ) -> None:
-        """Run the burn-in, then find the reference from evenly spaced draws of its second half."""
-        stride = max(draws * len(self.chains) // (2 * _REFERENCE_DRAWS), 1)
-        snapshots: list[Floats] = []  # each holds one draw of every chain
-        self._compile(idle_hook(self.model))
-        for _, length in self._rounds(draws, effort=1):
-            hooks = [idle_hook(self.model) for _ in self.chains]
-            kept = self._each_chain(executor, hooks, length, stride)
-            snapshots += list(np.stack([each.values for each in kept], axis=1))
-            report(length)
-        snapshots.append(np.stack([chain.values for chain in self.chains]))
-        self.labels.start(np.concatenate(snapshots[len(snapshots) // 2 :]))
-        for chain in self.chains:
-            chain.clear_tally()
-        self._compile(self.labels.fork(0))
+    @property
+    def burnt(self) -> int:
+        """The sweeps of the burn-in that each chain has made."""
+        return self.plan.burn_in if self.labels.has_started else self.chains[0].seen
 
-    def round_lengths(self, draws: int) -> Iterator[tuple[int, int]]:
-        """Yield where each round of relabelled draws starts, and its length."""
-        return self._rounds(draws, self.labels.effort)
+    @property
+    def drawn(self) -> int:
+        """The draws after it."""
+        return self.chains[0].seen if self.labels.has_started else 0
 
-    def advance(self, executor: Executor | None, length: int, stride: int) -> list[Kept]:
-        """Run one round of relabelled draws, and return what each chain kept."""
-        hooks = [self.labels.fork(chain) for chain in range(len(self.chains))]
-        kept = self._each_chain(executor, hooks, length, stride)
-        self.labels.pool(hooks)
-        return kept
-
-    def _compile(self, hook: Hook) -> None:
+    def compile(self) -> None:
         """Make no draws, so that compiling happens on this thread, where Ctrl-C can end it."""
-        self.chains[0].advance(hook, 0, 1, self.halt)
+        start = self.chains[0], self.labels.fork(0)
+        advance(self.model, self.labels.hook, *start, Stretch(0, 1, False), self.halt)
 
-    def _rounds(self, draws: int, effort: int) -> Iterator[tuple[int, int]]:
+    def burn(self, workers: Workers) -> None:
+        """Run a round of the burn-in, and note evenly spaced draws."""
+        plan = self.plan
+        stride = max(plan.burn_in * plan.chains // (2 * _REFERENCE_DRAWS), 1)
+        stretch = Stretch(self.round_length(plan.burn_in), stride, plan.permute)
+        if outcomes := self._round(workers, stretch):
+            noted = np.stack([outcome.kept.values for outcome in outcomes], axis=1)
+            self.snapshots = np.concatenate([self.snapshots, noted])
+
+    def start_labelling(self) -> None:
+        """Find the reference from the second half of the burn-in."""
+        noted = np.concatenate([self.snapshots, [[chain.values for chain in self.chains]]])
+        self.labels.start(np.concatenate(noted[len(noted) // 2 :]))
+        self.chains = [chain._replace(tally=new_tally(self.model)) for chain in self.chains]
+        self.snapshots = self.snapshots[:0].copy()
+
+    def draw(self, workers: Workers, stride: int) -> list[Kept]:
+        """Run a round of relabelled draws, and return what each chain kept; nothing if halted."""
+        plan = self.plan
+        stretch = Stretch(self.round_length(plan.draws), stride, plan.permute, True, plan.store_z)
+        outcomes = self._round(workers, stretch)
+        for outcome in outcomes:
+            self.allocations += outcome.allocations
+        return [outcome.kept for outcome in outcomes]
+
+    def round_length(self, total: int) -> int:
         """Double the length from short rounds, while labels settle, to a fixed amount of work.
 
         Lengths follow from the arguments and never from the clock, so a seed fixes the result.
         """
-        work = self.model._work * effort
-        start = 0
-        while start < draws:
-            length = min(max(start, _FIRST_ROUND), max(_ROUND_WORK // work, 1), draws - start)
-            yield start, length
-            start += length
+        start, effort = self.chains[0].seen, self.labels.effort
+        longest = max(_ROUND_WORK // self.model._work, _FIRST_ROUND) // effort
+        return min(max(start, _FIRST_ROUND), max(longest, 1), LONGEST, total - start)
 
-    def _each_chain(
-        self, executor: Executor | None, hooks: Sequence[Hook], length: int, stride: int
-    ) -> list[Kept]:
-        def advance(chain: Chain, hook: Hook) -> Kept:
-            return chain.advance(hook, length, stride, self.halt)
-
-        if executor is None or not hooks[0].is_compiled:  # one Python relabeller serves all chains
-            return list(map(advance, self.chains, hooks))
-        futures = [executor.submit(advance, *pair) for pair in zip(self.chains, hooks, strict=True)]
-        try:
-            return [future.result() for future in futures]
-        except BaseException:
-            self.halt[0] = True
-            wait(futures)
-            raise
+    def _round(self, workers: Workers, stretch: Stretch) -> list[Outcome]:
+        starts = [(chain, self.labels.fork(nth)) for nth, chain in enumerate(self.chains)]
+        outcomes = workers.advance(self.model, self.labels.hook, starts, stretch, self.halt)
+        if self.halt[0]:
+            return []
+        self.labels.pool([outcome.learnt for outcome in outcomes])
+        self.chains = [outcome.chain for outcome in outcomes]
+        return outcomes

@@ -2,39 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.monitor.monitor import Estimates
-from online_relabel.monitor.summary import format_rhat
+from online_relabel.monitor.estimates import Estimates
+from online_relabel.monitor.summary import Column, Report, format_rhat, value_column
 
-from .chain import Chain
-from .keeper import Keeper
-from .models.mixture import Mixture
+from .keeper import Keeper, new_keeper
+from .rounds import Ensemble
 
-StopReason = Literal["draws", "callback", "interrupt"]
+StopReason = Literal["draws", "converged", "callback", "interrupt"]
+
+_HISTORY_GROWTH = 1.05  # between entries, so that no run has more than 900
+_STOPPED = {
+    None: "The run has not finished.",
+    "converged": "Stopped because the targets for R-hat and ESS were met.",
+    "callback": "Stopped by the callback.",
+}
 
 
 class Run(Estimates):
     """What `sample` returns, and hands to its callback after each round.
 
-    `mean`, `sd`, `rhat` and `max_rhat` are as on `Monitor`, and cover every draw after the
-    burn-in. So does `probabilities`. Only `draws` and `permutations` are thinned.
+    `mean`, `sd`, `rhat` and the other diagnostics are as on `Monitor`, and cover every draw after
+    the burn-in. So does `probabilities`. Only `draws` and `permutations` are thinned.
 
     Attributes
     ----------
     model
         The model that was sampled.
-    relabeller
-        The run's copy of the relabeller, with its reference. Passing it to `sample` again
-        continues its labelling.
     seed : int
         The seed that repeats this run, also if none was given.
-    stop_reason : {"draws", "callback", "interrupt"} or None
-        Why the run ended; None while it goes on.
+    stop_reason : {"draws", "converged", "callback", "interrupt"} or None
+        Why the run ended; None while it goes on, or if it was killed.
 
     Examples
     --------
@@ -45,29 +47,42 @@ class Run(Estimates):
     (array([4., 6.]), (4, 2000, 2))
     """
 
-    def __init__(
-        self, model: Mixture, relabeller: Any, seed: int, chains: Sequence[Chain], keeper: Keeper
-    ) -> None:
-        self.model, self.relabeller, self.seed = model, relabeller, seed
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.model, self.seed = ensemble.model, ensemble.plan.seed
         self.stop_reason: StopReason | None = None
-        self._packing, self._chains, self._keeper = model._layout, chains, keeper
+        self._ensemble, self._packing = ensemble, ensemble.model._layout
+        self._keeper: Keeper = new_keeper(ensemble.plan, self._packing.size, self.model.k)
+        self._history = np.empty((0, 2))  # draws, and the largest R-hat then
         self._refresh()
+
+    @property
+    def relabeller(self) -> Any:
+        """The run's copy, with its reference. Passing it to `sample` continues its labelling."""
+        return self._ensemble.labels.relabeller
 
     @property
     def draws(self) -> dict[str, Any]:
         """Each parameter's kept, relabelled draws, of shape (chain, draw, ...)."""
-        return self.model._layout.unpack(self._keeper.values)
+        return self.model._layout.unpack(self._keeper.arrays["values"])
 
     @property
     def permutations(self) -> Ints:
         """(chain, draw, k): kept component ``j`` was the sampler's ``permutations[..., j]``."""
-        return self._keeper.permutations
+        return self._keeper.arrays["permutations"]  # type: ignore[no-any-return]
 
     @property
     def probabilities(self) -> Floats:
         """(n, k): the share of draws in which each observation had each label."""
-        totals = np.sum([chain.tally.allocations for chain in self._chains], axis=0)
-        return totals / self._counts.sum()  # type: ignore[no-any-return]
+        return self._ensemble.allocations / (self._counts.sum() or np.nan)
+
+    @property
+    def rhat_history(self) -> tuple[Ints, Floats]:
+        """Chain lengths at least 5% apart, ending with the present, and `max_rhat` at each."""
+        earlier = self._history[self._history[:, 0] < self._counts[0]]
+        return (
+            np.append(earlier[:, 0].astype(np.int64), self._counts[0]),
+            np.append(earlier[:, 1], self.max_rhat),
+        )
 
     def to_arviz(self) -> Any:
         """Return the kept draws as ArviZ holds them.
@@ -82,10 +97,6 @@ class Run(Estimates):
 
         return to_arviz(self.model._layout, self.draws, self.permutations)
 
-    def summary(self) -> str:
-        """Return a table of each value's mean, sd and R-hat, under a line on the run."""
-        return f"{self._headline()}\n\n{super().summary()}"
-
     def __repr__(self) -> str:
         return f"<Run: {self._headline()}>"
 
@@ -96,7 +107,37 @@ class Run(Estimates):
             f"largest R-hat {format_rhat(self.max_rhat)}"
         )
 
+    def _report(self, first: int = 0) -> Report:
+        report, kept = super()._report(first), self.permutations[..., 0].size
+        report.headline = self._headline()
+        if self.stop_reason in _STOPPED:
+            report.notes.insert(0, _STOPPED[self.stop_reason])
+        if kept:
+            report.notes.insert(
+                0, f"The 95% intervals come from the {kept:,} kept draws, all else from every draw."
+            )
+        return report
+
+    def _interval_columns(self, sd: Floats) -> list[Column]:
+        values = self._keeper.arrays["values"]
+        if not values.size:
+            return []
+        low, high = np.quantile(values, [0.025, 0.975], axis=(0, 1))
+        return [value_column("2.5%", low, sd), value_column("97.5%", high, sd)]
+
+    def _warnings(self) -> list[str]:
+        warnings, until = super()._warnings(), self._ensemble.plan.until
+        if until and self.stop_reason == "draws":
+            warnings.append(
+                f"The limit on draws came before the targets, R-hat {until.rhat:g} and ESS "
+                f"{until.ess:g}, were met."
+            )
+        return warnings
+
     def _refresh(self) -> None:
         """Take in the chains' totals, between rounds."""
-        self._counts = np.array([chain.seen for chain in self._chains])
-        self._moments = np.stack([chain.tally.moments for chain in self._chains])
+        ensemble = self._ensemble
+        self._counts = np.full(len(ensemble.chains), ensemble.drawn)
+        self._moments = [chain.tally.moments for chain in ensemble.chains]
+        if ensemble.drawn > _HISTORY_GROWTH * self._history[-1:, 0].sum():
+            self._history = np.vstack([self._history, [ensemble.drawn, self.max_rhat]])

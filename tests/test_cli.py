@@ -28,7 +28,7 @@ def test_prints_a_table_on_stdout_and_progress_on_stderr():
     result = fit("acidity", "-k", 2)
     assert result.exit_code == 0
     assert result.stdout.startswith("4 chains of 300 draws, labelled by YaoLi")
-    rows = {line.split()[0]: line.split()[1:] for line in result.stdout.splitlines()[3:]}
+    rows = {line.split()[0]: line.split()[1:] for line in result.stdout.splitlines()[3:-2]}
     assert float(rows["mean[1]"][0]) == pytest.approx(6.25, abs=0.1)
     assert "100%" in result.stderr
     assert "R-hat 1.0" in result.stderr
@@ -44,7 +44,11 @@ def test_json_holds_what_the_library_gives(acidity, flag):
     report = json.loads(result.stdout)
     assert (report["chains"], report["draws"], report["max_rhat"]) == (4, 300, run.max_rhat)
     assert report["parameters"]["mean"]["sd"] == run.sd["mean"].tolist()
-    assert report["parameters"]["beta"] == {"mean": acidity.prior.beta, "sd": 0, "rhat": None}
+    assert report["parameters"]["beta"] == {
+        "mean": acidity.prior.beta,
+        "sd": 0,
+        "mcse": 0,
+    } | dict.fromkeys(["rhat", "split_rhat", "ess"])
 
 
 def test_every_relabeller_has_a_flag():
@@ -54,14 +58,14 @@ def test_every_relabeller_has_a_flag():
 
 
 def test_one_chain_has_no_rhat_and_no_alarm():
-    result = fit("galaxy", "-k", 2, "--chains", 1, "--json", "--no-progress")
+    result = fit("acidity", "-k", 2, "--chains", 1, "--draws", 20_000, "--json", "--no-progress")
     assert json.loads(result.stdout)["max_rhat"] is None
     assert not result.stderr
 
 
 def test_disagreeing_chains_get_a_warning():
     result = fit("faithful", "--column", "waiting", "-k", 2, "--method", "identity", "--chains", 8)
-    assert "Warning: the chains disagree" in result.stderr
+    assert "Warning: Not converged: the chains disagree" in result.stderr
 
 
 @pytest.mark.parametrize(
@@ -119,7 +123,7 @@ def test_each_model_gives_what_the_library_gives(tmp_path):
     ]
     for arguments, model in cases:
         run = samplers.sample(model, draws=300, burn_in=100, seed=1)
-        assert fit(*arguments, "-k", 2).stdout == run.summary() + "\n"
+        assert fit(*arguments, "-k", 2).stdout == run.summary().partition("\nWarning")[0] + "\n"
 
 
 def test_a_pickle_in_a_npy_file_is_not_loaded(tmp_path):

@@ -3,6 +3,9 @@ import pickle
 import arviz
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
 
 from online_relabel import InputError, Monitor
 
@@ -103,4 +106,97 @@ def test_a_refused_draw_changes_nothing(draw, chain, message):
     ],
 )
 def test_the_summary_shows_the_digits_that_matter(draws, row):
-    assert fed([draws]).summary().splitlines()[1].split() == ["x", *row, "-"]
+    assert fed([draws]).summary().splitlines()[3].split()[:3] == ["x", *row]
+
+
+def fed_at_once(chains):
+    """The same as `fed`, without a Python call for each draw."""
+    monitor = fed([chain[:1] for chain in chains])
+    for nth, chain in enumerate(chains):
+        monitor._add_rows(nth, np.array(chain[1:]).reshape(len(chain) - 1, -1))
+    return monitor
+
+
+def autoregressive(rho, shape, rng):
+    """Stationary AR(1) chains of shape (chain, draw, series), with unit variance."""
+    noise = rng.normal(size=shape)
+    noise[:, 1:] *= np.sqrt(1 - rho**2)
+    return signal.lfilter([1], [1, -rho], noise, axis=1)
+
+
+@given(
+    st.integers(2, 4), st.integers(4, 3000), st.sampled_from([0, 1e9]), st.sampled_from([1, 600])
+)
+def test_split_rhat_equals_arviz_on_the_same_halves(chains, length, shift, size):
+    draws = shift + autoregressive(0.9, (chains, length, size), np.random.default_rng(length))
+    batch = 2 ** (length // (256 if size <= 500 else 32)).bit_length()
+    used = draws[:, : length // batch * batch, 0] - shift
+    half = length // batch // 2 * batch
+    halves = np.hstack([used[:, :half], used[:, -half:]])
+    expected = arviz.rhat(halves, method="split")
+    assert fed_at_once(draws).split_rhat["x"][0] == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("chains", [1, 4])
+def test_split_rhat_catches_a_drift_that_all_chains_share(chains):
+    steady = np.random.default_rng(0).normal(size=(chains, 5000))
+    drifting = fed_at_once(steady + np.linspace(0, 2, 5000))
+    assert not drifting.max_rhat > 1.001
+    assert drifting.max_split_rhat > 1.1
+    assert "Not converged: the first and second halves" in drifting.summary()
+    assert "Warning" not in fed_at_once(steady).summary()
+
+
+@pytest.mark.parametrize("rho", [0, 0.5, 0.9, 0.99])
+@pytest.mark.parametrize("lengths", [[10_000] * 4, [30_000], [40_000, 9000, 3000]])
+def test_ess_and_mcse_are_near_the_truth_on_autoregressive_chains(rho, lengths):
+    rng = np.random.default_rng(0)
+    monitor = fed_at_once([autoregressive(rho, (1, n, 200), rng)[0] for n in lengths])
+    true_ess = sum(lengths) * (1 - rho) / (1 + rho)
+    assert monitor.ess["x"].mean() == pytest.approx(true_ess, rel=0.15)
+    assert monitor.mcse["x"].mean() == pytest.approx(true_ess**-0.5, rel=0.075)
+    assert monitor.min_ess == monitor.ess["x"].min()
+
+
+def test_chains_that_disagree_are_worth_few_draws():
+    apart = np.random.default_rng(0).normal([[0], [0], [5], [5]], size=(4, 10_000))
+    assert fed_at_once(apart).min_ess < 10
+
+
+def test_few_effective_draws_get_a_warning():
+    monitor = fed_at_once(np.random.default_rng(0).normal(size=(1, 60)))
+    assert monitor.max_split_rhat < 1.05
+    assert "Too few draws" in monitor.summary()
+
+
+def test_merging_gives_the_monitor_that_saw_all_chains():
+    rng = np.random.default_rng(0)
+    chains = [rng.normal(size=(length, 3)) for length in (700, 20, 300)]
+    whole, parts = Monitor(3), [Monitor(2), Monitor()]
+    for nth, chain in enumerate(chains):
+        for row in chain:
+            draw = {"a": row[0], "b": row[1:]}
+            whole.update(draw, nth)
+            parts[nth // 2].update(dict(reversed(draw.items())) if nth == 2 else draw, nth % 2)
+    before = pickle.dumps(parts[1])
+    merged = parts[0].merge(parts[1])
+    for each in whole, merged:
+        each.update({"a": 1.0, "b": [2.0, 3.0]}, chain=2)
+    assert merged.summary() == whole.summary()
+    np.testing.assert_equal(merged.ess, whole.ess)
+    assert pickle.dumps(parts[1]) == before
+    np.testing.assert_equal(Monitor().merge(whole).merge(Monitor()).rhat, whole.rhat)
+
+
+def test_unlike_monitors_do_not_merge():
+    monitor = fed([[1.0, 2.0]])
+    for other in fed([[[1.0, 2.0]]]), monitor, 3:
+        with pytest.raises(InputError, match=r"different parameters|another Monitor"):
+            monitor.merge(other)
+    assert monitor.counts.tolist() == [2]
+
+
+def test_names_are_text_in_a_notebook():
+    monitor = Monitor()
+    monitor.update({"<script>&": 1.0})
+    assert "<td>&lt;script&gt;&amp;</td>" in monitor._repr_html_()

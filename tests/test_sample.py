@@ -28,7 +28,7 @@ from online_relabel import (
     Stephens,
     YaoLi,
 )
-from samplers import NormalMixture, sample, stream
+from samplers import NormalMixture, Until, sample, stream
 
 from . import oracles
 
@@ -269,6 +269,10 @@ def test_the_bar_shows_rhat_on_stderr(galaxy, capsys):
         {"seed": -1},
         {"callback": 3},
         {"executor": 2},
+        {"until": 1.01},
+        {"store": 3},
+        {"store": "s3://bucket/run"},
+        {"store_z": True},
         {"relabeller": "yao-li"},
         {"relabeller": YaoLi},
         {"relabeller": {}},
@@ -305,3 +309,59 @@ def test_a_relabeller_for_another_k_is_refused(galaxy, acidity, method):
     used = sample(acidity, method(), draws=1, seed=0).relabeller
     with pytest.raises(InputError, match="'weight' has shape"):
         sample(galaxy, used, draws=1)
+
+
+@pytest.mark.parametrize("chains", [1, 4])
+@pytest.mark.parametrize("until", [Until(rhat=1.0005, ess=1), Until(rhat=2, ess=3000)])
+def test_until_stops_at_the_first_round_that_meets_both_targets(galaxy, chains, until):
+    met = []
+
+    def note(run):
+        rhat = np.fmax(run.max_rhat, run.max_split_rhat)
+        met.append(rhat <= until.rhat and run.min_ess >= until.ess)
+
+    run = sample(galaxy, draws=10**9, chains=chains, seed=0, until=until, callback=note)
+    assert met == [False] * (len(met) - 1) + [True]
+    assert run.stop_reason == "converged"
+    assert "targets for R-hat and ESS were met" in run.summary()
+
+
+def test_draws_cap_a_run_whose_targets_are_not_met(galaxy):
+    run = sample(galaxy, draws=500, seed=0, until=Until(ess=1e6))
+    assert (run.stop_reason, run.counts[0]) == ("draws", 500)
+    assert "came before the targets" in run.summary()
+
+
+@pytest.mark.parametrize("targets", [{"rhat": 1}, {"rhat": 0.01}, {"ess": -1}, {"ess": np.nan}])
+def test_impossible_targets_are_refused(targets):
+    with pytest.raises(InputError, match=f"target {next(iter(targets))}"):
+        Until(**targets)
+
+
+def test_the_history_holds_rhat_at_thinning_lengths(acidity):
+    seen = {}
+    run = sample(
+        acidity,
+        draws=10**6,
+        chains=2,
+        seed=0,
+        callback=lambda r: seen.update({r.counts[0]: r.max_rhat}),
+    )
+    lengths, rhats = run.rhat_history
+    assert rhats.tolist() == [seen[length] for length in lengths]
+    assert (lengths[0], lengths[-1]) == (32, 10**6)
+    assert (lengths[1:-1] > 1.05 * lengths[:-2]).all()
+
+
+def test_the_summary_gives_each_figure_and_where_it_comes_from(acidity):
+    run = sample(acidity, draws=5000, seed=0, keep=1000)
+    lines = run.summary().splitlines()
+    row = next(line.split()[1:] for line in lines if line.startswith("mean[1]"))
+    interval = np.quantile(run.draws["mean"][..., 1], [0.025, 0.975])
+    figures = [
+        x["mean"][1] for x in (run.mean, run.sd, run.mcse, run.ess, run.rhat, run.split_rhat)
+    ]
+    expected = [*figures[:2], *interval, *figures[2:]]
+    np.testing.assert_allclose(np.array(row, float), expected, rtol=0.05)
+    assert "The 95% intervals come from the 4,000 kept draws, all else from every draw." in lines
+    assert "2.5%" not in sample(acidity, draws=50, seed=0, keep=0).summary()

@@ -7,7 +7,9 @@ from typing import Any
 
 from ..arrays import Ints
 from ..checks import InputError, listed
+from ..extras import optional
 from ..layout import Layout
+from ..store.fields import dimension_names
 
 _LEADING = ("chain", "draw")
 
@@ -56,15 +58,9 @@ def replaced(draws: Any, arrays: Mapping[str, Any]) -> Any:
 
 def to_arviz(layout: Layout, draws: Mapping[str, Any], permutations: Ints) -> Any:
     """Return relabelled draws in the container of the installed ArviZ."""
-    try:
-        import arviz
-    except ImportError as error:
-        raise ImportError("This needs ArviZ: pip install arviz xarray") from error
+    arviz = optional("arviz", "arviz")
     dims = {
-        name: [
-            "component" if layout.axes[name][:1] == (axis,) else f"{name}_dim_{axis}"
-            for axis in range(len(shape))
-        ]
+        name: list(dimension_names(name, shape, layout.axes[name]))
         for name, shape in layout.shapes.items()
     } | {"permutation": ["component"]}
     groups = {

@@ -1,30 +1,104 @@
-"""Running means and variances of each chain, and the estimates that follow from them."""
+"""Running means and variances of one chain: in all, and in a bounded number of batches.
+
+Batches double in length whenever they are all used, so their places follow from the chain's length
+alone. Everything is held about the first draw, so that a mean near 1e9 is not rounded anew with
+every draw.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiling import kernel
+from ..arrays import Floats, Ints, floats
+from ..compiling import inlined_kernel, kernel
 
-# A chain's moments are (3, size). Its first draw is the origin, so that a mean near 1e9 is not
-# rounded anew with every draw.
-_ORIGIN, _MEAN, _SQUARES = range(3)
-ROWS = 3
+# A chain's moments are (slots, 2, size). The open slot is the batch that is still filling, and the
+# closed one sums up the complete batches after it.
+_ORIGIN, _OPEN, _CLOSED, _BATCHES = range(4)
+_MEAN, _SQUARES = range(2)
+_FEW_VALUES, _MANY_BATCHES, _FEW_BATCHES = 500, 256, 32
+
+
+class Groups(NamedTuple):
+    """The moments of several groups of draws, about one origin."""
+
+    lengths: Ints  # (groups,)
+    means: Floats  # (groups, size)
+    squares: Floats  # (groups, size): sums of squares about the means
+
+    def pooled(self) -> Groups:
+        """Return all the draws as one group."""
+        n = self.lengths[:, None]
+        mean = (n * self.means).sum(axis=0, keepdims=True) / max(n.sum(), 1)
+        squares = (self.squares + n * (self.means - mean) ** 2).sum(axis=0, keepdims=True)
+        return Groups(n.sum(axis=0), mean, squares)
+
+    def take(self, chosen: slice | Ints) -> Groups:
+        """Return some of the groups."""
+        return Groups(self.lengths[chosen], self.means[chosen], self.squares[chosen])
+
+
+def joined(parts: list[Groups]) -> Groups:
+    """Return the groups of all parts, side by side."""
+    return Groups(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def new_moments(size: int) -> Floats:
+    """Return the moments of a chain that has no draws yet."""
+    return floats(_BATCHES + (_MANY_BATCHES if size <= _FEW_VALUES else _FEW_BATCHES), 2, size)
+
+
+def origin(moments: Floats) -> Floats:
+    """Return the chain's first draw."""
+    return moments[_ORIGIN, _MEAN]  # type: ignore[no-any-return]
+
+
+def whole(moments: Floats, seen: int, about: Floats) -> Groups:
+    """Return a chain as one group."""
+    rest = seen % batch_length(moments, seen)
+    return _groups(moments, slice(_OPEN, _BATCHES), np.array([rest, seen - rest]), about).pooled()
+
+
+def batches(moments: Floats, seen: int, about: Floats) -> Groups:
+    """Return a chain's complete batches, in order."""
+    length = batch_length(moments, seen)
+    count = seen // length
+    return _groups(moments, slice(_BATCHES, _BATCHES + count), np.full(count, length), about)
+
+
+def _groups(moments: Floats, slots: slice, lengths: Ints, about: Floats) -> Groups:
+    means = (origin(moments) - about) + moments[slots, _MEAN]
+    return Groups(lengths, means, moments[slots, _SQUARES])
+
+
+@inlined_kernel
+def batch_length(moments: Floats, seen: int) -> int:
+    """Return the least power of two at which `seen` draws leave a batch unused."""
+    length, room = 1, len(moments) - _BATCHES
+    while seen >= length * room:
+        length *= 2
+    return length
 
 
 @kernel
 def add(moments: Floats, seen: int, values: Floats) -> None:
     """Add a draw to the moments of `seen` earlier ones, by Welford's update."""
-    share = 1.0 / (seen + 1)
+    length = batch_length(moments, seen)
+    filled = (seen & (length - 1)) + 1
+    first, mean, squares = moments[_ORIGIN, _MEAN], moments[_OPEN, _MEAN], moments[_OPEN, _SQUARES]
     if seen == 0:
         for position in range(len(values)):
-            moments[_ORIGIN, position] = values[position]
+            first[position] = values[position]
+    share = 1.0 / filled
     for position in range(len(values)):
-        value = values[position] - moments[_ORIGIN, position]
-        gap = value - moments[_MEAN, position]
-        moments[_MEAN, position] += share * gap
-        moments[_SQUARES, position] += gap * (value - moments[_MEAN, position])
+        value = values[position] - first[position]
+        gap = value - mean[position]
+        mean[position] += share * gap
+        squares[position] += gap * (value - mean[position])
+    if filled == length:
+        _close_batch(moments, seen // length, length)
 
 
 @kernel
@@ -34,39 +108,25 @@ def add_rows(moments: Floats, seen: int, rows: Floats) -> None:
         add(moments, seen + row, rows[row])
 
 
-def mean(moments: Floats, counts: Ints) -> Floats:
-    """Return the mean over all draws of all chains."""
-    origin, means, _, n = _chains_with(1, moments, counts)
-    return origin + (n * means).sum(axis=0) / n.sum() if len(n) else _undefined(moments)
+@kernel
+def _close_batch(moments: Floats, index: int, length: int) -> None:
+    stored = moments[_BATCHES:]
+    _merge(moments[_CLOSED], index * length, moments[_OPEN], length, moments[_CLOSED])
+    for position in range(moments.shape[2]):
+        for row in (_MEAN, _SQUARES):
+            stored[index, row, position] = moments[_OPEN, row, position]
+            moments[_OPEN, row, position] = 0.0
+    if index == len(stored) - 1:
+        for pair in range(len(stored) // 2):
+            _merge(stored[2 * pair], length, stored[2 * pair + 1], length, stored[pair])
 
 
-def sd(moments: Floats, counts: Ints) -> Floats:
-    """Return the standard deviation over all draws of all chains."""
-    if counts.sum() < 2:
-        return _undefined(moments)
-    _, means, squares, n = _chains_with(1, moments, counts)
-    between = n * (means - (n * means).sum(axis=0) / n.sum()) ** 2
-    return np.sqrt((squares + between).sum(axis=0) / (n.sum() - 1))  # type: ignore[no-any-return]
-
-
-def rhat(moments: Floats, counts: Ints) -> Floats:
-    """Return Gelman and Rubin's √(((n - 1) W + B) / (n W)), with each chain's own n."""
-    _, means, squares, n = _chains_with(2, moments, counts)
-    if len(n) < 2:
-        return _undefined(moments)
-    within = (squares / (n - 1)).mean(axis=0)
-    total = (squares / n).mean(axis=0) + means.var(axis=0, ddof=1)
-    with np.errstate(divide="ignore", invalid="ignore"):  # a constant gives 0 / 0
-        return np.sqrt(total / within)  # type: ignore[no-any-return]
-
-
-def _chains_with(least: int, moments: Floats, counts: Ints) -> tuple[Floats, Floats, Floats, Ints]:
-    """Return one origin, then the means about it, squares and lengths of long enough chains."""
-    chosen = moments[counts >= least]
-    origin = chosen[:1, _ORIGIN].sum(axis=0)
-    means = (chosen[:, _ORIGIN] - origin) + chosen[:, _MEAN]
-    return origin, means, chosen[:, _SQUARES], counts[counts >= least, None]
-
-
-def _undefined(moments: Floats) -> Floats:
-    return np.full(moments.shape[-1], np.nan)
+@kernel
+def _merge(first: Floats, m: int, second: Floats, n: int, out: Floats) -> None:
+    """Write the moments of m and n draws together (Chan, Golub and LeVeque 1979)."""
+    share = n / (m + n)
+    for position in range(out.shape[1]):
+        gap = second[_MEAN, position] - first[_MEAN, position]
+        squares = first[_SQUARES, position] + second[_SQUARES, position]
+        out[_SQUARES, position] = squares + m * share * gap * gap
+        out[_MEAN, position] = first[_MEAN, position] + share * gap

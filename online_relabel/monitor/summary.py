@@ -1,30 +1,82 @@
-"""Estimates as a table of text."""
+"""A summary's parts, and their layout as text or HTML."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import textwrap
+from dataclasses import dataclass, field
+from html import escape
+from typing import NamedTuple
 
 from ..arrays import Floats
-from ..packing import Packing
 
-_SD_DIGITS = 3
 _MOST_DIGITS = 15
+_WIDTH = 100
 
 
-def table(
-    packing: Packing, means: Floats, sds: Floats, rhats: Mapping[str, Floats], first: int
-) -> str:
-    """Return one aligned row for each value, with a column for each of `rhats`."""
-    rows = [["", "mean", "sd", *rhats]]
-    for position, (mean, sd) in enumerate(zip(means, sds, strict=True)):
-        row = [packing.name_at(position, first), _to_precision(mean, sd), _to_precision(sd, sd)]
-        rows.append(row + [format_rhat(column[position]) for column in rhats.values()])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-        for name, *cells in rows
+class Column(NamedTuple):
+    """A column of a table."""
+
+    title: str
+    cells: list[str]
+
+
+@dataclass
+class Report:
+    """A headline, a table whose first column names the rows, and remarks under it."""
+
+    headline: str
+    columns: list[Column] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def as_text(self) -> str:
+        """Return aligned text."""
+        rows = self._rows()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = "\n".join(
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for name, *cells in rows
+        )
+        remarks = "\n".join(textwrap.fill(remark, _WIDTH) for remark in self._remarks())
+        return "\n\n".join(part for part in (self.headline, table, remarks) if part)
+
+    def as_html(self) -> str:
+        """Return HTML in which every name is text."""
+        lines = []
+        for nth, row in enumerate(self._rows()):
+            tag = "td" if nth else "th"
+            cells = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            lines.append(f"<tr>{cells}</tr>")
+        remarks = "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
+        # The classes keep notebooks from reading names with dollar signs as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self.headline)}</p>'
+            f"<table>{''.join(lines)}</table>{remarks}</div>"
+        )
+
+    def _rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*([title, *cells] for title, cells in self.columns), strict=True))
+
+    def _remarks(self) -> list[str]:
+        return self.notes + [f"Warning: {warning}" for warning in self.warnings]
+
+
+def value_column(title: str, values: Floats, spreads: Floats, digits: int = 3) -> Column:
+    """Show each value to the place at which its spread has this many digits."""
+    return Column(
+        title, [_to_precision(*pair, digits) for pair in zip(values, spreads, strict=True)]
     )
+
+
+def count_column(title: str, values: Floats) -> Column:
+    """Show whole numbers."""
+    return Column(title, ["-" if math.isnan(value) else f"{value:.0f}" for value in values])
+
+
+def rhat_column(title: str, values: Floats) -> Column:
+    """Show R-hats."""
+    return Column(title, [format_rhat(value) for value in values])
 
 
 def format_rhat(rhat: float) -> str:
@@ -32,14 +84,13 @@ def format_rhat(rhat: float) -> str:
     return "-" if math.isnan(rhat) else f"{rhat:.3f}"
 
 
-def _to_precision(value: float, sd: float) -> str:
-    """Show the digits that `sd` makes meaningful, however large or small the value is."""
+def _to_precision(value: float, spread: float, digits: int) -> str:
     if math.isnan(value):
         return "-"
-    if not (0 < sd < math.inf and 0 < abs(value) < math.inf):
+    if not (0 < spread < math.inf and 0 < abs(value) < math.inf):
         return f"{value:.6g}"
-    extra = math.floor(math.log10(abs(value))) - math.floor(math.log10(sd))
-    digits = min(max(_SD_DIGITS + extra, 1), _MOST_DIGITS)
-    if 1e-3 <= sd < 1e6:
-        return f"{value:.{max(_SD_DIGITS - 1 - math.floor(math.log10(sd)), 0)}f}"
-    return f"{value:.{digits - 1}e}"
+    place = math.floor(math.log10(spread))
+    if digits - 7 < place < 6:
+        return f"{value:.{max(digits - 1 - place, 0)}f}"
+    shown = min(max(digits + math.floor(math.log10(abs(value))) - place, 1), _MOST_DIGITS)
+    return f"{value:.{shown - 1}e}"

@@ -88,6 +88,8 @@ class Celeux(CentreFollower):
         on: str | Iterable[str] | None = None,
     ) -> None:
         super().__init__(reference, axes, on)
-        self._warm_up = whole_number("warm_up", warm_up, least=2)
-        if len(self._given or ()) > 1:
-            self._warm_up = 0
+        self._given_warm_up = whole_number("warm_up", warm_up, least=2)
+        self._warm_up = 0 if len(self._given or ()) > 1 else self._given_warm_up
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"warm_up": self._given_warm_up}

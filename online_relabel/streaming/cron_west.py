@@ -22,7 +22,7 @@ from .matching import AllocationMatcher, list_empty, match, ranks_to_components,
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Match each observation's most probable component to the reference."""
     k = len(permutation)
-    _, z, located, _ = split(state.counts, k)
+    _, z, located, _ = split(state, k)
     write_location_order(draw.rows, located)
     for i in range(len(z)):
         best = located[0]

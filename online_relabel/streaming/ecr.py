@@ -19,9 +19,9 @@ from ..ordering import write_location_order
 from ..probabilities import carried_log_probs, write_probabilities
 from ..step import PackedDraw, State
 from ..vector_math import split_mix, uniform
-from .matching import SETTINGS, AllocationMatcher, list_empty, match, ranks_to_components, split
+from .matching import AllocationMatcher, list_empty, match, ranks_to_components, split
 
-_SEED, _CHAIN, _STEPS = range(SETTINGS)  # together they key a step's random numbers
+_SEED, _CHAIN, _STEPS = range(3)  # together they key a step's random numbers
 
 
 @kernel
@@ -30,10 +30,10 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
     counts, k, z = state.counts, len(permutation), draw.z
     key = split_mix(split_mix(np.uint64(counts[_SEED]), counts[_CHAIN]), counts[_STEPS])
     counts[_STEPS] += 1
-    _, drawn, located, ranked = split(counts, k)
+    table, drawn, located, ranked = split(state, k)
     if len(z) == 0:
         write_location_order(draw.rows, located)
-        _draw_allocations(draw.log_probs, located, key, state.scratch[0, 0], drawn)
+        _draw_allocations(draw.log_probs, located, key, table[0], drawn)
         z = drawn
     occupied = match(state, z, solver, permutation)
     if occupied < k:
@@ -102,9 +102,12 @@ class ECR(AllocationMatcher):
             self._seed = seed
 
     def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        state = super()._first_state(engine, draws)
-        state.counts[_SEED] = np.random.default_rng(self._seed).integers(2**63)
-        return state
+        counts = np.zeros(_STEPS + 1, np.int64)
+        counts[_SEED] = np.random.default_rng(self._seed).integers(2**63)
+        return super()._first_state(engine, draws)._replace(counts=counts)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"seed": self._seed}
 
     def _forked(self, engine: Engine, chain: int) -> State:
         state = super()._forked(engine, chain)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..assignment import Solver, solve
 from ..checks import InputError
 from ..compiling import kernel
@@ -20,14 +20,12 @@ from ..probabilities import carried_log_probs
 from ..relabeller import CompiledRelabeller
 from ..step import State, new_state
 
-SETTINGS = 3  # the first entries of state.counts, which are the method's own
-
 
 @kernel
-def split(counts: Ints, k: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """Return the reference labels, then room for allocations and for two orders of components."""
-    n, rest = (len(counts) - SETTINGS) // 2 - k, counts[SETTINGS:]
-    return rest[:n], rest[n : 2 * n], rest[2 * n : 2 * n + k], rest[2 * n + k :]
+def split(state: State, k: int) -> tuple[Floats, Ints, Ints, Ints]:
+    """Return room for a (k, k) table, for allocations, and for two orders of components."""
+    table, rest = state.scratch[0, 0, : k * k], state.scratch[0, 0, k * k :].view(np.int64)
+    return table.reshape(k, k), rest[2 * k :], rest[:k], rest[k : 2 * k]
 
 
 @kernel
@@ -38,8 +36,8 @@ def match(state: State, z: Ints, solver: Solver, permutation: Ints) -> int:
     incoming labels cannot settle a tie. Writes a rank for each label, and the component of each
     occupied rank to the last part of `split`. Returns the number of occupied components.
     """
-    k, agreements = len(permutation), state.scratch[0]
-    reference, _, _, ranked = split(state.counts, k)
+    k, reference = len(permutation), state.reference[0]
+    agreements, _, _, ranked = split(state, k)
     for label in range(k):
         for component in range(k):
             agreements[label, component] = 0.0
@@ -56,7 +54,7 @@ def match(state: State, z: Ints, solver: Solver, permutation: Ints) -> int:
 @kernel
 def list_empty(state: State, occupied: int, k: int) -> None:
     """Give the empty components the last ranks, in order of location."""
-    _, _, located, ranked = split(state.counts, k)
+    _, _, located, ranked = split(state, k)
     rank = occupied
     for component in located:
         is_empty = True
@@ -69,7 +67,7 @@ def list_empty(state: State, occupied: int, k: int) -> None:
 @kernel
 def ranks_to_components(state: State, occupied: int, permutation: Ints) -> None:
     """Finish the permutation. Labels that are left over take the empty components in turn."""
-    ranked, next_empty = split(state.counts, len(permutation))[3], occupied
+    ranked, next_empty = split(state, len(permutation))[3], occupied
     for label in range(len(permutation)):
         rank = permutation[label]
         if rank >= occupied:
@@ -119,6 +117,7 @@ class AllocationMatcher(CompiledRelabeller):
         if not reference.size:
             raise InputError("The reference labels no observation.")
         engine.reference, engine.n = reference, len(reference)
-        counts = np.zeros(SETTINGS + 2 * (engine.n + k), np.int64)
-        counts[SETTINGS : SETTINGS + engine.n] = reference
-        return new_state(counts=counts, scratch=(1, k, k))
+        return new_state(reference=reference[None], scratch=(1, 1, k * k + 2 * k + engine.n))
+
+    def _can_step_from(self, saved: State, fresh: State) -> bool:
+        return np.array_equal(saved.reference, fresh.reference)

@@ -72,3 +72,6 @@ class MinimumVariance(CentreFollower):
     ) -> None:
         super().__init__(reference, axes, on)
         self._warm_up = _SCALING_DRAWS if scaled else 0
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"scaled": bool(self._warm_up)}

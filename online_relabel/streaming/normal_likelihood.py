@@ -113,6 +113,9 @@ class NormalLikelihood(celeux.Celeux):
     ) -> None:
         super().__init__(reference=reference, axes=axes, on=on)
 
+    def _settings(self) -> dict[str, Any]:
+        return {name: value for name, value in super()._settings().items() if name != "warm_up"}
+
     def _empty_state(self, origin: Floats) -> State:
         if origin.size > _MOST_VALUES:
             raise InputError(

@@ -51,6 +51,9 @@ class OrderConstraint(CompiledRelabeller):
             raise InputError(f"by must be the name of one parameter, not {by!r}.")
         super().__init__(axes=axes, on=by)
 
+    def _settings(self) -> dict[str, Any]:
+        return {"by": self._on and self._on[0]}
+
     def _deciders(self, model: BoundModel | None, example: Draw) -> Sequence[str] | None:
         orderable = [name for name, axes in layout_of(example, self._axes).axes.items() if axes]
         if self._on == ("mean",) and "mean" not in orderable:

@@ -195,3 +195,10 @@ class PosteriorMode(CompiledRelabeller):
 
     def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
         return mode_registry.merged(engine.state, forks, engine.packed, engine.solver)
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"minor": self._minor, "early_stop": self._early_stop}
+
+    def _can_step_from(self, saved: State, fresh: State) -> bool:
+        is_same_criterion = saved.counts[USES_KL] == fresh.counts[USES_KL]
+        return bool(is_same_criterion and 1 <= saved.counts[KNOWN] <= mode_registry.CAPACITY)

@@ -122,3 +122,9 @@ class YaoLi(CompiledRelabeller):
 
     def _observed(self, engine: Engine, draw: Draw) -> tuple[None, Floats | None]:
         return None, None if engine.model else carried_log_probs(draw, _OR_MODEL)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"soft": bool(self._soft)}
+
+    def _can_step_from(self, saved: State, fresh: State) -> bool:
+        return np.array_equal(saved.counts, fresh.counts)

@@ -8,6 +8,7 @@ import click
 
 from .fit import fit
 from .relabel import relabel
+from .stored import resume, summary
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -16,8 +17,8 @@ def main() -> None:
     """Fit Bayesian mixtures by MCMC, undoing label switching as each draw is made."""
 
 
-main.add_command(fit)
-main.add_command(relabel)
+for command in fit, resume, summary, relabel:
+    main.add_command(command)
 
 
 def script() -> None:

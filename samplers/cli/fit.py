@@ -2,18 +2,28 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
 
 import click
 
 from .methods import METHODS, relabeller_class
-from .reporting import INTERRUPTED, as_json, plain_messages, warn_of_high_rhat
+from .reporting import json_option, plain_messages
+from .running import executor_at, finish, running_options, targets
 
 MODELS = ("normal", "multivariate-normal", "student", "poisson", "regression", "potts")
 
 _COUNT, _NATURAL = click.IntRange(min=1), click.IntRange(min=0)
-_SAMPLING = ("draws", "burn_in", "chains", "seed", "permute", "progress")
+_SAMPLING = (
+    "draws",
+    "burn_in",
+    "chains",
+    "seed",
+    "permute",
+    "progress",
+    "store",
+    "thin",
+    "store_z",
+)
 
 
 def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
@@ -67,8 +77,11 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
 @click.option("--chains", default=4, type=_COUNT, metavar="N", help="The number of chains.")
 @click.option("--seed", type=_NATURAL, metavar="N", help="Makes the run repeatable.")
 @click.option("--permute", is_flag=True, help="Swap the labels at random in every sweep.")
-@click.option("--progress/--no-progress", default=True, help="Show a bar with the current R-hat.")
-@click.option("--json", "json_wanted", is_flag=True, help="Print JSON instead of a table.")
+@click.option("--out", "store", type=click.Path(), help="A new Zarr store for the draws.")
+@click.option("--thin", default=1, type=_COUNT, metavar="N", help="Store every Nth draw.")
+@click.option("--store-z", is_flag=True, help="Store the allocations too.")
+@running_options
+@json_option
 def fit(
     data: str,
     k: int,
@@ -76,6 +89,9 @@ def fit(
     header: bool | None,
     model: str | None,
     method: str,
+    until_rhat: float | None,
+    until_ess: float | None,
+    scheduler: str | None,
     json_wanted: bool,
     **options: Any,
 ) -> None:
@@ -85,19 +101,19 @@ def fit(
     """
     sampling = {name: options.pop(name) for name in _SAMPLING}
     given = {name: value for name, value in options.items() if value not in (None, ())}
+    if sampling["store_z"] and sampling["store"] is None:
+        raise click.UsageError("--store-z needs --out.")
     with plain_messages():
         from ..driver import sample
         from .data import open_data
         from .models import build
 
+        until = targets(until_rhat, until_ess)
         mixture, source = build(model, open_data(data, header), k, list(columns), **given)
         if sampling["progress"]:
             click.echo(f"Fitting {mixture!r} to {source}.", err=True)
-        run = sample(mixture, relabeller_class(method)(), keep=0, **sampling)
-    if json_wanted:
-        click.echo(as_json(run, method=method, seed=run.seed, stop_reason=run.stop_reason))
-    else:
-        click.echo(run.summary())
-    warn_of_high_rhat(run)
-    if run.stop_reason == "interrupt":
-        sys.exit(INTERRUPTED)
+        with executor_at(scheduler) as executor:
+            run = sample(
+                mixture, relabeller_class(method)(), until=until, executor=executor, **sampling
+            )
+    finish(run, json_wanted)

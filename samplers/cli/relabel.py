@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .methods import METHODS, relabeller_class
-from .reporting import as_json, plain_messages, warn_of_high_rhat
+from .reporting import as_json, json_option, plain_messages, print_report
 
 if TYPE_CHECKING:
     from online_relabel.io.selection import Selection
@@ -80,7 +80,7 @@ _NAMES: dict[str, Any] = {"multiple": True, "callback": _names, "metavar": "NAME
 @click.option(
     "--overwrite", is_flag=True, help="Replace earlier output. Inputs are never replaced."
 )
-@click.option("--json", "json_wanted", is_flag=True, help="Print JSON instead of a table.")
+@json_option
 def relabel(
     files: tuple[Path, ...],
     method: str,
@@ -103,21 +103,19 @@ def relabel(
     with plain_messages(), _cleaning_up_on_terminate():
         from online_relabel.io.files import open_chains, relabel_files
         from online_relabel.io.selection import Roles
-        from online_relabel.monitor.summary import format_rhat
+        from online_relabel.monitor.summary import format_rhat, rhat_column
 
         chains = open_chains(files, burn_in)
         selection = chains.select(Roles(**roles))
         relabeller = _relabeller(method, selection, scaled, seed)
         raw, relabelled = relabel_files(chains, selection, relabeller, out, overwrite)
-    if json_wanted:
-        click.echo(as_json(relabelled, raw, method=method))
-    else:
-        click.echo(
-            f"{relabelled._lengths()}, labelled by {METHODS[method]}; largest R-hat "
-            f"{format_rhat(raw.max_rhat)} before, {format_rhat(relabelled.max_rhat)} after\n"
-        )
-        click.echo(relabelled._table({"raw R-hat": raw}, first=1))
-    warn_of_high_rhat(relabelled)
+    report = relabelled._report(first=1)
+    report.headline += (
+        f", labelled by {METHODS[method]}; largest R-hat {format_rhat(raw.max_rhat)} before, "
+        f"{format_rhat(relabelled.max_rhat)} after"
+    )
+    report.columns.insert(-2, rhat_column("raw R-hat", raw._statistics().rhat))
+    print_report(report, as_json(relabelled, raw, method=method) if json_wanted else None)
 
 
 def _relabeller(method: str, selection: Selection, scaled: bool, seed: int) -> Any:

@@ -10,15 +10,25 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from .methods import METHODS
+
 if TYPE_CHECKING:
-    from online_relabel.monitor.monitor import Estimates
+    from online_relabel.monitor.estimates import Estimates
+    from online_relabel.monitor.summary import Report
+
+    from ..run import Run
 
 INTERRUPTED = 128 + signal.SIGINT
-_HIGH_RHAT = 1.05
+_STATISTICS = ("mean", "sd", "rhat", "split_rhat", "ess", "mcse")
+
+json_option = click.option(
+    "--json", "json_wanted", is_flag=True, help="Print JSON instead of a table."
+)
 
 
 @contextmanager
@@ -38,16 +48,19 @@ def plain_messages() -> Iterator[None]:
     previous_hook, sys.unraisablehook = sys.unraisablehook, exit_if_interrupted
     try:
         from online_relabel import InputError
+        from online_relabel.extras import MissingExtraError
 
         with warnings.catch_warnings():
             warnings.showwarning = show
             warnings.simplefilter("always", UserWarning)  # they are part of the output
             try:
                 yield
-            except InputError as error:
+            except (InputError, MissingExtraError) as error:
                 raise click.ClickException(str(error)) from error
     except MemoryError as error:
         raise click.ClickException(f"Not enough memory. {error}") from error
+    except OSError as error:
+        raise click.ClickException(str(error)) from error
     except KeyboardInterrupt:
         click.echo("\nInterrupted before there were any results.", err=True)
         sys.exit(INTERRUPTED)
@@ -57,7 +70,7 @@ def plain_messages() -> Iterator[None]:
 
 def as_json(estimates: Estimates, raw: Estimates | None = None, **extras: Any) -> str:
     """Return the estimates as JSON, with null for what is undefined or infinite."""
-    statistics = {"mean": estimates.mean, "sd": estimates.sd, "rhat": estimates.rhat}
+    statistics = {key: getattr(estimates, key) for key in _STATISTICS}
     if raw is not None:
         statistics["raw_rhat"], extras["raw_max_rhat"] = raw.rhat, _nulled(raw.max_rhat)
     parameters = {
@@ -67,21 +80,29 @@ def as_json(estimates: Estimates, raw: Estimates | None = None, **extras: Any) -
     counts = estimates.counts
     headline = {"chains": len(counts), "draws": int(counts.min())}
     report = headline | {
-        "max_rhat": _nulled(estimates.max_rhat),
+        **{
+            key: _nulled(getattr(estimates, key))
+            for key in ("max_rhat", "max_split_rhat", "min_ess")
+        },
         **extras,
         "parameters": parameters,
     }
     return json.dumps(report, allow_nan=False)
 
 
-def warn_of_high_rhat(estimates: Estimates) -> None:
-    """Say so if the chains disagree."""
-    if estimates.max_rhat > _HIGH_RHAT:
-        click.echo(
-            f"Warning: the chains disagree (R-hat {estimates.max_rhat:.3f}), so these estimates "
-            "are not reliable. They may need more draws, or sit in different modes.",
-            err=True,
-        )
+def print_report(report: Report, json_text: str | None) -> None:
+    """Print the table or the JSON, and then the warnings."""
+    click.echo(json_text or replace(report, warnings=[]).as_text())
+    for warning in report.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+
+
+def print_run(run: Run, json_wanted: bool) -> None:
+    """Print a run's results."""
+    name = type(run.relabeller).__name__
+    method = next((flag for flag in METHODS if METHODS[flag] == name), name)
+    extras = {"method": method, "seed": run.seed, "stop_reason": run.stop_reason}
+    print_report(run._report(), as_json(run, **extras) if json_wanted else None)
 
 
 def _nulled(value: Any) -> Any:

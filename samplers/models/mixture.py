@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from abc import abstractmethod
 from typing import Any, ClassVar
 
@@ -34,6 +35,7 @@ class Mixture(CompiledModel):
 
     _family: ClassVar[Kernels]
     _positive: ClassVar[tuple[str, ...]]  # parameters that must be above zero
+    _remembers_labels = False  # whether a sweep reads the labels of the one before
     _least_positive = 1e-140  # so that reciprocals do not overflow
     # The cost of a density, and of updating a component, in univariate normal densities.
     _density_work, _component_work = 1, 60
@@ -121,6 +123,10 @@ class Mixture(CompiledModel):
         """Return the statistics for checked weights; the weights themselves if none suffice."""
         return np.ascontiguousarray(weights.T)
 
+    def _arguments(self) -> dict[str, Any]:
+        """Return what the constructor needs beside k; arrays are the data."""
+        return {}
+
     def _completed(self, params: Params) -> Params:
         """Return `params` with any hyperparameter that a user's own sampler may lack."""
         return params
@@ -135,12 +141,14 @@ class Mixture(CompiledModel):
 
     def _is_same(self, other: Any) -> bool:
         """Tell whether `other` has the same posterior."""
-        return (
-            type(other) is type(self)
-            and other._layout.matches(self._layout)
-            and np.array_equal(other._observations, self._observations)
-            and np.array_equal(other._constants, self._constants)
-        )
+        return type(other) is type(self) and other._fingerprint() == self._fingerprint()
+
+    def _fingerprint(self) -> str:
+        """Return a hash of all that the kernels know of the posterior."""
+        digest = hashlib.sha256(repr(self._layout.shapes).encode())
+        digest.update(self._observations.data)
+        digest.update(self._constants.data)
+        return digest.hexdigest()
 
     def _starting_values(self, rng: np.random.Generator) -> Floats:
         return self._packed(self._dispersed(rng))

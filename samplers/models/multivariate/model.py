@@ -50,6 +50,9 @@ class MultivariateNormalMixture(GaussianMixture):
             "x", self.x, {"weight": (k,), "mean": (k, d), "covariance": (k, d, d)}, prior
         )
 
+    def _arguments(self) -> dict[str, Any]:
+        return {"x": self.x, "prior": self.prior}
+
     def _dispersed(self, rng: np.random.Generator) -> Params:
         return {"weight": dispersed_weights(self.k, rng), **self._starting_components(rng)}
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -24,13 +26,16 @@ class UnivariateMixture(Mixture):
         self, x: ArrayLike, shapes: Shapes, prior: PriorChoice, equal: bool, *more_constants: float
     ) -> None:
         self.x = univariate_data("x", x)
-        self.prior = scaled_prior(prior, self.x)
+        self.prior, self._is_equal = scaled_prior(prior, self.x), bool(equal)
         self._centre, self._sd = (
             per_dimension(self.prior, n, 1)[0] for n in ("mean_centre", "mean_sd")
         )
-        constants = variance_constants(self.prior, bool(equal), self.x)
+        constants = variance_constants(self.prior, self._is_equal, self.x)
         constants += [self._centre, self._sd**-2, *more_constants]
         super().__init__(self.x[None], shapes, constants, family.TERMS, family.STATISTICS)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"x": self.x, "prior": self.prior, "equal_variance": self._is_equal}
 
     def _starting_components(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
         """Return weights, locations and sds."""

@@ -100,6 +100,10 @@ class PoissonMixture(Mixture):
             family.STATISTICS,
         )
 
+    def _arguments(self) -> dict[str, Any]:
+        weights = None if self.weights is None else self.weights.tolist()
+        return {"x": self.x, "prior": self.prior, "weights": weights}
+
     def _dispersed(self, rng: np.random.Generator) -> Params:
         roots = np.sqrt(self.x)[:, None]  # on this scale every component is equally wide
         centres = scattered_points(roots, self.k, rng)[:, 0]
@@ -138,4 +142,5 @@ def _known_weights(given: ArrayLike, k: int) -> Floats:
     weights = real_array("weights", given).astype(np.float64)
     if weights.shape != (k,) or not (weights > 0).all() or not abs(weights.sum() - 1) < 1e-3:
         raise InputError(f"weights must be {k} positive numbers that sum to 1, not {given!r}.")
-    return weights / weights.sum()  # type: ignore[no-any-return]
+    is_exact = abs(weights.sum() - 1) < 1e-12  # so that a model rebuilt from these is the same
+    return weights if is_exact else weights / weights.sum()

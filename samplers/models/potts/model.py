@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,6 +58,7 @@ class PottsMixture(GaussianMixture):
     """
 
     _family = build_kernels(family)
+    _remembers_labels = True
 
     def __init__(
         self,
@@ -85,6 +87,15 @@ class PottsMixture(GaussianMixture):
         step = min(4 / math.sqrt(lattice.pair_count(sides)), (largest - least) / 2)
         self._constants = np.concatenate([self._constants, sides, [least, largest, step], *table])
         self._density_work += 5
+
+    def _arguments(self) -> dict[str, Any]:
+        channels = self.image.ndim > len(self.shape)
+        return {
+            "image": self.image,
+            "prior": self.prior,
+            "kappa": self._kappas,
+            "channels": channels,
+        }
 
     def _dispersed(self, rng: np.random.Generator) -> Params:
         least, largest = self._kappas  # a strong κ at the start would freeze the first labels

@@ -88,7 +88,8 @@ class RegressionMixture(Mixture):
         self._from_slopes = np.linalg.inv(self._to_slopes)
         self._centre, self._precision = self._slope_prior()
         matrices = self._to_slopes, self._from_slopes, self._precision
-        constants = variance_constants(self.prior, bool(equal_variance), self.y)
+        self._is_equal = bool(equal_variance)
+        constants = variance_constants(self.prior, self._is_equal, self.y)
         super().__init__(
             np.vstack([self._basis.T, self.y]),
             {"weight": (k,), "coefficients": (k, p), "variance": (k,)},
@@ -106,6 +107,9 @@ class RegressionMixture(Mixture):
             root = self._from_slopes / per_dimension(self.prior, "mean_sd", p)[:, None]
             precision = root.T @ root
         return centre, precision
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"y": self.y, "X": self.X, "prior": self.prior, "equal_variance": self._is_equal}
 
     def _dispersed(self, rng: np.random.Generator) -> Params:
         """Choose lines through random points, each the best of a few at covering what is left."""

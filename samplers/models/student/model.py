@@ -63,9 +63,12 @@ class StudentMixture(UnivariateMixture):
             raise InputError(
                 f"df must lie between {_DF_LIMITS[0]} and {_DF_LIMITS[1]:g}, not {df!r}."
             )
-        self.df = float(df)
+        self.df: float = float(df)
         shapes = dict.fromkeys(("weight", "location", "scale"), (k,))
         super().__init__(x, shapes, prior, equal_variance, self.df)
+
+    def _arguments(self) -> dict[str, Any]:
+        return super()._arguments() | {"df": self.df}
 
     def _dispersed(self, rng: np.random.Generator) -> Params:
         return dict(zip(self._layout.shapes, self._starting_components(rng), strict=True))

@@ -1,0 +1,102 @@
+"""Estimates and convergence diagnostics from the moments of several chains."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from . import moments
+from .moments import Groups, joined
+
+_LEAST_BATCHES = 4
+
+
+class Statistics:
+    """A vector for each statistic, NaN where it is undefined. Each is worked out when asked for."""
+
+    def __init__(self, chains: Sequence[Floats], counts: Ints) -> None:
+        self._chains = list(zip(chains, counts.tolist(), strict=True))
+        self._origin = moments.origin(chains[int(counts.argmax())])
+        self._undefined = np.full(len(self._origin), np.nan)
+        self._wholes = joined([moments.whole(*chain, self._origin) for chain in self._chains])
+        self._all, self._total = self._wholes.pooled(), int(counts.sum())
+
+    @property
+    def mean(self) -> Floats:
+        """Over all draws of all chains."""
+        return self._origin + self._all.means[0] if self._total else self._undefined
+
+    @property
+    def sd(self) -> Floats:
+        """Likewise."""
+        if self._total < 2:
+            return self._undefined
+        return np.sqrt(self._all.squares[0] / (self._total - 1))  # type: ignore[no-any-return]
+
+    @property
+    def rhat(self) -> Floats:
+        """Between the chains."""
+        return self._rhat_of(self._wholes)
+
+    @cached_property
+    def split_rhat(self) -> Floats:
+        """Between the first and the last half of every chain's complete batches."""
+        halves = []
+        for batches in self._batches:
+            count = len(batches.lengths)
+            for half in slice(count // 2), slice(count - count // 2, count):
+                halves.append(batches.take(half).pooled())
+        return self._rhat_of(joined(halves))
+
+    @cached_property
+    def mcse(self) -> Floats:
+        """The standard error of the mean, from the batch means and their autocovariances."""
+        length = max(batches.lengths.max(initial=1) for batches in self._batches)
+        series = [_means_of(batches, length) for batches in self._batches]
+        if sum(map(len, series)) < _LEAST_BATCHES:
+            return self._undefined
+        return np.sqrt(_long_run_variance(series) * length / self._total)  # type: ignore[no-any-return]
+
+    @property
+    def ess(self) -> Floats:
+        """The number of independent draws whose mean would be as precise."""
+        with np.errstate(divide="ignore", invalid="ignore"):  # a constant gives 0 / 0
+            return (self.sd / self.mcse) ** 2
+
+    @cached_property
+    def _batches(self) -> list[Groups]:
+        return [moments.batches(*chain, self._origin) for chain in self._chains]
+
+    def _rhat_of(self, groups: Groups) -> Floats:
+        """Return Gelman and Rubin's √(((n - 1) W + B) / (n W)), with each group's own n."""
+        lengths, means, squares = groups.take(np.flatnonzero(groups.lengths >= 2))
+        if len(lengths) < 2:
+            return self._undefined
+        within = (squares / (lengths[:, None] - 1)).mean(axis=0)
+        total = (squares / lengths[:, None]).mean(axis=0) + means.var(axis=0, ddof=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.sqrt(total / within)  # type: ignore[no-any-return]
+
+
+def _means_of(batches: Groups, length: int) -> Floats:
+    """Return the means of a chain's batches, joined into ones of this length."""
+    factor = length // batches.lengths.max(initial=1)
+    count, size = len(batches.means) // factor, batches.means.shape[1]
+    return batches.means[: count * factor].reshape(count, factor, size).mean(axis=1)  # type: ignore[no-any-return]
+
+
+def _long_run_variance(series: list[Floats]) -> Floats:
+    """Sum the autocovariances by Geyer's (1992) initial monotone sequence.
+
+    They are taken about the mean of all chains, so chains that disagree make the sum large.
+    """
+    count, lags = sum(map(len, series)), (max(map(len, series)) + 1) // 2 * 2
+    centre = sum(each.sum(axis=0) for each in series) / count
+    power = sum(np.abs(np.fft.rfft(each - centre, 2 * lags, axis=0)) ** 2 for each in series)
+    covariances = np.fft.irfft(power, axis=0)[:lags] / (count - 1)
+    pairs = np.minimum.accumulate(covariances[0::2] + covariances[1::2], axis=0)
+    total = 2 * np.maximum(pairs, 0).sum(axis=0) - covariances[0]
+    return np.maximum(total, covariances[0] / np.log10(max(count, 10)))  # type: ignore[no-any-return]

@@ -1,0 +1,81 @@
+"""The arrays that draws go to: their places, dimensions and types."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import InputError
+from ..layout import Layout
+
+_TAKEN = ("chain", "draw", "component", "zarr.json")
+_UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%\ud800-\udfff]|^[. ]|^_(?=_)|[. ]$')
+_LONGEST = 200  # bytes; file systems allow 255
+_CHUNK_BYTES = 1 << 22  # of one chain, over all its arrays
+
+
+class Field(NamedTuple):
+    """One array of shape (chain, draw, *shape)."""
+
+    path: str
+    name: str  # as the user gave it
+    shape: tuple[int, ...]
+    dims: tuple[str, ...]
+    dtype: str
+
+
+def draw_fields(
+    layout: Layout, has_permutation: bool, z_shape: tuple[int, ...] | None
+) -> list[Field]:
+    """Return a field for each parameter, then any for the permutation and the allocations."""
+    taken = {*_TAKEN, *(() if z_shape is None else ("z",))}
+    fields, label = [], "<i1" if layout.k <= 128 else "<i4"
+    for name, shape in layout.shapes.items():
+        node = _node_name(name, taken)
+        dims = dimension_names(node, shape, layout.axes[name])
+        fields.append(Field(f"posterior/{node}", name, shape, dims, "<f8"))
+    if has_permutation:
+        fields.append(statistic("permutation", label, (layout.k,), ("component",)))
+    if z_shape is not None:
+        fields.append(Field("posterior/z", "z", z_shape, dimension_names("z", z_shape, ()), label))
+    return fields
+
+
+def statistic(
+    name: str, dtype: str, shape: tuple[int, ...] = (), dims: tuple[str, ...] = ()
+) -> Field:
+    """Return a field for something said about each draw."""
+    return Field(f"sample_stats/{name}", name, shape, dims, dtype)
+
+
+def dimension_names(name: str, shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[str, ...]:
+    """Name the first component axis, and the others as ArviZ would."""
+    return tuple(
+        "component" if axes[:1] == (axis,) else f"{name}_dim_{axis}" for axis in range(len(shape))
+    )
+
+
+def chunk_rows(fields: list[Field]) -> int:
+    """Return how many draws of one chain a chunk holds: a power of two."""
+    row = sum(math.prod(field.shape) * np.dtype(field.dtype).itemsize for field in fields)
+    return 1 << min(max((_CHUNK_BYTES // max(row, 1)).bit_length() - 1, 0), 16)
+
+
+def _node_name(name: Any, taken: set[str]) -> str:
+    """Percent-encode whatever could leave the folder, or clash where case is ignored."""
+    if not isinstance(name, str) or not name:
+        raise InputError(f"A stored parameter's name must be text, not {name!r}.")
+    node = _UNSAFE.sub(lambda match: _encoded(match[0]), name)
+    if re.search(r"_dim_\d+$", node) or node.casefold() in taken:
+        node = _encoded(name)
+    if len(node.encode()) > _LONGEST:
+        raise InputError(f"The name {name!r} is too long to store. Shorten it.")
+    taken.add(node.casefold())
+    return node
+
+
+def _encoded(text: str) -> str:
+    return "".join(f"%{byte:02X}" for byte in text.encode(errors="surrogatepass"))

@@ -1,0 +1,132 @@
+"""A store's folder: one writer at a time, and files that are replaced whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from ..checks import InputError
+
+PathLike = str | os.PathLike[str]
+
+_LOCK, _UNFINISHED = ".lock", ".unfinished"
+
+
+def as_path(path: Any) -> Path:
+    """Return an absolute path, which a later change of directory cannot redirect."""
+    if not isinstance(path, str | os.PathLike) or "://" in str(path) or not str(path):
+        raise InputError(f"A store is named by a path on this machine, not by {path!r}.")
+    return Path(path).expanduser().absolute()
+
+
+class Folder:
+    """An existing store, locked for writing. The lock goes with the process, however it ends."""
+
+    def __init__(self, path: Path) -> None:
+        from filelock import FileLock, Timeout
+
+        self.path, self._changed = path, set[Path]()
+        self._lock = FileLock(path / _LOCK, thread_local=False)
+        try:
+            with _naming(path):
+                self._lock.acquire(blocking=False)
+        except Timeout:
+            raise InputError(
+                f"{path} is being written by another run. It can be read meanwhile."
+            ) from None
+        with suppress(OSError):
+            (path / _UNFINISHED).unlink()
+
+    @classmethod
+    def create(cls, path: Path, files: Mapping[str, bytes]) -> Folder:
+        """Make a store that appears with all these files at once."""
+        require_free(path)
+        stage = path.with_name(f".{path.name}{_UNFINISHED}-{secrets.token_hex(4)}")
+        try:
+            with _naming(path):
+                stage.mkdir(parents=True)
+            folder = cls(stage)
+            try:
+                for key, content in files.items():
+                    folder.write(key, content)
+                folder.sync()
+            finally:
+                folder.close()
+            require_free(path)
+            with _naming(path):
+                with suppress(FileNotFoundError):
+                    path.rmdir()
+                stage.rename(path)
+                _sync_folder(path.parent)
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
+        return cls(path)
+
+    def write(self, key: str, *parts: Any) -> None:
+        """Replace a file by these buffers."""
+        with self.replacing(key) as file:
+            for part in parts:
+                file.write(part)
+
+    @contextmanager
+    def replacing(self, key: str) -> Iterator[IO[bytes]]:
+        """Yield a file that takes the place of `key` once it is whole and on the disk."""
+        target, unfinished = self.path / key, self.path / _UNFINISHED
+        try:
+            with _naming(self.path):
+                with unfinished.open("xb") as file:
+                    yield file
+                    file.flush()
+                    os.fsync(file.fileno())
+                if not target.parent.exists():
+                    target.parent.mkdir(parents=True)
+                    self._changed |= {self.path / folder for folder in Path(key).parents}
+                unfinished.replace(target)
+                self._changed.add(target.parent)
+        except BaseException:
+            with suppress(OSError):
+                unfinished.unlink()
+            raise
+
+    def sync(self) -> None:
+        """Make the files so far outlast a power cut, before anything refers to them."""
+        with _naming(self.path):
+            while self._changed:
+                _sync_folder(self._changed.pop())
+
+    def close(self) -> None:
+        """Let another writer in."""
+        self._lock.release()
+
+
+def require_free(path: Path) -> None:
+    """Refuse a path that holds anything."""
+    if path.is_symlink() or (path.exists() and (not path.is_dir() or any(path.iterdir()))):
+        raise InputError(
+            f"{path} exists and will not be overwritten. Continue it, or choose another name."
+        )
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:  # such as the lock's timeout
+            raise
+        message = f"Cannot write to {path}: {error.strerror}. What it holds stays readable."
+        raise OSError(error.errno, message) from error
+
+
+def _sync_folder(path: Path) -> None:
+    if os.name == "posix":
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

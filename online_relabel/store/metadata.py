@@ -1,0 +1,118 @@
+"""A store's description. Readers take all of it from the root's one file, so it changes at once."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import InputError
+from .fields import Field, dimension_names
+
+FORMAT = 1
+ROOT = "zarr.json"
+
+_FORMAT_KEY = "online_relabel_format"
+_DATA = "observed_data"
+
+
+def new_files(
+    attributes: Mapping[str, Any],
+    chains: int,
+    fields: Sequence[Field] = (),
+    rows: int = 1,
+    data: Mapping[str, NDArray[Any]] | None = None,
+) -> dict[str, bytes]:
+    """Return the files of a store without draws, the root's last."""
+    import zarr
+
+    memory: dict[str, Any] = {}
+    store = zarr.storage.MemoryStore(memory)
+    root = zarr.create_group(store, attributes={_FORMAT_KEY: FORMAT, **attributes})
+    checked: Any = {
+        "compressors": zarr.codecs.Crc32cCodec(),
+        "config": {"write_empty_chunks": True},
+    }
+    for field in fields:
+        root.create_array(
+            field.path,
+            shape=(chains, 0, *field.shape),
+            chunks=(1, rows, *(max(side, 1) for side in field.shape)),
+            dtype=field.dtype,
+            fill_value=blank(field),
+            dimension_names=("chain", "draw", *field.dims),
+            attributes={"long_name": field.name},
+            **checked,
+        )
+    for group in sorted({field.path.partition("/")[0] for field in fields}):
+        numbers = np.arange(chains, dtype=np.int64)
+        root.create_array(f"{group}/chain", data=numbers, dimension_names=["chain"], **checked)
+    for name, array in (data or {}).items():
+        dims = dimension_names(name, array.shape, ())
+        root.create_array(
+            f"{_DATA}/{name}", data=array, fill_value=np.nan, dimension_names=dims, **checked
+        )
+    with warnings.catch_warnings():  # xarray expects this; Zarr warns that its standard lacks it
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(store)
+    files = {key: memory[key].to_bytes() for key in sorted(memory, key=ROOT.__eq__)}
+    return files | {ROOT: as_bytes(json.loads(files[ROOT]))}
+
+
+def blank(field: Field) -> float:
+    """Return what stands in a chunk beyond the last draw."""
+    return np.nan if np.dtype(field.dtype).kind == "f" else -1
+
+
+def as_bytes(document: Mapping[str, Any]) -> bytes:
+    """Return JSON that depends on the content alone."""
+    return json.dumps(document, indent=1, sort_keys=True).encode()
+
+
+def read_root(path: Path) -> dict[str, Any]:
+    """Return the root's document, if it is that of a store which this release can read."""
+    if not (path / ROOT).is_file():
+        cause = f"it has no {ROOT}" if path.is_dir() else "there is no such folder"
+        raise InputError(f"{path} is not a store: {cause}.")
+    with refusing_damage(path):
+        root: dict[str, Any] = json.loads((path / ROOT).read_bytes())
+        version = root.get("attributes", {}).get(_FORMAT_KEY)
+        if version is None:
+            raise InputError(f"{path} is a Zarr store, but was not written by online-relabel.")
+        if version > FORMAT:
+            raise InputError(
+                f"{path} has format {version}, and this release reads up to {FORMAT}. "
+                "Upgrade online-relabel."
+            )
+    return root
+
+
+def nodes_of(root: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the root's copy of each group's and array's document."""
+    return root["consolidated_metadata"]["metadata"]  # type: ignore[no-any-return]
+
+
+def read_data(path: Path) -> dict[str, NDArray[Any]]:
+    """Return the observed data."""
+    import zarr
+
+    with refusing_damage(path):
+        group: Any = zarr.open_group(path, mode="r")[_DATA]
+        return {name: array[...] for name, array in group.arrays()}
+
+
+@contextmanager
+def refusing_damage(path: Path) -> Iterator[None]:
+    """Report whatever goes wrong while a store's files are decoded, which can be anything."""
+    try:
+        yield
+    except (InputError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from error

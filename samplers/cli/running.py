@@ -1,0 +1,74 @@
+"""What fit and resume share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .reporting import INTERRUPTED, print_run
+
+if TYPE_CHECKING:
+    from ..plan import Until
+    from ..run import Run
+
+_OPTIONS = [
+    click.option(
+        "--until-rhat",
+        type=click.FloatRange(min=1, min_open=True),
+        metavar="R",
+        help="Stop once every R-hat is at most this, and ESS is enough (400 unless set).",
+    ),
+    click.option(
+        "--until-ess",
+        type=click.FloatRange(min=0, min_open=True),
+        metavar="N",
+        help="Stop once every ESS is at least this, and R-hat is low (1.01 unless set).",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run the chains on this Dask cluster."),
+    click.option("--progress/--no-progress", default=True, help="Show a bar with the R-hat."),
+]
+
+
+def running_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that say when to stop and where to run."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def targets(rhat: float | None, ess: float | None) -> Until | None:
+    """Return the targets, if either was given."""
+    from ..plan import Until
+
+    given = {name: x for name, x in {"rhat": rhat, "ess": ess}.items() if x is not None}
+    return Until(**given) if given else None
+
+
+@contextmanager
+def executor_at(address: str | None) -> Iterator[Any]:
+    """Yield the executor of a Dask scheduler, or None."""
+    if address is None:
+        yield None
+        return
+    from online_relabel.extras import optional
+
+    distributed = optional("distributed", "dask")
+    try:
+        client = distributed.Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise click.ClickException(
+            f"Cannot reach a Dask scheduler at {address}: {error}"
+        ) from error
+    with client:
+        yield client.get_executor(pure=False)
+
+
+def finish(run: Run, json_wanted: bool) -> None:
+    """Print the results, and exit as an interrupted program does if the run was."""
+    print_run(run, json_wanted)
+    if run.stop_reason == "interrupt":
+        sys.exit(INTERRUPTED)

@@ -1,0 +1,45 @@
+"""The resume and summary commands."""
+
+from __future__ import annotations
+
+import click
+
+from .reporting import json_option, plain_messages, print_run
+from .running import executor_at, finish, running_options, targets
+
+
+@click.command()
+@click.argument("store", type=click.Path())
+@click.option(
+    "--draws", type=click.IntRange(min=1), metavar="N", help="A new total for each chain."
+)
+@running_options
+@json_option
+def resume(
+    store: str,
+    draws: int | None,
+    until_rhat: float | None,
+    until_ess: float | None,
+    scheduler: str | None,
+    progress: bool,
+    json_wanted: bool,
+) -> None:
+    """Finish the run in STORE from its last checkpoint, or extend it."""
+    with plain_messages(), executor_at(scheduler) as executor:
+        from .. import driver
+
+        until = targets(until_rhat, until_ess)
+        run = driver.resume(store, draws=draws, until=until, progress=progress, executor=executor)
+    finish(run, json_wanted)
+
+
+@click.command()
+@click.argument("store", type=click.Path())
+@json_option
+def summary(store: str, json_wanted: bool) -> None:
+    """Print the estimates of the run in STORE, even while it is being written."""
+    with plain_messages():
+        from ..driver import load
+
+        run = load(store)
+    print_run(run, json_wanted)

@@ -1,0 +1,1 @@
+"""A run on disk: its draws, its description, and the checkpoint from which it continues."""

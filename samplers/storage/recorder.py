@@ -1,0 +1,160 @@
+"""Writing a run to its store as it goes."""
+
+from __future__ import annotations
+
+import io
+import time
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from online_relabel import InputError
+from online_relabel.store import metadata
+from online_relabel.store.appender import Appender, Chunks
+from online_relabel.store.fields import Field, chunk_rows, draw_fields
+from online_relabel.store.folder import Folder
+
+from ..chain import multiples
+from ..loop import Kept
+from ..run import Run
+from . import checkpoint
+from .description import data_of, describe
+
+_LEAST_INTERVAL = 2.0  # seconds between checkpoints; when they fall has no effect on the result
+_INTERVAL_FACTOR = 50  # times what the last one took
+_USERS_CALL = 3
+
+
+class Recorder:
+    """Appends each round's draws on a thread of its own, and makes checkpoints.
+
+    Draws reach the disk first, then the checkpoint, then the lengths that readers see. So after a
+    kill at any point, nothing refers to a row that is not there.
+    """
+
+    def __init__(self, folder: Folder, run: Run, description: dict[str, Any]) -> None:
+        self.path, self._folder, self._run, self._description = (
+            folder.path,
+            folder,
+            run,
+            description,
+        )
+        try:
+            root = metadata.read_root(folder.path)
+            self._appender = Appender(folder, root, _fields(run), _stored_counts(run))
+        except BaseException:
+            folder.close()
+            raise
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: Future[None] | None = None
+        self._due = time.monotonic() + _LEAST_INTERVAL
+
+    @property
+    def is_resumable(self) -> bool:
+        """Whether checkpoints hold the relabeller."""
+        return self._description["method"]["arguments"] is not None
+
+    def add(self, kept: Sequence[Kept]) -> None:
+        """Store every `thin`-th draw of a round, while the next one runs."""
+        self._wait()
+        self._pending = self._thread.submit(self._append, kept)
+
+    def save_if_due(self) -> None:
+        """Make a checkpoint now and then."""
+        if time.monotonic() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        """Make a checkpoint, and show readers the draws up to it."""
+        self._wait()
+        began, run = time.monotonic(), self._run
+        description = self._description | {"sampling": asdict(run._ensemble.plan)}
+        self._appender.flush()
+        with self._folder.replacing(checkpoint.FILE) as file:
+            np.savez(file, **checkpoint.arrays_of(run, description))
+        self._folder.sync()
+        self._appender.publish(description)
+        took = time.monotonic() - began
+        self._due = time.monotonic() + max(_LEAST_INTERVAL, _INTERVAL_FACTOR * took)
+
+    def close(self) -> None:
+        """Let another writer in."""
+        self._thread.shutdown()
+        self._folder.close()
+
+    def _wait(self) -> None:
+        if self._pending is not None:
+            self._pending.result()
+
+    def _append(self, kept: Sequence[Kept]) -> None:
+        for chain, each in enumerate(kept):
+            parameters = self._run.model._layout.unpack(each.values).values()
+            labels = [each.permutations, each.z] if each.z.shape[1] else [each.permutations]
+            self._appender.append(chain, [*parameters, *labels])
+
+
+def create(path: Path, run: Run) -> Recorder:
+    """Make the store of a run that has yet to start."""
+    description, fields, first = describe(run._ensemble), _fields(run), io.BytesIO()
+    np.savez(first, **checkpoint.arrays_of(run, description))
+    chains, data = len(run.counts), data_of(run.model)
+    files = metadata.new_files(description, chains, fields, chunk_rows(fields), data)
+    folder = Folder.create(path, {checkpoint.FILE: first.getvalue(), **files})
+    recorder = Recorder(folder, run, description)
+    if not recorder.is_resumable:
+        warnings.warn(
+            "The draws will be stored, but the run cannot be resumed: a store holds no code, so "
+            "only a bundled relabeller on the sampler's own model can be saved.",
+            stacklevel=_USERS_CALL,
+        )
+    return recorder
+
+
+def reopen(path: Path, model: Any) -> tuple[Run, Recorder]:
+    """Lock a store, and return its run at the last checkpoint."""
+    _require_run(path)
+    folder = Folder(path)
+    try:
+        run, description = checkpoint.restored(path, model)
+        if description["method"]["arguments"] is None:
+            raise InputError(
+                f"{path} cannot be resumed: its {description['method']['class']} could not be "
+                "saved. It can still be read."
+            )
+    except BaseException:
+        folder.close()
+        raise
+    return run, Recorder(folder, run, description)
+
+
+def read(path: Path, model: Any) -> Run:
+    """Return a store's run at the last checkpoint, without writing anything."""
+    root = _require_run(path)
+    run, _ = checkpoint.restored(path, model)
+    Chunks(path, root, _fields(run)).require_present(_stored_counts(run))
+    return run
+
+
+def _require_run(path: Path) -> dict[str, Any]:
+    root = metadata.read_root(path)
+    if "sampling" not in root["attributes"]:
+        raise InputError(
+            f"{path} holds draws from a loop of your own, not a run. Open it with "
+            "xarray.open_datatree."
+        )
+    return root
+
+
+def _fields(run: Run) -> list[Field]:
+    return draw_fields(
+        run.model._layout, True, (run.model.n,) if run._ensemble.plan.store_z else None
+    )
+
+
+def _stored_counts(run: Run) -> list[int]:
+    return [multiples(run._ensemble.plan.thin, 0, count) for count in run.counts]
