@@ -10,7 +10,7 @@ import numpy as np
 
 import samplers
 from online_relabel.assignment import solve
-from online_relabel.compiling import kernel
+from online_relabel.compiling import inlined, kernel
 from online_relabel.relabeller import CompiledRelabeller
 from online_relabel.step import new_state
 from samplers.models.conditionals import gamma
@@ -24,7 +24,7 @@ LOG_PEAK, RATE, TERMS = range(3)
 TOTAL, STATISTICS = COUNT + 1, COUNT + 2
 
 
-@kernel
+@inlined
 def prepare(data, values):
     """Work out once what the densities need."""
     k = len(data.terms)
@@ -33,7 +33,7 @@ def prepare(data, values):
         data.terms[j, RATE] = values[k + j]
 
 
-@kernel
+@inlined
 def log_joint(data, start, width):
     """Fill the block, with observations innermost so that the loop vectorises."""
     x = data.observations[0, start:]
@@ -42,7 +42,7 @@ def log_joint(data, start, width):
             data.block[j, i] = data.terms[j, LOG_PEAK] - data.terms[j, RATE] * x[i]
 
 
-@kernel
+@inlined
 def accumulate(data, start, width):
     """Add statistics. The block now holds labels' indicators, or for an ascent probabilities."""
     x = data.observations[0, start:]
@@ -52,7 +52,7 @@ def accumulate(data, start, width):
             data.statistics[j, TOTAL] += data.block[j, i] * x[i]
 
 
-@kernel
+@inlined
 def update(data, values, rng):
     """Draw from the conditionals. Without `rng`, the same lines take their modes."""
     k = len(data.terms)
@@ -62,7 +62,16 @@ def update(data, values, rng):
         values[k + j] = gamma(shape, 1.0, rng) / rate
 
 
-@kernel
+@inlined
+def log_prior(data, values):
+    """Return the prior's part of the density that ascents climb."""
+    height = 0.0
+    for rate in values[len(data.terms) :]:
+        height += math.log(rate) - data.constants[0] * rate
+    return height
+
+
+@inlined
 def write_scales(data, values, scales):
     """Say what is a large change, for comparing modes."""
     k = len(data.terms)
@@ -72,7 +81,9 @@ def write_scales(data, values, scales):
 
 
 family = types.ModuleType("exponential")  # in the package, the kernels' own file
-vars(family).update({f.__name__: f for f in (prepare, log_joint, accumulate, update, write_scales)})
+vars(family).update(
+    {f.__name__: f for f in (prepare, log_joint, accumulate, update, log_prior, write_scales)}
+)
 
 
 class ExponentialMixture(Mixture):
@@ -90,9 +101,6 @@ class ExponentialMixture(Mixture):
 
     def _dispersed(self, rng):
         return {"weight": np.full(self.k, 1 / self.k), "rate": 1 / rng.choice(self.x, self.k)}
-
-    def _log_prior(self, params):
-        return float((np.log(params["rate"]) - self.b * params["rate"]).sum())
 
 
 @kernel

@@ -1,4 +1,8 @@
-"""The assignment solver: shortest augmenting paths (Jonker and Volgenant 1987), O(k³)."""
+"""The assignment solver: shortest augmenting paths (Jonker and Volgenant 1987), O(k³).
+
+Columns are searched a set of lanes at a time. For small k that saves mispredicted branches, which
+would otherwise be most of the cost.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints, floats, ints
-from .compiling import inlined_kernel, kernel
+from .compiling import inlined, kernel
+from .lanes import (
+    LANES,
+    first_true,
+    is_before,
+    lane_numbers,
+    least,
+    load,
+    padded,
+    spread,
+    store,
+    where,
+)
 
-_ROW_PRICE, _COLUMN_PRICE, _DISTANCE = range(3)
-_OWNER, _REACHED_FROM, _SETTLED = range(3)
+_PRICE, _DISTANCE, _IS_OPEN = range(3)
+_OWNER, _REACHED_FROM = range(2)
 _FREE = -1
 
 
@@ -18,83 +34,108 @@ class Solver(NamedTuple):
     """A cost matrix and the working memory to solve it."""
 
     cost: Floats  # cost[j, l] is the loss of giving label j to the draw's component l
-    prices: Floats  # (3, k): dual variables, and path lengths
-    links: Ints  # (3, k): for each column, its row, its predecessor, and whether it is settled
+    search: Floats  # for each column: its dual variable, its distance, and whether that may fall
+    links: Ints  # for each column: its row, and the row from which the search reached it
 
 
 def new_solver(k: int) -> Solver:
     """Return a solver for k components."""
-    return Solver(floats(k, k), floats(3, k), ints(3, k))
+    cost = floats(k * k + LANES)[: k * k].reshape(k, k)  # lanes may reach beyond the last row
+    return Solver(cost, floats(3, padded(k)), ints(2, padded(k)))
 
 
 @kernel
 def solve(solver: Solver, permutation: Ints) -> None:
     """Write the permutation that minimises the sum of ``cost[j, permutation[j]]``."""
-    cost, prices, links = solver
-    k = len(permutation)
-    for column in range(k):
-        links[_OWNER, column] = _FREE
-    conflicts = 0
-    for row in range(k):
-        best, least = 0, cost[row, 0]
-        for column in range(1, k):
-            if cost[row, column] < least:
-                best, least = column, cost[row, column]
-        prices[_ROW_PRICE, row] = least
-        owner = links[_OWNER, np.uint64(best)]  # no branch here, since it would often mispredict
-        links[_OWNER, np.uint64(best)] = row if owner == _FREE else owner
-        permutation[row] = best if owner == _FREE else _FREE
-        conflicts += owner != _FREE
-    if conflicts:  # otherwise every row has its own minimum, which cannot be beaten
-        for column in range(k):
-            prices[_COLUMN_PRICE, column] = 0.0
+    if len(permutation) <= LANES:
+        _solve(solver, LANES, permutation)  # a constant width lets the loops over it vanish
+    else:
+        _solve(solver, len(permutation), permutation)
+
+
+@inlined
+def _solve(solver: Solver, width: int, permutation: Ints) -> None:
+    k, owners, conflicts = len(permutation), solver.links[_OWNER], 0
+    for c in range(0, width, LANES):
+        store(owners, c, _FREE)
+        store(solver.search[_PRICE], c, 0.0)
+    for row in range(k):  # if every row gets its own minimum, nothing can be better
+        best = np.uint64(_cheapest_column(solver.cost[row], width))
+        is_free = owners[best] == _FREE
+        owners[best] = where(is_free, row, owners[best])
+        permutation[row] = where(is_free, np.int64(best), _FREE)
+        conflicts += not is_free
+    for _ in range(conflicts):
+        start = 0
         for row in range(k):
-            if permutation[row] == _FREE:
-                _augment(solver, row, permutation)
+            start = where(permutation[row] == _FREE, row, start)
+        _augment(solver, width, start, permutation)
 
 
-@inlined_kernel
-def _augment(solver: Solver, start: int, permutation: Ints) -> None:
+@inlined
+def _cheapest_column(costs: Floats, width: int) -> int:
+    lowest, best = spread(np.inf), 0
+    for c in range(0, width, LANES):
+        lowest = where(is_before(len(costs), c) & (load(costs, c) < lowest), load(costs, c), lowest)
+    low = least(lowest)
+    for c in range((width - 1) & -LANES, -1, -LANES):
+        nth = first_true(is_before(len(costs), c) & (low >= load(costs, c)))
+        best = where(nth < LANES, c + nth, best)
+    return best
+
+
+@inlined
+def _augment(solver: Solver, width: int, start: int, permutation: Ints) -> None:
     """Assign row `start`, moving other rows along the cheapest path to a free column."""
-    _, prices, links = solver
-    end = _cheapest_free_column(solver, start)
-    length = prices[_DISTANCE, end]
-    prices[_ROW_PRICE, start] += length
-    for column in range(len(permutation)):
-        if links[_SETTLED, column] and column != end:
-            slack = length - prices[_DISTANCE, column]
-            prices[_ROW_PRICE, links[_OWNER, column]] += slack
-            prices[_COLUMN_PRICE, column] -= slack
-    column = end
+    _, search, links = solver
+    column, length = _cheapest_free_column(solver, width, start)
+    for c in range(0, width, LANES):
+        slack = where(load(search[_IS_OPEN], c) < 1.0, length - load(search[_DISTANCE], c), 0.0)
+        store(search[_PRICE], c, load(search[_PRICE], c) - slack)
     while column != _FREE:
-        row = links[_REACHED_FROM, column]
-        links[_OWNER, column] = row
-        permutation[row], column = column, permutation[row]
+        row = links[_REACHED_FROM, np.uint64(column)]
+        links[_OWNER, np.uint64(column)] = row
+        permutation[np.uint64(row)], column = column, permutation[np.uint64(row)]
 
 
-@inlined_kernel
-def _cheapest_free_column(solver: Solver, start: int) -> int:
+@inlined
+def _cheapest_free_column(solver: Solver, width: int, start: int) -> tuple[int, float]:
     """Run Dijkstra's search on reduced costs. It ends in k passes even if costs are NaN."""
-    cost, prices, links = solver
-    k = len(cost)
-    for column in range(k):
-        prices[_DISTANCE, column] = np.inf
-        links[_REACHED_FROM, column] = start
-        links[_SETTLED, column] = False
-    row, length = start, 0.0
+    cost, (prices, distances, is_open), links = solver.cost, _rows(solver.search), solver.links
+    for c in range(0, width, LANES):
+        store(distances, c, np.inf)
+        store(is_open, c, where(is_before(len(cost), c), 1.0, 0.0))
+        store(links[_REACHED_FROM], c, start)
+    row, offset = start, 0.0
     while True:
-        nearest, least = _FREE, np.inf
-        offset = length - prices[_ROW_PRICE, row]
-        for column in range(k):
-            if links[_SETTLED, column]:
-                continue
-            distance = offset + cost[np.uint64(row), column] - prices[_COLUMN_PRICE, column]
-            if distance < prices[_DISTANCE, column]:
-                prices[_DISTANCE, column] = distance
-                links[_REACHED_FROM, column] = row
-            if nearest == _FREE or prices[_DISTANCE, column] < least:
-                nearest, least = column, prices[_DISTANCE, column]
-        links[_SETTLED, nearest] = True
-        row, length = links[_OWNER, nearest], least
+        lowest = spread(np.inf)
+        for c in range(0, width, LANES):
+            reached = (load(cost[np.uint64(row)], c) - load(prices, c)) + offset
+            is_nearer = (load(is_open, c) >= 1.0) & (reached < load(distances, c))
+            reached = where(is_nearer, reached, load(distances, c))
+            store(distances, c, reached)
+            store(links[_REACHED_FROM], c, where(is_nearer, row, load(links[_REACHED_FROM], c)))
+            lowest = where((load(is_open, c) >= 1.0) & (reached < lowest), reached, lowest)
+        length = least(lowest)
+        column = _close_nearest(is_open, distances, width, length)
+        row = links[_OWNER, column]
         if row == _FREE:
-            return nearest
+            return int(np.int64(column)), length
+        offset = length - (cost[np.uint64(row), column] - prices[column])
+
+
+@inlined
+def _rows(search: Floats) -> tuple[Floats, Floats, Floats]:
+    return search[_PRICE], search[_DISTANCE], search[_IS_OPEN]
+
+
+@inlined
+def _close_nearest(is_open: Floats, distances: Floats, width: int, length: float) -> np.uint64:
+    c = nth = 0
+    for c in range(0, width, LANES):
+        nth = first_true((load(is_open, c) >= 1.0) & (length >= load(distances, c)))
+        if nth < LANES:
+            break
+    is_other = (lane_numbers() ^ np.uint64(nth)) >= np.uint64(1)
+    store(is_open, c, where(is_other, load(is_open, c), 0.0))
+    return np.uint64(c + nth)

@@ -54,7 +54,9 @@ class BoundModel:
         """Return the model's own kernels, or Python functions that stand in for them."""
         if self.is_compiled:
             return self.model._kernels()  # type: ignore[no-any-return]
-        return ModelKernels(self, BoundModel._ecm_step, BoundModel._deviance, ints(1))
+        return ModelKernels(
+            self, BoundModel._ecm_step, BoundModel._deviance, BoundModel.log_posterior, ints(1)
+        )
 
     def work(self, example: Floats) -> int:
         """Return the cost of an ECM step, in univariate normal densities."""
@@ -157,5 +159,5 @@ class BoundModel:
 def _keeps_its_methods(model: CompiledModel) -> bool:
     """Tell whether the kernels still speak for the model: a subclass may have changed it."""
     author = next(cls for cls in type(model).__mro__ if "_kernels" in vars(cls))
-    methods = ("log_probs", "ecm_step", "statistics", "deviance")
+    methods = ("log_probs", "ecm_step", "statistics", "deviance", "log_posterior")
     return all(getattr(type(model), name) is getattr(author, name) for name in methods)

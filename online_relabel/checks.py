@@ -87,6 +87,9 @@ def labels(name: str, value: Any, k: int) -> Ints:
 
 def permutation(value: Any, k: int) -> Ints:
     """Return a copy of `value` if it holds each of 0 to k - 1 once."""
+    is_plain = type(value) is np.ndarray and value.dtype == np.int64 and value.shape == (k,)
+    if is_plain and sorted(value.tolist()) == list(range(k)):  # the usual case, and far quicker
+        return value.copy()  # type: ignore[no-any-return]
     order = labels("permutation", value, k)
     if order.shape != (k,) or len(set(order.tolist())) != k:
         raise InputError(f"A permutation holds each of 0 to {k - 1} once, unlike {order}.")

@@ -22,41 +22,35 @@ _ENTRY_POINTS: dict[Any, tuple[Any, Any]] = {}
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 
-def _compile(function: _Function, fastmath: set[str], **options: bool) -> _Function:
-    folder = _cache_folder(function.__module__.partition(".")[0])
-    # Numba reads CACHE_DIR when it decorates a function; other libraries must not see ours.
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        decorate = numba.njit(
-            nogil=True, cache=bool(folder), fastmath=fastmath, **_OPTIONS, **options
-        )
-        return cast(_Function, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
-
-
 def kernel(function: _Function) -> _Function:
     """Compile on first call. Kernels release the GIL, allocate nothing and check no bounds.
 
     They can return slices only within a tuple, and only to other kernels: Python would get the
-    whole array.
+    whole array. No fast-math flag is set, so rounding never depends on what was inlined or cached.
     """
-    return _compile(function, {"contract"})
+    folder = _cache_folder(function.__module__.partition(".")[0])
+    # Numba reads CACHE_DIR when it decorates a function; other libraries must not see ours.
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+    try:
+        return cast(
+            _Function,
+            numba.njit(nogil=True, cache=bool(folder), forceinline=True, **_OPTIONS)(function),
+        )
+    finally:
+        numba.config.CACHE_DIR = users_folder
 
 
-def inlined_kernel(function: _Function) -> _Function:
-    """Compile a kernel that is copied into its callers, to save passing its arrays."""
-    return _compile(function, {"contract"}, forceinline=True)
+def helper(function: _Function) -> _Function:
+    """Mark a function that is compiled when a kernel calls it, and is plain Python otherwise.
 
-
-def summing_kernel(function: _Function) -> _Function:
-    """Compile a kernel whose sums may be reordered, so that they vectorise. NaN is respected."""
-    return _compile(function, {"contract", "reassoc", "nsz"})
-
-
-def either_way(function: _Function) -> _Function:
-    """Mark a function that is compiled when a kernel calls it, and plain Python otherwise."""
+    That saves compiling a way in from Python.
+    """
     return cast(_Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Mark a helper that is copied into its callers: faster to call, but slower to compile."""
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def interpreted(function: _Function) -> _Function:

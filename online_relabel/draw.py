@@ -39,6 +39,8 @@ class Draw(Mapping[str, Any]):
         As given.
     permutation : ndarray or None
         On a relabelled draw: component ``j`` was component ``permutation[j]`` of the input.
+    mode : int or None
+        From `PosteriorMode`: the draw's place in its ``modes``, or -1 if they had no room.
 
     Examples
     --------
@@ -48,7 +50,17 @@ class Draw(Mapping[str, Any]):
     (array([1., 5., 9.]), array([0, 0, 1]))
     """
 
-    __slots__ = ("_arrays", "_is_bare", "_layout", "log_probs", "permutation", "probs", "z")
+    __slots__ = (
+        "_arrays",
+        "_is_bare",
+        "_layout",
+        "_method",
+        "log_probs",
+        "mode",
+        "permutation",
+        "probs",
+        "z",
+    )
     __eq__, __hash__ = object.__eq__, object.__hash__  # arrays have no single truth value
 
     def __init__(
@@ -70,7 +82,9 @@ class Draw(Mapping[str, Any]):
             None if log_probs is None else checks.real_array("log_probs", log_probs)
         )
         self.permutation: Any = None
-        self._layout: Layout | None = None  # known once a relabeller has read the draw
+        self.mode: int | None = None
+        self._layout: Layout | None = None  # these are known once a relabeller has read the draw
+        self._method: type | None = None
 
     @property
     def params(self) -> Any:
@@ -157,7 +171,7 @@ def rearranged(draw: Draw, layout: Layout, permutation: Ints) -> Draw:
     """Return the permuted copy of a checked draw."""
     out = Draw.__new__(Draw)
     out._is_bare, out.permutation, out._arrays = draw._is_bare, permutation, {}
-    out._layout = layout
+    out._layout, out._method, out.mode = layout, None, None
     for name, array in draw._arrays.items():
         axes = layout.axes[name]
         for axis in axes:

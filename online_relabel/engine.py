@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Ints
-from .assignment import new_solver
+from .assignment import Solver, new_solver
 from .binding import BoundModel
 from .checks import InputError
 from .compiling import entry_point, interpreted
@@ -28,7 +28,6 @@ class Engine:
     ) -> None:
         self.layout, self.model = layout, model
         self.packed = new_packed_draw(layout, layout.deciding_positions(arrays_of(example), on))
-        self.solver = new_solver(layout.k)
         self.state = new_state()
         self.reference: Any = None  # as the user is shown it
         self.n = 0  # the observations that a draw's z or probabilities must describe
@@ -64,8 +63,17 @@ class Engine:
         return permutation
 
     @cached_property
+    def solver(self) -> Solver:
+        """Working memory. It is never copied, which would cut off the room after its costs."""
+        return new_solver(self.layout.k)
+
+    @cached_property
     def _kernels(self) -> ModelKernels | None:
         return self.model.kernels() if self.model else None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if name not in ("_entry", "_kernels")}
+        return {
+            name: x
+            for name, x in vars(self).items()
+            if name not in ("_entry", "_kernels", "solver")
+        }

@@ -66,11 +66,15 @@ def _with_model(step: Step, engine: Engine) -> tuple[Any, Any]:
             "Use YaoLi() and pass log_probs, or call update() from Python."
         )
     kernels = engine.model.kernels()
-    ecm_step, deviance, uncached = kernels.ecm_step, kernels.deviance, _jit(interpreted(step))
+    (_, ecm_step, deviance, log_posterior, _), uncached = kernels, _jit(interpreted(step))
 
     def take_step(memory: Any, draw: PackedDraw, data: Any, solver: Any, permutation: Ints) -> None:
         uncached(
-            memory, draw, ModelKernels(data[0], ecm_step, deviance, data[1]), solver, permutation
+            memory,
+            draw,
+            ModelKernels(data[0], ecm_step, deviance, log_posterior, data[1]),
+            solver,
+            permutation,
         )
 
     return _jit(take_step), (kernels.data, kernels.halt)

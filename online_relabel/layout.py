@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Floats, Ints
 from .checks import InputError, listed
-from .compiling import inlined_kernel, kernel
+from .compiling import kernel
 from .packing import Arrays, Packing, Shapes
 
 Axes = Mapping[str, int | Sequence[int]]
@@ -143,7 +143,7 @@ def permute_stack(moves: Ints, values: Floats, permutations: Ints, out: Floats) 
         permute_values(moves, values[row], permutations[row], out[row])
 
 
-@inlined_kernel
+@kernel
 def gather_rows(values: Floats, positions: Ints, rows: Floats) -> None:
     """Write ``values[positions]`` to `rows`."""
     sources, out = positions.flat, rows.flat

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 from .arrays import Floats
-from .compiling import kernel
+from .compiling import helper, inlined
 
 _LEAST_PIVOT = 1e-14  # of the diagonal; below it a pivot is only rounding error
 
 
-@kernel
+@helper
 def cholesky(matrix: Floats) -> None:
     """Overwrite a symmetric matrix, given by its lower triangle, with its lower Cholesky factor.
 
@@ -31,7 +31,7 @@ def cholesky(matrix: Floats) -> None:
         matrix[row, row] = math.sqrt(max(rest, _LEAST_PIVOT * diagonal))
 
 
-@kernel
+@helper
 def invert_lower(factor: Floats) -> None:
     """Overwrite a lower triangular matrix with its inverse."""
     for row in range(len(factor)):
@@ -43,7 +43,7 @@ def invert_lower(factor: Floats) -> None:
             factor[row, column] = -total * factor[row, row]
 
 
-@kernel
+@helper
 def solve_lower(factor: Floats, vector: Floats) -> None:
     """Overwrite `vector` with ``factor⁻¹ vector``."""
     for row in range(len(vector)):
@@ -52,7 +52,7 @@ def solve_lower(factor: Floats, vector: Floats) -> None:
         vector[row] /= factor[row, row]
 
 
-@kernel
+@helper
 def solve_transposed(factor: Floats, vector: Floats) -> None:
     """Overwrite `vector` with ``factor⁻ᵀ vector``."""
     for row in range(len(vector) - 1, -1, -1):
@@ -61,7 +61,7 @@ def solve_transposed(factor: Floats, vector: Floats) -> None:
             vector[inner] -= factor[row, inner] * vector[row]
 
 
-@kernel
+@helper
 def add_gram(rows: Floats, weight: float, total: Floats) -> None:
     """Add ``weight × rowsᵀ rows`` to `total`."""
     for inner in range(len(rows)):
@@ -70,7 +70,7 @@ def add_gram(rows: Floats, weight: float, total: Floats) -> None:
                 total[row, column] += weight * (rows[inner, row] * rows[inner, column])
 
 
-@kernel
+@helper
 def write_diagonal(diagonal: Floats, matrix: Floats) -> None:
     """Overwrite `matrix` with a diagonal one."""
     for row in range(len(matrix)):
@@ -78,7 +78,7 @@ def write_diagonal(diagonal: Floats, matrix: Floats) -> None:
             matrix[row, column] = diagonal[row] if row == column else 0.0
 
 
-@kernel
+@inlined
 def copy_scaled(source: Floats, weight: float, target: Floats) -> None:
     """Overwrite the matrix `target` with ``weight × source``."""
     for row in range(source.shape[0]):

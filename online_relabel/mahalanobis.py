@@ -8,7 +8,7 @@ more than the best whole one need not be completed.
 from __future__ import annotations
 
 from .arrays import Floats, Ints
-from .compiling import kernel
+from .compiling import inlined, kernel
 
 # Enough for every labelling of eight components. Beyond that only overlapping ones need more.
 MOST_NODES = 110_000
@@ -51,7 +51,7 @@ def improve(
                 permutation[each] = trial[each]
 
 
-@kernel
+@inlined
 def _whiten(
     factor: Floats, centres: Floats, scales: Floats, row: Floats, label: int, whitened: Floats
 ) -> float:
@@ -67,7 +67,7 @@ def _whiten(
     return squares
 
 
-@kernel
+@inlined
 def _next_unused(trial: Ints, label: int) -> int:
     """Return the next component after ``trial[label]`` that no earlier label has, or k."""
     for component in range(trial[label] + 1, len(trial)):

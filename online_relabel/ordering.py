@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .arrays import Floats, Ints
-from .compiling import kernel
+from .compiling import inlined, kernel
 
 
 def by_location(rows: Floats, probs: Floats | None = None) -> Ints:
@@ -46,7 +46,7 @@ def write_location_order(rows: Floats, order: Ints) -> None:
         order[place] = component
 
 
-@kernel
+@inlined
 def _precedes(rows: Floats, first: int, second: int) -> bool:
     for column in range(rows.shape[1]):
         if rows[first, column] != rows[second, column]:

@@ -43,9 +43,13 @@ class CompiledRelabeller(Relabeller):
 
     _step: ClassVar[Step]
     _uses_model: ClassVar[bool] = False
+    _ascends: ClassVar[bool] = False  # it asks the model about points other than the draw
     _compares_parameters: ClassVar[bool] = False
     _reads_probabilities: ClassVar[bool] = False  # from the draw, even inside a sampler
     _pivots_on_mode: ClassVar[bool] = False  # a sampler's best mode is its ideal reference
+    _mode_at: ClassVar[
+        int
+    ] = -1  # where the step leaves the draw's mode among its counts, if it does
     _effort: ClassVar[int] = 1  # the cost of a sweep and a step, in sweeps
 
     def __init__(
@@ -88,7 +92,11 @@ class CompiledRelabeller(Relabeller):
         engine = self._engine or self._started([draw])
         permutation = engine.run(type(self)._step, self._load(engine, draw))
         self._engine = engine
-        return rearranged(draw, engine.layout, permutation)
+        out = rearranged(draw, engine.layout, permutation)
+        out._method = type(self)
+        if self._mode_at >= 0:
+            out.mode = int(engine.state.counts[self._mode_at])
+        return out
 
     def find_reference(self, draws: Iterable[DrawLike]) -> Self:
         """Start from several draws rather than from the first alone.

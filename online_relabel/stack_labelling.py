@@ -14,7 +14,7 @@ from . import step as signatures
 from .arrays import Floats, Ints
 from .assignment import Solver
 from .checks import InputError
-from .compiling import either_way, kernel, specialised
+from .compiling import inlined, kernel, specialised
 from .draw import Draw, arrays_of
 from .engine import Engine
 from .layout import gather_rows
@@ -95,7 +95,7 @@ def _checked_values(engine: Engine, stack: Draw, leading: tuple[int, ...]) -> Fl
     return values
 
 
-@either_way
+@inlined
 def _label_each(
     model: Any,
     step: Step,
@@ -136,6 +136,7 @@ def _with_model(
     data: ModelData,
     ecm_step: EcmStep,
     deviance: Any,
+    log_posterior: Any,
     halt: Ints,
     step: Step,
     state: State,
@@ -146,7 +147,7 @@ def _with_model(
     log_probs: Floats,
     permutations: Ints,
 ) -> None:
-    model = ModelKernels(data, ecm_step, deviance, halt)
+    model = ModelKernels(data, ecm_step, deviance, log_posterior, halt)
     _label_each(model, step, state, buffers, solver, values, z, log_probs, permutations)
 
 

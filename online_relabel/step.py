@@ -87,6 +87,7 @@ class ModelKernels(NamedTuple):
     ecm_step: EcmStep
     # (statistics, values, cost): cost[j, l] = -Σ_i Z_ij log(weight_l f(x_i | θ_l))
     deviance: Callable[[Any, Floats, Floats, Floats], None]
+    log_posterior: Callable[[Any, Floats], float]
     halt: Ints  # (1,): set by another thread to abandon a long step
 
 
@@ -100,7 +101,8 @@ SOLVER = record_type(Solver, MATRIX, MATRIX, INT_MATRIX)
 MODEL_DATA = record_type(ModelData, types.int64, MATRIX, VECTOR, MATRIX, MATRIX, MATRIX)
 ECM_STEP = types.FunctionType(types.void(MODEL_DATA, VECTOR, VECTOR))
 DEVIANCE = types.FunctionType(types.void(MODEL_DATA, MATRIX, VECTOR, MATRIX))
-MODEL_KERNELS = record_type(ModelKernels, MODEL_DATA, ECM_STEP, DEVIANCE, INT_VECTOR)
+LOG_POSTERIOR = types.FunctionType(types.float64(MODEL_DATA, VECTOR))
+MODEL_KERNELS = record_type(ModelKernels, MODEL_DATA, ECM_STEP, DEVIANCE, LOG_POSTERIOR, INT_VECTOR)
 STEP = types.FunctionType(types.void(STATE, PACKED_DRAW, MODEL_KERNELS, SOLVER, INT_VECTOR))
 STEP_WITHOUT_MODEL = types.FunctionType(
     types.void(STATE, PACKED_DRAW, types.none, SOLVER, INT_VECTOR)

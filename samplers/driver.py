@@ -21,7 +21,7 @@ from .plan import Plan, Until
 from .rounds import Ensemble
 from .run import Run
 from .storage import recorder
-from .workers import Local, workers_for
+from .workers import Local, core_count, workers_for
 
 _STREAM_BUFFER = 500_000  # allocations that `stream` makes ahead
 _ENDLESS = 2**61
@@ -259,7 +259,7 @@ def stream(
     )
     ensemble = Ensemble(model, relabeller, plan)
     while ensemble.burnt < plan.burn_in:
-        ensemble.burn(Local())
+        ensemble.burn(Local(None, core_count()))
     ensemble.start_labelling()
     return _draws_of(ensemble)
 
@@ -270,13 +270,19 @@ def _draws_of(ensemble: Ensemble) -> Iterator[Draw]:
     while chain.seen < plan.draws:
         stop, learnt = chain.seen + ensemble.round_length(plan.draws), labels.fork(0)
         while rest := stop - chain.seen:
-            stretch = Stretch(min(rest, longest), plan.thin, plan.permute, returns_z=True)
+            stretch = Stretch(
+                min(rest, longest), plan.thin, plan.permute, False, True, core_count()
+            )
             chain, learnt, kept, _ = advance(
                 model, labels.hook, chain, learnt, stretch, ensemble.halt
             )
-            for values, permutation, z in zip(*kept, strict=True):
+            for values, permutation, z, mode in zip(*kept, strict=True):
                 draw = Draw(model._layout.unpack(values.copy()), z.astype(np.int64))
                 draw.permutation, draw._layout = permutation.astype(np.int64), model._layout
+                draw._method, draw.mode = (
+                    type(labels.relabeller),
+                    int(mode[0]) if len(mode) else None,
+                )
                 yield draw
         labels.pool([learnt])
         ensemble.chains = [chain]

@@ -14,6 +14,7 @@ from online_relabel.ascent import affordable_starts, best_point
 from online_relabel.assignment import Solver
 from online_relabel.binding import BoundModel
 from online_relabel.engine import Engine
+from online_relabel.layout import Layout
 from online_relabel.relabeller import (
     CompiledRelabeller,
     chosen_permutation,
@@ -39,12 +40,14 @@ class Hook(NamedTuple):
     positions: Ints  # the values that decide
     model: Any = None  # the relabeller's own, if that is not the sampler's
     reads_probabilities: bool = False
+    shares_terms: bool = False  # the step asks only for the deviance of the sweep's own draw
+    mode_at: int = -1
     is_compiled: bool = True
 
 
 def idle_hook(k: int) -> Hook:
     """Return a hook that leaves labels alone."""
-    return Hook(Identity, *new_state()[2:], np.empty((k, 0), np.int64))
+    return Hook(Identity, *new_state()[2:], np.empty((k, 0), np.int64), shares_terms=True)
 
 
 class SharedLabels:
@@ -97,6 +100,19 @@ class SharedLabels:
         )
 
     @property
+    def finds_modes(self) -> bool:
+        """Whether each draw will come with its mode."""
+        relabeller, layout = self.relabeller, self._model._layout
+        if not has_compiled_step(relabeller) or relabeller._mode_at < 0:
+            return False
+        own = (
+            relabeller._engine.layout
+            if relabeller._engine
+            else Layout(layout.shapes, relabeller._axes)
+        )
+        return own.matches(layout) and BoundModel(relabeller._model, layout).is_compiled
+
+    @property
     def effort(self) -> int:
         """The cost of a relabelled draw, in sweeps."""
         if self.is_compiled:
@@ -109,24 +125,30 @@ class SharedLabels:
             return new_state()[:2]
         return self.relabeller._forked(self.relabeller._engine, chain)[:2]  # type: ignore[no-any-return]
 
-    def pool(self, forks: Sequence[Learnt]) -> None:
-        """Take in what each chain has learnt."""
+    def pool(self, forks: Sequence[Learnt], modes: Sequence[Any] = ()) -> None:
+        """Take in what each chain has learnt, and renumber the modes of its draws to match."""
         if self.is_compiled:
             engine = self.relabeller._engine
-            states = [State(*learnt, *engine.state[2:]) for learnt in forks]
+            base, states = engine.state, [State(*learnt, *engine.state[2:]) for learnt in forks]
             engine.state = self.relabeller._pooled(engine, states)
+            for fork, numbers in zip(states, modes, strict=False):
+                if numbers.size:
+                    numbers[:] = self.relabeller._pooled_modes(engine, base, fork)[numbers]
 
     def _new_hook(self) -> Hook:
         if not self.is_compiled:
             return idle_hook(self._model.k)._replace(method=self, is_compiled=False)
         engine = self.relabeller._engine
+        own = engine.model.model if engine.model and engine.model.model is not self._model else None
         return Hook(
             type(self.relabeller),
             engine.state.reference,
             engine.state.scratch,
             engine.packed.positions,
-            engine.model.model if engine.model and engine.model.model is not self._model else None,
+            own,
             self.relabeller._reads_probabilities,
+            own is None and not self.relabeller._ascends,
+            self.relabeller._mode_at,
         )
 
     def _reference_draws(self, burn_in: Floats) -> list[Draw]:

@@ -62,11 +62,12 @@ class Keeper:
         return out
 
 
-def new_keeper(plan: Plan, size: int, k: int) -> Keeper:
+def new_keeper(plan: Plan, size: int, k: int, has_modes: bool) -> Keeper:
     """Return a keeper for a run that has no draws yet."""
     arrays = {
         "values": np.empty((plan.chains, 0, size)),
         "permutations": np.empty((plan.chains, 0, k), np.int64),
+        "modes": np.empty((plan.chains, 0, int(has_modes)), np.int64),
     }
     return Keeper(plan, plan.thin, arrays)
 

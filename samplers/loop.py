@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
+from numpy.typing import NDArray
 
 from online_relabel import step as signatures
 from online_relabel.arrays import Floats, Ints, Shorts
@@ -14,9 +15,12 @@ from online_relabel.ascent import copy_values
 from online_relabel.assignment import Solver
 from online_relabel.compiling import kernel, record_type
 from online_relabel.layout import gather_rows, invert, permute_values
-from online_relabel.monitor import moments
+from online_relabel.monitor import clarity, moments
 from online_relabel.probabilities import make_finite
 from online_relabel.step import EcmStep, ModelData, ModelKernels, PackedDraw, State, Step
+
+from .models.skeleton import DRAW_ALLOCATIONS, DRAW_PARAMETERS, GENERATOR
+from .models.weights import COUNT
 
 LONGEST = np.iinfo(np.uint16).max  # draws in one call; narrow counts stay in cache
 
@@ -26,6 +30,7 @@ class Tally(NamedTuple):
 
     seen: Ints  # (1,): the number of draws
     moments: Floats  # see online_relabel.monitor.moments
+    labels: Ints  # see online_relabel.monitor.clarity
 
 
 class Kept(NamedTuple):
@@ -34,6 +39,7 @@ class Kept(NamedTuple):
     values: Floats  # (m, size), relabelled
     permutations: Shorts  # (m, k)
     z: Shorts  # (m, n), relabelled; (m, 0) if not wanted
+    modes: NDArray[np.int16]  # (m, 1), or (m, 0) if the method finds none
 
 
 class Scratch(NamedTuple):
@@ -52,17 +58,20 @@ def advance(
     data: ModelData,
     rng: np.random.Generator,
     permute: bool,
+    carried: Ints,
     draw: PackedDraw,
     step: Step,
     state: State,
     solver: Solver,
     ecm_step: EcmStep,
     deviance: Any,
+    log_posterior: Any,
     step_data: ModelData,
     tally: Tally,
     allocations: Shorts,
     kept: Kept,
     stride: int,
+    mode_at: int,
     scratch: Scratch,
     halt: Ints,
     length: int,
@@ -71,14 +80,15 @@ def advance(
 
     The step runs once z has been drawn from θ, so the two belong together. Only a copy is
     relabelled: the raw chain in `draw` is the same whatever the step does. `allocations`
-    counts how often each observation has each label, unless it has no rows.
+    counts how often each observation has each label, unless it has no rows. `carried` is z if the
+    next sweep reads it, and otherwise empty.
     """
-    model, row = ModelKernels(step_data, ecm_step, deviance, halt), 0
+    model, row = ModelKernels(step_data, ecm_step, deviance, log_posterior, halt), 0
     until_kept = -tally.seen[0] % stride
     for _ in range(length):
         draw_parameters(data, draw.values, rng)
         if permute:
-            _shuffle(draw, scratch, rng)
+            _shuffle(draw, carried, scratch, rng)
         draw_allocations(data, draw.values, rng, draw.z)
         if len(draw.log_probs):
             log_joint(data, draw.values, draw.log_probs)
@@ -87,15 +97,18 @@ def advance(
         step(state, draw, model, solver, scratch.permutation)
         if halt[0]:
             return
-        _count(draw, scratch, tally, allocations)
+        _count(draw, data, scratch, tally)
+        count_labels(draw.z, scratch.inverse, allocations)
         if until_kept == 0:
             _keep(draw, scratch, kept, row)
+            if mode_at >= 0:
+                kept.modes[row, 0] = state.counts[mode_at]
             row, until_kept = row + 1, stride
         until_kept -= 1
 
 
 @kernel
-def _shuffle(draw: PackedDraw, scratch: Scratch, rng: np.random.Generator) -> None:
+def _shuffle(draw: PackedDraw, carried: Ints, scratch: Scratch, rng: np.random.Generator) -> None:
     """Swap the labels uniformly at random, by Fisher and Yates's method."""
     order = scratch.permutation
     for last in range(len(order)):
@@ -105,18 +118,24 @@ def _shuffle(draw: PackedDraw, scratch: Scratch, rng: np.random.Generator) -> No
     permute_values(draw.moves, draw.values, order, scratch.values)
     copy_values(scratch.values, draw.values)
     invert(order, scratch.inverse)
-    for i in range(len(draw.z)):  # a spatial model's next labels depend on these
-        draw.z[i] = scratch.inverse[np.uint64(draw.z[i])]
+    for i in range(len(carried)):
+        carried[i] = scratch.inverse[np.uint64(carried[i])]
 
 
 @kernel
-def _count(draw: PackedDraw, scratch: Scratch, tally: Tally, allocations: Shorts) -> None:
+def _count(draw: PackedDraw, data: ModelData, scratch: Scratch, tally: Tally) -> None:
     permute_values(draw.moves, draw.values, scratch.permutation, scratch.values)
     invert(scratch.permutation, scratch.inverse)
     moments.add(tally.moments, tally.seen[0], scratch.values)
+    clarity.add(tally.labels, tally.seen[0], scratch.permutation, data.statistics[:, COUNT])
     tally.seen[0] += 1
+
+
+@kernel
+def count_labels(z: Ints, inverse: Ints, allocations: Shorts) -> None:
+    """Add one to each observation's count of its new label."""
     for i in range(len(allocations)):  # unsigned indices spare the test for negative ones
-        allocations[i, np.uint64(scratch.inverse[np.uint64(draw.z[i])])] += 1
+        allocations[i, np.uint64(inverse[np.uint64(z[i])])] += 1
 
 
 @kernel
@@ -129,25 +148,27 @@ def _keep(draw: PackedDraw, scratch: Scratch, kept: Kept, row: int) -> None:
 
 
 def _signature() -> Any:
-    s, rng = signatures, types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
-    shorts = types.uint16[:, ::1]
+    s, shorts = signatures, types.uint16[:, ::1]
     return types.void(
-        types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng)),
-        types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, rng, s.INT_VECTOR)),
+        DRAW_PARAMETERS,
+        DRAW_ALLOCATIONS,
         types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, s.MATRIX)),
         s.MODEL_DATA,
-        rng,
+        GENERATOR,
         types.boolean,
+        s.INT_VECTOR,
         s.PACKED_DRAW,
         s.STEP,
         s.STATE,
         s.SOLVER,
         s.ECM_STEP,
         s.DEVIANCE,
+        s.LOG_POSTERIOR,
         s.MODEL_DATA,
-        record_type(Tally, s.INT_VECTOR, s.STACK),
+        record_type(Tally, s.INT_VECTOR, s.STACK, s.INT_MATRIX),
         shorts,
-        record_type(Kept, s.MATRIX, shorts, shorts),
+        record_type(Kept, s.MATRIX, shorts, shorts, types.int16[:, ::1]),
+        types.int64,
         types.int64,
         record_type(Scratch, s.VECTOR, s.INT_VECTOR, s.INT_VECTOR),
         s.INT_VECTOR,

@@ -12,6 +12,7 @@ from .hook import SharedLabels
 from .loop import LONGEST, Kept
 from .models.mixture import Mixture
 from .plan import Plan
+from .team import part_count
 from .workers import Workers
 
 _REFERENCE_DRAWS = 400
@@ -44,9 +45,10 @@ class Ensemble:
         return self.chains[0].seen if self.labels.has_started else 0
 
     def compile(self) -> None:
-        """Make no draws, so that compiling happens on this thread, where Ctrl-C can end it."""
+        """Make a dry run, so that compiling happens on this thread, where Ctrl-C can end it."""
         start = self.chains[0], self.labels.fork(0)
-        advance(self.model, self.labels.hook, *start, Stretch(0, 1, False), self.halt)
+        length = int(bool(part_count(self.model)) and self.labels.hook.is_compiled)
+        advance(self.model, self.labels.hook, *start, Stretch(length, 1, False), self.halt)
 
     def burn(self, workers: Workers) -> None:
         """Run a round of the burn-in, and note evenly spaced draws."""
@@ -87,6 +89,8 @@ class Ensemble:
         outcomes = workers.advance(self.model, self.labels.hook, starts, stretch, self.halt)
         if self.halt[0]:
             return []
-        self.labels.pool([outcome.learnt for outcome in outcomes])
+        # Copies, since what comes from another process may be read-only.
+        outcomes = [o._replace(kept=o.kept._replace(modes=o.kept.modes.copy())) for o in outcomes]
+        self.labels.pool([o.learnt for o in outcomes], [o.kept.modes for o in outcomes])
         self.chains = [outcome.chain for outcome in outcomes]
         return outcomes

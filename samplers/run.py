@@ -6,7 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from online_relabel import PosteriorMode
 from online_relabel.arrays import Floats, Ints
+from online_relabel.monitor.clarity import LabelRecord
 from online_relabel.monitor.estimates import Estimates
 from online_relabel.monitor.summary import Column, Report, format_rhat, value_column
 
@@ -51,7 +53,9 @@ class Run(Estimates):
         self.model, self.seed = ensemble.model, ensemble.plan.seed
         self.stop_reason: StopReason | None = None
         self._ensemble, self._packing = ensemble, ensemble.model._layout
-        self._keeper: Keeper = new_keeper(ensemble.plan, self._packing.size, self.model.k)
+        self._keeper: Keeper = new_keeper(
+            ensemble.plan, self._packing.size, self.model.k, ensemble.labels.finds_modes
+        )
         self._history = np.empty((0, 2))  # draws, and the largest R-hat then
         self._refresh()
 
@@ -69,6 +73,12 @@ class Run(Estimates):
     def permutations(self) -> Ints:
         """(chain, draw, k): kept component ``j`` was the sampler's ``permutations[..., j]``."""
         return self._keeper.arrays["permutations"]  # type: ignore[no-any-return]
+
+    @property
+    def draw_modes(self) -> Ints | None:
+        """(chain, draw): with `PosteriorMode`, each kept draw's place in ``relabeller.modes``."""
+        modes = self._keeper.arrays["modes"]
+        return modes[..., 0] if modes.shape[-1] else None
 
     @property
     def probabilities(self) -> Floats:
@@ -116,6 +126,8 @@ class Run(Estimates):
             report.notes.insert(
                 0, f"The 95% intervals come from the {kept:,} kept draws, all else from every draw."
             )
+        if isinstance(self.relabeller, PosteriorMode) and self._counts.any():
+            report.notes.append(_about_modes(self.relabeller))
         return report
 
     def _interval_columns(self, sd: Floats) -> list[Column]:
@@ -139,5 +151,19 @@ class Run(Estimates):
         ensemble = self._ensemble
         self._counts = np.full(len(ensemble.chains), ensemble.drawn)
         self._moments = [chain.tally.moments for chain in ensemble.chains]
+        counts = [chain.tally.labels for chain in ensemble.chains]
+        self._labels = LabelRecord(
+            self.model._layout, type(self.relabeller), counts, ensemble.allocations
+        )
         if ensemble.drawn > _HISTORY_GROWTH * self._history[-1:, 0].sum():
             self._history = np.vstack([self._history, [ensemble.drawn, self.max_rhat]])
+
+
+def _about_modes(relabeller: PosteriorMode) -> str:
+    reference, *others = (mode.share for mode in relabeller.modes)
+    text = f"{reference:.1%} of the draws ascend to the reference mode"
+    if others:
+        text += f", and {max(others):.1%} to the most visited of {len(others)} other(s)"
+    if not np.isnan(credibility := relabeller.credibility):
+        text += f". At most {credibility:.0%} have a natural labelling (the upper credibility)"
+    return text + "."

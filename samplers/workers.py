@@ -41,9 +41,9 @@ def workers_for(executor: Executor | None, chains: int) -> Iterator[Workers]:
     """Yield workers on the user's executor, or on threads of our own."""
     if executor is None:
         with ThreadPoolExecutor(min(chains, core_count())) as threads:
-            yield Local(threads)
+            yield Local(threads, core_count())
     elif isinstance(executor, ThreadPoolExecutor):
-        yield Local(executor)
+        yield Local(executor, getattr(executor, "_max_workers", 1))
     elif isinstance(executor, Executor):
         yield Remote(executor)
     else:
@@ -61,13 +61,14 @@ def core_count() -> int:
 class Local:
     """Chains in this process, which see `halt` at once."""
 
-    def __init__(self, threads: Executor | None = None) -> None:
-        self._threads = threads
+    def __init__(self, threads: Executor | None = None, cores: int = 1) -> None:
+        self._threads, self._cores = threads, cores
 
     def advance(
         self, model: Mixture, hook: Hook, starts: Sequence[Start], stretch: Stretch, halt: Ints
     ) -> list[Outcome]:
         """Return each chain's outcome."""
+        stretch = stretch._replace(threads=max(self._cores // len(starts), 1))
         tasks = [(model, hook, *start, stretch, halt) for start in starts]
         if self._threads is None or not hook.is_compiled:  # one Python relabeller serves all chains
             return [advance(*task) for task in tasks]

@@ -86,6 +86,7 @@ def relabel_files(
     raw, relabelled = Monitor(len(chains)), Monitor(len(chains))
     raw._begin(selection.params)
     relabelled._begin(selection.params)
+    relabelled._begin_labels(selection.params, type(relabeller), selection.n)
     count = max(_CHUNK_CELLS // (len(chains) * len(chains[0].names)), 1)
     with ExitStack() as stack:
         writers: list[Writer] = []
@@ -104,6 +105,8 @@ def relabel_files(
                 if draws.cells:
                     values, orders = _label(relabeller, selection, chains[nth], draws)
                     raw._add_rows(nth, np.ascontiguousarray(values[:, : selection.params.size]))
+                    labels = selection.relabelled_z(values, orders)
+                    relabelled._add_labels(nth, orders, labels)
                     relabelled._add_rows(nth, selection.relabelled_params(values, orders))
                     if writers:
                         cells += selection.relabelled_cells(draws, values, orders)

@@ -58,6 +58,7 @@ class Selection:
         )
         self.columns: list[int] = [int(c) for grid in grids.values() for c in grid.flat]
         self._z_start = self._all.size - sum(grids[name].size for name in roles.z)
+        self.n = grids[roles.z[0]].size if roles.z else None
 
     def warn_of_doubts(self, chain: ChainFile) -> None:
         """Point out guessed axes, and variables that may belong with the components."""
@@ -123,6 +124,13 @@ class Selection:
         out = np.empty_like(params)
         permute_stack(self.params.moves, params, permutations, out)
         return out
+
+    def relabelled_z(self, values: Floats, permutations: Ints) -> Ints | None:
+        """Return the first variable of allocations under the new labels, from 0."""
+        if self.n is None:
+            return None
+        old = values[:, self._z_start : self._z_start + self.n].astype(np.int64) - 1
+        return np.take_along_axis(permutations.argsort(), old, axis=1)
 
     def relabelled_cells(
         self, rows: Rows, values: Floats, permutations: Ints

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..packing import Packing
+from . import clarity
+from .clarity import Clarity, LabelRecord
 from .statistics import Statistics
 from .summary import Column, Report, count_column, rhat_column, value_column
 
@@ -22,6 +24,7 @@ class Estimates:
     _packing: Packing | None
     _moments: Sequence[Floats]  # of each chain
     _counts: Ints
+    _labels: LabelRecord | None = None
 
     @property
     def counts(self) -> Ints:
@@ -77,6 +80,17 @@ class Estimates:
         """The smallest effective sample size that is defined, or NaN if none is."""
         return float(np.fmin.reduce(self._statistics().ess, initial=math.nan))
 
+    @property
+    def clarity(self) -> Clarity | None:
+        """How often labels switched and components were empty, and which cannot be told apart.
+
+        It has ``switched``, ``empty`` and ``confused``, and is None without relabelled draws.
+        """
+        if self._labels is None or not self._counts.any():
+            return None
+        found = self._statistics()
+        return clarity.assess(self._labels, self._counts, found.mean, found.sd)
+
     def summary(self) -> str:
         """Return a table of the estimates and diagnostics, with warnings in plain words."""
         return self._report().as_text()
@@ -99,7 +113,11 @@ class Estimates:
             rhat_column("split R-hat", found.split_rhat),
         ]
         names = [self._packing.name_at(position, first) for position in range(self._packing.size)]
-        return Report(self._lengths(), [Column("", names), *columns], [], self._warnings())
+        report = Report(self._lengths(), [Column("", names), *columns], [], self._warnings())
+        if self._labels is not None and (labels := self.clarity) is not None:
+            report.notes, doubts = clarity.remarks(labels, self._labels.method, first)
+            report.warnings += doubts
+        return report
 
     def _interval_columns(self, sd: Floats) -> list[Column]:
         """Return none: quantiles need draws."""

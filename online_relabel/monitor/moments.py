@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, floats
-from ..compiling import inlined_kernel, kernel
+from ..compiling import helper, inlined, kernel
 
 # A chain's moments are (slots, 2, size). The open slot is the batch that is still filling, and the
 # closed one sums up the complete batches after it.
@@ -73,13 +73,13 @@ def _groups(moments: Floats, slots: slice, lengths: Ints, about: Floats) -> Grou
     return Groups(lengths, means, moments[slots, _SQUARES])
 
 
-@inlined_kernel
+@inlined
 def batch_length(moments: Floats, seen: int) -> int:
     """Return the least power of two at which `seen` draws leave a batch unused."""
-    length, room = 1, len(moments) - _BATCHES
-    while seen >= length * room:
-        length *= 2
-    return length
+    below = seen // _MANY_BATCHES if len(moments) > _MANY_BATCHES else seen // _FEW_BATCHES
+    for shift in 1, 2, 4, 8, 16, 32:  # set every bit under the highest
+        below |= below >> shift
+    return below + 1
 
 
 @kernel
@@ -108,7 +108,7 @@ def add_rows(moments: Floats, seen: int, rows: Floats) -> None:
         add(moments, seen + row, rows[row])
 
 
-@kernel
+@helper
 def _close_batch(moments: Floats, index: int, length: int) -> None:
     stored = moments[_BATCHES:]
     _merge(moments[_CLOSED], index * length, moments[_OPEN], length, moments[_CLOSED])
@@ -121,7 +121,7 @@ def _close_batch(moments: Floats, index: int, length: int) -> None:
             _merge(stored[2 * pair], length, stored[2 * pair + 1], length, stored[pair])
 
 
-@kernel
+@helper
 def _merge(first: Floats, m: int, second: Floats, n: int, out: Floats) -> None:
     """Write the moments of m and n draws together (Chan, Golub and LeVeque 1979)."""
     share = n / (m + n)

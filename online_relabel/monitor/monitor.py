@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Floats
+from .. import checks
+from ..arrays import Floats, Ints
 from ..checks import InputError, chain_number, listed, whole_number
-from ..draw import DrawLike, arrays_of, as_draw
+from ..draw import Draw, DrawLike, arrays_of, as_draw
+from ..layout import Layout
 from ..packing import Packing, shapes_of
 from . import moments
+from .clarity import LabelRecord, new_label_counts
 from .estimates import Estimates
 
 
@@ -55,12 +58,22 @@ class Monitor(Estimates):
             If the draw cannot be used. The monitor is then as it was before.
         """
         chain = chain_number(chain, len(self._counts))
-        arrays = arrays_of(as_draw(draw))
+        draw = as_draw(draw)
+        arrays = arrays_of(draw)
         packing = self._packing or Packing(shapes_of(arrays))
         values = np.empty(packing.size)
         packing.pack(arrays, values)
+        labels = _labels_of(draw, self._labels.layout if self._labels else draw._layout)
         if self._packing is None:
             self._begin(packing)
+            if labels and draw._layout and draw._layout.shapes == packing.shapes:
+                self._begin_labels(
+                    draw._layout, draw._method, None if draw.z is None else draw.z.size
+                )
+        if self._labels and labels:
+            self._labels.add(chain, self._counts[chain], *labels)
+        else:
+            self._labels = None  # shares need every draw
         moments.add(self._moments[chain], self._counts[chain], values)
         self._counts[chain] += 1
 
@@ -94,6 +107,9 @@ class Monitor(Estimates):
             )
         if ours and self._packing is None:
             self._begin(ours)
+            if record := other._labels:
+                n = None if record.allocations is None else len(record.allocations)
+                self._begin_labels(record.layout, record.method, n)
         first = len(self._counts)
         self._extend(first + len(other._counts))
         self._counts[first:] = other._counts
@@ -101,11 +117,33 @@ class Monitor(Estimates):
             for mine, given in zip(self._moments[first:], other._moments, strict=True):
                 for name, span in ours.spans.items():  # their order may differ
                     mine[..., span] = given[..., theirs.spans[name]]
+            if (
+                self._labels
+                and other._labels
+                and self._labels.layout.axes == other._labels.layout.axes
+            ):
+                self._labels.add_chains(other._labels, first)
+            else:
+                self._labels = None
         return self
 
     def _begin(self, packing: Packing) -> None:
         self._packing = packing
         self._moments = [moments.new_moments(packing.size) for _ in self._counts]
+
+    def _begin_labels(self, layout: Layout, method: Any, n: int | None) -> None:
+        assert self._packing is not None
+        layout = Layout(self._packing.shapes, layout.axes, layout.k)
+        counts = [new_label_counts(layout.k) for _ in self._counts]
+        allocations = None if n is None else np.zeros((n, layout.k), np.int64)
+        self._labels = LabelRecord(layout, method, counts, allocations)
+
+    def _add_labels(self, chain: int, permutations: Ints, z: Ints | None) -> None:
+        """Count the labels of the checked draws that `_add_rows` is about to be given."""
+        assert self._labels is not None
+        for row, permutation in enumerate(permutations):
+            seen = self._counts[chain] + row
+            self._labels.add(chain, seen, permutation, None if z is None else z[row])
 
     def _add_rows(self, chain: int, values: Floats) -> None:
         """Add packed draws, unchecked: a NaN makes that value's estimates NaN."""
@@ -117,3 +155,15 @@ class Monitor(Estimates):
         if (more := chains - len(self._counts)) > 0:
             self._counts = np.pad(self._counts, (0, more))
             self._moments += [np.zeros_like(self._moments[0]) for _ in range(more)]
+            if self._labels:
+                self._labels.counts += [
+                    new_label_counts(self._labels.layout.k) for _ in range(more)
+                ]
+
+
+def _labels_of(draw: Draw, layout: Layout | None) -> tuple[Ints, Ints | None] | None:
+    """Return a relabelled draw's permutation and any allocations, fit for a kernel."""
+    if layout is None or draw.permutation is None:
+        return None
+    z = None if draw.z is None else checks.labels("z", draw.z, layout.k).ravel()
+    return checks.permutation(draw.permutation, layout.k), z

@@ -28,9 +28,9 @@ class Field(NamedTuple):
 
 
 def draw_fields(
-    layout: Layout, has_permutation: bool, z_shape: tuple[int, ...] | None
+    layout: Layout, has_permutation: bool, has_mode: bool, z_shape: tuple[int, ...] | None
 ) -> list[Field]:
-    """Return a field for each parameter, then any for the permutation and the allocations."""
+    """Return a field for each parameter, then any for the permutation, mode and allocations."""
     taken = {*_TAKEN, *(() if z_shape is None else ("z",))}
     fields, label = [], "<i1" if layout.k <= 128 else "<i4"
     for name, shape in layout.shapes.items():
@@ -38,17 +38,14 @@ def draw_fields(
         dims = dimension_names(node, shape, layout.axes[name])
         fields.append(Field(f"posterior/{node}", name, shape, dims, "<f8"))
     if has_permutation:
-        fields.append(statistic("permutation", label, (layout.k,), ("component",)))
+        fields.append(
+            Field("sample_stats/permutation", "permutation", (layout.k,), ("component",), label)
+        )
+    if has_mode:
+        fields.append(Field("sample_stats/mode", "mode", (), (), "<i2"))
     if z_shape is not None:
         fields.append(Field("posterior/z", "z", z_shape, dimension_names("z", z_shape, ()), label))
     return fields
-
-
-def statistic(
-    name: str, dtype: str, shape: tuple[int, ...] = (), dims: tuple[str, ...] = ()
-) -> Field:
-    """Return a field for something said about each draw."""
-    return Field(f"sample_stats/{name}", name, shape, dims, dtype)
 
 
 def dimension_names(name: str, shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[str, ...]:

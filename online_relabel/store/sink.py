@@ -76,7 +76,7 @@ class Store:
         return np.array(self._appender.counts if self._appender else self._counts)
 
     def update(self, draw: DrawLike, chain: int = 0) -> None:
-        """Append a draw's parameters, and its permutation if it has one.
+        """Append a draw's parameters, and its permutation and mode if it has them.
 
         Parameters
         ----------
@@ -146,6 +146,8 @@ class Store:
         labels = {}
         if draw.permutation is not None:
             labels["permutation"] = checks.permutation(draw.permutation, k)
+        if draw.mode is not None:
+            labels["mode"] = np.array(whole_number("mode", draw.mode, least=-1))
         if self._store_z:
             if draw.z is None:
                 raise InputError("store_z=True needs draws with allocations: Draw(params, z=z).")
@@ -160,6 +162,7 @@ class Store:
             ],
             "k": layout.k,
             "has_permutation": draw.permutation is not None,
+            "has_mode": draw.mode is not None,
             "z_shape": draw.z.shape if self._store_z else None,
         }
         fields, attributes = _described(description)[1], {"counts": self._counts}
@@ -205,4 +208,6 @@ def _described(description: dict[str, Any]) -> tuple[Layout, list[Field]]:
     shapes = {name: tuple(shape) for name, shape, _ in parameters}
     layout = Layout(shapes, {name: axes for name, _, axes in parameters}, description["k"])
     z_shape = None if z_shape is None else tuple(z_shape)
-    return layout, draw_fields(layout, description["has_permutation"], z_shape)
+    return layout, draw_fields(
+        layout, description["has_permutation"], description["has_mode"], z_shape
+    )

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checks import InputError
-from ..compiling import inlined_kernel
+from ..compiling import inlined
 from ..draw import Draw, DrawLike
 from ..engine import Engine
 from ..layout import Axes
@@ -29,7 +29,7 @@ COUNT, WARM_UP = range(2)  # counts
 CENTRES, WEIGHTS = range(2)  # scratch
 
 
-@inlined_kernel
+@inlined
 def add(sums: Floats, rows: Floats, permutation: Ints) -> None:
     """Add ``rows[permutation]`` to the sums."""
     for column in range(rows.shape[1]):
@@ -39,7 +39,7 @@ def add(sums: Floats, rows: Floats, permutation: Ints) -> None:
             sums[SQUARES, label, column] += offset * offset
 
 
-@inlined_kernel
+@inlined
 def write_centres(sums: Floats, count: int, centres: Floats) -> None:
     """Write the running means."""
     share = 1.0 / max(count, 1)
@@ -48,7 +48,7 @@ def write_centres(sums: Floats, count: int, centres: Floats) -> None:
         out[at] = origins[at] + share * totals[at]
 
 
-@inlined_kernel
+@inlined
 def squared_distances(centres: Floats, weights: Floats, rows: Floats, cost: Floats) -> None:
     """Write ``cost[j, l] = Σ_c weights[j, c] (rows[l, c] - centres[j, c])²``."""
     k, p = rows.shape

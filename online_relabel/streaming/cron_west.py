@@ -15,24 +15,22 @@ from ..layout import Axes
 from ..ordering import write_location_order
 from ..probabilities import carried_log_probs
 from ..step import PackedDraw, State
-from .matching import AllocationMatcher, list_empty, match, ranks_to_components, split
+from .matching import AllocationMatcher, match, ranks_to_components, room_in
 
 
 @kernel
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Match each observation's most probable component to the reference."""
-    k = len(permutation)
-    _, z, located, _ = split(state, k)
-    write_location_order(draw.rows, located)
-    for i in range(len(z)):
-        best = located[0]
-        for component in located:
+    room = room_in(state, len(permutation))
+    write_location_order(draw.rows, room.located)
+    for i in range(len(room.z)):
+        best = room.located[0]
+        for component in room.located:
             if draw.log_probs[i, component] > draw.log_probs[i, best]:
                 best = component
-        z[i] = best
-    occupied = match(state, z, solver, permutation)
-    list_empty(state, occupied, k)
-    ranks_to_components(state, occupied, permutation)
+        room.z[i] = best
+    occupied = match(state, room.z, draw.rows, solver, permutation)
+    ranks_to_components(room.ranked, occupied, permutation)
 
 
 class CronWest(AllocationMatcher):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Floats, Ints
 from ..assignment import Solver
 from ..checks import InputError, whole_number
-from ..compiling import kernel
+from ..compiling import inlined, kernel
 from ..draw import Draw
 from ..engine import Engine
 from ..layout import Axes
@@ -19,7 +19,7 @@ from ..ordering import write_location_order
 from ..probabilities import carried_log_probs, write_probabilities
 from ..step import PackedDraw, State
 from ..vector_math import split_mix, uniform
-from .matching import AllocationMatcher, list_empty, match, ranks_to_components, split
+from .matching import AllocationMatcher, match, ranks_to_components, room_in
 
 _SEED, _CHAIN, _STEPS = range(3)  # together they key a step's random numbers
 
@@ -27,26 +27,23 @@ _SEED, _CHAIN, _STEPS = range(3)  # together they key a step's random numbers
 @kernel
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Match z to the reference, and place empty components at random (proposition 3.1)."""
-    counts, k, z = state.counts, len(permutation), draw.z
-    key = split_mix(split_mix(np.uint64(counts[_SEED]), counts[_CHAIN]), counts[_STEPS])
+    counts, room, z = state.counts, room_in(state, len(permutation)), draw.z
+    key = split_mix(np.uint64(counts[_SEED]), np.uint64(counts[_CHAIN]))
+    key = split_mix(key, np.uint64(counts[_STEPS]))
     counts[_STEPS] += 1
-    table, drawn, located, ranked = split(state, k)
     if len(z) == 0:
-        write_location_order(draw.rows, located)
-        _draw_allocations(draw.log_probs, located, key, table[0], drawn)
-        z = drawn
-    occupied = match(state, z, solver, permutation)
-    if occupied < k:
-        write_location_order(draw.rows, located)
-        list_empty(state, occupied, k)
-        empty = ranked[occupied:]
-        for last in range(1, len(empty)):
-            other = int(uniform(key, len(z) + last) * (last + 1))
-            empty[last], empty[other] = empty[other], empty[last]
-    ranks_to_components(state, occupied, permutation)
+        write_location_order(draw.rows, room.located)
+        _draw_allocations(draw.log_probs, room.located, key, solver.cost[0], room.z)
+        z = room.z
+    occupied = match(state, z, draw.rows, solver, permutation)
+    empty = room.ranked[occupied:]
+    for last in range(1, len(empty)):
+        other = int(uniform(key, len(z) + last) * (last + 1))
+        empty[last], empty[other] = empty[other], empty[last]
+    ranks_to_components(room.ranked, occupied, permutation)
 
 
-@kernel
+@inlined
 def _draw_allocations(
     log_probs: Floats, located: Ints, key: np.uint64, probs: Floats, z: Ints
 ) -> None:

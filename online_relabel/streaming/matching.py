@@ -3,90 +3,112 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
 from ..arrays import Floats, Ints
 from ..assignment import Solver, solve
 from ..checks import InputError
-from ..compiling import kernel
+from ..compiling import inlined
 from ..draw import Draw
 from ..engine import Engine
+from ..lanes import where
 from ..layout import Axes
-from ..ordering import by_location
+from ..ordering import by_location, write_location_order
 from ..probabilities import carried_log_probs
 from ..relabeller import CompiledRelabeller
 from ..step import State, new_state
 
-
-@kernel
-def split(state: State, k: int) -> tuple[Floats, Ints, Ints, Ints]:
-    """Return room for a (k, k) table, for allocations, and for two orders of components."""
-    table, rest = state.scratch[0, 0, : k * k], state.scratch[0, 0, k * k :].view(np.int64)
-    return table.reshape(k, k), rest[2 * k :], rest[:k], rest[k : 2 * k]
+_TABLES = 2  # neighbouring observations are counted apart, so that neither waits for the other
+_HEAD = 512  # observations, among which every component has usually appeared
 
 
-@kernel
-def match(state: State, z: Ints, solver: Solver, permutation: Ints) -> int:
+class Room(NamedTuple):
+    """A step's working memory."""
+
+    agreements: Ints  # (_TABLES, k k): observations by reference label and component
+    places: Ints  # for each component, what it is ranked by
+    located: Ints  # the components in order of location
+    ranked: Ints  # the components in order of rank
+    z: Ints  # for allocations that the step makes itself
+
+
+@inlined
+def room_in(state: State, k: int) -> Room:
+    """Return the working memory."""
+    words, cells = state.scratch[0, 0].view(np.int64), _TABLES * k * k
+    table, rest = words[:cells].reshape(_TABLES, k * k), words[cells:]
+    return Room(table, rest[:k], rest[k : 2 * k], rest[2 * k : 3 * k], rest[3 * k :])
+
+
+@inlined
+def match(state: State, z: Ints, rows: Floats, solver: Solver, permutation: Ints) -> int:
     """Give as many observations as possible their reference label.
 
     Components are ranked by their first observation, so the solver sees only the partition, and
-    incoming labels cannot settle a tie. Writes a rank for each label, and the component of each
-    occupied rank to the last part of `split`. Returns the number of occupied components.
+    incoming labels cannot settle a tie. Empty ones come last, in order of location. Writes a rank
+    for each label, and returns the number of occupied components.
     """
-    k, reference = len(permutation), state.reference[0]
-    agreements, _, _, ranked = split(state, k)
-    for label in range(k):
-        for component in range(k):
-            agreements[label, component] = 0.0
-    for i in range(len(z)):
-        agreements[np.uint64(reference[i]), np.uint64(z[i])] += 1.0
-    occupied = _rank_by_first_observation(z, ranked, permutation)
-    for label in range(k):
-        for rank in range(k):
-            solver.cost[label, rank] = -agreements[label, ranked[rank]] if rank < occupied else 0.0
+    k, room = len(permutation), room_in(state, len(permutation))
+    _count_agreements(state.reference[0].view(np.uint32), z, room.agreements)
+    occupied = _rank(z, rows, room)
+    for rank in range(k):
+        for label in range(k):
+            cell = np.uint64(label * k + room.ranked[rank])
+            solver.cost[label, rank] = -(room.agreements[0, cell] + room.agreements[1, cell])
     solve(solver, permutation)
     return occupied
 
 
-@kernel
-def list_empty(state: State, occupied: int, k: int) -> None:
-    """Give the empty components the last ranks, in order of location."""
-    _, _, located, ranked = split(state, k)
-    rank = occupied
-    for component in located:
-        is_empty = True
-        for other in ranked[:occupied]:
-            is_empty &= other != component
-        if is_empty:
-            ranked[rank], rank = component, rank + 1
-
-
-@kernel
-def ranks_to_components(state: State, occupied: int, permutation: Ints) -> None:
+@inlined
+def ranks_to_components(ranked: Ints, occupied: int, permutation: Ints) -> None:
     """Finish the permutation. Labels that are left over take the empty components in turn."""
-    ranked, next_empty = split(state, len(permutation))[3], occupied
+    next_empty = occupied
     for label in range(len(permutation)):
-        rank = permutation[label]
-        if rank >= occupied:
-            rank, next_empty = next_empty, next_empty + 1
-        permutation[label] = ranked[rank]
+        is_left_over = permutation[label] >= occupied
+        permutation[label] = ranked[np.uint64(where(is_left_over, next_empty, permutation[label]))]
+        next_empty += is_left_over
 
 
-@kernel
-def _rank_by_first_observation(z: Ints, ranked: Ints, seen: Ints) -> int:
-    for component in range(len(seen)):
-        seen[component] = False
-    occupied = 0
-    for component in z:
-        if not seen[component]:
-            seen[component], ranked[occupied] = True, component
-            occupied += 1
-            if occupied == len(seen):
-                break
-    return occupied
+@inlined
+def _count_agreements(row_starts: NDArray[np.uint32], z: Ints, tables: Ints) -> None:
+    even, odd = tables[0], tables[1]
+    for cell in range(len(even)):
+        even[cell] = odd[cell] = 0
+    for pair in range(len(z) // 2):
+        i, j = np.uint64(2 * pair), np.uint64(2 * pair + 1)
+        even[row_starts[i] + np.uint64(z[i])] += 1
+        odd[row_starts[j] + np.uint64(z[j])] += 1
+    if len(z) % 2:
+        even[row_starts[len(z) - 1] + z[-1]] += 1
+
+
+@inlined
+def _rank(z: Ints, rows: Floats, room: Room) -> int:
+    places, k, n, empty = room.places, len(room.places), len(z), 0
+    for head in (min(n, _HEAD), n):
+        for component in range(k):
+            places[component] = n + component
+        for i in range(head - 1, -1, -1):
+            places[np.uint64(z[np.uint64(i)])] = i
+        empty = 0
+        for place in places:
+            empty += place >= n
+        if head == n or not empty:
+            break
+    if empty > 1:
+        write_location_order(rows, room.located)
+        for nth, component in enumerate(room.located):
+            places[component] = n + nth if places[component] >= n else places[component]
+    for component in range(k):
+        rank = 0
+        for place in places:
+            rank += place < places[component]
+        room.ranked[np.uint64(rank)] = component
+    return k - empty
 
 
 class AllocationMatcher(CompiledRelabeller):
@@ -117,7 +139,9 @@ class AllocationMatcher(CompiledRelabeller):
         if not reference.size:
             raise InputError("The reference labels no observation.")
         engine.reference, engine.n = reference, len(reference)
-        return new_state(reference=reference[None], scratch=(1, 1, k * k + 2 * k + engine.n))
+        # Where each observation's row of agreements starts, in half the memory that floats take.
+        starts = np.pad(reference * k, (0, engine.n % 2)).astype(np.uint32).view(np.float64)
+        return new_state(reference=starts[None], scratch=(1, 1, _TABLES * k * k + 3 * k + engine.n))
 
     def _can_step_from(self, saved: State, fresh: State) -> bool:
-        return np.array_equal(saved.reference, fresh.reference)
+        return saved.reference.tobytes() == fresh.reference.tobytes()

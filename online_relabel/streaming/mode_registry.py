@@ -13,21 +13,43 @@ from ..compiling import kernel
 from ..layout import permute_values
 from ..step import PackedDraw, State
 
-# state.tables[mode] is a point and its scales. Mode 0 is the reference. The slot after the
-# known modes takes the latest new one, and is overwritten once the registry is full.
+# state.tables[mode] is a point, its scales, and the sums of its draws about it. Mode 0 is the
+# reference. The last slot serves the modes for which there is no room.
 CAPACITY = 128
 UNKNOWN = -1
-KNOWN, DRAWS, USES_KL, STOPS_EARLY, VISITS = range(5)  # state.counts; one visit count a slot
-TWINS = VISITS + CAPACITY + 1  # then k scratch entries
+_SUM, _SQUARES, _ROWS = range(SCALES + 1, SCALES + 4)
+# state.counts: these, a visit count for each slot, then what the step keeps for itself.
+KNOWN, DRAWS, LATEST, USES_KL, STOPS_EARLY, LEAPS, VISITS = range(7)
+COUNTS = VISITS + CAPACITY + 1
 
-_NEAR = 0.05  # points this close in every value, in the mode's scales, are the same mode
+NEAR = 0.025  # points this close in every value, in the mode's scales, are the same mode
 
 
-def new_registry(track: Floats, k: int) -> tuple[Floats, Ints]:
-    """Return tables and counts that know only the reference mode at the end of `track`."""
-    tables, counts = np.zeros((CAPACITY + 1, 2, track.shape[1])), np.zeros(TWINS + k, np.int64)
-    tables[0], counts[KNOWN] = track[[POINT, SCALES]], 1
-    return tables, counts
+def new_tables(track: Floats) -> Floats:
+    """Return tables that know only the reference mode at the end of `track`."""
+    tables = np.zeros((CAPACITY + 1, _ROWS, track.shape[1]))
+    tables[0, :_SUM] = track[:_SUM]
+    return tables
+
+
+def estimates(mode: Floats, visits: int) -> tuple[Floats, Floats]:
+    """Return the mean and sd of a mode's draws."""
+    offset = mode[_SUM] / (visits or np.nan)
+    squares = np.maximum(mode[_SQUARES] - visits * offset**2, 0)
+    return mode[POINT] + offset, np.sqrt(squares / (visits - 1 or np.nan))
+
+
+@kernel
+def visit(state: State, slot: int, labelled: Floats) -> None:
+    """Count a relabelled draw towards its mode."""
+    mode = state.tables[slot]
+    for position in range(len(labelled)):
+        offset = labelled[position] - mode[POINT, position]
+        mode[_SUM, position] += offset
+        mode[_SQUARES, position] += offset * offset
+    state.counts[VISITS + slot] += 1
+    state.counts[DRAWS] += 1
+    state.counts[LATEST] = slot if slot < CAPACITY else UNKNOWN
 
 
 @kernel
@@ -51,13 +73,11 @@ def find(state: State, point: Floats, positions: Ints, solver: Solver, permutati
 def register(state: State, track: Floats, moves: Ints, permutation: Ints) -> int:
     """Store the end of `track`, permuted, and return its slot."""
     slot = int(state.counts[KNOWN])
+    for value in track[POINT]:
+        slot = slot if abs(value) < np.inf else CAPACITY
     permute_values(moves, track[POINT], permutation, state.tables[slot, POINT])
     permute_values(moves, track[SCALES], permutation, state.tables[slot, SCALES])
-    is_finite = True
-    for value in track[POINT]:
-        is_finite &= abs(value) < np.inf
-    if is_finite and slot < CAPACITY:
-        state.counts[KNOWN] += 1
+    state.counts[KNOWN] += slot < CAPACITY
     return slot
 
 
@@ -103,23 +123,34 @@ def _each_label_has_a_match(mode: Floats, point: Floats, positions: Ints) -> boo
 def _is_near(mode: Floats, in_mode: Ints, point: Floats, in_point: Ints) -> bool:
     for column in range(len(in_mode)):
         at = in_mode[column]
-        if not abs(point[in_point[column]] - mode[POINT, at]) <= _NEAR * mode[SCALES, at]:
+        if not abs(point[in_point[column]] - mode[POINT, at]) <= NEAR * mode[SCALES, at]:
             return False
     return True
 
 
 def merged(base: State, forks: Sequence[State], draw: PackedDraw, solver: Solver) -> State:
     """Return one registry with the modes and visits that each fork has added to `base`."""
-    pooled, shared = base.copy(), base.counts[KNOWN]
-    identity, unused = np.arange(len(draw.positions)), np.arange(len(draw.positions))
+    pooled, identity = base.copy(), np.arange(len(draw.positions))
     for fork in forks:
         added = fork.counts - base.counts
         pooled.counts[DRAWS] += added[DRAWS]
-        for index in range(fork.counts[KNOWN]):
-            slot, mode = index, fork.tables[index]
-            if index >= shared:
-                slot = find(pooled, mode[POINT], draw.positions, solver, unused)
+        pooled.counts[COUNTS:] += added[COUNTS:]
+        for index in np.flatnonzero(added[VISITS : VISITS + fork.counts[KNOWN]]).tolist():
+            slot, mode, visits = index, fork.tables[index], added[VISITS + index]
+            if index >= base.counts[KNOWN]:
+                slot = find(pooled, mode[POINT], draw.positions, solver, identity.copy())
             if slot == UNKNOWN:
                 slot = register(pooled, mode, draw.moves, identity)
-            pooled.counts[VISITS + slot] += added[VISITS + index]
+            sums, squares = mode[_SUM:] - base.tables[index, _SUM:]
+            shift = mode[POINT] - pooled.tables[slot, POINT]
+            pooled.tables[slot, _SUM] += sums + visits * shift
+            pooled.tables[slot, _SQUARES] += squares + shift * (2 * sums + visits * shift)
+            pooled.counts[VISITS + slot] += visits
     return pooled
+
+
+def slots_in(pooled: State, fork: State, shared: int, draw: PackedDraw, solver: Solver) -> Ints:
+    """Return where `merged` put each of a fork's modes, then UNKNOWN."""
+    unused, own = np.arange(len(draw.positions)), fork.tables[shared : fork.counts[KNOWN], POINT]
+    found = (find(pooled, point, draw.positions, solver, unused) for point in own)
+    return np.array([*range(shared), *found, UNKNOWN])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
@@ -19,11 +20,12 @@ from ..ascent import (
     climb,
     copy_values,
     finish_vanishing,
+    leap,
 )
 from ..assignment import Solver, solve
 from ..binding import BoundModel
 from ..checks import InputError, listed, one_of
-from ..compiling import kernel
+from ..compiling import helper, kernel
 from ..draw import Draw, as_draw, read
 from ..engine import Engine
 from ..layout import Axes, permute_values
@@ -32,40 +34,61 @@ from ..ordering import by_location, sort_twins
 from ..probabilities import normalised
 from ..relabeller import CompiledRelabeller
 from ..step import PackedDraw, State, new_state
-from . import mode_registry
-from .mode_registry import DRAWS, KNOWN, STOPS_EARLY, TWINS, UNKNOWN, USES_KL, VISITS
+from . import credibility, mode_registry
+from .mode_registry import (
+    COUNTS,
+    DRAWS,
+    KNOWN,
+    LATEST,
+    LEAPS,
+    STOPS_EARLY,
+    UNKNOWN,
+    USES_KL,
+    VISITS,
+)
 
-_ONES = TRACK_ROWS  # a scratch row below the track
-_STEPS_PER_LOOK = 2
+# Scratch rows below the track. The last holds the reference's height, if the model can tell it.
+_ONES, _LABELLED, _TWINS, _TOP, _SCRATCH_ROWS = range(TRACK_ROWS, TRACK_ROWS + 5)
+_STEPS_PER_LOOK = 4
 
 
 @kernel
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Ascend to a mode and take its labels; a new mode is first labelled like the reference."""
     track, counts, positions = state.scratch[0], state.counts, draw.positions
+    top = track[_TOP, 0]
+    height = own_height = top if math.isnan(top) else model.log_posterior(model.data, draw.values)
     copy_values(draw.values, track[POINT])
     mode, steps, ended = UNKNOWN, 0, False
     while mode == UNKNOWN and not ended:
         if model.halt[0]:
             return
+        if steps and counts[LEAPS]:
+            height = leap(model, track, height)
         steps += _STEPS_PER_LOOK
         ended = climb(model.data, model.ecm_step, track, _STEPS_PER_LOOK) or steps >= MAX_STEPS
         if ended or counts[STOPS_EARLY]:
             mode = mode_registry.find(state, track[POINT], positions, solver, permutation)
     if mode == UNKNOWN:
-        if counts[USES_KL]:  # the paper's equation 3
-            finish_vanishing(track)
-            model.deviance(model.data, state.reference, track[POINT], solver.cost)
-        else:  # equation 2
-            mode_registry.write_distances(
-                state.tables[0, POINT], track[_ONES], track[POINT], positions, solver.cost
-            )
+        _write_minor_costs(state, positions, model, solver)
         solve(solver, permutation)
         mode = mode_registry.register(state, track, draw.moves, permutation)
-    mode_registry.write_twins(state.tables[mode], positions, counts[TWINS:])
-    sort_twins(counts[TWINS:], draw.rows, permutation)
-    counts[VISITS + mode] += 1
-    counts[DRAWS] += 1
+    twins = track[_TWINS, : len(permutation)].view(np.int64)
+    mode_registry.write_twins(state.tables[mode], positions, twins)
+    sort_twins(twins, draw.rows, permutation)
+    permute_values(draw.moves, draw.values, permutation, track[_LABELLED])
+    mode_registry.visit(state, mode, track[_LABELLED])
+    counts[COUNTS + int(credibility.place(top - own_height))] += 1
+
+
+@helper
+def _write_minor_costs(state: State, positions: Ints, model: Any, solver: Solver) -> None:
+    track, reference = state.scratch[0], state.tables[0, POINT]
+    if state.counts[USES_KL]:  # the paper's equation 3
+        finish_vanishing(track)
+        model.deviance(model.data, state.reference, track[POINT], solver.cost)
+    else:  # equation 2
+        mode_registry.write_distances(reference, track[_ONES], track[POINT], positions, solver.cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,10 +101,14 @@ class Mode:
         Where it is, under the labels given to its draws.
     share : float
         The fraction of all draws that ascended to it.
+    mean, sd : dict of str to ndarray
+        The estimates from those draws alone.
     """
 
     params: dict[str, Any]
     share: float
+    mean: dict[str, Any]
+    sd: dict[str, Any]
 
 
 class PosteriorMode(CompiledRelabeller):
@@ -102,7 +129,8 @@ class PosteriorMode(CompiledRelabeller):
         How another mode is matched to the reference: by squared distance between parameters,
         in their own units, or by the divergence of classification probabilities.
     early_stop : bool
-        Whether an ascent ends as soon as it is near a known mode.
+        Whether an ascent leaps along its slow stretches and ends once it is near a known mode.
+        That is several times faster, and changes about 3 labellings in 1,000.
     axes : mapping of str to tuple of int, optional
         The component axes of parameters for which it is not the first; ``()`` for none.
     on : tuple of str, optional
@@ -118,8 +146,9 @@ class PosteriorMode(CompiledRelabeller):
     """
 
     _step = step
-    _uses_model = True
+    _uses_model = _ascends = True
     _effort = 100
+    _mode_at = LATEST
 
     def __init__(
         self,
@@ -145,14 +174,36 @@ class PosteriorMode(CompiledRelabeller):
 
     @property
     def modes(self) -> list[Mode]:
-        """The reference mode, then the others by falling share. At most 128 are remembered."""
+        """The reference mode, then the others as they were found. At most 128 are remembered."""
         if self._engine is None:
             return []
-        tables, counts = self._engine.state.tables, self._engine.state.counts
-        shares = counts[VISITS : VISITS + counts[KNOWN]] / max(counts[DRAWS], 1)
-        order = [0, *(1 + np.argsort(-shares[1:], kind="stable"))]
-        unpack = self._engine.layout.unpack
-        return [Mode(unpack(tables[index, POINT].copy()), float(shares[index])) for index in order]
+        (tables, counts, *_), unpack, modes = self._engine.state, self._engine.layout.unpack, []
+        for mode, visits in zip(tables, counts[VISITS : VISITS + counts[KNOWN]], strict=False):
+            mean, sd = map(unpack, mode_registry.estimates(mode, visits))
+            share = float(visits / max(counts[DRAWS], 1))
+            modes.append(Mode(unpack(mode[POINT].copy()), share, mean, sd))
+        return modes
+
+    @property
+    def credibility(self) -> float:
+        """The upper labelling credibility: at most this share of the draws has a natural label.
+
+        Reading it takes a few ascents. It is NaN before the first draw, and for a model without
+        ``log_posterior``.
+        """
+        engine = self._engine
+        if engine is None or engine.model is None:
+            return math.nan
+        (tables, counts, _, scratch), model = engine.state, engine.model
+        if math.isnan(top := scratch[0, _TOP, 0]) or not counts[DRAWS]:
+            return math.nan
+        params = engine.layout.unpack(tables[0, POINT])
+        moved = [
+            name for name in model.climbing_names(tables[0, POINT]) if engine.layout.axes[name]
+        ]
+        positions = engine.layout.deciding_positions(params, moved)
+        floor = credibility.highest_degenerate(model, list(tables[: counts[KNOWN]]), positions)
+        return credibility.share_above(counts[COUNTS:], top - floor) if floor < top else 0.0
 
     def _deciders(self, model: BoundModel | None, example: Draw) -> Sequence[str]:
         if model is None:
@@ -174,13 +225,22 @@ class PosteriorMode(CompiledRelabeller):
             order = by_location(track[POINT][engine.packed.positions])
             for row in track:
                 permute_values(engine.layout.moves, row.copy(), order, row)
-        tables, counts = mode_registry.new_registry(track, engine.layout.k)
-        counts[USES_KL], counts[STOPS_EARLY] = self._minor == "kl", self._early_stop
+        tables, counts = mode_registry.new_tables(track), np.zeros(COUNTS + credibility.BINS)
+        counts[KNOWN], counts[USES_KL], counts[STOPS_EARLY] = (
+            1,
+            self._minor == "kl",
+            self._early_stop,
+        )
+        counts[LEAPS] = (
+            self._early_stop and model.is_compiled
+        )  # others may not bear where they land
         statistics = None
         if self._minor == "kl":
             statistics = model.statistics(normalised(model.log_probs(track[POINT])))
-        state = new_state(tables, counts, statistics, (1, TRACK_ROWS + 1, engine.layout.size))
+        state = new_state(tables, counts, statistics, (1, _SCRATCH_ROWS, engine.layout.size))
+        has_heights = hasattr(model.model, "log_posterior")
         state.scratch[0, _ONES] = 1.0
+        state.scratch[0, _TOP] = model.log_posterior(track[POINT]) if has_heights else np.nan
         return state
 
     def _near_reference(self, engine: Engine, model: BoundModel, draws: Sequence[Draw]) -> Floats:
@@ -195,6 +255,10 @@ class PosteriorMode(CompiledRelabeller):
 
     def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
         return mode_registry.merged(engine.state, forks, engine.packed, engine.solver)
+
+    def _pooled_modes(self, engine: Engine, base: State, fork: State) -> Ints:
+        shared = base.counts[KNOWN]
+        return mode_registry.slots_in(engine.state, fork, shared, engine.packed, engine.solver)
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {"minor": self._minor, "early_stop": self._early_stop}

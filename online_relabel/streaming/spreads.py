@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from ..compiling import inlined_kernel, kernel
+from ..compiling import inlined, kernel
 
 # (k, p) tables. The first two use only their first row.
 _LOG_SQUARES, _MOVES, _SORTED, UNITS, NOISE_TABLES = range(5)
@@ -46,7 +46,7 @@ def add_noise(noise: Floats, rows: Floats) -> None:
             noise[UNITS, label, column] = inverse(variance, 0.0)
 
 
-@kernel
+@inlined
 def _replace_sorted(previous: Floats, rows: Floats, column: int) -> float:
     """Store a column's sorted values, and return their squared distance from those before."""
     squares = 0.0
@@ -60,7 +60,7 @@ def _replace_sorted(previous: Floats, rows: Floats, column: int) -> float:
     return squares
 
 
-@inlined_kernel
+@inlined
 def least_variance(centres: Floats, column: int) -> float:
     """Return the variance to assume for a labelled value that has not moved yet."""
     low = high = centres[0, column]

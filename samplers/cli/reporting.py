@@ -77,6 +77,9 @@ def as_json(estimates: Estimates, raw: Estimates | None = None, **extras: Any) -
         name: {key: _nulled(table[name].tolist()) for key, table in statistics.items()}
         for name in estimates.mean
     }
+    if labels := estimates.clarity:
+        shares = {"switched": _nulled(labels.switched), "empty": _nulled(labels.empty.tolist())}
+        extras["labels"] = shares | {"confused": labels.confused}
     counts = estimates.counts
     headline = {"chains": len(counts), "draws": int(counts.min())}
     report = headline | {

@@ -1,94 +1,135 @@
 """From log densities to probabilities or labels, for one block of observations.
 
 A block's first k rows hold a value for each component and observation. The rows after them are
-working memory. Loops run over a width rounded up to whole vectors; the padding ends up with
+working memory. Loops run over a width rounded up to whole lanes; the padding ends up with
 zero weight.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import kernel, summing_kernel
-from online_relabel.vector_math import exp_of_negative, uniform
+from online_relabel.compiling import inlined
+from online_relabel.lanes import (
+    LANES,
+    Lanes,
+    is_before,
+    lane,
+    lane_numbers,
+    load,
+    multiply_add,
+    spread,
+    store,
+    total,
+    where,
+)
+from online_relabel.vector_math import exp_of_negative, rough_exp_of_negative, uniforms
 
 SPARE_ROWS = 2
-_LANES = 8
-_BLOCK_VALUES = 2048  # 16 kB, which stays in the first-level cache
+_BLOCK_VALUES = 2560  # 20 kB, which stays in the first-level cache
 _LEAST_WIDTH = 64
 
 
 def block_width(k: int) -> int:
     """Return how many observations to work on at a time."""
-    return max(_BLOCK_VALUES // (k + SPARE_ROWS) // _LEAST_WIDTH, 1) * _LEAST_WIDTH
+    # One set of lanes more, since rows a power of two apart would share their places in the cache.
+    return max(_BLOCK_VALUES // (k + SPARE_ROWS) // _LEAST_WIDTH, 1) * _LEAST_WIDTH + LANES
 
 
-@kernel
-def padded(count: int) -> int:
-    """Round up to whole vectors."""
-    return (count + _LANES - 1) // _LANES * _LANES
+@inlined
+def _exponentiate(block: Floats, k: int, count: int, exp: Callable[[Lanes], Lanes]) -> None:
+    """Turn log densities to densities relative to each column's largest.
+
+    Row k gets their sum, and the next row that largest log density.
+    """
+    for i in range(0, count, LANES):
+        top = load(block[0], i)
+        for j in range(1, k):
+            logs = load(block[j], i)
+            top = where(top < logs, logs, top)
+        store(block[k + 1], i, top)
+    for i in range(0, count, LANES):
+        top, summed = load(block[k + 1], i), spread(0.0)
+        for j in range(k):
+            density = exp(load(block[j], i) - top)
+            store(block[j], i, density)
+            summed += density
+        store(block[k], i, summed)
 
 
-@kernel
-def _exponentiate(block: Floats, k: int, width: int) -> None:
-    """Turn log densities to densities relative to each column's largest; row k gets their sum."""
-    total, top = block[k], block[k + 1]
-    for i in range(width):
-        top[i], total[i] = block[0, i], 0.0
-    for j in range(1, k):
-        row = block[j]
-        for i in range(width):
-            top[i] = row[i] if row[i] > top[i] else top[i]
-    for j in range(k):
-        row = block[j]
-        for i in range(width):
-            row[i] = exp_of_negative(row[i] - top[i])
-            total[i] += row[i]
-
-
-@kernel
+@inlined
 def to_probabilities(block: Floats, k: int, count: int) -> None:
     """Turn log densities to classification probabilities."""
-    width, scale = padded(count), block[k]
-    _exponentiate(block, k, width)
-    for i in range(width):
-        scale[i] = 1.0 / scale[i] if i < count else 0.0
-    for j in range(k):
-        row = block[j]
-        for i in range(width):
-            row[i] *= scale[i]
+    _exponentiate(block, k, count, exp_of_negative)
+    for i in range(0, count, LANES):
+        scale = where(is_before(count, i), 1.0 / load(block[k], i), 0.0)
+        for j in range(k):
+            store(block[j], i, load(block[j], i) * scale)
 
 
-@kernel
+@inlined
 def to_labels(block: Floats, k: int, count: int, key: np.uint64, start: int, z: Ints) -> None:
     """Draw ``z[start:start + count]`` from log densities, and leave its indicators in the block."""
-    width, rest, label = padded(count), block[k], block[k + 1]
-    _exponentiate(block, k, width)
-    for i in range(width):
-        rest[i] = rest[i] * uniform(key, start + i) if i < count else -1.0
-        label[i] = 0.0
-    for j in range(k - 1):  # the label is the component in which `rest` runs out
-        row = block[j]
-        for i in range(width):
-            before, after = rest[i], rest[i] - row[i]
-            row[i] = 1.0 if (before >= 0.0) & (after < 0.0) else 0.0
-            label[i] += 1.0 if after >= 0.0 else 0.0
-            rest[i] = after
-    row, out = block[k - 1], z[start:]
-    for i in range(width):
-        row[i] = 1.0 if rest[i] >= 0.0 else 0.0
-    for i in range(count):
-        out[i] = np.int32(label[i])
+    _exponentiate(block, k, count, rough_exp_of_negative)
+    for i in range(0, count, LANES):
+        shares = uniforms(key, lane_numbers() + np.uint64(start + i))
+        rest, is_left = load(block[k], i) * shares, is_before(count, i)
+        labels = spread(0)
+        for j in range(k - 1):  # the label is the component in which `rest` runs out
+            rest -= load(block[j], i)
+            was_left, is_left = is_left, is_left & (rest >= 0.0)
+            store(block[j], i, where(was_left ^ is_left, 1.0, 0.0))
+            labels = where(is_left, labels + 1, labels)
+        store(block[k - 1], i, where(is_left, 1.0, 0.0))
+        if i + LANES <= count:
+            store(z, start + i, labels)
+        else:
+            for nth in range(count - i):
+                z[start + i + nth] = lane(labels, nth)
 
 
-@summing_kernel
+@inlined
+def log_likelihood(block: Floats, k: int, count: int) -> float:
+    """Return the sum of the observations' log mixture densities."""
+    _exponentiate(block, k, count, exp_of_negative)
+    summed = 0.0
+    for first in range(0, count, _LEAST_WIDTH):
+        product = 1.0  # of sums from 1 to k: too few to overflow
+        for i in range(first, min(first + _LEAST_WIDTH, count)):
+            product *= block[k, i]
+            summed += block[k + 1, i]
+        summed += math.log(product)
+    return summed
+
+
+@inlined
+def row_sum(row: Floats, width: int) -> float:
+    """Return the sum of a row's start."""
+    sums = spread(0.0)
+    for i in range(0, width, LANES):
+        sums += load(row, i)
+    return total(sums)
+
+
+@inlined
+def dot(first: Floats, second: Floats, width: int) -> float:
+    """Return the scalar product of two rows' starts."""
+    sums = spread(0.0)
+    for i in range(0, width, LANES):
+        sums = multiply_add(load(first, i), load(second, i), sums)
+    return total(sums)
+
+
+@inlined
 def subtract_products(block: Floats, count: int, weights: Floats, start: int, cost: Floats) -> None:
     """Subtract each row of (k, n) `weights` times each row of log densities from `cost`."""
+    whole = count & -LANES  # the weights have no padding
     for label in range(len(cost)):
-        weight = weights[label, start:]
         for j in range(len(cost)):
-            row, total = block[j], 0.0
-            for i in range(count):
-                total += weight[i] * row[i]
-            cost[label, j] -= total
+            cost[label, j] -= dot(weights[label, start:], block[j], whole)
+            for i in range(whole, count):
+                cost[label, j] -= weights[label, start + i] * block[j, i]

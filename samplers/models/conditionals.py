@@ -10,22 +10,41 @@ import math
 import numpy as np
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel
+from online_relabel.compiling import helper, inlined
 from online_relabel.linear_algebra import cholesky, solve_lower, solve_transposed
 
 Source = np.random.Generator | None
 _LEAST_SQUARE = 1e-12  # keeps a draw with very few degrees of freedom invertible
 
 
-@kernel
+@inlined
 def gamma(shape: float, lost: float, rng: Source) -> float:
     """Return a Gamma(shape, 1) draw, or the mode of a density that has lost `lost` of its shape."""
     if rng is None:
         return shape - lost
-    return rng.standard_gamma(shape)
+    if shape < 1.0:
+        return rng.standard_gamma(shape)
+    return _gamma_from_one(shape, rng)
 
 
-@kernel
+@inlined
+def _gamma_from_one(shape: float, rng: np.random.Generator) -> float:
+    """Draw by Marsaglia and Tsang's (2000) rejection, with a squeeze that tightens with the shape.
+
+    The log of the acceptance ratio is 3d times what log(1 + t) has beyond its cubic Taylor
+    polynomial. That is at least -t⁴ / (4 min(1, 1 + t)), so logarithms are seldom needed.
+    """
+    d = shape - 1.0 / 3.0
+    scale = 1.0 / math.sqrt(9.0 * d)
+    while True:
+        t, u = scale * rng.standard_normal(), rng.random()
+        if (1.0 - u) * min(1.0, 1.0 + t) > 0.75 * d * t**4 or (
+            t > -1.0 and math.log(u) < 3.0 * d * (math.log1p(t) - t + t**2 / 2.0 - t**3 / 3.0)
+        ):
+            return d * (1.0 + t) ** 3
+
+
+@inlined
 def normal(rng: Source) -> float:
     """Return a standard normal draw, or its mode."""
     if rng is None:
@@ -33,7 +52,7 @@ def normal(rng: Source) -> float:
     return rng.standard_normal()
 
 
-@kernel
+@inlined
 def lost_shape(prior_shape: float) -> float:
     """Return what a gamma's shape loses in the density that ascents climb.
 
@@ -43,7 +62,7 @@ def lost_shape(prior_shape: float) -> float:
     return 1.0 if prior_shape > 1.0 else 0.0
 
 
-@kernel
+@helper
 def multivariate_normal(precision: Floats, vector: Floats, rng: Source) -> None:
     """Overwrite `vector` with N(precision⁻¹ vector, precision⁻¹), and `precision` with a factor."""
     cholesky(precision)
@@ -53,7 +72,7 @@ def multivariate_normal(precision: Floats, vector: Floats, rng: Source) -> None:
     solve_transposed(precision, vector)
 
 
-@kernel
+@helper
 def bartlett(shape: float, lost: float, rng: Source, factor: Floats) -> None:
     """Write a lower triangular A with A Aᵀ Wishart, of density ∝ |W|^(shape - (d + 1) / 2) e^-tr W.
 

@@ -11,17 +11,16 @@ from numpy.typing import ArrayLike
 
 from online_relabel import checks
 from online_relabel.arrays import Floats, Params, floats, ints
-from online_relabel.ascent import affordable_starts
+from online_relabel.ascent import affordable_starts, affordable_steps
 from online_relabel.binding import CompiledModel
 from online_relabel.checks import InputError
+from online_relabel.lanes import padded
 from online_relabel.layout import Layout
 from online_relabel.packing import Shapes
 from online_relabel.step import ModelData, ModelKernels
 
 from . import blocks
-from .skeleton import Kernels
-
-_START_SWEEPS = 50
+from .skeleton import Kernels, sweep
 
 
 class Mixture(CompiledModel):
@@ -50,7 +49,7 @@ class Mixture(CompiledModel):
     ) -> None:
         self._layout = Layout(shapes)
         self.n, self.k = observations.shape[1], self._layout.k
-        padding = blocks.padded(self.n) - self.n
+        padding = padded(self.n) - self.n
         self._observations = np.ascontiguousarray(
             np.pad(observations, [(0, 0), (0, padding)], "edge")
         )
@@ -68,10 +67,7 @@ class Mixture(CompiledModel):
 
     def log_posterior(self, params: Params) -> float:
         """Return the log posterior density that `ecm_step` climbs, up to a constant."""
-        logs = self.log_probs(params)
-        top = logs.max(axis=1, keepdims=True)
-        likelihood = top.sum() + np.log(np.exp(logs - top).sum(axis=1)).sum()
-        return float(likelihood) + self._log_prior(self._layout.unpack(self._packed(params)))
+        return self._family.log_posterior(self._new_data(), self._packed(params))
 
     def ecm_step(self, params: Params) -> dict[str, Any]:
         """Return the parameters after one step of expectation and conditional maximisation."""
@@ -105,19 +101,13 @@ class Mixture(CompiledModel):
         starts = []
         for _ in range(affordable_starts(self._work)):
             values = self._starting_values(rng)
-            for _ in range(_START_SWEEPS):
-                self._family.draw_allocations(data, values, rng, z)
-                self._family.draw_parameters(data, values, rng)
+            sweep(self._family, data, values, rng, z, affordable_steps(self._work) // 4)
             starts.append(self._layout.unpack(values))
         return starts
 
     @abstractmethod
     def _dispersed(self, rng: np.random.Generator) -> Params:
         """Return random parameters from which to start a chain."""
-
-    @abstractmethod
-    def _log_prior(self, params: dict[str, Any]) -> float:
-        """Return the prior's part of `log_posterior`."""
 
     def _statistics(self, weights: Floats) -> Floats:
         """Return the statistics for checked weights; the weights themselves if none suffice."""
@@ -164,7 +154,10 @@ class Mixture(CompiledModel):
         )
 
     def _kernels(self) -> ModelKernels:
-        return ModelKernels(self._new_data(), self._family.ecm_step, self._family.deviance, ints(1))
+        family = self._family
+        return ModelKernels(
+            self._new_data(), family.ecm_step, family.deviance, family.log_posterior, ints(1)
+        )
 
     def _packed(self, params: Params) -> Floats:
         params, values = self._completed(params), np.empty(self._layout.size)

@@ -6,14 +6,23 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+from numba import types
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import kernel
-from online_relabel.step import ModelData
+from online_relabel.compiling import inlined, kernel, specialised
+from online_relabel.lanes import padded
+from online_relabel.step import INT_VECTOR, MODEL_DATA, VECTOR, ModelData
 from online_relabel.vector_math import new_key
 
 from . import blocks
 from .conditionals import Source
+
+GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
+DRAW_PARAMETERS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR))
+DRAW_ALLOCATIONS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR, INT_VECTOR))
+_SWEEP = types.void(
+    DRAW_ALLOCATIONS, DRAW_PARAMETERS, *DRAW_ALLOCATIONS.signature.args, types.int64
+)
 
 
 class Family(Protocol):
@@ -21,8 +30,9 @@ class Family(Protocol):
 
     ``finish(data)``
         Turns the accumulated sums to the statistics that `update` reads.
-    ``deviance(data, statistics, values, cost)``
-        Writes Yao–Li's costs from sufficient statistics. Without it they take a pass over the data.
+    ``deviance(data, statistics, cost)``
+        Writes Yao–Li's costs from sufficient statistics and the terms. Without it they take a pass
+        over the data.
     ``allocate(data, start, count, key, rng, z)``
         Draws a block's labels and adds their statistics, if that takes more than independent
         labels and `accumulate`.
@@ -37,13 +47,16 @@ class Family(Protocol):
         """Write log(weight_j f(x_i | θ_j)) to the block, for `width` observations from `start`."""
 
     def accumulate(self, data: ModelData, start: int, width: int) -> None:
-        """Add those observations to ``data.statistics``, weighted by the block."""
+        """Add those observations to the sums in ``data.statistics``, weighted by the block."""
 
     def update(self, data: ModelData, values: Floats, rng: Source) -> None:
         """Draw each parameter from its conditional, or without `rng` take its mode.
 
         The terms and statistics are those of `values`, and may be overwritten.
         """
+
+    def log_prior(self, data: ModelData, values: Floats) -> float:
+        """Return the prior's part of the density that ascents climb. The same holds."""
 
     def write_scales(self, data: ModelData, values: Floats, scales: Floats) -> None:
         """Write what counts as a large change in each value, for comparing modes."""
@@ -56,13 +69,16 @@ class Kernels(NamedTuple):
     draw_allocations: Callable[[ModelData, Floats, np.random.Generator, Ints], None]
     ecm_step: Callable[[ModelData, Floats, Floats], None]
     deviance: Callable[[ModelData, Floats, Floats, Floats], None]
+    prepared_deviance: Callable[[ModelData, Floats, Floats, Floats], None]  # the terms are ready
     log_joint: Callable[[ModelData, Floats, Floats], None]
+    log_posterior: Callable[[ModelData, Floats], float]
 
 
 def build_kernels(family: Family) -> Kernels:
     """Return the kernels of a family. Nothing is compiled until it is called."""
     # Numba drops the branches that these constants rule out before it looks inside them.
     has_finish, has_allocate = hasattr(family, "finish"), hasattr(family, "allocate")
+    has_deviance = hasattr(family, "deviance")
     module: Any = family
 
     def for_family(function: Any) -> Any:
@@ -71,66 +87,108 @@ def build_kernels(family: Family) -> Kernels:
         function.__module__ = family.__name__
         return kernel(function)
 
+    def draw_parameters(data: ModelData, values: Floats, rng: np.random.Generator) -> None:
+        if has_finish:
+            module.finish(data)
+        family.update(data, values, rng)
+
     def draw_allocations(
         data: ModelData, values: Floats, rng: np.random.Generator, z: Ints
     ) -> None:
         family.prepare(data, values)
         _clear(data.statistics)
-        key, stride = new_key(rng), data.block.shape[1]
-        for start in range(0, data.n, stride):
-            count = min(stride, data.n - start)
-            family.log_joint(data, start, blocks.padded(count))
+        key = new_key(rng)
+        for start in range(0, data.n, data.block.shape[1]):
+            count = min(data.block.shape[1], data.n - start)
+            family.log_joint(data, start, padded(count))
             if has_allocate:
                 module.allocate(data, start, count, key, rng, z)
             else:
                 blocks.to_labels(data.block, len(data.terms), count, key, start, z)
-                family.accumulate(data, start, blocks.padded(count))
-        if has_finish:
-            module.finish(data)
+                family.accumulate(data, start, padded(count))
 
     def ecm_step(data: ModelData, values: Floats, scales: Floats) -> None:
         family.prepare(data, values)
         _clear(data.statistics)
-        stride = data.block.shape[1]
-        for start in range(0, data.n, stride):
-            count = min(stride, data.n - start)
-            family.log_joint(data, start, blocks.padded(count))
+        for start in range(0, data.n, data.block.shape[1]):
+            count = min(data.block.shape[1], data.n - start)
+            family.log_joint(data, start, padded(count))
             blocks.to_probabilities(data.block, len(data.terms), count)
-            family.accumulate(data, start, blocks.padded(count))
+            family.accumulate(data, start, padded(count))
         if has_finish:
             module.finish(data)
         family.update(data, values, None)
         family.write_scales(data, values, scales)
 
-    def deviance(data: ModelData, weights: Floats, values: Floats, cost: Floats) -> None:
+    def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
         family.prepare(data, values)
+        if has_deviance:
+            module.deviance(data, statistics, cost)
+            return
         _clear(cost)
-        stride = data.block.shape[1]
-        for start in range(0, data.n, stride):
-            count = min(stride, data.n - start)
-            family.log_joint(data, start, blocks.padded(count))
-            blocks.subtract_products(data.block, count, weights, start, cost)
+        for start in range(0, data.n, data.block.shape[1]):
+            count = min(data.block.shape[1], data.n - start)
+            family.log_joint(data, start, padded(count))
+            blocks.subtract_products(data.block, count, statistics, start, cost)
+
+    def prepared_deviance(data: ModelData, statistics: Floats, _: Floats, cost: Floats) -> None:
+        module.deviance(data, statistics, cost)
 
     def log_joint(data: ModelData, values: Floats, out: Floats) -> None:
         family.prepare(data, values)
-        stride = data.block.shape[1]
-        for start in range(0, data.n, stride):
-            count = min(stride, data.n - start)
-            family.log_joint(data, start, blocks.padded(count))
+        for start in range(0, data.n, data.block.shape[1]):
+            count = min(data.block.shape[1], data.n - start)
+            family.log_joint(data, start, padded(count))
             for i in range(count):
                 for j in range(out.shape[1]):
                     out[start + i, j] = data.block[j, i]
 
-    return Kernels(
-        family.update,
-        for_family(draw_allocations),
-        for_family(ecm_step),
-        getattr(family, "deviance", None) or for_family(deviance),
-        for_family(log_joint),
+    def log_posterior(data: ModelData, values: Floats) -> float:
+        family.prepare(data, values)
+        height = 0.0
+        for start in range(0, data.n, data.block.shape[1]):
+            count = min(data.block.shape[1], data.n - start)
+            family.log_joint(data, start, padded(count))
+            height += blocks.log_likelihood(data.block, len(data.terms), count)
+        return height + family.log_prior(data, values)
+
+    shortcut = prepared_deviance if has_deviance else deviance
+    passes = (
+        draw_parameters,
+        draw_allocations,
+        ecm_step,
+        deviance,
+        shortcut,
+        log_joint,
+        log_posterior,
     )
+    return Kernels(*map(for_family, passes))
+
+
+def sweep(
+    kernels: Kernels, data: ModelData, values: Floats, rng: np.random.Generator, z: Ints, count: int
+) -> None:
+    """Make some sweeps that nothing watches."""
+    run = specialised(_sweep, _SWEEP)
+    run(kernels.draw_allocations, kernels.draw_parameters, data, values, rng, z, count)
 
 
 @kernel
+def _sweep(
+    draw_allocations: Any,
+    draw_parameters: Any,
+    data: Any,
+    values: Any,
+    rng: Any,
+    z: Any,
+    count: int,
+) -> None:
+    for _ in range(count):
+        draw_allocations(data, values, rng, z)
+        draw_parameters(data, values, rng)
+
+
+@inlined
 def _clear(table: Floats) -> None:
     for row in range(table.shape[0]):
         for column in range(table.shape[1]):

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel
+from online_relabel.compiling import inlined
 
 from .conditionals import Source, gamma, lost_shape
 from .prior import NormalPrior, per_dimension
@@ -38,7 +40,7 @@ def variance_constants(prior: NormalPrior, equal: bool, x: Floats) -> list[float
     ]
 
 
-@kernel
+@inlined
 def update_beta(prior: Floats, variances: Floats, rng: Source) -> float:
     """Return β, from its conditional unless it is fixed."""
     if prior[_FIXED_BETA]:
@@ -50,7 +52,7 @@ def update_beta(prior: Floats, variances: Floats, rng: Source) -> float:
     return float(max(gamma(shape, lost_shape(prior[_ALPHA]), rng) / rate, prior[_LEAST]))
 
 
-@kernel
+@inlined
 def update_variances(
     prior: Floats, statistics: Floats, beta: float, rng: Source, variances: Floats
 ) -> None:
@@ -66,14 +68,17 @@ def update_variances(
             variances[j] = min(max(variance, prior[_LEAST]), prior[_MOST])
 
 
-def log_variance_prior(prior: Floats, variances: Floats, beta: float | None = None) -> float:
-    """Return the log density of the precisions and β, which by default is at its best."""
-    if beta is None or prior[_FIXED_BETA]:
-        beta = update_beta(prior, np.ascontiguousarray(variances), None)
-    precisions, lost = 1 / variances[: 1 if prior[_EQUAL] else None], lost_shape(prior[_ALPHA])
-    logs = prior[_ALPHA] * np.log(beta) + (prior[_ALPHA] - lost) * np.log(precisions)
-    hyper = 0.0 if prior[_FIXED_BETA] else (prior[_G] - lost) * np.log(beta) - prior[_H] * beta
-    return float((logs - beta * precisions).sum() + hyper)
+@inlined
+def log_variance_prior(prior: Floats, variances: Floats, beta: float) -> float:
+    """Return the log density of the precisions and β; a β of 0 stands for the best."""
+    if prior[_FIXED_BETA] or not beta:
+        beta = update_beta(prior, variances, None)
+    lost = lost_shape(prior[_ALPHA])
+    height = 0.0 if prior[_FIXED_BETA] else (prior[_G] - lost) * math.log(beta) - prior[_H] * beta
+    for variance in variances[: 1 if prior[_EQUAL] else len(variances)]:
+        height += prior[_ALPHA] * math.log(beta) - (prior[_ALPHA] - lost) * math.log(variance)
+        height -= beta / variance
+    return height
 
 
 def has_collapsed(prior: Floats, variances: Floats, x: Floats) -> bool:

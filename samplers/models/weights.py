@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel
+from online_relabel.compiling import inlined
 
 from .conditionals import Source, gamma
 
@@ -15,7 +13,7 @@ COUNT = 0  # the first statistic of every family
 _LEAST_WEIGHT = 1e-200  # keeps logarithms finite
 
 
-@kernel
+@inlined
 def update_weights(statistics: Floats, concentration: float, rng: Source, weights: Floats) -> None:
     """Draw from Dirichlet(concentration + counts), or take its mode."""
     total, lost = 0.0, _lost(concentration)
@@ -29,26 +27,29 @@ def update_weights(statistics: Floats, concentration: float, rng: Source, weight
         weights[j] = max(weights[j] / total, _LEAST_WEIGHT)
 
 
-@kernel
+@inlined
 def write_weight_scales(weights: Floats, n: int, scales: Floats) -> None:
     """Count a change against the weight, plus one observation."""
     for j in range(len(weights)):
         scales[j] = weights[j] + 1.0 / n
 
 
-@kernel
+@inlined
 def log_weighted(weight: float, height: float) -> float:
     """Return log(weight × height), which is finite even for a weight of zero."""
     return math.log(max(weight, _LEAST_WEIGHT) * height)
 
 
+@inlined
 def log_weight_prior(weights: Floats, concentration: float) -> float:
     """Return the log of the density that ascents climb, up to a constant."""
-    power = concentration - _lost(float(concentration))
-    return float(power * np.log(np.maximum(weights, _LEAST_WEIGHT)).sum())
+    height = 0.0
+    for weight in weights:
+        height += (concentration - _lost(concentration)) * log_weighted(weight, 1.0)
+    return height
 
 
-@kernel
+@inlined
 def _lost(concentration: float) -> float:
     """Below 1 the Dirichlet density has no mode, so ascents use that of the log ratios."""
     return 1.0 if concentration >= 1.0 else 0.0

@@ -14,7 +14,7 @@ from online_relabel.step import State
 from online_relabel.store import metadata
 
 from ..chain import Chain, multiples
-from ..keeper import Keeper
+from ..keeper import Keeper, new_keeper
 from ..loop import Tally
 from ..rounds import Ensemble
 from ..run import Run, StopReason
@@ -124,7 +124,8 @@ def _restore_labels(ensemble: Ensemble, arrays: Mapping[str, Any], is_labelling:
 
 def _restore_results(run: Run, arrays: Mapping[str, Any], header: Mapping[str, Any]) -> None:
     plan, stride = run._ensemble.plan, int(header["kept_stride"])
-    kept = {n: _like(x, arrays, f"kept.{n}", grown=1) for n, x in run._keeper.arrays.items()}
+    fresh = new_keeper(plan, run.model._layout.size, run.model.k, arrays["kept.modes"].shape[2] > 0)
+    kept = {name: _like(x, arrays, f"kept.{name}", grown=1) for name, x in fresh.arrays.items()}
     rows = multiples(stride, 0, run._ensemble.drawn) if plan.keep else 0
     if stride % plan.thin or any(array.shape[1] != rows for array in kept.values()):
         raise ValueError("its kept draws do not match its length")

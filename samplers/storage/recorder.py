@@ -94,8 +94,8 @@ class Recorder:
     def _append(self, kept: Sequence[Kept]) -> None:
         for chain, each in enumerate(kept):
             parameters = self._run.model._layout.unpack(each.values).values()
-            labels = [each.permutations, each.z] if each.z.shape[1] else [each.permutations]
-            self._appender.append(chain, [*parameters, *labels])
+            z = [each.z] if each.z.shape[1] else []
+            self._appender.append(chain, [*parameters, each.permutations, *each.modes.T, *z])
 
 
 def create(path: Path, run: Run) -> Recorder:
@@ -151,9 +151,8 @@ def _require_run(path: Path) -> dict[str, Any]:
 
 
 def _fields(run: Run) -> list[Field]:
-    return draw_fields(
-        run.model._layout, True, (run.model.n,) if run._ensemble.plan.store_z else None
-    )
+    z_shape = (run.model.n,) if run._ensemble.plan.store_z else None
+    return draw_fields(run.model._layout, True, run.draw_modes is not None, z_shape)
 
 
 def _stored_counts(run: Run) -> list[int]:

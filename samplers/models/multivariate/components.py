@@ -9,7 +9,8 @@ from __future__ import annotations
 import math
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel, summing_kernel
+from online_relabel.compiling import helper, inlined
+from online_relabel.lanes import LANES, load, multiply_add, spread, store, total
 from online_relabel.linear_algebra import (
     add_gram,
     cholesky,
@@ -21,6 +22,7 @@ from online_relabel.linear_algebra import (
 )
 from online_relabel.step import ModelData
 
+from .. import blocks
 from ..conditionals import Source, bartlett, lost_shape, multivariate_normal
 from ..weights import COUNT
 
@@ -39,40 +41,40 @@ def sizes(d: int) -> tuple[int, int]:
     return LOG_PEAK + 1 + d + _MATRICES * d * d, SPARE + 1 + d + d * d
 
 
-@kernel
+@inlined
 def constant_count(d: int) -> int:
     """Return where the family's own constants start."""
     return _SCALARS + _VECTORS * d
 
 
-@kernel
+@inlined
 def _split(data: ModelData, values: Floats) -> tuple[Floats, Floats]:
     k, d = len(data.terms), len(data.observations)
     return values[: k * d].reshape(k, d), values[k * d : k * d * (d + 1)].reshape(k, d, d)
 
 
-@kernel
+@inlined
 def _terms(data: ModelData, j: int) -> tuple[Floats, Floats]:
     """Return a component's mean and its stack of matrices."""
     d, rest = len(data.observations), data.terms[j, LOG_PEAK + 1 :]
     return rest[:d], rest[d:].reshape(_MATRICES, d, d)
 
 
-@kernel
+@inlined
 def _moments(statistics: Floats, d: int) -> tuple[Floats, Floats]:
     """Return the average and the scatter in one component's statistics."""
     rest = statistics[SPARE + 1 :]
     return rest[:d], rest[d:].reshape(d, d)
 
 
-@kernel
+@inlined
 def _prior(data: ModelData) -> tuple[Floats, Floats]:
     """Return the prior's scalars, and its rows."""
     d, constants = len(data.observations), data.constants
     return constants[:_SCALARS], constants[_SCALARS : constant_count(d)].reshape(_VECTORS, d)
 
 
-@kernel
+@helper
 def prepare(data: ModelData, values: Floats) -> None:
     """Write each component's unweighted log peak height, mean and whitener."""
     means, covariances = _split(data, values)
@@ -88,54 +90,53 @@ def prepare(data: ModelData, values: Floats) -> None:
         data.terms[j, LOG_PEAK] = log_peak
 
 
-@kernel
+@helper
 def log_joint(data: ModelData, start: int, width: int) -> None:
     """Write the log peak less half the squared length of each whitened observation."""
     k = len(data.terms)
     whitened = data.block[k]
     for j in range(k):
         (mean, matrices), row, log_peak = _terms(data, j), data.block[j], data.terms[j, LOG_PEAK]
-        for i in range(width):
-            row[i], whitened[i] = log_peak, 0.0
         for a in range(len(mean)):
-            for b in range(a):
+            for b in range(a + 1):
                 x, centre, slope = data.observations[b, start:], mean[b], matrices[_WHITENER, a, b]
-                for i in range(width):
-                    whitened[i] += slope * (x[i] - centre)
-            x, centre, slope = data.observations[a, start:], mean[a], matrices[_WHITENER, a, a]
-            for i in range(width):
-                row[i] -= 0.5 * (whitened[i] + slope * (x[i] - centre)) ** 2
-                whitened[i] = 0.0
+                for i in range(0, width, LANES):
+                    before = load(whitened, i) if b else spread(0.0)
+                    after = multiply_add(load(x, i) - centre, slope, before)
+                    if b < a:
+                        store(whitened, i, after)
+                    else:
+                        logs = load(row, i) if a else spread(log_peak)
+                        store(row, i, multiply_add(after * after, -0.5, logs))
 
 
-@summing_kernel
+@helper
 def accumulate(data: ModelData, start: int, width: int) -> None:
     """Add weighted products of x - mean, to the lower triangle. Raw products would cancel."""
     k, d = len(data.terms), len(data.observations)
     weighted = data.block[k]
     for j in range(k):
-        mean, row, count = _terms(data, j)[0], data.block[j], 0.0
+        mean, row = _terms(data, j)[0], data.block[j]
         sums, products = _moments(data.statistics[j], d)
-        for i in range(width):
-            count += row[i]
-        data.statistics[j, COUNT] += count
+        data.statistics[j, COUNT] += blocks.row_sum(row, width)
         for a in range(d):
-            x, centre, first, second = data.observations[a, start:], mean[a], 0.0, 0.0
-            for i in range(width):
-                gap = x[i] - centre
-                weighted[i] = row[i] * gap
-                first += row[i] * gap
-                second += row[i] * gap * gap
-            sums[a] += first
-            products[a, a] += second
+            x, centre = data.observations[a, start:], mean[a]
+            first = second = spread(0.0)
+            for i in range(0, width, LANES):
+                gap = load(x, i) - centre
+                product = load(row, i) * gap
+                store(weighted, i, product)
+                first, second = first + product, multiply_add(product, gap, second)
+            sums[a] += total(first)
+            products[a, a] += total(second)
             for b in range(a):
-                x, centre, cross = data.observations[b, start:], mean[b], 0.0
-                for i in range(width):
-                    cross += weighted[i] * (x[i] - centre)
-                products[a, b] += cross
+                x, centre, cross = data.observations[b, start:], mean[b], spread(0.0)
+                for i in range(0, width, LANES):
+                    cross = multiply_add(load(weighted, i), load(x, i) - centre, cross)
+                products[a, b] += total(cross)
 
 
-@kernel
+@helper
 def finish(data: ModelData) -> None:
     """Turn those sums to the average and the whole scatter matrix."""
     d = len(data.observations)
@@ -151,8 +152,8 @@ def finish(data: ModelData) -> None:
             sums[a] = mean[a] + share * sums[a]
 
 
-@kernel
-def write_deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
+@helper
+def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
     """Write minus the log joint of each label's observations under each prepared component."""
     d = len(data.observations)
     for j in range(len(cost)):
@@ -170,7 +171,7 @@ def write_deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
             cost[label, j] = 0.5 * squares - count * data.terms[j, LOG_PEAK]
 
 
-@kernel
+@helper
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update β, then each component's mean and covariance."""
     means, covariances = _split(data, values)
@@ -181,7 +182,34 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
         _update_covariance(data, j, beta, means[j], rng, covariances[j])
 
 
-@kernel
+@helper
+def log_prior(data: ModelData, values: Floats) -> float:
+    """Return the log density of the means and precisions, with β at its best unless it is fixed."""
+    (prior, rows), k, d = _prior(data), len(data.terms), len(data.observations)
+    shape, lost = (
+        prior[_PRECISION_SHAPE] + (d - 1) / 2,
+        lost_shape(prior[_PRECISION_SHAPE]) * (d + 1) / 2,
+    )
+    rate, height = _terms(data, 0)[1][_WORK], 0.0
+    write_diagonal(rows[_BETA_RATE], rate)
+    for j in range(k):
+        mean, matrices = _terms(data, j)
+        add_gram(matrices[_WHITENER], 1.0, rate)
+        for a in range(d):
+            height += 2 * (shape - lost) * math.log(matrices[_WHITENER, a, a])
+            height -= 0.5 * rows[_KAPPA, a] * (mean[a] - rows[_XI, a]) ** 2
+            for b in range(a + 1):  # the trace of a fixed β times the precision
+                height -= rows[_FIXED_BETA, b] * matrices[_WHITENER, a, b] ** 2
+    if not rows[_FIXED_BETA, 0]:
+        cholesky(rate)
+        for a in range(d):
+            height -= (
+                2 * (prior[_BETA_SHAPE] + (d - 1) / 2 + k * shape - lost) * math.log(rate[a, a])
+            )
+    return height
+
+
+@helper
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Count changes against each component's own sds."""
     covariances, (of_means, of_covariances) = _split(data, values)[1], _split(data, scales)
@@ -192,7 +220,7 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
                 of_covariances[j, a, b] = of_covariances[j, b, a] = of_means[j, a] * of_means[j, b]
 
 
-@kernel
+@helper
 def _update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
     """Write β, which is Wishart with shape g + k α and rate h + Σ precisions, unless fixed."""
     (prior, rows), matrices = _prior(data), _terms(data, 0)[1]
@@ -214,7 +242,7 @@ def _update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
     add_gram(root, 1.0, beta)
 
 
-@kernel
+@helper
 def _update_mean(data: ModelData, j: int, rng: Source, mean: Floats) -> None:
     rows, matrices, count = _prior(data)[1], _terms(data, j)[1], data.statistics[j, COUNT]
     average, precision = _moments(data.statistics[j], len(mean))[0], matrices[_WORK]
@@ -227,7 +255,7 @@ def _update_mean(data: ModelData, j: int, rng: Source, mean: Floats) -> None:
         mean[a] += average[a]
 
 
-@kernel
+@helper
 def _update_covariance(
     data: ModelData, j: int, beta: Floats, mean: Floats, rng: Source, covariance: Floats
 ) -> None:
@@ -246,7 +274,7 @@ def _update_covariance(
         solve_lower(root, rate[a])
     for a in range(d):
         for b in range(a + 1):
-            total = least[a] if a == b else 0.0
+            entry = least[a] if a == b else 0.0
             for inner in range(d):
-                total += rate[a, inner] * rate[b, inner]
-            covariance[a, b] = covariance[b, a] = total
+                entry += rate[a, inner] * rate[b, inner]
+            covariance[a, b] = covariance[b, a] = entry

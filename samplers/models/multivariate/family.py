@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel
+from online_relabel.compiling import inlined
 from online_relabel.step import ModelData
 
 from ..conditionals import Source
-from ..weights import log_weighted, update_weights, write_weight_scales
+from ..weights import log_weight_prior, log_weighted, update_weights, write_weight_scales
 from . import components
 
 log_joint, accumulate, finish = components.log_joint, components.accumulate, components.finish
+deviance = components.deviance
 
 
-@kernel
+@inlined
 def prepare(data: ModelData, values: Floats) -> None:
     """Prepare the components, and weigh them."""
     k = len(data.terms)
@@ -22,14 +23,7 @@ def prepare(data: ModelData, values: Floats) -> None:
         data.terms[j, components.LOG_PEAK] += log_weighted(values[j], 1.0)
 
 
-@kernel
-def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
-    """Write minus the log joint of each label's observations under each component."""
-    prepare(data, values)
-    components.write_deviance(data, statistics, cost)
-
-
-@kernel
+@inlined
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update the weights, then the components."""
     k = len(data.terms)
@@ -37,7 +31,14 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
     components.update(data, values[k:], rng)
 
 
-@kernel
+@inlined
+def log_prior(data: ModelData, values: Floats) -> float:
+    """Return the log density of the weights and the components."""
+    k, concentration = len(data.terms), data.constants[components.CONCENTRATION]
+    return log_weight_prior(values[:k], concentration) + components.log_prior(data, values[k:])
+
+
+@inlined
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Write what counts as a large change in each value."""
     k = len(data.terms)

@@ -10,7 +10,6 @@ from online_relabel.arrays import Floats
 from online_relabel.checks import InputError
 from online_relabel.packing import Shapes
 
-from ..conditionals import lost_shape
 from ..mixture import Mixture
 from ..observations import require_independent_columns, weighted_averages
 from ..prior import PriorChoice, per_dimension, scaled_prior
@@ -60,24 +59,6 @@ class GaussianMixture(Mixture):
         means = centre + sds * scattered_points((self._points - centre) / sds, self.k, rng)
         covariance = np.diag((rng.uniform(0.5, 1) * sds) ** 2 / self.k)
         return {"mean": means, "covariance": np.tile(covariance, (self.k, 1, 1))}
-
-    def _log_prior(self, params: dict[str, Any]) -> float:
-        """Return the log density of the means and precisions, with β at its best."""
-        prior, d = self.prior, len(self._ranges)
-        shape, lost = (
-            prior.precision_shape + (d - 1) / 2,
-            lost_shape(prior.precision_shape) * (d + 1) / 2,
-        )
-        units = np.outer(self._ranges, self._ranges)  # in which pseudo-inverses are safe
-        precisions = np.linalg.pinv(params["covariance"] / units, hermitian=True).sum(axis=0)
-        total = -(shape - lost) * np.linalg.slogdet(params["covariance"])[1].sum()
-        total -= (((params["mean"] - self._centre) / self._sd) ** 2).sum() / 2
-        if prior.beta is not None:
-            return float(total - (self._beta * (precisions / units).diagonal()).sum())
-        power = prior.beta_shape + (d - 1) / 2 + self.k * shape - lost
-        return float(
-            total - power * np.linalg.slogdet(np.diag(self._beta_rate) * units + precisions)[1]
-        )
 
     def _statistics(self, weights: Floats) -> Floats:
         rows = []

@@ -14,7 +14,6 @@ from ..observations import table_data
 from ..prior import PriorChoice
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights
-from ..weights import log_weight_prior
 from . import family
 from .gaussians import GaussianMixture
 
@@ -55,8 +54,3 @@ class MultivariateNormalMixture(GaussianMixture):
 
     def _dispersed(self, rng: np.random.Generator) -> Params:
         return {"weight": dispersed_weights(self.k, rng), **self._starting_components(rng)}
-
-    def _log_prior(self, params: dict[str, Any]) -> float:
-        return log_weight_prior(params["weight"], self.prior.concentration) + super()._log_prior(
-            params
-        )

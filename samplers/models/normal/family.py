@@ -8,12 +8,20 @@ from __future__ import annotations
 import math
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel, summing_kernel
+from online_relabel.compiling import inlined
+from online_relabel.lanes import LANES, load, multiply_add, spread, store, total
 from online_relabel.step import ModelData
 
 from ..conditionals import Source, normal
-from ..variances import CONCENTRATION, CONSTANTS, SQUARES, update_beta, update_variances
-from ..weights import COUNT, log_weighted, update_weights, write_weight_scales
+from ..variances import (
+    CONCENTRATION,
+    CONSTANTS,
+    SQUARES,
+    log_variance_prior,
+    update_beta,
+    update_variances,
+)
+from ..weights import COUNT, log_weight_prior, log_weighted, update_weights, write_weight_scales
 
 _XI, _KAPPA = CONSTANTS, CONSTANTS + 1  # the means' prior mean and precision
 LOG_PEAK, MEAN, HALF_PRECISION, TERMS = range(4)
@@ -21,59 +29,61 @@ LOG_PEAK, MEAN, HALF_PRECISION, TERMS = range(4)
 AVERAGE, MASS, STATISTICS = range(SQUARES + 1, SQUARES + 4)
 
 
-@kernel
+@inlined
 def split(values: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the weights, means and variances."""
     k = len(values) // 3
     return values[:k], values[k : 2 * k], values[2 * k : 3 * k]
 
 
-@kernel
+@inlined
 def prepare(data: ModelData, values: Floats) -> None:
     """Write each component's log peak height, mean and half precision."""
     weights, means, variances = split(values)
     for j in range(len(weights)):
         half_precision = 0.5 / variances[j]
-        data.terms[j, LOG_PEAK] = log_weighted(weights[j], math.sqrt(half_precision / math.pi))
+        data.terms[j, LOG_PEAK] = log_weighted(
+            weights[j], math.sqrt(half_precision * (1 / math.pi))
+        )
         data.terms[j, MEAN] = means[j]
         data.terms[j, HALF_PRECISION] = half_precision
 
 
-@kernel
+@inlined
 def log_joint(data: ModelData, start: int, width: int) -> None:
     """Write log(weight_j N(x_i | mean_j, variance_j)) to the block."""
     x = data.observations[0, start:]
     for j in range(len(data.terms)):
         terms, row = data.terms[j], data.block[j]
         log_peak, mean, half_precision = terms[LOG_PEAK], terms[MEAN], terms[HALF_PRECISION]
-        for i in range(width):
-            row[i] = log_peak - half_precision * (x[i] - mean) ** 2
+        for i in range(0, width, LANES):
+            gap = load(x, i) - mean
+            store(row, i, multiply_add(gap * gap, -half_precision, log_peak))
 
 
-@kernel
+@inlined
 def accumulate(data: ModelData, start: int, width: int) -> None:
     """Add the block's weighted moments."""
     for j in range(len(data.terms)):
         data.statistics[j, COUNT] += add_moments(data, j, start, width)
 
 
-@summing_kernel
+@inlined
 def add_moments(data: ModelData, j: int, start: int, width: int) -> float:
     """Add weighted powers of x - mean, and return the mass. Raw powers would cancel."""
     x, mean, row = data.observations[0, start:], data.terms[j, MEAN], data.block[j]
-    mass = first = second = 0.0
-    for i in range(width):
-        gap = x[i] - mean
-        mass += row[i]
-        first += row[i] * gap
-        second += row[i] * gap * gap
-    data.statistics[j, MASS] += mass
-    data.statistics[j, AVERAGE] += first
-    data.statistics[j, SQUARES] += second
-    return mass
+    mass = first = second = spread(0.0)
+    for i in range(0, width, LANES):
+        weight, gap = load(row, i), load(x, i) - mean
+        weighted = weight * gap
+        mass, first, second = mass + weight, first + weighted, multiply_add(weighted, gap, second)
+    data.statistics[j, MASS] += total(mass)
+    data.statistics[j, AVERAGE] += total(first)
+    data.statistics[j, SQUARES] += total(second)
+    return total(mass)
 
 
-@kernel
+@inlined
 def finish(data: ModelData) -> None:
     """Turn those sums to the average, and the squares about it."""
     for j in range(len(data.terms)):
@@ -83,10 +93,9 @@ def finish(data: ModelData) -> None:
         sums[AVERAGE] = data.terms[j, MEAN] + offset
 
 
-@kernel
-def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+@inlined
+def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
     """Write minus the log joint of each label's observations under each component."""
-    prepare(data, values)
     for label in range(len(cost)):
         for j in range(len(cost)):
             terms = data.terms[j]
@@ -95,13 +104,13 @@ def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) 
             cost[label, j] = terms[HALF_PRECISION] * squares - log_peaks
 
 
-@kernel
+@inlined
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update β, weights, means and variances in turn (Richardson and Green 1997, section 3.2)."""
     values[-1] = update_components(data, values, rng)
 
 
-@kernel
+@inlined
 def update_components(data: ModelData, values: Floats, rng: Source) -> float:
     """Do so, and return β."""
     prior, (weights, means, variances) = data.constants, split(values)
@@ -118,7 +127,25 @@ def update_components(data: ModelData, values: Floats, rng: Source) -> float:
     return beta
 
 
-@kernel
+@inlined
+def log_prior(data: ModelData, values: Floats) -> float:
+    """Return the log density of the weights, means, precisions and β."""
+    weights, means, variances = split(values)
+    return log_prior_of(data.constants, weights, means, variances, values[-1])
+
+
+@inlined
+def log_prior_of(
+    prior: Floats, weights: Floats, means: Floats, variances: Floats, beta: float
+) -> float:
+    """Do so for this β, or for the best if it is 0."""
+    height = log_weight_prior(weights, prior[CONCENTRATION])
+    for mean in means:
+        height -= 0.5 * prior[_KAPPA] * (mean - prior[_XI]) ** 2
+    return height + log_variance_prior(prior, variances, beta)
+
+
+@inlined
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Count a mean's change against its component's sd, and other changes as ratios."""
     weights, _, variances = split(values)
@@ -129,6 +156,6 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     scales[-1] = values[-1]
 
 
-@kernel
+@inlined
 def _squares_about(statistics: Floats, mean: float) -> float:
     return float(statistics[SQUARES] + statistics[MASS] * (statistics[AVERAGE] - mean) ** 2)

@@ -76,9 +76,6 @@ class NormalMixture(UnivariateMixture):
         variances = np.resize(real_array("variance", params["variance"]), self.k).astype(np.float64)
         return {**params, "beta": update_beta(self._constants, variances, None)}
 
-    def _log_prior(self, params: dict[str, Any]) -> float:
-        return self._log_prior_of(*params.values())
-
     def _statistics(self, weights: Floats) -> Floats:
         counts, averages = weights.sum(axis=0), weighted_averages(self.x[:, None], weights)[:, 0]
         squares = (weights * (self.x[:, None] - averages) ** 2).sum(axis=0)

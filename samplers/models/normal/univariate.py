@@ -14,8 +14,7 @@ from ..mixture import Mixture
 from ..observations import univariate_data
 from ..prior import PriorChoice, per_dimension, scaled_prior
 from ..starts import dispersed_weights, scattered_points
-from ..variances import COLLAPSE, has_collapsed, log_variance_prior, variance_constants
-from ..weights import log_weight_prior
+from ..variances import COLLAPSE, has_collapsed, variance_constants
 from . import family
 
 
@@ -45,13 +44,6 @@ class UnivariateMixture(Mixture):
             scattered_points(self.x[:, None], self.k, rng)[:, 0],
             sds,
         )
-
-    def _log_prior_of(
-        self, weights: Floats, locations: Floats, variances: Floats, beta: float | None = None
-    ) -> float:
-        squares = float((((locations - self._centre) / self._sd) ** 2).sum())
-        weight_part = log_weight_prior(weights, self.prior.concentration)
-        return weight_part - squares / 2 + log_variance_prior(self._constants, variances, beta)
 
     def _collapse_warning(self, variances: Floats) -> str | None:
         return COLLAPSE if has_collapsed(self._constants, variances, self.x) else None

@@ -8,11 +8,12 @@ from __future__ import annotations
 import math
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel, summing_kernel
+from online_relabel.compiling import inlined
 from online_relabel.step import ModelData
 
+from .. import blocks
 from ..conditionals import Source, gamma, lost_shape
-from ..weights import COUNT, log_weighted, update_weights, write_weight_scales
+from ..weights import COUNT, log_weight_prior, log_weighted, update_weights, write_weight_scales
 
 _CONCENTRATION, _SHAPE, _RATE = range(3)  # a concentration of 0 means that the weights are known
 _OFFSET, _LOG_RATE, TERMS = range(3)
@@ -20,7 +21,7 @@ _TOTAL, _LOG_FACTORIALS, STATISTICS = range(COUNT + 1, COUNT + 4)  # ascents nee
 _RATE_LIMITS = 1e-100, 1e100
 
 
-@kernel
+@inlined
 def prepare(data: ModelData, values: Floats) -> None:
     """Write the log density's two coefficients."""
     k = len(data.terms)
@@ -29,7 +30,7 @@ def prepare(data: ModelData, values: Floats) -> None:
         data.terms[j, _LOG_RATE] = math.log(values[k + j])
 
 
-@kernel
+@inlined
 def log_joint(data: ModelData, start: int, width: int) -> None:
     """Write log(weight_j Poisson(x_i | rate_j)) to the block."""
     x, log_factorial = data.observations[0, start:], data.observations[1, start:]
@@ -39,23 +40,18 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
             row[i] = offset + x[i] * log_rate - log_factorial[i]
 
 
-@summing_kernel
+@inlined
 def accumulate(data: ModelData, start: int, width: int) -> None:
     """Add the weighted number and total of the counts."""
     x = data.observations[0, start:]
     for j in range(len(data.terms)):
-        row, count, total = data.block[j], 0.0, 0.0
-        for i in range(width):
-            count += row[i]
-            total += row[i] * x[i]
-        data.statistics[j, COUNT] += count
-        data.statistics[j, _TOTAL] += total
+        data.statistics[j, COUNT] += blocks.row_sum(data.block[j], width)
+        data.statistics[j, _TOTAL] += blocks.dot(data.block[j], x, width)
 
 
-@kernel
-def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+@inlined
+def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
     """Write minus the log joint of each label's observations under each component."""
-    prepare(data, values)
     for label in range(len(cost)):
         sums = statistics[label]
         for j in range(len(cost)):
@@ -63,7 +59,7 @@ def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) 
             cost[label, j] = sums[_LOG_FACTORIALS] - fit
 
 
-@kernel
+@inlined
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update the weights, unless they are known, and the rates."""
     prior, k = data.constants, len(data.terms)
@@ -77,7 +73,17 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
         values[k + j] = min(max(rate, _RATE_LIMITS[0]), _RATE_LIMITS[1])
 
 
-@kernel
+@inlined
+def log_prior(data: ModelData, values: Floats) -> float:
+    """Return the log density of the rates, and of the weights unless they are known."""
+    prior, k = data.constants, len(data.terms)
+    height = log_weight_prior(values[:k], prior[_CONCENTRATION])
+    for rate in values[k:]:
+        height += (prior[_SHAPE] - lost_shape(prior[_SHAPE])) * math.log(rate) - prior[_RATE] * rate
+    return height
+
+
+@inlined
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Count a rate's change against its component's sd."""
     k = len(data.terms)

@@ -12,13 +12,11 @@ from numpy.typing import ArrayLike
 from online_relabel.arrays import Floats, Params
 from online_relabel.checks import InputError, real_array, whole_number
 
-from ..conditionals import lost_shape
 from ..mixture import Mixture
 from ..observations import univariate_data
 from ..prior import check_fields
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights, scattered_points
-from ..weights import log_weight_prior
 from . import family
 
 _LARGEST_COUNT = 1e12  # beyond it, rounding in x log(rate) would show in the probabilities
@@ -115,13 +113,6 @@ class PoissonMixture(Mixture):
 
     def _completed(self, params: Params) -> Params:
         return params if self.weights is None else {"weight": self.weights, **params}
-
-    def _log_prior(self, params: dict[str, Any]) -> float:
-        prior, rates = self.prior, params["rate"]
-        total = ((prior.shape - lost_shape(prior.shape)) * np.log(rates) - prior.rate * rates).sum()
-        if self.weights is None:
-            total += log_weight_prior(params["weight"], prior.concentration)
-        return float(total)
 
     def _statistics(self, weights: Floats) -> Floats:
         return np.column_stack([weights.sum(axis=0), (self._observations[:, : self.n] @ weights).T])

@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import kernel
+from online_relabel.compiling import helper, inlined
+from online_relabel.lanes import padded
 from online_relabel.step import ModelData
 from online_relabel.vector_math import uniform
 
@@ -26,16 +27,18 @@ _METROPOLIS_STEPS = 10  # they cost nothing beside a sweep
 _LIFT = -1  # the last term of component 0 is working memory; it holds exp(κ) during a sweep
 
 log_joint, accumulate, finish = components.log_joint, components.accumulate, components.finish
+# The labels' own part of the deviance is the same in any order, and ascents leave κ alone.
+deviance, log_prior = components.deviance, components.log_prior
 
 
-@kernel
+@inlined
 def prepare(data: ModelData, values: Floats) -> None:
     """Prepare the components. They have no weights."""
     components.prepare(data, values)
     data.terms[0, _LIFT] = math.exp(values[-1])
 
 
-@kernel
+@helper
 def allocate(
     data: ModelData, start: int, count: int, key: np.uint64, rng: np.random.Generator, z: Ints
 ) -> None:
@@ -59,17 +62,10 @@ def allocate(
         c += 1
         if c == sides[2]:
             a, b, c = (a, b + 1, 0) if b + 1 < sides[1] else (a + 1, 0, 0)
-    accumulate(data, start, blocks.padded(count))
+    accumulate(data, start, padded(count))
 
 
-@kernel
-def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
-    """Write the components' part of the deviance; the labels' own is the same in any order."""
-    prepare(data, values)
-    components.write_deviance(data, statistics, cost)
-
-
-@kernel
+@inlined
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update the components, then κ by Metropolis. An ascent leaves κ alone."""
     components.update(data, values, rng)
@@ -77,21 +73,21 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
         values[-1] = _draw_kappa(data, values[-1], rng)
 
 
-@kernel
+@inlined
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Write what counts as a large change in each value."""
     components.write_scales(data, values, scales)
     scales[-1] = 1.0
 
 
-@kernel
+@inlined
 def _own_constants(data: ModelData) -> tuple[Floats, Floats]:
     """Return the settings, and the table."""
     own = data.constants[components.constant_count(len(data.observations)) :]
     return own[:_TABLE], own[_TABLE:]
 
 
-@kernel
+@inlined
 def _draw_label(odds: Floats, k: int, i: int, share: float) -> int:
     """Draw from column i, and leave the label's indicator there."""
     rest, label = 0.0, 0
@@ -106,7 +102,7 @@ def _draw_label(odds: Floats, k: int, i: int, share: float) -> int:
     return label
 
 
-@kernel
+@helper
 def _draw_kappa(data: ModelData, kappa: float, rng: np.random.Generator) -> float:
     (own, table), agreements = _own_constants(data), 0.0
     least, largest = own[_LEAST_KAPPA], own[_LARGEST_KAPPA]

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import kernel
+from online_relabel.compiling import inlined, kernel
 from online_relabel.vector_math import new_key, uniform
 
 Sides = tuple[int, int, int]
@@ -106,7 +106,7 @@ def swendsen_wang(
     return agreements / sweeps
 
 
-@kernel
+@inlined
 def _join(parents: Ints, first: int, second: int) -> None:
     while parents[first] != parents[second]:  # Rem's algorithm
         if parents[first] < parents[second]:

@@ -10,12 +10,21 @@ from __future__ import annotations
 import math
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import kernel, summing_kernel
+from online_relabel.compiling import helper, inlined
+from online_relabel.lanes import LANES, load, store
 from online_relabel.step import ModelData
 
+from .. import blocks
 from ..conditionals import Source, multivariate_normal
-from ..variances import CONCENTRATION, CONSTANTS, SQUARES, update_beta, update_variances
-from ..weights import COUNT, log_weighted, update_weights, write_weight_scales
+from ..variances import (
+    CONCENTRATION,
+    CONSTANTS,
+    SQUARES,
+    log_variance_prior,
+    update_beta,
+    update_variances,
+)
+from ..weights import COUNT, log_weight_prior, log_weighted, update_weights, write_weight_scales
 
 # Constants: those of `variances`, the slopes' prior mean, then these p × p matrices.
 _TO_SLOPES, _FROM_SLOPES, _PRIOR_PRECISION, _MATRICES = range(4)
@@ -29,25 +38,25 @@ def sizes(p: int) -> tuple[int, int]:
     return _SLOPES + p + p * p, SQUARES + 1 + 2 * p + p * p
 
 
-@kernel
+@inlined
 def _split(data: ModelData, values: Floats) -> tuple[Floats, Floats, Floats]:
     k = len(data.terms)
     return values[:k], values[k:-k].reshape(k, len(data.observations) - 1), values[-k:]
 
 
-@kernel
+@inlined
 def _prior(data: ModelData) -> tuple[Floats, Floats]:
     p, rest = len(data.observations) - 1, data.constants[CONSTANTS:]
     return rest[:p], rest[p:].reshape(_MATRICES, p, p)
 
 
-@kernel
+@inlined
 def _sums(statistics: Floats, p: int) -> tuple[Floats, Floats, Floats]:
     rest = statistics[SQUARES + 1 :]
     return rest[:p], rest[p : 2 * p], rest[2 * p :].reshape(p, p)
 
 
-@kernel
+@inlined
 def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
     for row in range(len(matrix)):
         out[row] = 0.0
@@ -55,7 +64,7 @@ def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
             out[row] += matrix[row, column] * vector[column]
 
 
-@kernel
+@helper
 def prepare(data: ModelData, values: Floats) -> None:
     """Write each component's log peak height, half precision and slopes."""
     weights, coefficients, variances = _split(data, values)
@@ -66,7 +75,7 @@ def prepare(data: ModelData, values: Floats) -> None:
         _multiply(_prior(data)[1][_TO_SLOPES], coefficients[j], terms[_SLOPES:])
 
 
-@kernel
+@inlined
 def _write_residuals(data: ModelData, j: int, start: int, width: int, out: Floats) -> None:
     y = data.observations[-1, start:]
     for i in range(width):
@@ -77,7 +86,7 @@ def _write_residuals(data: ModelData, j: int, start: int, width: int, out: Float
             out[i] -= slope * x[i]
 
 
-@kernel
+@inlined
 def log_joint(data: ModelData, start: int, width: int) -> None:
     """Write log(weight_j N(y_i | x_iᵀ coefficients_j, variance_j)) to the block."""
     for j in range(len(data.terms)):
@@ -91,42 +100,42 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
             row[i] = log_peak - half_precision * row[i] ** 2
 
 
-@kernel
+@helper
 def accumulate(data: ModelData, start: int, width: int) -> None:
     """Add weighted products of the predictors and the residuals."""
     k, p = len(data.terms), len(data.observations) - 1
-    residuals = data.block[k]
+    residuals, weighted = data.block[k], data.block[k + 1]
     for j in range(k):
         row, statistics = data.block[j], data.statistics[j]
-        pivot, moments, gram = _sums(statistics, p)
+        _, moments, gram = _sums(statistics, p)
         _write_residuals(data, j, start, width, residuals)
-        statistics[COUNT] += _total(row, width)
-        statistics[SQUARES] += _product(row, residuals, residuals, width)
+        _write_product(row, residuals, width, weighted)
+        statistics[COUNT] += blocks.row_sum(row, width)
+        statistics[SQUARES] += blocks.dot(weighted, residuals, width)
         for a in range(p):
-            x, pivot[a] = data.observations[a, start:], data.terms[j, _SLOPES + a]
-            moments[a] += _product(row, x, residuals, width)
+            _write_product(row, data.observations[a, start:], width, weighted)
+            moments[a] += blocks.dot(weighted, residuals, width)
             for b in range(a + 1):
-                gram[a, b] += _product(row, x, data.observations[b, start:], width)
+                gram[a, b] += blocks.dot(weighted, data.observations[b, start:], width)
                 gram[b, a] = gram[a, b]
 
 
-@summing_kernel
-def _total(weights: Floats, width: int) -> float:
-    total = 0.0
-    for i in range(width):
-        total += weights[i]
-    return total
+@inlined
+def finish(data: ModelData) -> None:
+    """Note the slopes that the residuals were taken from."""
+    for j in range(len(data.terms)):
+        pivot = _sums(data.statistics[j], len(data.observations) - 1)[0]
+        for a in range(len(pivot)):
+            pivot[a] = data.terms[j, _SLOPES + a]
 
 
-@summing_kernel
-def _product(weights: Floats, first: Floats, second: Floats, width: int) -> float:
-    total = 0.0
-    for i in range(width):
-        total += weights[i] * first[i] * second[i]
-    return total
+@inlined
+def _write_product(first: Floats, second: Floats, width: int, out: Floats) -> None:
+    for i in range(0, width, LANES):
+        store(out, i, load(first, i) * load(second, i))
 
 
-@kernel
+@helper
 def _squares_about(statistics: Floats, slopes: Floats, p: int) -> float:
     (pivot, moments, gram), squares = _sums(statistics, p), statistics[SQUARES]
     for a in range(p):
@@ -137,10 +146,9 @@ def _squares_about(statistics: Floats, slopes: Floats, p: int) -> float:
     return float(max(squares, 0.0))
 
 
-@kernel
-def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+@inlined
+def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
     """Write minus the log joint of each label's observations under each component."""
-    prepare(data, values)
     for label in range(len(cost)):
         for j in range(len(cost)):
             terms = data.terms[j]
@@ -149,7 +157,7 @@ def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) 
             cost[label, j] = terms[_HALF_PRECISION] * squares - log_peaks
 
 
-@kernel
+@helper
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update β, weights, coefficients and variances in turn."""
     weights, coefficients, variances = _split(data, values)
@@ -173,7 +181,21 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
     update_variances(data.constants, data.statistics, beta, rng, variances)
 
 
-@kernel
+@helper
+def log_prior(data: ModelData, values: Floats) -> float:
+    """Return the log density of the weights, slopes and precisions, with β at its best."""
+    (weights, _, variances), (centre, matrices) = _split(data, values), _prior(data)
+    height = log_weight_prior(weights, data.constants[CONCENTRATION])
+    for j in range(len(weights)):
+        slopes = data.terms[j, _SLOPES:]
+        for a in range(len(centre)):
+            for b in range(len(centre)):
+                gaps = (slopes[a] - centre[a]) * (slopes[b] - centre[b])
+                height -= 0.5 * matrices[_PRIOR_PRECISION, a, b] * gaps
+    return height + log_variance_prior(data.constants, variances, 0.0)
+
+
+@helper
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Count a coefficient's change against what moves the fit by one residual sd."""
     (weights, _, variances), from_slopes = _split(data, values), _prior(data)[1][_FROM_SLOPES]

@@ -16,8 +16,7 @@ from ..observations import require_independent_columns, table_data, univariate_d
 from ..prior import NormalPrior, PriorChoice, per_dimension, scaled_prior
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights
-from ..variances import COLLAPSE, has_collapsed, log_variance_prior, variance_constants
-from ..weights import log_weight_prior
+from ..variances import COLLAPSE, has_collapsed, variance_constants
 from . import family
 
 _COLLINEAR = 1e-11  # of a column's size
@@ -131,12 +130,6 @@ class RegressionMixture(Mixture):
             "coefficients": np.array(lines) @ self._from_slopes.T,
             "variance": np.full(self.k, np.mean(nearest**2)),
         }
-
-    def _log_prior(self, params: dict[str, Any]) -> float:
-        gaps = params["coefficients"] @ self._to_slopes.T - self._centre
-        total = log_weight_prior(params["weight"], self.prior.concentration)
-        total += log_variance_prior(self._constants, params["variance"])
-        return float(total - (gaps @ self._precision * gaps).sum() / 2)
 
     def _statistics(self, weights: Floats) -> Floats:
         rows = []

@@ -11,11 +11,12 @@ import math
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import kernel
+from online_relabel.compiling import inlined
+from online_relabel.lanes import padded
 from online_relabel.step import ModelData
 
 from .. import blocks
-from ..conditionals import Source
+from ..conditionals import Source, gamma
 from ..normal import family as normal
 from ..normal.family import HALF_PRECISION, LOG_PEAK, MEAN, split
 from ..weights import COUNT, log_weighted, write_weight_scales
@@ -23,7 +24,7 @@ from ..weights import COUNT, log_weighted, write_weight_scales
 finish = normal.finish
 
 
-@kernel
+@inlined
 def prepare(data: ModelData, values: Floats) -> None:
     """Write each component's log peak height, location and half precision."""
     (weights, locations, scales), df = split(values), data.constants[-1]
@@ -34,7 +35,7 @@ def prepare(data: ModelData, values: Floats) -> None:
         data.terms[j, HALF_PRECISION] = 0.5 / scales[j] ** 2
 
 
-@kernel
+@inlined
 def log_joint(data: ModelData, start: int, width: int) -> None:
     """Write log(weight_j t(x_i | location_j, scale_j)) to the block."""
     x, df = data.observations[0, start:], data.constants[-1]
@@ -45,7 +46,7 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
             row[i] = log_peak - (df + 1) / 2 * math.log1p(slope * (x[i] - location) ** 2)
 
 
-@kernel
+@inlined
 def accumulate(data: ModelData, start: int, width: int) -> None:
     """Add the moments with each factor at its conditional mean."""
     x, df = data.observations[0, start:], data.constants[-1]
@@ -58,7 +59,7 @@ def accumulate(data: ModelData, start: int, width: int) -> None:
         normal.add_moments(data, j, start, width)
 
 
-@kernel
+@inlined
 def allocate(
     data: ModelData, start: int, count: int, key: np.uint64, rng: np.random.Generator, z: Ints
 ) -> None:
@@ -68,12 +69,12 @@ def allocate(
     for i in range(count):
         j = z[start + i]
         data.statistics[j, COUNT] += 1.0
-        data.block[j, i] = rng.standard_gamma((df + 1) / 2) / _factor_rate(data.terms[j], x[i], df)
+        data.block[j, i] = gamma((df + 1) / 2, 0.0, rng) / _factor_rate(data.terms[j], x[i], df)
     for j in range(k):
-        normal.add_moments(data, j, start, blocks.padded(count))
+        normal.add_moments(data, j, start, padded(count))
 
 
-@kernel
+@inlined
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update as for normal components, whose variances are the squared scales."""
     scales = split(values)[2]
@@ -84,7 +85,17 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
         scales[j] = math.sqrt(scales[j])
 
 
-@kernel
+@inlined
+def log_prior(data: ModelData, values: Floats) -> float:
+    """Return that of normal components, with β at its best."""
+    weights, locations, _ = split(values)
+    variances = data.statistics.reshape(data.statistics.size)[: len(weights)]  # as working memory
+    for j in range(len(weights)):
+        variances[j] = 0.5 / data.terms[j, HALF_PRECISION]
+    return normal.log_prior_of(data.constants, weights, locations, variances, 0.0)
+
+
+@inlined
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Count changes in a component's location and scale against that scale."""
     (weights, _, spreads), (of_weights, of_locations, of_spreads) = split(values), split(scales)
@@ -93,6 +104,6 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
         of_locations[j], of_spreads[j] = spreads[j], spreads[j] / 2
 
 
-@kernel
+@inlined
 def _factor_rate(terms: Floats, x: float, df: float) -> float:
     return float(df / 2 + terms[HALF_PRECISION] * (x - terms[MEAN]) ** 2)

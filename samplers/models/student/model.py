@@ -73,8 +73,5 @@ class StudentMixture(UnivariateMixture):
     def _dispersed(self, rng: np.random.Generator) -> Params:
         return dict(zip(self._layout.shapes, self._starting_components(rng), strict=True))
 
-    def _log_prior(self, params: dict[str, Any]) -> float:
-        return self._log_prior_of(params["weight"], params["location"], params["scale"] ** 2)
-
     def _trouble(self, params: dict[str, Any]) -> str | None:
         return self._collapse_warning(params["scale"] ** 2)
