@@ -3,6 +3,7 @@
 The names below are the public ones; the submodules are private.
 """
 
+from . import batch, measures, plot
 from .checks import InputError
 from .draw import Draw
 from .hooks.pymc import PyMCCallback
@@ -44,5 +45,8 @@ __all__ = [
     "Store",
     "VaryingK",
     "YaoLi",
+    "batch",
+    "measures",
+    "plot",
     "relabel",
 ]

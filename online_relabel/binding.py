@@ -34,6 +34,10 @@ class CompiledModel(ABC):
         """Return the kernels, with scratch memory for one thread."""
 
     @abstractmethod
+    def _write_log_probs(self, values: Floats, out: Floats) -> None:
+        """Write an (n, k) table for each row of checked values."""
+
+    @abstractmethod
     def _check_support(self, values: Floats) -> None:
         """Refuse values, or rows of them, that the model does not allow: a negative variance."""
 
@@ -74,6 +78,18 @@ class BoundModel:
         table = checks.log_probabilities("model.log_probs()", logs, self.layout.k)
         probabilities.make_finite(table)
         return table
+
+    def stacked_log_probs(self, values: Floats, n: int) -> Floats:
+        """Return (draws, n, k) for rows of checked values. The logs may be -inf."""
+        out = np.empty((len(values), n, self.layout.k))
+        if self.is_compiled:
+            self.model._write_log_probs(values, out)
+            return out
+        for row, table in zip(values, out, strict=True):
+            if len(logs := self.log_probs(row)) != n:
+                raise InputError(f"model.log_probs() gave {n} rows at first, then {len(logs)}.")
+            table[:] = logs
+        return out
 
     def log_posterior(self, values: Floats) -> float:
         """Return the objective of the ascent."""

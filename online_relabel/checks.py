@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from .arrays import Floats, Ints
 
-_SUM_TOLERANCE = 1e-3  # leaves room for probabilities that were rounded or held as float32
+SUM_TOLERANCE = 1e-3  # leaves room for probabilities that were rounded or held as float32
+MOST_COMPONENTS = 1000
 
 
 class InputError(ValueError):
@@ -34,6 +35,13 @@ def whole_number(name: str, value: Any, least: int) -> int:
     if not is_whole or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
+
+
+def component_count(k: Any) -> int:
+    """Return `k` if it is a number of components that the library handles."""
+    if (k := whole_number("k", k, least=1)) > MOST_COMPONENTS:
+        raise InputError(f"k must be at most {MOST_COMPONENTS}, not {k}.")
+    return k  # type: ignore[no-any-return]
 
 
 def chain_number(chain: Any, chains: int) -> int:
@@ -96,6 +104,20 @@ def permutation(value: Any, k: int) -> Ints:
     return order
 
 
+def permutations(name: str, value: Any) -> Ints:
+    """Return a copy of shape (draws, k) if the last axis of `value` holds permutations."""
+    array = real_array(name, value)
+    if array.ndim < 2 or not array.size:
+        raise InputError(f"{name} must have shape (draws, k), not {array.shape}.")
+    k = array.shape[-1]
+    orders = labels(name, array, k).reshape(-1, k)
+    if (is_bad := (np.sort(orders) != np.arange(k)).any(axis=1)).any():
+        raise InputError(
+            f"Row {is_bad.argmax()} of {name} does not hold each of 0 to {k - 1} once."
+        )
+    return orders
+
+
 def probabilities(name: str, value: Any, k: int) -> Floats:
     """Return a copy of `value` if it is (n, k) and each row is a distribution."""
     table = _observation_table(name, value, k)
@@ -103,7 +125,7 @@ def probabilities(name: str, value: Any, k: int) -> Floats:
         raise InputError(f"{name!r} has NaN or negative entries; it must hold probabilities.")
     sums = table.sum(axis=1)
     worst = int(np.abs(sums - 1).argmax())
-    if abs(sums[worst] - 1) > _SUM_TOLERANCE:
+    if abs(sums[worst] - 1) > SUM_TOLERANCE:
         raise InputError(
             f"Row {worst} of {name!r} sums to {sums[worst]:.6g}, not 1. Divide each row by its sum."
         )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Ints
-from .checks import InputError, listed
+from .checks import MOST_COMPONENTS, InputError, listed
 from .compiling import kernel
 from .packing import Arrays, Packing, Shapes
 
@@ -96,6 +96,11 @@ class Layout(Packing):
                     f"axes with axes=, such as axes={{{name!r}: ()}} for a shared parameter. "
                     "Allocations and probabilities go in Draw(params, z=..., probs=...)."
                 )
+        if k > MOST_COMPONENTS:
+            raise InputError(
+                f"{first!r} reads as {k} components, but the limit is {MOST_COMPONENTS}. If that "
+                "axis runs over something else, say so with axes=."
+            )
         if k == 0:
             raise InputError(f"{first!r} is empty; a mixture has at least one component.")
         return k

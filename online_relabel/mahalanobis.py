@@ -12,6 +12,7 @@ from .compiling import inlined, kernel
 
 # Enough for every labelling of eight components. Beyond that only overlapping ones need more.
 MOST_NODES = 110_000
+MOST_VALUES = 1000  # whose covariance is factored
 
 
 @kernel

@@ -8,6 +8,7 @@ from .arrays import Floats
 from .checks import InputError
 from .compiling import kernel
 from .draw import Draw
+from .lanes import LANES, lane, load, multiply_add, spread
 from .vector_math import exp_of_negative
 
 _LOG_UNDERFLOW = -745.0
@@ -65,15 +66,24 @@ def write_probabilities(log_probs: Floats, probs: Floats) -> None:
 
 
 @kernel
-def deviance(weights: Floats, log_probs: Floats, cost: Floats) -> None:
-    """Write ``-weights.T @ log_probs``, in O(nk) if the weights are hard labels."""
-    n, k = weights.shape
-    for label in range(k):
-        for component in range(k):
+def deviance(weights: Floats, logs: Floats, cost: Floats) -> None:
+    """Write ``-weights.T @ logs``, and zeros in any further columns of `cost`."""
+    (n, k), labels, done = logs.shape, len(cost), 0
+    for label in range(labels):
+        for component in range(cost.shape[1]):
             cost[label, component] = 0.0
-    for i in range(n):
-        for label in range(k):
+    if k <= LANES:  # a row at a time, but for the last few, where lanes would overrun the array
+        flat, done = logs.reshape(n * k), max(n - LANES // k, 0) & -2
+        for label in range(labels):
+            even = odd = spread(0.0)
+            for i in range(0, done, 2):
+                even = multiply_add(load(flat, i * k), weights[np.uint64(i), label], even)
+                odd = multiply_add(load(flat, i * k + k), weights[np.uint64(i + 1), label], odd)
+            for component in range(k):
+                cost[label, component] = -lane(even + odd, component)
+    for i in range(done, n):
+        for label in range(labels):
             weight = weights[i, label]
-            if weight != 0.0:
+            if weight != 0.0:  # so hard labels take O(nk)
                 for component in range(k):
-                    cost[label, component] -= weight * log_probs[i, component]
+                    cost[label, component] -= weight * logs[i, component]

@@ -13,6 +13,7 @@ import numpy as np
 from online_relabel import Draw, InputError, Relabeller
 from online_relabel.store.folder import PathLike, as_path, require_free
 
+from .budget import require_memory
 from .chain import Stretch, advance
 from .conduct import conduct
 from .keeper import Keeper
@@ -179,6 +180,7 @@ def resume(
             raise InputError(
                 f"draws is the new total of each chain, and they already have {ensemble.drawn:,}."
             )
+        require_memory(run.model, plan)
         ensemble.plan, run._keeper = plan, Keeper(plan, run._keeper.stride, run._keeper.arrays)
         with workers_for(executor, plan.chains) as workers:
             if changes:  # so that they outlast a kill

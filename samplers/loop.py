@@ -19,7 +19,7 @@ from online_relabel.monitor import clarity, moments
 from online_relabel.probabilities import make_finite
 from online_relabel.step import EcmStep, ModelData, ModelKernels, PackedDraw, State, Step
 
-from .models.skeleton import DRAW_ALLOCATIONS, DRAW_PARAMETERS, GENERATOR
+from .models.skeleton import DRAW_ALLOCATIONS, DRAW_PARAMETERS, GENERATOR, LOG_JOINT
 from .models.weights import COUNT
 
 LONGEST = np.iinfo(np.uint16).max  # draws in one call; narrow counts stay in cache
@@ -152,7 +152,7 @@ def _signature() -> Any:
     return types.void(
         DRAW_PARAMETERS,
         DRAW_ALLOCATIONS,
-        types.FunctionType(types.void(s.MODEL_DATA, s.VECTOR, s.MATRIX)),
+        LOG_JOINT,
         s.MODEL_DATA,
         GENERATOR,
         types.boolean,

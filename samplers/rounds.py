@@ -7,6 +7,7 @@ import numpy as np
 from online_relabel import InputError, Relabeller
 from online_relabel.arrays import ints
 
+from .budget import require_memory
 from .chain import Outcome, Stretch, advance, new_chain, new_tally
 from .hook import SharedLabels
 from .loop import LONGEST, Kept
@@ -26,6 +27,7 @@ class Ensemble:
     def __init__(self, model: Mixture, relabeller: Relabeller | None, plan: Plan) -> None:
         if not isinstance(model, Mixture):
             raise InputError(f"model must be a model such as NormalMixture(x, k), not {model!r}.")
+        require_memory(model, plan)
         self.model, self.plan, self.labels = model, plan, SharedLabels(relabeller, model, plan.seed)
         seeds = np.random.SeedSequence(plan.seed).spawn(plan.chains)
         self.chains = [new_chain(model, seed) for seed in seeds]

@@ -28,7 +28,9 @@ def test_prints_a_table_on_stdout_and_progress_on_stderr():
     result = fit("acidity", "-k", 2)
     assert result.exit_code == 0
     assert result.stdout.startswith("4 chains of 300 draws, labelled by YaoLi")
-    rows = {line.split()[0]: line.split()[1:] for line in result.stdout.splitlines()[3:-2]}
+    rows = {
+        line.split()[0]: line.split()[1:] for line in result.stdout.split("\n\n")[1].splitlines()
+    }
     assert float(rows["mean[1]"][0]) == pytest.approx(6.25, abs=0.1)
     assert "100%" in result.stderr
     assert "R-hat 1.0" in result.stderr
@@ -155,10 +157,10 @@ def assert_one_message(result, message):
         (b"", "empty"),
         (
             b"n,x\n1,2\n2,7\n3,1\n",
-            "'n' of data.csv counts the rows. Choose among 'n', 'x' with --column",
+            "data.csv counts the rows. Choose among 'n', 'x' with --column",
         ),
         (b"lake_id,x\n9,2\n2,7\n3,1\n", "named like row labels"),
-        (b",x\n9,2\n2,7\n3,1\n", "named like row labels"),
+        (b",x\n9,2\n9,7\n3,1\n", "named like row labels"),
         (b"9,172\n19,35\n9,48\n", "decimal comma"),
         (b"lake,x\na,2\nb,7\nc,1\n", "holds text"),
         (np.arange(99.0).tobytes(), "data.csv"),

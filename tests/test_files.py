@@ -324,8 +324,6 @@ def test_files_that_cannot_be_used(tmp_path):
     assert "give the index" in refused(DATA / "coda" / "CODAchain1.txt", "--params", "mu")
     third.write_bytes(gzip.compress(third.read_bytes())[:-50])
     assert f"{third} is cut short or damaged" in refused(third, "--params", "mu")
-    third.write_text('"mu.1";"mu.2"\n1,5;2,5\n')
-    assert "separated by commas" in refused(third, "--params", "mu")
     third.write_text("CHAIN,mu.1,mu.2\n1,0,5\n2,5,0\n")
     assert "each file counts as one chain" in command(third, "--params", "mu").stderr
     third.write_text("")

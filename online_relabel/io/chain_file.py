@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
+
+from ..checks import InputError
+from .dialect import Dialect
 
 
 class Rows(NamedTuple):
@@ -30,6 +33,7 @@ class ChainFile(Protocol):
     path: Path
     names: list[str]  # of all columns
     origin: str  # where those names stand, for messages
+    dialect: Dialect
     warm_up: int  # the first draws, which estimates leave out
 
     def read(self, columns: Sequence[int], count: int) -> Iterator[Rows]:
@@ -39,3 +43,15 @@ class ChainFile(Protocol):
     def writer(self, target: Path, columns: Sequence[int]) -> AbstractContextManager[Writer]:
         """Return a function that takes all that `read` yields, with cells replaced, in order."""
         ...
+
+
+def parts_of(
+    chain: ChainFile, columns: Sequence[int], count: int
+) -> Generator[tuple[Rows, Rows, Rows]]:
+    """Yield each stretch of a file whole, then the warm-up and the draws in it."""
+    seen = 0
+    for rows in chain.read(columns, count):
+        yield rows, *rows.split(max(chain.warm_up - seen, 0))
+        seen += len(rows.cells)
+    if seen <= chain.warm_up:
+        raise InputError(f"{chain.path} has no draws after {chain.warm_up} of warm-up.")

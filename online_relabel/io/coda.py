@@ -14,8 +14,8 @@ from typing import IO, NamedTuple
 
 from ..checks import InputError
 from .chain_file import Rows, Writer
-from .table import BYTE_ORDER_MARK
-from .text import is_gzipped, numbered_lines, reading, writing
+from .dialect import Dialect
+from .text import BYTE_ORDER_MARK, is_gzipped, numbered_lines, reading, writing
 
 _ENTRY = re.compile(r"\s*(\S.*?)\s+(\d+)\s+(\d+)\s*$")
 _LINE = re.compile(r"(\s*\S+\s+)(\S+)(\s*)$")  # the iteration, the value, the line ending
@@ -72,6 +72,8 @@ def chain_paths(index: Path) -> list[Path]:
 
 class CodaChain:
     """A `ChainFile` that is read at one place for each variable."""
+
+    dialect = Dialect(" ")
 
     def __init__(self, path: Path, index: Path, entries: Sequence[Entry]) -> None:
         self.path, self.names, self.warm_up = path, [entry.name for entry in entries], 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import islice
@@ -11,37 +12,40 @@ from typing import Any
 
 from ..checks import InputError
 from .chain_file import Rows, Writer
-from .table import BYTE_ORDER_MARK, is_above_header, is_between_rows, split_cells, split_names
-from .text import number, numbered_lines, writing
+from .dialect import is_no_row
+from .sniffing import Hints, sniff
+from .text import BYTE_ORDER_MARK, numbered_lines, writing
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
 _END_OF_WARM_UP = "# Adaptation terminated"
 
 
 class CsvChain:
-    """A `ChainFile` of comma-separated rows under a header."""
+    """A `ChainFile` of rows of cells."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        settings: dict[str, str] = {}
+    def __init__(self, path: Path, hints: Hints, names: Sequence[str] = ()) -> None:
         with closing(numbered_lines(path)) as lines:
-            for self._header_line, text in lines:
-                if not is_above_header(text):
-                    break
-                if setting := _SETTING.match(text.removeprefix(BYTE_ORDER_MARK)):
-                    settings.setdefault(*setting.groups())
-            else:
-                raise InputError(f"{path} has no header and no draws.")
-            self.names, self.origin = split_names(text), f"{path}, line {self._header_line}"
-            if "\0" in text or all(number(word) is not None for word in re.split(r"[,\s]+", text)):
-                raise InputError(
-                    f"{self.origin}: this is not a header of names in UTF-8. For CODA, give the "
-                    "index file."
-                )
-            if any(mark in name for name in self.names for mark in ";\t"):
-                raise InputError(
-                    f"{self.origin}: fields must be separated by commas, not ; or tabs."
-                )
+            form = sniff(lines, hints, path)
+        self.path, self.dialect, self._header_line = path, form.dialect, form.header_line
+        self.names = list(names or form.names or ())
+        self.origin = f"{path}, line {self._header_line}" if form.names else str(path)
+        if not self.names:
+            raise InputError(
+                f"{path} has no header. Name its columns with --names 'mu[1],mu[2]' or, for CODA, "
+                "give the index file."
+            )
+        if len(self.names) != form.width:
+            raise InputError(
+                f"--names has {len(self.names)} names, but {path} has {form.width} columns."
+            )
+        for note in form.notes:
+            warnings.warn(note, stacklevel=1)
+        with closing(numbered_lines(path)) as lines:
+            head = (
+                text.removeprefix(BYTE_ORDER_MARK) for _, text in islice(lines, self._header_line)
+            )
+            found = [setting.groups() for text in head if (setting := _SETTING.match(text))]
+            settings = dict(reversed(found))  # the first of each name counts
             self._is_stan = "stan_version_major" in settings
             self.warm_up = _saved_warm_up(settings, lines) if self._is_stan else 0
 
@@ -71,20 +75,20 @@ class CsvChain:
                 if isinstance(item, str):
                     file.write(item)
                     continue
-                cells, ending = item
+                cells, before, ending = item
                 for column, cell in zip(columns, next(replacements), strict=True):
                     cells[column] = cell
-                file.write(",".join(cells) + ending)
+                file.write(before + self.dialect.separator.join(cells) + ending)
 
         with writing(target, like=self.path) as file:
             yield write
 
     def _is_no_row(self, text: str) -> bool:
-        return is_between_rows(text) or (self._is_stan and text.startswith("#"))
+        return is_no_row(text) or (self._is_stan and text.startswith("#"))
 
-    def _split(self, line: int, text: str) -> tuple[list[str], str]:
-        body = text.rstrip("\r\n")
-        cells, ending = split_cells(body), text[len(body) :]
+    def _split(self, line: int, text: str) -> tuple[list[str], str, str]:
+        body, before = text.rstrip("\r\n"), BYTE_ORDER_MARK * text.startswith(BYTE_ORDER_MARK)
+        cells, ending = self.dialect.split(body.removeprefix(before)), text[len(body) :]
         if len(cells) != len(self.names):
             cause = "" if ending else " The file is cut short: remove this last line."
             raise InputError(
@@ -95,7 +99,7 @@ class CsvChain:
             raise InputError(
                 f"{self.path}, line {line}: the file is cut short. Remove this last line."
             )
-        return cells, ending
+        return cells, before, ending
 
 
 def _saved_warm_up(settings: dict[str, str], lines: Iterator[tuple[int, str]]) -> int:
@@ -108,7 +112,7 @@ def _saved_warm_up(settings: dict[str, str], lines: Iterator[tuple[int, str]]) -
     for _, text in lines:
         if text.startswith(_END_OF_WARM_UP):
             return rows
-        rows += not (text.startswith("#") or is_between_rows(text))
+        rows += not (text.startswith("#") or is_no_row(text))
     warm_up, thin = (
         settings.get("num_warmup", settings.get("warmup", "")),
         settings.get("thin", "1"),

@@ -3,28 +3,26 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
-from copy import deepcopy
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..checks import InputError
 from ..monitor.monitor import Monitor
-from ..relabeller import CompiledRelabeller
-from ..stack_labelling import label_stack
 from . import coda
-from .chain_file import ChainFile, Rows, Writer
+from .chain_file import ChainFile, Rows, Writer, parts_of
 from .csv_draws import CsvChain
+from .labellers import Batch, Streaming
 from .outputs import staged
 from .selection import Roles, Selection
+from .sniffing import Hints
 
 _CHUNK_CELLS = 100_000  # over all chains
-_PRIMING_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -39,6 +37,11 @@ class ChainFiles:
         """Every file that is read."""
         return [chain.path for chain in self.chains] + ([self.index] if self.index else [])
 
+    @property
+    def stretch(self) -> int:
+        """How many lines of each chain to read at a time."""
+        return max(_CHUNK_CELLS // (len(self.chains) * len(self.chains[0].names)), 1)
+
     def select(self, roles: Roles) -> Selection:
         """Find the variables, and warn of any that seem to have been forgotten."""
         selection = Selection(self.chains[0], roles)
@@ -46,8 +49,12 @@ class ChainFiles:
         return selection
 
 
-def open_chains(paths: Sequence[Path], burn_in: int = 0) -> ChainFiles:
+def open_chains(
+    paths: Sequence[Path], burn_in: int, hints: Hints, names: Sequence[str]
+) -> ChainFiles:
     """Recognise the files' format, and check that they belong together."""
+    if piped := [path for path in paths if path.exists() and not (path.is_file() or path.is_dir())]:
+        raise InputError(f"{piped[0]} is not a regular file, and draws are read more than once.")
     indices = [path for path in paths if coda.is_index(path)]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A file is named twice, and would count as two chains that agree.")
@@ -62,11 +69,11 @@ def open_chains(paths: Sequence[Path], burn_in: int = 0) -> ChainFiles:
             for path in named or coda.chain_paths(indices[0])
         ]
     else:
-        chains = [CsvChain(path) for path in paths]
+        chains = [CsvChain(path, hints, names) for path in paths]
     for chain in chains:
         chain.warm_up += burn_in
         for column, (ours, theirs) in enumerate(zip_longest(chain.names, chains[0].names), start=1):
-            if ours != theirs:
+            if ours is None or theirs is None or ours.casefold() != theirs.casefold():
                 raise InputError(
                     f"{chain.origin}: column {column} is {ours or 'missing'}, but in "
                     f"{chains[0].path} it is {theirs or 'missing'}. Chains need the same columns."
@@ -77,17 +84,16 @@ def open_chains(paths: Sequence[Path], burn_in: int = 0) -> ChainFiles:
 def relabel_files(
     files: ChainFiles,
     selection: Selection,
-    relabeller: CompiledRelabeller,
+    labeller: Streaming | Batch,
     out: Path | None = None,
     overwrite: bool = False,
 ) -> tuple[Monitor, Monitor]:
     """Return the parameters' estimates before and after relabelling; write the files to `out`."""
     chains, columns = files.chains, selection.columns
-    raw, relabelled = Monitor(len(chains)), Monitor(len(chains))
+    raw, relabelled, seen = Monitor(len(chains)), Monitor(len(chains)), 0
     raw._begin(selection.params)
     relabelled._begin(selection.params)
-    relabelled._begin_labels(selection.params, type(relabeller), selection.n)
-    count = max(_CHUNK_CELLS // (len(chains) * len(chains[0].names)), 1)
+    relabelled._begin_labels(selection.params, labeller.method, selection.n)
     with ExitStack() as stack:
         writers: list[Writer] = []
         if out is not None:
@@ -95,74 +101,36 @@ def relabel_files(
             writers = [stack.enter_context(c.writer(stage / c.path.name, columns)) for c in chains]
             if files.index:
                 shutil.copyfile(files.index, stage / files.index.name)
-        primed = _primed(relabeller, selection, chains[0], count)
-        relabeller = deepcopy(primed)
-        for turn in zip_longest(*(_parts(chain, columns, count) for chain in chains)):
-            for nth, (rows, warm_up, draws) in ((n, each) for n, each in enumerate(turn) if each):
-                cells: list[Sequence[str]] = []
-                if writers and warm_up.cells:
-                    cells += _warm_up_cells(primed, selection, chains[nth], warm_up)
-                if draws.cells:
-                    values, orders = _label(relabeller, selection, chains[nth], draws)
-                    raw._add_rows(nth, np.ascontiguousarray(values[:, : selection.params.size]))
-                    labels = selection.relabelled_z(values, orders)
-                    relabelled._add_labels(nth, orders, labels)
-                    relabelled._add_rows(nth, selection.relabelled_params(values, orders))
-                    if writers:
-                        cells += selection.relabelled_cells(draws, values, orders)
+        for turn in zip_longest(*(parts_of(chain, columns, files.stretch) for chain in chains)):
+            for nth, (whole, warm_up, rows) in ((n, each) for n, each in enumerate(turn) if each):
+                draws = selection.usable(chains[nth], rows, labeller.compares_parameters)
+                (orders, used), seen = labeller.of_draws(nth, draws), seen + len(rows.cells)
+                values, chosen = draws.values[used], orders[used]
+                raw._add_rows(nth, np.ascontiguousarray(values[:, : selection.params.size]))
+                relabelled._add_labels(nth, chosen, selection.relabelled_z(values, chosen))
+                relabelled._add_rows(nth, selection.relabelled_params(values, chosen))
                 if writers:
-                    writers[nth](rows._replace(cells=cells))
+                    cells = _warm_up_cells(labeller, selection, chains[nth], warm_up)
+                    cells += selection.relabelled_cells(rows, draws, orders) if rows.cells else []
+                    writers[nth](whole._replace(cells=cells))
+        if not relabelled.counts.any():
+            raise InputError(f"All {seen:,} draws were dropped.")
+    if dropped := seen - relabelled.counts.sum():
+        warnings.warn(f"Dropped {dropped:,} of {seen:,} draws from the estimates.", stacklevel=1)
     return raw, relabelled
 
 
-def _parts(
-    chain: ChainFile, columns: Sequence[int], count: int
-) -> Generator[tuple[Rows, Rows, Rows]]:
-    """Yield each stretch of a file whole, then the warm-up and the draws in it."""
-    seen = 0
-    for rows in chain.read(columns, count):
-        yield rows, *rows.split(max(chain.warm_up - seen, 0))
-        seen += len(rows.cells)
-    if seen <= chain.warm_up:
-        raise InputError(f"{chain.path} has no draws after {chain.warm_up} of warm-up.")
-
-
-def _label(
-    relabeller: CompiledRelabeller, selection: Selection, chain: ChainFile, rows: Rows
-) -> tuple[Floats, Ints]:
-    """Return the values of some draws, and their permutations."""
-    values = selection.values(chain, rows, relabeller._compares_parameters)
-    return values, label_stack(
-        relabeller,
-        selection.stack(values),
-        (len(values),),
-        selection.k,
-        lambda row: f"{chain.path}, line {rows.line(row, 0)}",
-    )
-
-
-def _primed(
-    relabeller: CompiledRelabeller, selection: Selection, chain: ChainFile, count: int
-) -> CompiledRelabeller:
-    """Return a copy that has seen a chain's first draws, so that its labels are settled."""
-    relabeller, wanted = deepcopy(relabeller), _PRIMING_DRAWS
-    with closing(_parts(chain, selection.columns, count)) as parts:
-        for _, _, draws in parts:
-            if draws.cells:
-                wanted -= len(_label(relabeller, selection, chain, draws.split(wanted)[0])[0])
-            if not wanted:
-                break
-    return relabeller
-
-
 def _warm_up_cells(
-    primed: CompiledRelabeller, selection: Selection, chain: ChainFile, rows: Rows
+    labeller: Streaming | Batch, selection: Selection, chain: ChainFile, rows: Rows
 ) -> list[Sequence[str]]:
-    """Relabel warm-up for readers that keep it, with a copy that may learn what it likes."""
+    """Relabel warm-up for the readers that keep it."""
+    if not rows.cells:
+        return []
     try:
-        return selection.relabelled_cells(rows, *_label(deepcopy(primed), selection, chain, rows))
+        draws = selection.usable(chain, rows, labeller.compares_parameters)
+        return selection.relabelled_cells(rows, draws, labeller.of_warm_up(draws))
     except InputError:  # a sampler may record anything before it has settled
         if len(rows.cells) == 1:
-            return rows.cells
+            return list(rows.cells)
         halves = rows.split(len(rows.cells) // 2)
-        return [row for half in halves for row in _warm_up_cells(primed, selection, chain, half)]
+        return [row for half in halves for row in _warm_up_cells(labeller, selection, chain, half)]

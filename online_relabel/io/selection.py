@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..draw import Draw
 from ..layout import Layout, permute_stack
 from ..packing import LARGEST
 from .chain_file import ChainFile, Rows
-from .text import NotANumberError, number, numbers
+from .dialect import NotANumberError
 from .variables import Variables, component_axes
 
 
@@ -28,6 +29,15 @@ class Roles:
     z: Sequence[str] = ()  # allocations, from 1
     probs: str | None = None
     log_probs: str | None = None
+    drop_missing: bool = False  # of draws whose labels a missing value leaves open
+
+
+class Usable(NamedTuple):
+    """The checked draws among some rows."""
+
+    values: Floats
+    rows: Ints  # which they are
+    place: Callable[[int], str]  # says where one of them stands
 
 
 class Selection:
@@ -38,9 +48,9 @@ class Selection:
         self._variables = Variables(chain.names, source)
         tables = [name for name in (roles.probs, roles.log_probs) if name]
         named = [*roles.params, *tables, *roles.z]
-        if len(set(named)) < len(named):
-            raise InputError(f"Each variable can have one role, but {listed(named)} repeats one.")
         grids = {name: self._variables.columns(name) for name in named}
+        if len({grid.flat[0] for grid in grids.values()}) < len(named):
+            raise InputError(f"Each variable can have one role, but {listed(named)} repeats one.")
         shapes = {name: grids[name].shape for name in roles.params}
         self.k, axes = component_axes(shapes, roles.axes, source)
         for name in tables:
@@ -52,6 +62,7 @@ class Selection:
             )
         self.params = Layout(shapes, axes)
         self.deciding = list(dict.fromkeys(roles.on)) or [name for name in axes if axes[name]]
+        self.deciding_layout = Layout(*({n: x[n] for n in self.deciding} for x in (shapes, axes)))  # type: ignore[arg-type]
         self._all = Layout(
             {name: grid.shape for name, grid in grids.items()},
             axes | dict.fromkeys(tables, (1,)) | dict.fromkeys(roles.z, ()),
@@ -86,27 +97,31 @@ class Selection:
                 continue
             warnings.warn(f"{name!r} {advice} if it is.", stacklevel=1)
 
-    def values(self, chain: ChainFile, rows: Rows, decided_by_params: bool) -> Floats:
+    def usable(self, chain: ChainFile, rows: Rows, decided_by_params: bool) -> Usable:
         """Return the numbers in `rows`, having checked those that the labels depend on."""
         try:
-            values = numbers(rows.cells)
+            values = chain.dialect.numbers(rows.cells).reshape(len(rows.cells), self._all.size)
         except NotANumberError as error:
-            raise self._refusal(chain, rows, error.args, "is not a number") from None
-        bad = np.zeros(values.shape, bool)
+            advice = chain.dialect.advice_on(rows.cells[error.args[0]][error.args[1]])
+            raise self._refusal(chain, rows, error.args, f"is not a number.{advice}") from None
+        decides, is_z = np.zeros(self._all.size, bool), np.arange(self._all.size) >= self._z_start
         for name in self.deciding if decided_by_params else ():
-            bad[:, self._all.spans[name]] = ~(np.abs(values[:, self._all.spans[name]]) <= LARGEST)
-        if bad.any():
-            cause = "cannot decide labels. Remove the draw, or choose other parameters with --on"
+            decides[self._all.spans[name]] = True
+        is_kept = np.ones(len(values), bool)
+        if self.roles.drop_missing:
+            needed = decides | (np.arange(self._all.size) >= self.params.size)
+            is_kept = ~np.isnan(values[:, needed]).any(axis=1)
+        if (bad := decides & ~(np.abs(values) <= LARGEST) & is_kept[:, None]).any():
+            cause = "cannot decide labels. Choose others with --on or, for NaN, say --drop-missing."
             raise self._refusal(chain, rows, np.argwhere(bad)[0], cause)
-        bad[:, self._z_start :] = ~np.isin(values[:, self._z_start :], np.arange(1, self.k + 1))
+        bad[:, is_z] = ~np.isin(values[:, is_z], np.arange(1, self.k + 1)) & is_kept[:, None]
         if bad.any():
-            raise self._refusal(
-                chain,
-                rows,
-                np.argwhere(bad)[0],
-                f"is no label from 1 to {self.k}, as files count them",
-            )
-        return values
+            cause = f"is no label from 1 to {self.k}, as files count them."
+            raise self._refusal(chain, rows, np.argwhere(bad)[0], cause)
+        kept = np.flatnonzero(is_kept)
+        return Usable(
+            values[kept], kept, lambda nth: f"{chain.path}, line {rows.line(kept[nth], 0)}"
+        )
 
     def stack(self, values: Floats) -> Draw:
         """Return what a relabeller needs of checked values."""
@@ -133,26 +148,29 @@ class Selection:
         return np.take_along_axis(permutations.argsort(), old, axis=1)
 
     def relabelled_cells(
-        self, rows: Rows, values: Floats, permutations: Ints
+        self, rows: Rows, draws: Usable, permutations: Ints
     ) -> list[Sequence[str]]:
-        """Return the cells with their text moved, and allocations renamed."""
-        places = np.tile(np.arange(self._all.size, dtype=np.float64), (len(values), 1))
-        sources = np.empty_like(places)
+        """Return all the rows, with the usable draws' text moved and their allocations renamed."""
+        places = np.tile(np.arange(self._all.size, dtype=np.float64), (len(draws.rows), 1))
+        sources, table = np.empty_like(places), np.array(rows.cells, object)
         permute_stack(self._all.moves, places, permutations, sources)
-        cells = np.take_along_axis(np.array(rows.cells, object), sources.astype(np.int64), axis=1)
-        old = values[:, self._z_start :].astype(np.int64) - 1
+        cells = np.take_along_axis(table[draws.rows], sources.astype(np.int64), axis=1)
+        old = draws.values[:, self._z_start :].astype(np.int64) - 1
         texts = np.array([str(label + 1) for label in range(self.k)], object)
         cells[:, self._z_start :] = texts[np.take_along_axis(permutations.argsort(), old, axis=1)]
-        return cells.tolist()  # type: ignore[no-any-return]
+        table[draws.rows] = cells
+        return table.tolist()  # type: ignore[no-any-return]
 
     def _looks_like_labels(self, chain: ChainFile, grid: Ints) -> bool:
         if grid.size <= self.k:
             return False
         first = next((r.cells[0] for r in chain.read(grid.ravel().tolist(), 1) if r.cells), ())
-        seen = {number(cell) for cell in first}
+        seen = {chain.dialect.number(cell) for cell in first}
         return len(seen) > 1 and any(seen <= set(range(start, start + self.k)) for start in (0, 1))
 
     def _refusal(self, chain: ChainFile, rows: Rows, at: Sequence[int], cause: str) -> InputError:
         row, nth = at
         name, cell = self._names[self.columns[nth]], rows.cells[row][nth].strip()
-        return InputError(f"{chain.path}, line {rows.line(row, nth)}: {name} = {cell!r} {cause}.")
+        return InputError(
+            f"{chain.path}, line {rows.line(row, nth)}: {name} = {cell[:60]!r} {cause}"
+        )

@@ -1,129 +1,128 @@
-"""Comma-separated lines, and tables of data made of them."""
+"""A table of data, from text or from a workbook."""
 
 from __future__ import annotations
 
-import math
 import re
-from collections.abc import Iterator
-from contextlib import closing
-from pathlib import Path
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..checks import InputError, listed
-from .text import number, numbered_lines
+from .dialect import NotANumberError, is_no_row, unquoted
+from .sniffing import Hints, sniff
+from .text import BYTE_ORDER_MARK, Line
 
-BYTE_ORDER_MARK = "\ufeff"
-
-_CELL = re.compile(r'(?:^|,)((?:"[^"]*"|[^,])*)')
-_NAME = re.compile(r'(?:^|,)((?:"[^"]*"|\[[\d, ]*\]|[^,])*)')  # A[1,2] is often left unquoted
-_IDENTIFIER = re.compile(r"(?i:(.*[_. ])?id|index|row(names?)?|unnamed: ?\d+)")
-_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d+,\d+\s*")
-_COMMENT = re.compile(r"#(?:[\s#]|$)")
-
-
-def split_cells(text: str) -> list[str]:
-    """Split a line without its ending. Quotes and spaces stay, so joining gives it back."""
-    return _CELL.findall(text) if '"' in text else text.split(",")
-
-
-def split_names(line: str) -> list[str]:
-    """Return the names in a header line."""
-    cells = _NAME.findall(line.removeprefix(BYTE_ORDER_MARK).rstrip("\r\n"))
-    return [cell.strip().strip('"').strip() for cell in cells]
-
-
-def is_above_header(line: str) -> bool:
-    """Tell whether a line before the header is empty or a comment."""
-    text = line.removeprefix(BYTE_ORDER_MARK).strip()
-    return not text or (text.startswith("#") and number(text.partition(",")[0]) is None)
-
-
-def is_between_rows(line: str) -> bool:
-    """Tell the same of a later line, where ``#N/A`` or ``#12`` is a cell and ``""`` is missing."""
-    return not line.strip(", \t\r\n") or bool(_COMMENT.match(line))
+_ROW_NAMES = re.compile(r"(?i:|id|index|row[._ ]?(names?)?|unnamed: ?\d+|\.\.\.1|#)")
+_IDENTIFIER = re.compile(r"(?i:.*[_. -](id|no\.?|nr\.?|index)|no\.?|nr\.?|obs)|.*[a-z]I[Dd]")
 
 
 class Table:
-    """A CSV file of data. Without a header, its columns are named 1, 2, …."""
+    """Named columns of cells. Without a header they are named 1, 2, …."""
 
-    def __init__(self, path: Path, header: bool | None = None) -> None:
-        self.path = path
-        with closing(numbered_lines(path)) as lines:
-            first = next((item for item in lines if not is_above_header(item[1])), None)
-            if first is None:
-                raise InputError(f"{path} is empty.")
-            if "\0" in first[1]:
-                raise InputError(f"{path} is not CSV text in UTF-8.")
-            self.names, self._rows = split_names(first[1]), list(_rows(lines))
-        start = [cells for _, cells in self._rows[:20]]
-        self.has_header = _has_header(path, self.names, start) if header is None else header
-        if not self.has_header:
-            self._rows.insert(0, (first[0], self.names))
-            self.names = [str(place + 1) for place in range(len(self.names))]
-        if not self._rows:
-            raise InputError(f"{path} has a header but no data.")
-        for line, cells in self._rows:
-            if len(cells) != len(self.names):
-                raise InputError(
-                    f"{path}, line {line}: {len(cells)} fields, but {len(self.names)} columns."
-                )
+    def __init__(self, source: Any, lines: Iterable[Line], hints: Hints) -> None:
+        lines = list(lines)
+        form = sniff(lines, hints, source)
+        self.source, self.has_header, self._dialect = source, form.names is not None, form.dialect
+        self.names = form.names or [str(place + 1) for place in range(form.width)]
+        self._lines, rows = [], []
+        for line, text in lines:
+            if line > form.header_line and not is_no_row(
+                text := text.removeprefix(BYTE_ORDER_MARK)
+            ):
+                cells = form.dialect.split(text.rstrip("\r\n"))
+                if len(cells) != form.width:
+                    raise InputError(
+                        f"{source}, line {line}: {len(cells)} fields, but {form.width} columns."
+                    )
+                self._lines.append(line)
+                rows.append(cells)
+        if not rows:
+            raise InputError(f"{source} has a header but no data.")
+        self._columns = list(zip(*rows, strict=True))
+        for note in form.notes:
+            warnings.warn(note, stacklevel=1)
 
-    def column(self, name: str) -> Floats:
-        """Return a column's values, which must all be finite."""
-        if self.names.count(name) != 1:
-            raise InputError(
-                f"{self.path.name} has no single column {name!r}; it has {listed(self.names)}."
-            )
-        index, values = self.names.index(name), []
-        for line, cells in self._rows:
-            value = number(cells[index])
-            if value is None or not math.isfinite(value):
-                raise InputError(
-                    f"{self.path}, line {line}: {cells[index]!r} is not a finite number"
-                    + (f", in the column {name!r}." if len(self.names) > 1 else ".")
-                )
-            values.append(value)
-        return np.array(values)
+    def columns(self, names: Sequence[str], drop_missing: bool) -> Floats:
+        """Return these columns' values, which must be finite."""
+        values = np.column_stack([self._values(self.place_of(name)) for name in names])
+        is_bad = np.isinf(values) if drop_missing else ~np.isfinite(values)
+        if is_bad.any():
+            row, nth = np.argwhere(is_bad)[0]
+            advice = " Say --drop-missing to leave out such rows." * int(np.isnan(values[row, nth]))
+            raise self._refusal(row, self.place_of(names[nth]), advice)
+        return without_missing(values, self.source)
 
-    def doubt_about(self, name: str) -> str | None:
-        """Return why a column that nobody named may not be data."""
-        cells = [row[self.names.index(name)] for _, row in self._rows]
-        values = [number(cell) for cell in cells]
-        if not name or _IDENTIFIER.fullmatch(name):
-            return "is named like row labels"
-        if all(value is None for value in values):
-            return "holds text"
-        if not self.has_header and all(
-            _DECIMAL_COMMA.fullmatch(",".join(row)) for _, row in self._rows
-        ):
-            return "may be half of a number with a decimal comma. Use decimal points if so"
-        first = values[0]
+    def place_of(self, name: str) -> int:
+        """Find a column by its name, in any letter case, or else by its number."""
+        for spelt in str, lambda text: text.strip().casefold():
+            places = [at for at, own in enumerate(self.names) if spelt(own) == spelt(name)]
+            if len(places) == 1:
+                return places[0]
         if (
-            first is not None
-            and len(values) > 2
-            and values == [first + i for i in range(len(values))]
+            not places
+            and name.isascii()
+            and name.isdecimal()
+            and 0 < int(name[:9]) <= len(self.names)
         ):
-            return "counts the rows"
-        return None
-
-
-def _rows(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:
-    for line, text in lines:
-        if not is_between_rows(text):
-            yield line, split_cells(text.rstrip("\r\n"))
-
-
-def _has_header(path: Path, first: list[str], rows: list[list[str]]) -> bool:
-    if any(number(cell) is None for cell in first):
-        return True
-    numbering = [cell for cell in first if cell]  # pandas names unnamed columns 0, 1, …
-    if numbering == [str(place) for place in range(len(numbering))] and any(
-        "." in cell for cells in rows for cell in cells
-    ):
+            return int(name) - 1
         raise InputError(
-            f"{path} starts with {','.join(first)}, which may be names or data. "
-            "Say which with --header or --no-header."
+            f"{self.source} has no single column {name!r}; it has {listed(self.names)}. Their "
+            "numbers, from 1, will do too."
         )
-    return False
+
+    def is_padding(self, place: int) -> bool:
+        """Tell whether a column is plainly no data: row names, or nothing at all."""
+        cells = [unquoted(cell) for cell in self._columns[place]]
+        if not any(cells):
+            return not (self.has_header and self.names[place])
+        is_named_so = _ROW_NAMES.fullmatch(self.names[place]) and (self.names[place] or not place)
+        are_fractions = any((self._dialect.number(cell) or 0) % 1 for cell in cells)
+        return bool(is_named_so) and len(set(cells)) == len(cells) and not are_fractions
+
+    def doubt_about(self, place: int) -> str | None:
+        """Return why a column that nobody named may not be data."""
+        if _ROW_NAMES.fullmatch(self.names[place]) or _IDENTIFIER.fullmatch(self.names[place]):
+            return "is named like row labels"
+        if all(self._dialect.number(cell) is None for cell in self._columns[place][:100]):
+            return "holds text"
+        return doubt_about_values(self._values(place))
+
+    def _values(self, place: int) -> Floats:
+        try:
+            return self._dialect.numbers([self._columns[place]])[0]  # type: ignore[no-any-return]
+        except NotANumberError as error:
+            row = error.args[1]
+            raise self._refusal(
+                row, place, self._dialect.advice_on(self._columns[place][row])
+            ) from None
+
+    def _refusal(self, row: int, place: int, advice: str) -> InputError:
+        column = f", in the column {self.names[place]!r}" * (len(self.names) > 1)
+        return InputError(
+            f"{self.source}, line {self._lines[row]}: {self._columns[place][row][:60]!r} is not a "
+            f"finite number{column}.{advice}"
+        )
+
+
+def doubt_about_values(values: Floats) -> str | None:
+    """Return why these numbers may be row labels."""
+    if len(values) < 3 or not (np.isfinite(values).all() and (values == np.floor(values)).all()):
+        return None
+    if (np.diff(np.sort(values)) == 1).all():
+        return "counts the rows"
+    if len(values) >= 20 and (np.diff(values) > 0).all():
+        return "holds ever larger whole numbers, as row labels do"
+    return None
+
+
+def without_missing(values: Floats, source: Any) -> Floats:
+    """Return the rows without NaN, and say how many were left out."""
+    is_whole = ~np.isnan(values).any(axis=1)
+    if dropped := len(values) - is_whole.sum():
+        warnings.warn(
+            f"{source}: dropped {dropped} of {len(values)} rows for missing values.", stacklevel=1
+        )
+    return values[is_whole]

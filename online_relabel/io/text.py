@@ -1,36 +1,44 @@
-"""Text files, plain or gzipped, read and written so that every byte survives."""
+"""Text files, plain or gzipped and in any usual encoding, kept so that every byte survives."""
 
 from __future__ import annotations
 
+import codecs
 import gzip
 import io
-import math
 import zlib
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-import numpy as np
-
-from ..arrays import Floats
 from ..checks import InputError
 
+BYTE_ORDER_MARK = "\ufeff"
+LONGEST_LINE = 50_000_000  # characters
+
 _GZIP_MAGIC = b"\x1f\x8b"
-_MISSING = ("", "NA", "#N/A")
-_AS_IS: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape", "newline": ""}
+_HEAD_BYTES = 1 << 20
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+Line = tuple[int, str]  # its number, and its text with its own ending
+
+
+@contextmanager
+def naming(source: Any) -> Iterator[None]:
+    """Name a file in whatever goes wrong while it is read."""
+    try:
+        yield
+    except (EOFError, zlib.error, gzip.BadGzipFile, UnicodeError) as error:
+        raise InputError(f"{source} is cut short or damaged: {error}.") from error
+    except OSError as error:
+        raise InputError(f"{source} cannot be read: {error.strerror or error}.") from error
 
 
 @contextmanager
 def reading(path: Path) -> Iterator[IO[bytes]]:
-    """Open a file, and name it in whatever goes wrong while it is read."""
-    try:
-        with gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
-            yield file  # type: ignore[misc]
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(f"{path} is cut short or damaged: {error}.") from error
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from error
+    """Open a file that may be gzipped."""
+    with naming(path), gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
+        yield file  # type: ignore[misc]
 
 
 def is_gzipped(path: Path) -> bool:
@@ -39,39 +47,50 @@ def is_gzipped(path: Path) -> bool:
         return file.read(2) == _GZIP_MAGIC
 
 
-def numbered_lines(path: Path) -> Generator[tuple[int, str], None, None]:
-    """Yield each line with its number and its own line ending."""
-    with reading(path) as file, io.TextIOWrapper(file, **_AS_IS) as text:
-        yield from enumerate(text, start=1)
+def unzipped(content: bytes) -> IO[bytes]:
+    """Open bytes that may be gzipped."""
+    file = io.BytesIO(content)
+    return gzip.open(file) if content.startswith(_GZIP_MAGIC) else file  # type: ignore[return-value]
+
+
+def numbered_lines(path: Path) -> Generator[Line, None, None]:
+    """Yield each line of a file."""
+    with reading(path) as file:
+        yield from lines_in(file, path)
+
+
+def lines_in(file: IO[bytes], source: Any) -> Generator[Line, None, None]:
+    """Yield each line of an open file."""
+    with naming(source), io.TextIOWrapper(file, **_codec_of(file)) as text:
+        for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), start=1):
+            if len(line) > LONGEST_LINE:
+                raise InputError(f"{source}, line {number}: over {LONGEST_LINE:,} characters long.")
+            yield number, line
 
 
 def writing(path: Path, like: Path) -> IO[str]:
-    """Open a new file, gzipped if `like` is."""
+    """Open a new file with the encoding of `like`, and gzipped if that is."""
+    with reading(like) as file:
+        codec = _codec_of(file)
     if is_gzipped(like):
-        return gzip.open(path, "xt", compresslevel=6, **_AS_IS)
-    return path.open("x", **_AS_IS)  # type: ignore[no-any-return]
+        return gzip.open(path, "xt", compresslevel=6, **codec)
+    return path.open("x", **codec)  # type: ignore[no-any-return]
 
 
-def number(cell: str) -> float | None:
-    """Return a cell's value, NaN if it is marked missing, and None if it is text."""
-    cell = cell.strip().strip('"')
+def _codec_of(file: IO[bytes]) -> dict[str, Any]:
+    """Tell the encoding by a mark, by the zeros in wide text, or by whether UTF-8 fits."""
+    head = file.read(_HEAD_BYTES)
+    file.seek(0)
+    for encoding in _WIDE_ENCODINGS:
+        start = head[:64].decode(encoding, "replace")
+        is_latin = b"\0" in head[:4] and all(
+            "\0" < character < "\u0400" for character in start[:-1]
+        )
+        if head.startswith(BYTE_ORDER_MARK.encode(encoding)) or (is_latin and len(start) > 1):
+            return {"encoding": encoding, "newline": ""}
     try:
-        return None if "_" in cell else float(cell)
-    except ValueError:
-        return math.nan if cell in _MISSING else None
-
-
-class NotANumberError(Exception):
-    """A cell holds text. Its arguments are the cell's row and column."""
-
-
-def numbers(rows: Sequence[Sequence[str]]) -> Floats:
-    """Return the values of a table of cells."""
-    try:
-        return np.array(rows, np.float64)
-    except ValueError:
-        values = [[number(cell) for cell in cells] for cells in rows]
-    for row, found in enumerate(values):
-        if None in found:
-            raise NotANumberError(row, found.index(None))
-    return np.array(values, np.float64)
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+        encoding = "utf-8"
+    except UnicodeDecodeError:
+        encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else "cp1252"
+    return {"encoding": encoding, "errors": "surrogateescape", "newline": ""}

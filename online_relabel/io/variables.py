@@ -24,10 +24,14 @@ class Variables:
         for column, name in enumerate(names):
             match = _INDEXED.fullmatch(name)
             index = tuple(map(int, re.findall(r"\d+", match[2]))) if match else ()
-            self._elements.setdefault(match[1] if match else name, []).append((index, column))
+            self._elements.setdefault(match[1].strip() if match else name, []).append(
+                (index, column)
+            )
 
     def columns(self, name: str) -> Ints:
         """Return the column of each element of a variable, in its shape."""
+        alike = [own for own in self._elements if own.casefold() == name.casefold()]
+        name = alike[0] if len(alike) == 1 else name
         if name not in self._elements:
             close = get_close_matches(name, self._elements, n=1)
             hint = (
@@ -46,7 +50,9 @@ class Variables:
 
     def others(self, named: Sequence[str]) -> dict[str, Ints]:
         """Return the columns of the whole arrays that are not among `named`."""
-        grids = {name: self._grid(name) for name in self._elements if name not in named}
+        taken = {int(self.columns(name).flat[0]) for name in named}
+        rest = [name for name, cells in self._elements.items() if min(cells)[1] not in taken]
+        grids = {name: self._grid(name) for name in rest}
         return {name: grid for name, grid in grids.items() if grid is not None and grid.ndim}
 
     def _grid(self, name: str) -> Ints | None:

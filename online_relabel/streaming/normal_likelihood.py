@@ -15,7 +15,7 @@ from ..compiling import kernel
 from ..draw import DrawLike
 from ..layout import Axes
 from ..linear_algebra import cholesky
-from ..mahalanobis import improve
+from ..mahalanobis import MOST_VALUES, improve
 from ..step import PackedDraw, State, new_state
 from . import celeux
 from .centres import CENTRES, COUNT, ORIGIN, SUM, TABLES, WARM_UP, WEIGHTS, add
@@ -24,7 +24,6 @@ from .centres import CENTRES, COUNT, ORIGIN, SUM, TABLES, WARM_UP, WEIGHTS, add
 _PRODUCTS = TABLES
 _FACTOR = WEIGHTS + 1
 _TRIAL = WARM_UP + 1
-_MOST_VALUES = 1000
 
 
 @kernel
@@ -117,10 +116,10 @@ class NormalLikelihood(celeux.Celeux):
         return {name: value for name, value in super()._settings().items() if name != "warm_up"}
 
     def _empty_state(self, origin: Floats) -> State:
-        if origin.size > _MOST_VALUES:
+        if origin.size > MOST_VALUES:
             raise InputError(
                 f"NormalLikelihood factors the covariance of all {origin.size} deciding values for "
-                f"each draw. Choose at most {_MOST_VALUES} with on=, or use Celeux."
+                f"each draw. Choose at most {MOST_VALUES} with on=, or use Celeux."
             )
         start = super()._empty_state(origin)
         return new_state(

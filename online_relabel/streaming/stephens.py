@@ -16,7 +16,7 @@ from ..draw import Draw, DrawLike
 from ..engine import Engine
 from ..layout import Axes
 from ..ordering import by_location
-from ..probabilities import carried_log_probs, normalised, write_probabilities
+from ..probabilities import carried_log_probs, deviance, normalised, write_probabilities
 from ..relabeller import CompiledRelabeller, draw_list
 from ..step import PackedDraw, State, new_state
 
@@ -30,17 +30,13 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
 
     Only -Σ p log q depends on the labels, and sums of probabilities serve as well as means.
     """
-    sums, probs, cost = state.tables[0], state.scratch[0], solver.cost
+    sums, probs, log_sums = state.tables[0], state.scratch[0], state.scratch[1]
     n, k = sums.shape
-    for label in range(k):
-        for component in range(k):
-            cost[label, component] = 0.0
     for i in range(n):
         write_probabilities(draw.log_probs[i], probs[i])
         for label in range(k):
-            log_sum = math.log(max(sums[i, label], _LEAST_SUM))
-            for component in range(k):
-                cost[label, component] -= probs[i, component] * log_sum
+            log_sums[i, label] = math.log(max(sums[i, label], _LEAST_SUM))
+    deviance(log_sums, probs, solver.cost)
     solve(solver, permutation)
     for i in range(n):
         for label in range(k):
@@ -88,8 +84,8 @@ class Stephens(CompiledRelabeller):
             sums = np.sum(
                 [normalised(self._load(engine, d).log_probs) for d in self._given], axis=0
             )
-            return new_state(sums[None], scratch=(1, *sums.shape))
-        state = engine.state = new_state(_HINT * sums[None], scratch=(1, *sums.shape))
+            return new_state(sums[None], scratch=(2, *sums.shape))
+        state = engine.state = new_state(_HINT * sums[None], scratch=(2, *sums.shape))
         if len(draws) > 1:
             loaded = (self._load(engine, draw) for draw in reversed(draws))
             rows = np.mean([packed.rows[engine.run(step, packed)] for packed in loaded], axis=0)

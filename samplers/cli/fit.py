@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import click
 
 from .methods import METHODS, relabeller_class
+from .pictures import plot_option
+from .reading import popped_hints, reading_options
 from .reporting import json_option, plain_messages
 from .running import executor_at, finish, running_options, targets
 
@@ -45,7 +48,8 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
     metavar="NAMES",
     help="The columns to fit; by default all. For a regression, the response.",
 )
-@click.option("--header/--no-header", default=None, help="Say so if the first row is ambiguous.")
+@reading_options
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook that has several.")
 @click.option(
     "--model", type=click.Choice(MODELS), help="By default normal, or potts for a volume."
 )
@@ -81,12 +85,15 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
 @click.option("--thin", default=1, type=_COUNT, metavar="N", help="Store every Nth draw.")
 @click.option("--store-z", is_flag=True, help="Store the allocations too.")
 @running_options
+@plot_option
 @json_option
 def fit(
     data: str,
     k: int,
     columns: tuple[str, ...],
-    header: bool | None,
+    sheet: str | None,
+    drop_missing: bool,
+    plot: Path | None,
     model: str | None,
     method: str,
     until_rhat: float | None,
@@ -95,25 +102,26 @@ def fit(
     json_wanted: bool,
     **options: Any,
 ) -> None:
-    """Fit a mixture to DATA: galaxy, acidity, faithful, or a CSV or .npy file.
+    """Fit a mixture to DATA: galaxy, acidity, faithful, a table of text, .xlsx, .npy, or - for stdin.
 
     Ctrl-C stops the run and reports the draws made so far.
     """
     sampling = {name: options.pop(name) for name in _SAMPLING}
-    given = {name: value for name, value in options.items() if value not in (None, ())}
     if sampling["store_z"] and sampling["store"] is None:
         raise click.UsageError("--store-z needs --out.")
     with plain_messages():
         from ..driver import sample
-        from .data import open_data
+        from .data import Data, open_table
         from .models import build
 
         until = targets(until_rhat, until_ess)
-        mixture, source = build(model, open_data(data, header), k, list(columns), **given)
+        table = open_table(data, popped_hints(options), sheet)
+        given = {name: value for name, value in options.items() if value not in (None, ())}
+        mixture, source = build(model, Data(table, drop_missing), k, list(columns), **given)
         if sampling["progress"]:
             click.echo(f"Fitting {mixture!r} to {source}.", err=True)
         with executor_at(scheduler) as executor:
             run = sample(
                 mixture, relabeller_class(method)(), until=until, executor=executor, **sampling
             )
-    finish(run, json_wanted)
+    finish(run, json_wanted, plot)

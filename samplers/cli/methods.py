@@ -18,6 +18,13 @@ METHODS = {
     "identity": "Identity",
 }
 
+# For relabel alone. Each is "batch-" and the function's name, with hyphens.
+ON_PARAMETERS = ("k_means", "normal_likelihood", "determinant", "fruehwirth_schnatter")
+ON_OBSERVATIONS = ("stephens", "yao_li", "ecr", "multimodal", "constrained_clustering")
+BATCH_METHODS = {
+    f"batch-{name.replace('_', '-')}": name for name in ON_PARAMETERS + ON_OBSERVATIONS
+}
+
 
 def relabeller_class(flag: str) -> Any:
     """Return the class that a flag names."""

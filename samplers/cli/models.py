@@ -12,7 +12,7 @@ import samplers
 from online_relabel.checks import InputError, listed
 
 from ..models.mixture import Mixture
-from .data import ArrayFile, Data, chosen_columns
+from .data import ArrayFile, Data
 
 Built = tuple[Mixture, str]  # with a description of its data
 
@@ -20,8 +20,11 @@ Built = tuple[Mixture, str]  # with a description of its data
 def build(model: str | None, data: Data, k: int, columns: list[str], **options: Any) -> Built:
     """Return the model that was asked for, or that suits the data. `options` are those given."""
     if model is None:
-        model = "potts" if isinstance(data, ArrayFile) and data.array.ndim > 2 else "normal"
-    if model == "normal" and len(chosen_columns(data, columns, "--column")) > 1:
+        is_volume = isinstance(data.table, ArrayFile) and data.table.array.ndim > 2
+        model = "potts" if is_volume else "normal"
+    if model not in ("regression", "potts"):
+        columns = data.chosen(columns, "--column")
+    if model == "normal" and len(columns) > 1:
         model = "multivariate-normal"
     builder, allowed = _MODELS[model]
     for name in options.keys() - allowed:
@@ -29,29 +32,21 @@ def build(model: str | None, data: Data, k: int, columns: list[str], **options: 
     return builder(data, k, columns, **options)
 
 
-def _describe(data: Data, names: list[str]) -> str:
-    return listed(names) + ("" if data.has_header else " of a file without a header")
-
-
 def _univariate(name: str) -> Callable[..., Built]:
-    def builder(data: Data, k: int, columns: list[str], **options: Any) -> Built:
-        names = chosen_columns(data, columns, "--column")
+    def builder(data: Data, k: int, names: list[str], **options: Any) -> Built:
         if len(names) != 1:
             raise InputError(
                 f"This model fits one column. Choose among {listed(names)} with --column."
             )
-        model = getattr(samplers, name)(data.column(names[0]), k, **options)
-        return model, f"the column {_describe(data, names)}"
+        model = getattr(samplers, name)(data.values(names), k, **options)
+        return model, f"the column {data.describe(names)}"
 
     return builder
 
 
-def _multivariate(data: Data, k: int, columns: list[str], **options: Any) -> Built:
-    names = chosen_columns(data, columns, "--column")
-    x = np.column_stack([data.column(name) for name in names])
-    return samplers.MultivariateNormalMixture(
-        x, k, **options
-    ), f"the columns {_describe(data, names)}"
+def _multivariate(data: Data, k: int, names: list[str], **options: Any) -> Built:
+    model = samplers.MultivariateNormalMixture(data.values(names), k, **options)
+    return model, f"the columns {data.describe(names)}"
 
 
 def _regression(
@@ -62,24 +57,25 @@ def _regression(
     intercept: bool = True,
     **options: Any,
 ) -> Built:
-    if len(columns) != 1:
-        raise InputError(f"Name the response, one of {listed(data.names)}, with --response.")
-    y, names = data.column(columns[0]), chosen_columns(data, predictors, "--predictors", columns)
-    if columns[0] in names:
-        raise InputError(f"{columns[0]!r} cannot be both the response and a predictor.")
-    design, terms = [data.column(name) for name in names], [repr(name) for name in names]
+    response = data.chosen(columns, "--response") if columns else []
+    if len(response) != 1:
+        raise InputError(f"Name the response, one of {listed(data.table.names)}, with --response.")
+    names = data.chosen(predictors, "--predictors", response)
+    if response[0] in names:
+        raise InputError(f"{response[0]!r} cannot be both the response and a predictor.")
+    (y, *design), terms = data.values(response + names).T, [repr(name) for name in names]
     if intercept and not any(len(set(column.tolist())) == 1 and column[0] for column in design):
         design, terms = [np.ones(len(y)), *design], ["an intercept", *terms]
     if not design:
         raise InputError("There is neither a predictor nor an intercept.")
     model = samplers.RegressionMixture(y, np.column_stack(design), k, **options)
-    return model, f"{_describe(data, columns)}, with coefficients for {', '.join(terms)}"
+    return model, f"{data.describe(response)}, with coefficients for {', '.join(terms)}"
 
 
 def _potts(data: Data, k: int, columns: list[str], **options: Any) -> Built:
-    if not isinstance(data, ArrayFile) or columns:
+    if not isinstance(data.table, ArrayFile) or columns:
         raise InputError("The model potts fits a whole image, from a .npy file.")
-    model = samplers.PottsMixture(data.array, k, **options)
+    model = samplers.PottsMixture(data.table.array, k, **options)
     sides, channels = " × ".join(map(str, model.shape)), model.image.size // model.n
     return model, f"a {sides} image with {channels} channel(s)"
 

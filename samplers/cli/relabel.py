@@ -7,15 +7,18 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .methods import METHODS, relabeller_class
-from .reporting import as_json, json_option, plain_messages, print_report
+from .methods import BATCH_METHODS, METHODS, ON_PARAMETERS, relabeller_class
+from .reading import popped_hints, reading_options
+from .reporting import json_option, plain_messages, print_relabelled
 
 if TYPE_CHECKING:
+    from online_relabel.io.files import ChainFiles
     from online_relabel.io.selection import Selection
 
 _NEEDS = {  # any one of these options
@@ -23,6 +26,8 @@ _NEEDS = {  # any one of these options
     "yao-li": ("probs", "log_probs"),
     "cron-west": ("probs", "log_probs"),
     "stephens": ("probs", "log_probs"),
+    "multimodal": ("probs", "log_probs"),
+    "constrained-clustering": ("probs", "log_probs"),
 }
 
 
@@ -41,6 +46,7 @@ def _axes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict
 
 
 _NAMES: dict[str, Any] = {"multiple": True, "callback": _names, "metavar": "NAMES"}
+_METHOD_HELP = f"As for fit, but not posterior-mode. Or, holding all draws in memory: {', '.join(BATCH_METHODS)}."
 
 
 @click.command()
@@ -59,14 +65,15 @@ _NAMES: dict[str, Any] = {"multiple": True, "callback": _names, "metavar": "NAME
 @click.option("--log-probs", metavar="NAME", help="Their logarithms.")
 @click.option(
     "--method",
-    type=click.Choice([flag for flag in METHODS if flag != "posterior-mode"]),  # it needs a model
+    type=click.Choice([flag for flag in METHODS | BATCH_METHODS if flag != "posterior-mode"]),
     default="minimum-variance",
-    help="The relabeller.",
+    metavar="NAME",
+    help=_METHOD_HELP,
 )
 @click.option(
     "--scaled/--unscaled",
     default=True,
-    help="Whether minimum-variance measures each variable in units of its own noise.",
+    help="Whether minimum-variance and batch-k-means measure each variable in units of its own noise.",
 )
 @click.option(
     "--burn-in",
@@ -75,7 +82,13 @@ _NAMES: dict[str, Any] = {"multiple": True, "callback": _names, "metavar": "NAME
     metavar="N",
     help="Rows to pass over, beyond Stan's saved warm-up.",
 )
-@click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For ecr.")
+@click.option(
+    "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For ecr and restarts."
+)
+@click.option("--modes", type=click.IntRange(min=1), metavar="N", help="For batch-multimodal: 2.")
+@click.option("--clusters", type=click.IntRange(min=1), metavar="N", help="For clustering: k + 1.")
+@click.option("--names", metavar="NAMES", help="The columns of files without a header.")
+@reading_options
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write the files here.")
 @click.option(
     "--overwrite", is_flag=True, help="Replace earlier output. Inputs are never replaced."
@@ -90,38 +103,60 @@ def relabel(
     out: Path | None,
     overwrite: bool,
     json_wanted: bool,
-    **roles: Any,
+    names: str | None,
+    **options: Any,
 ) -> None:
     """Relabel another sampler's FILES, and print R-hat before and after.
 
     FILES are Stan CSV or plain CSV, one for each chain, or the index of JAGS's CODA output.
     They may be gzipped.
     """
-    if method in _NEEDS and not any(roles[role] for role in _NEEDS[method]):
-        flags = " or ".join("--" + role.replace("_", "-") for role in _NEEDS[method])
-        raise click.UsageError(f"--method {method} needs {flags}.")
+    _require_needs(method, options)
+    counts = {name: count for name in ("modes", "clusters") if (count := options.pop(name))}
     with plain_messages(), _cleaning_up_on_terminate():
+        from online_relabel.io.dialect import Dialect
         from online_relabel.io.files import open_chains, relabel_files
+        from online_relabel.io.labellers import Streaming
         from online_relabel.io.selection import Roles
-        from online_relabel.monitor.summary import format_rhat, rhat_column
 
-        chains = open_chains(files, burn_in)
-        selection = chains.select(Roles(**roles))
-        relabeller = _relabeller(method, selection, scaled, seed)
-        raw, relabelled = relabel_files(chains, selection, relabeller, out, overwrite)
-    report = relabelled._report(first=1)
-    report.headline += (
-        f", labelled by {METHODS[method]}; largest R-hat {format_rhat(raw.max_rhat)} before, "
-        f"{format_rhat(relabelled.max_rhat)} after"
-    )
-    report.columns.insert(-2, rhat_column("raw R-hat", raw._statistics().rhat))
-    print_report(report, as_json(relabelled, raw, method=method) if json_wanted else None)
+        columns = Dialect().split_names(names) if names else ()
+        chains = open_chains(files, burn_in, popped_hints(options), columns)
+        selection = chains.select(Roles(**options))
+        labeller: Any
+        if method in BATCH_METHODS:
+            labeller = _batch(BATCH_METHODS[method], chains, selection, scaled, seed=seed, **counts)
+        else:
+            relabeller = _relabeller(method, selection, scaled, seed)
+            labeller = Streaming(relabeller, selection, chains.chains[0], chains.stretch)
+        raw, relabelled = relabel_files(chains, selection, labeller, out, overwrite)
+    print_relabelled(raw, relabelled, method, getattr(labeller, "result", None), json_wanted)
+
+
+def _require_needs(method: str, options: dict[str, Any]) -> None:
+    needs = _NEEDS.get(method.removeprefix("batch-"), ())
+    if needs and not any(options[role] for role in needs):
+        flags = " or ".join("--" + role.replace("_", "-") for role in needs)
+        raise click.UsageError(f"--method {method} needs {flags}.")
+    for name, owner in ("modes", "batch-multimodal"), ("clusters", "batch-constrained-clustering"):
+        if options[name] and method != owner:
+            raise click.UsageError(f"--{name} applies to --method {owner} alone.")
+
+
+def _batch(name: str, files: ChainFiles, selection: Selection, scaled: bool, **options: Any) -> Any:
+    from online_relabel import batch
+    from online_relabel.io.labellers import Batch
+
+    if name in ON_PARAMETERS:
+        options["axes"] = selection.deciding_layout.axes
+    options |= {"k_means": {"scaled": scaled}, "ecr": {"k": selection.k}}.get(name, {})
+    label = partial(getattr(batch, name), **options)
+    return Batch(label, name in ON_PARAMETERS, selection, files.chains, files.stretch)
 
 
 def _relabeller(method: str, selection: Selection, scaled: bool, seed: int) -> Any:
     from online_relabel.layout import is_location
 
-    options: dict[str, Any] = {"axes": {n: selection.params.axes[n] for n in selection.deciding}}
+    options: dict[str, Any] = {"axes": selection.deciding_layout.axes}
     if method == "minimum-variance":
         options["scaled"] = scaled
     if method == "ecr":

@@ -18,6 +18,7 @@ import click
 from .methods import METHODS
 
 if TYPE_CHECKING:
+    from online_relabel.batch import Labelling
     from online_relabel.monitor.estimates import Estimates
     from online_relabel.monitor.summary import Report
 
@@ -106,6 +107,32 @@ def print_run(run: Run, json_wanted: bool) -> None:
     method = next((flag for flag in METHODS if METHODS[flag] == name), name)
     extras = {"method": method, "seed": run.seed, "stop_reason": run.stop_reason}
     print_report(run._report(), as_json(run, **extras) if json_wanted else None)
+
+
+def print_relabelled(
+    raw: Estimates, relabelled: Estimates, method: str, batch: Labelling | None, json_wanted: bool
+) -> None:
+    """Print the estimates from files, with R-hat before and after."""
+    import numpy as np
+
+    from online_relabel.monitor.summary import format_rhat, rhat_column
+
+    report, extras = relabelled._report(first=1), dict[str, Any](method=method)
+    report.headline += (
+        f", labelled by {METHODS.get(method, method)}; largest R-hat {format_rhat(raw.max_rhat)} "
+        f"before, {format_rhat(relabelled.max_rhat)} after"
+    )
+    report.columns.insert(-2, rhat_column("raw R-hat", raw._statistics().rhat))
+    if batch is not None:
+        extras |= {"loss": batch.loss, "iterations": batch.iterations, "converged": batch.converged}
+        report.notes.append(f"The loss is {batch.loss:.6g}, after {batch.iterations} iterations.")
+        report.warnings += ["The loss was still falling."] * (not batch.converged)
+    if batch is not None and batch.modes is not None:
+        extras |= {"modes": batch.modes.tolist(), "loss_by_count": batch.loss_by_count}
+        shares = ", ".join(f"{n / len(batch.modes):.1%}" for n in np.bincount(batch.modes)[:9])
+        losses = ", ".join(f"{count}: {loss:.4g}" for count, loss in batch.loss_by_count.items())
+        report.notes.append(f"The modes hold {shares} of the draws. The loss by count is {losses}.")
+    print_report(report, as_json(relabelled, raw, **extras) if json_wanted else None)
 
 
 def _nulled(value: Any) -> Any:

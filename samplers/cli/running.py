@@ -5,10 +5,12 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from .pictures import save_report
 from .reporting import INTERRUPTED, print_run
 
 if TYPE_CHECKING:
@@ -67,8 +69,9 @@ def executor_at(address: str | None) -> Iterator[Any]:
         yield client.get_executor(pure=False)
 
 
-def finish(run: Run, json_wanted: bool) -> None:
+def finish(run: Run, json_wanted: bool, plot: Path | None) -> None:
     """Print the results, and exit as an interrupted program does if the run was."""
     print_run(run, json_wanted)
+    save_report(run, plot)
     if run.stop_reason == "interrupt":
         sys.exit(INTERRUPTED)

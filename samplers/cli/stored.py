@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import click
 
+from .pictures import plot_option, save_report
 from .reporting import json_option, plain_messages, print_run
 from .running import executor_at, finish, running_options, targets
 
@@ -14,6 +17,7 @@ from .running import executor_at, finish, running_options, targets
     "--draws", type=click.IntRange(min=1), metavar="N", help="A new total for each chain."
 )
 @running_options
+@plot_option
 @json_option
 def resume(
     store: str,
@@ -22,6 +26,7 @@ def resume(
     until_ess: float | None,
     scheduler: str | None,
     progress: bool,
+    plot: Path | None,
     json_wanted: bool,
 ) -> None:
     """Finish the run in STORE from its last checkpoint, or extend it."""
@@ -30,16 +35,18 @@ def resume(
 
         until = targets(until_rhat, until_ess)
         run = driver.resume(store, draws=draws, until=until, progress=progress, executor=executor)
-    finish(run, json_wanted)
+    finish(run, json_wanted, plot)
 
 
 @click.command()
 @click.argument("store", type=click.Path())
+@plot_option
 @json_option
-def summary(store: str, json_wanted: bool) -> None:
+def summary(store: str, plot: Path | None, json_wanted: bool) -> None:
     """Print the estimates of the run in STORE, even while it is being written."""
     with plain_messages():
         from ..driver import load
 
         run = load(store)
     print_run(run, json_wanted)
+    save_report(run, plot)

@@ -14,13 +14,14 @@ from online_relabel.arrays import Floats, Params, floats, ints
 from online_relabel.ascent import affordable_starts, affordable_steps
 from online_relabel.binding import CompiledModel
 from online_relabel.checks import InputError
+from online_relabel.compiling import entry_point
 from online_relabel.lanes import padded
 from online_relabel.layout import Layout
 from online_relabel.packing import Shapes
 from online_relabel.step import ModelData, ModelKernels
 
 from . import blocks
-from .skeleton import Kernels, sweep
+from .skeleton import LOG_JOINT, Kernels, sweep
 
 
 class Mixture(CompiledModel):
@@ -158,6 +159,11 @@ class Mixture(CompiledModel):
         return ModelKernels(
             self._new_data(), family.ecm_step, family.deviance, family.log_posterior, ints(1)
         )
+
+    def _write_log_probs(self, values: Floats, out: Floats) -> None:
+        data, log_joint = self._new_data(), entry_point(self._family.log_joint, LOG_JOINT.signature)
+        for row, table in zip(values, out, strict=True):
+            log_joint(data, row, table)
 
     def _packed(self, params: Params) -> Floats:
         params, values = self._completed(params), np.empty(self._layout.size)

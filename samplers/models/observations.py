@@ -11,6 +11,7 @@ from online_relabel.checks import InputError, real_array
 
 # Monitors square variances, so the fourth power of the range must fit in a float, with room.
 _RANGE_LIMITS = 1e-50, 1e50
+MOST_COLUMNS, _MOST_ENTRIES = 300, 2_000_000
 
 
 def finite_data(name: str, value: Any) -> Floats:
@@ -46,6 +47,15 @@ def table_data(name: str, value: Any) -> Floats:
             f"{name} must have shape (n, d), a row for each observation, not {data.shape}."
         )
     return data.reshape(len(data), -1)
+
+
+def require_few_columns(name: str, count: int, k: int) -> None:
+    """Refuse more columns than matrices of their size, one for each component, allow."""
+    if count > MOST_COLUMNS or k * count**2 > _MOST_ENTRIES:
+        raise InputError(
+            f"{name} has {count} columns. The limit is {MOST_COLUMNS}, and k times their square at "
+            f"most {_MOST_ENTRIES:,}. Each row must be one observation."
+        )
 
 
 def data_range(name: str, data: Floats) -> Any:

@@ -11,7 +11,7 @@ from numba import types
 from online_relabel.arrays import Floats, Ints
 from online_relabel.compiling import inlined, kernel, specialised
 from online_relabel.lanes import padded
-from online_relabel.step import INT_VECTOR, MODEL_DATA, VECTOR, ModelData
+from online_relabel.step import INT_VECTOR, MATRIX, MODEL_DATA, VECTOR, ModelData
 from online_relabel.vector_math import new_key
 
 from . import blocks
@@ -20,6 +20,7 @@ from .conditionals import Source
 GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 DRAW_PARAMETERS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR))
 DRAW_ALLOCATIONS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR, INT_VECTOR))
+LOG_JOINT = types.FunctionType(types.void(MODEL_DATA, VECTOR, MATRIX))
 _SWEEP = types.void(
     DRAW_ALLOCATIONS, DRAW_PARAMETERS, *DRAW_ALLOCATIONS.signature.args, types.int64
 )

@@ -11,7 +11,7 @@ from online_relabel.checks import InputError
 from online_relabel.packing import Shapes
 
 from ..mixture import Mixture
-from ..observations import require_independent_columns, weighted_averages
+from ..observations import require_few_columns, require_independent_columns, weighted_averages
 from ..prior import PriorChoice, per_dimension, scaled_prior
 from ..starts import scattered_points
 from ..variances import COLLAPSE, VARIANCE_SPAN
@@ -29,6 +29,7 @@ class GaussianMixture(Mixture):
 
     def __init__(self, name: str, x: Floats, shapes: Shapes, prior: PriorChoice) -> None:
         n, d = x.shape
+        require_few_columns(name, d, shapes["mean"][0])
         if n <= d:
             raise InputError(
                 f"{name} has {d} columns but only {n} rows; covariances need more rows than "

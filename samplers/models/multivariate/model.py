@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Params
-from online_relabel.checks import whole_number
+from online_relabel.checks import component_count
+from online_relabel.portrait import Portrait
 
+from ..normal.model import NormalMixture
 from ..observations import table_data
 from ..prior import PriorChoice
 from ..skeleton import build_kernels
@@ -43,11 +45,23 @@ class MultivariateNormalMixture(GaussianMixture):
     _family = build_kernels(family)
 
     def __init__(self, x: ArrayLike, k: int, prior: PriorChoice = "richardson_green") -> None:
-        k, self.x = whole_number("k", k, least=1), table_data("x", x)
+        k, self.x = component_count(k), table_data("x", x)
         d = self.x.shape[1]
         super().__init__(
             "x", self.x, {"weight": (k,), "mean": (k, d), "covariance": (k, d, d)}, prior
         )
+
+    def _portrait(self, params: dict[str, Any]) -> Portrait:
+        means, covariances = params["mean"][:, :2], params["covariance"][:, :2, :2]
+        if self.x.shape[1] == 1:
+            flat = {**params, "mean": means.ravel(), "variance": covariances.ravel()}
+            return NormalMixture(self.x, self.k)._portrait(flat)
+        angles = np.linspace(0, 2 * np.pi, 100)
+        circle = np.sqrt(-2 * np.log(0.05)) * np.stack(
+            [np.cos(angles), np.sin(angles)]
+        )  # holds 95%
+        ellipses = means[:, :, None] + np.linalg.cholesky(covariances) @ circle
+        return Portrait(("x[0]", "x[1]"), self.x[:, 0], self.x[:, 1], [*map(tuple, ellipses)])
 
     def _arguments(self) -> dict[str, Any]:
         return {"x": self.x, "prior": self.prior}

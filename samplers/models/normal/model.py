@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Floats, Params
-from online_relabel.checks import real_array, whole_number
+from online_relabel.checks import component_count, real_array
 
 from ..observations import weighted_averages
 from ..prior import PriorChoice
@@ -62,7 +62,7 @@ class NormalMixture(UnivariateMixture):
         prior: PriorChoice = "richardson_green",
         equal_variance: bool = False,
     ) -> None:
-        k = whole_number("k", k, least=1)
+        k = component_count(k)
         shapes = {"weight": (k,), "mean": (k,), "variance": (k,), "beta": ()}
         super().__init__(x, shapes, prior, equal_variance)
 

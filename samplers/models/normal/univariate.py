@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Floats
 from online_relabel.packing import Shapes
+from online_relabel.portrait import Portrait
 
 from ..mixture import Mixture
 from ..observations import univariate_data
@@ -32,6 +33,14 @@ class UnivariateMixture(Mixture):
         constants = variance_constants(self.prior, self._is_equal, self.x)
         constants += [self._centre, self._sd**-2, *more_constants]
         super().__init__(self.x[None], shapes, constants, family.TERMS, family.STATISTICS)
+
+    def _portrait(self, params: dict[str, Any]) -> Portrait:
+        margin = np.ptp(self.x) / 20
+        grid = np.linspace(self.x.min() - margin, self.x.max() + margin, 500)
+        kind: Any = type(self)
+        on_grid = kind(k=self.k, **self._arguments() | {"x": grid})
+        curves = [(grid, density) for density in np.exp(on_grid.log_probs(params)).T]
+        return Portrait(("x", "density"), self.x, curves=curves)
 
     def _arguments(self) -> dict[str, Any]:
         return {"x": self.x, "prior": self.prior, "equal_variance": self._is_equal}

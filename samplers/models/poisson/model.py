@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Floats, Params
-from online_relabel.checks import InputError, real_array, whole_number
+from online_relabel.checks import InputError, component_count, real_array
+from online_relabel.portrait import Portrait
 
 from ..mixture import Mixture
 from ..observations import univariate_data
@@ -82,7 +83,7 @@ class PoissonMixture(Mixture):
         prior: PoissonPrior | None = None,
         weights: ArrayLike | None = None,
     ) -> None:
-        k, self.x = whole_number("k", k, least=1), _counts(x)
+        k, self.x = component_count(k), _counts(x)
         self.weights = None if weights is None else _known_weights(weights, k)
         if not isinstance(prior, PoissonPrior | None):
             raise InputError(f"prior must be a PoissonPrior, not {prior!r}.")
@@ -97,6 +98,12 @@ class PoissonMixture(Mixture):
             family.TERMS,
             family.STATISTICS,
         )
+
+    def _portrait(self, params: dict[str, Any]) -> Portrait:
+        grid = np.unique(np.linspace(self.x.min(), self.x.max(), 500).round())
+        masses = np.exp(PoissonMixture(grid, self.k).log_probs(params))
+        curves = [(grid, mass) for mass in masses.T]
+        return Portrait(("count", "probability"), self.x, curves=curves, is_discrete=True)
 
     def _arguments(self) -> dict[str, Any]:
         weights = None if self.weights is None else self.weights.tolist()

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Params
-from online_relabel.checks import InputError, real_array, whole_number
+from online_relabel.checks import InputError, component_count, real_array
+from online_relabel.portrait import Portrait
 
 from ..multivariate.gaussians import GaussianMixture
 from ..observations import finite_data
@@ -68,7 +69,7 @@ class PottsMixture(GaussianMixture):
         kappa: float | tuple[float, float] = (0.0, 1.0),
         channels: bool | None = None,
     ) -> None:
-        k, self.image = whole_number("k", k, least=1), finite_data("image", image)
+        k, self.image = component_count(k), finite_data("image", image)
         whole = self.image.shape
         if channels is None:
             channels = len(whole) == 4 or (len(whole) == 3 and whole[-1] <= _MOST_CHANNELS)
@@ -87,6 +88,11 @@ class PottsMixture(GaussianMixture):
         step = min(4 / math.sqrt(lattice.pair_count(sides)), (largest - least) / 2)
         self._constants = np.concatenate([self._constants, sides, [least, largest, step], *table])
         self._density_work += 5
+
+    def _portrait(self, params: dict[str, Any]) -> Portrait:
+        sites: Any = np.arange(self.n).reshape(self.shape)
+        middle = sites if sites.ndim == 2 else sites[..., sites.shape[2] // 2]
+        return Portrait(("column", "row"), self._points[:, 0], sites=middle)
 
     def _arguments(self) -> dict[str, Any]:
         channels = self.image.ndim > len(self.shape)

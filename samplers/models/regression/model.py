@@ -9,10 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Floats, Params
-from online_relabel.checks import InputError, whole_number
+from online_relabel.checks import InputError, component_count
+from online_relabel.portrait import Portrait
 
 from ..mixture import Mixture
-from ..observations import require_independent_columns, table_data, univariate_data
+from ..observations import (
+    require_few_columns,
+    require_independent_columns,
+    table_data,
+    univariate_data,
+)
 from ..prior import NormalPrior, PriorChoice, per_dimension, scaled_prior
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights
@@ -66,13 +72,14 @@ class RegressionMixture(Mixture):
         equal_variance: bool = False,
     ) -> None:
         k, self.y, self.X = (
-            whole_number("k", k, least=1),
+            component_count(k),
             univariate_data("y", y),
             table_data("X", X),
         )
         n, p = self.X.shape
         if len(self.y) != n:
             raise InputError(f"y has {len(self.y)} values, but X has {n} rows. They must match.")
+        require_few_columns("X", p, k)
         if n <= p:
             raise InputError(
                 f"X has {p} columns but only {n} rows; it needs more rows than columns."
@@ -106,6 +113,14 @@ class RegressionMixture(Mixture):
             root = self._from_slopes / per_dimension(self.prior, "mean_sd", p)[:, None]
             precision = root.T @ root
         return centre, precision
+
+    def _portrait(self, params: dict[str, Any]) -> Portrait:
+        """Draw lines along the first predictor that varies, with the others at their means."""
+        column = int((np.ptp(self.X, axis=0) > 0).argmax())
+        ends = np.tile(self.X.mean(axis=0), (2, 1))
+        ends[:, column] = self.X[:, column].min(), self.X[:, column].max()
+        lines = [(ends[:, column], ends @ each) for each in params["coefficients"]]
+        return Portrait((f"X[{column}]", "y"), self.X[:, column], self.y, lines)
 
     def _arguments(self) -> dict[str, Any]:
         return {"y": self.y, "X": self.X, "prior": self.prior, "equal_variance": self._is_equal}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.arrays import Params
-from online_relabel.checks import InputError, whole_number
+from online_relabel.checks import InputError, component_count
 
 from ..normal.univariate import UnivariateMixture
 from ..prior import PriorChoice
@@ -58,7 +58,7 @@ class StudentMixture(UnivariateMixture):
         prior: PriorChoice = "richardson_green",
         equal_variance: bool = False,
     ) -> None:
-        k = whole_number("k", k, least=1)
+        k = component_count(k)
         if not isinstance(df, Real) or not _DF_LIMITS[0] <= df <= _DF_LIMITS[1]:
             raise InputError(
                 f"df must lie between {_DF_LIMITS[0]} and {_DF_LIMITS[1]:g}, not {df!r}."

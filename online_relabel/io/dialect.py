@@ -1,0 +1,101 @@
+"""How a line splits into cells, and how a cell spells a number."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Floats
+from .text import BYTE_ORDER_MARK
+
+_MISSING = frozenset(["", ".", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"])
+_COMMENT = re.compile(r"#(?:[\s#]|$)")
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \xa0\u202f]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' \xa0\u202f]\d{3})+(,\d*)?"),
+}
+
+
+class NotANumberError(Exception):
+    """A cell holds text. Its arguments are the cell's row and column."""
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """A way of writing a table."""
+
+    separator: str = ","  # a space stands for any run of spaces and tabs
+    decimal: str = "."
+    is_certain: bool = False  # that the other mark, where it stands alone, groups thousands
+
+    def split(self, text: str) -> list[str]:
+        """Split a line without its ending. Quotes stay, so joining gives the values back."""
+        if '"' in text:
+            return _cell_pattern(self.separator, False).findall(text)
+        return text.split() if self.separator == " " else text.split(self.separator)
+
+    def split_names(self, line: str) -> list[str]:
+        """Return the names in a header line, in which ``A[1,2]`` is often left unquoted."""
+        text = line.removeprefix(BYTE_ORDER_MARK).rstrip("\r\n")
+        return [unquoted(cell) for cell in _cell_pattern(self.separator, True).findall(text)]
+
+    def number(self, cell: str) -> float | None:
+        """Return a cell's value, NaN if it is marked missing, and None if it is text."""
+        text, other = unquoted(cell).replace("−", "-"), "," if self.decimal == "." else "."
+        grouped = _GROUPED[self.decimal].fullmatch(text)
+        if grouped and (self.is_certain or grouped[1] or other not in text):
+            text = re.sub(rf"[^-+\d{self.decimal}]", "", text)
+        if text.lower() in _MISSING:
+            return math.nan
+        try:
+            return None if "_" in text or other in text else float(text.replace(",", "."))
+        except ValueError:
+            return None
+
+    def numbers(self, rows: Sequence[Sequence[str]]) -> Floats:
+        """Return the values of a table of cells."""
+        if self.decimal == "." and not any("_" in "".join(cells) for cells in rows):
+            try:
+                return np.array(rows, np.float64)
+            except ValueError:
+                pass
+        values = [[self.number(cell) for cell in cells] for cells in rows]
+        for row, found in enumerate(values):
+            if None in found:
+                raise NotANumberError(row, found.index(None))
+        return np.array(values, np.float64)
+
+    def advice_on(self, cell: str) -> str:
+        """Return the option that would make a number of this text, if there is one."""
+        for decimal in ".,":
+            if Dialect(self.separator, decimal, True).number(cell) is not None:
+                return f" If its decimal mark is '{decimal}', say --decimal '{decimal}'."
+        return ""
+
+
+def unquoted(cell: str) -> str:
+    """Return a cell's text without the spaces and quotes round it."""
+    text = cell.strip()
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
+        return text[1:-1].replace(text[0] * 2, text[0]).strip()
+    return text
+
+
+def is_no_row(line: str) -> bool:
+    """Tell whether a line is empty or a comment. ``#N/A`` is a cell, and a lone ``""`` missing."""
+    bare = line.strip(",; \t\r\n")
+    return not bare or bool(_COMMENT.match(line)) or (bare != '""' and not bare.strip('",; \t'))
+
+
+@cache
+def _cell_pattern(separator: str, has_brackets: bool) -> re.Pattern[str]:
+    whole = r'"[^"]*"|' + r"\[[\d, ]*\]|" * has_brackets
+    if separator == " ":
+        return re.compile(rf"(?:{whole}\S)++")
+    mark = re.escape(separator)
+    return re.compile(rf"(?:^|(?<={mark}))((?:{whole}[^{mark}])*+)(?:{mark}|$)")

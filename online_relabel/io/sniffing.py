@@ -1,0 +1,229 @@
+"""Working out from its first lines how a table was saved. What is ambiguous is refused."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..checks import InputError
+from .dialect import Dialect, is_no_row, unquoted
+from .text import BYTE_ORDER_MARK, Line
+
+_SAMPLE_LINES, _LEAST_LINES, _SAMPLE_CHARACTERS = 1000, 12, 300_000
+_QUOTED = re.compile(r'"[^"]*"')
+_REMARK = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])")  # not a cell such as #12 or #DIV/0!
+_ONE_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
+_MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_ALMOST_A_NUMBER = re.compile(r"[-+<>~]?\s*\d*[.,]\d+\S*|[<>~]\s*\d+|#.*[!?]")
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said about a file."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    skip: int | None = None  # lines above the header, or above the data if there is none
+
+
+class Form(NamedTuple):
+    """How a table was saved."""
+
+    dialect: Dialect
+    names: list[str] | None  # one for each cell of a row; None without a header
+    width: int
+    header_line: int  # or, without one, the line before the first row
+    notes: list[str]  # choices that the user should hear of
+
+
+def sniff(lines: Iterable[Line], hints: Hints, source: Any) -> Form:
+    """Return the form of the table that starts with these lines."""
+    sample, remark = _sample(lines, hints.skip or 0, source)
+    body = [text for _, text in sample[len(sample) // 2 :]]
+    separator, notes = hints.separator or _separator(body, hints.decimal), []
+    if hints.separator is None and hints.decimal is None and separator == ",":
+        separator, notes = _comma_or_decimal(sample, body, source)
+    dialect = _with_decimal(separator, body, hints, source)
+    rows = [dialect.split(text) for text in body]
+    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    rows = [cells for cells in rows if len(cells) == width]
+    numeric = [at for at in range(width) if any(_is_value(dialect, cells[at]) for cells in rows)]
+    first = _first_row(dialect, sample, width, numeric) if hints.skip is None else 0
+    header = _header(dialect, sample, first, width, numeric, hints, source)
+    above = sample[: first if header is None else header]
+    if above:
+        notes.append(
+            f"{source}: what stands above line {sample[len(above)][0]} was taken for a title. If it "
+            "is none, say --skip N."
+        )
+    if header is not None:
+        names = dialect.split_names(sample[header][1])
+        if _has_row_names(dialect, sample[header + 1 :], names, width):
+            names.insert(0, "")
+        elif len(names) == width - 1 and not any(cells[-1].strip() for cells in rows):
+            names.append("")  # each row ends in a separator
+        return Form(dialect, names, len(names), sample[header][0], notes)
+    names = dialect.split_names(remark.lstrip("# "))  # as numpy.savetxt writes a header
+    is_header = len(names) == width and not above and hints.header is None
+    return Form(
+        dialect, names if is_header and remark else None, width, sample[first][0] - 1, notes
+    )
+
+
+def _sample(lines: Iterable[Line], skip: int, source: Any) -> tuple[list[Line], str]:
+    """Return the first lines that are neither empty nor comments, and the comment before them."""
+    sample, remark, size = list[Line](), "", 0
+    for number, line in lines:
+        text = line.removeprefix(BYTE_ORDER_MARK).rstrip("\r\n")
+        if "\0" in text:
+            raise InputError(f"{source} is not a text file: line {number} holds a zero byte.")
+        if number <= skip or (not sample and re.fullmatch(r'"?sep=."?', text)):
+            continue
+        if _REMARK.match(text.lstrip(' "')):
+            remark = remark if sample else text
+        elif not is_no_row(text):
+            sample.append((number, text))
+            size += len(text)
+            if len(sample) >= (_LEAST_LINES if size > _SAMPLE_CHARACTERS else _SAMPLE_LINES):
+                break
+    if not sample:
+        raise InputError(f"{source} is empty: it has no header and no rows.")
+    return sample, remark
+
+
+def _separator(body: list[str], decimal: str | None) -> str:
+    bare = [_QUOTED.sub("0", text).strip(" ") for text in body]
+
+    def most(pattern: str) -> bool:
+        return 2 * sum(bool(re.search(pattern, text)) for text in bare) >= len(bare)
+
+    for separator in ";\t|":
+        if most(re.escape(separator)):
+            return (
+                " "
+                if separator == "\t" and most(r"\d +[-+\d]") and not most("[A-Za-z]")
+                else separator
+            )
+    words = [word for text in bare for word in text.split()]
+    is_spaced = most(r"\S +\S") and all(
+        Dialect(" ", ",").number(w) is not None for w in words if "," in w
+    )
+    if is_spaced and most(r"(^| )[-+−]?[\d.][\d.,eE+-]*( |$)"):
+        return " "
+    return (
+        ";" if decimal == "," and not most('"') and all(map(_ONE_NUMBER.fullmatch, body)) else ","
+    )
+
+
+def _comma_or_decimal(sample: list[Line], body: list[str], source: Any) -> tuple[str, list[str]]:
+    """Tell two columns of whole numbers from one with decimal commas, which no semicolon splits."""
+    with_comma = [text for text in body if "," in text]
+    if 2 * len(with_comma) <= len(body) or not all(
+        _ONE_NUMBER.fullmatch(text) for text in with_comma
+    ):
+        return ",", []
+    heads = [
+        text
+        for _, text in sample
+        if not _ONE_NUMBER.fullmatch(text) and Dialect().number(text) is None
+    ]
+    if heads and len(Dialect().split_names(heads[-1])) == 2:
+        return ",", []
+    if heads or len(with_comma) < len(body) or any(re.search(r",0\d", text) for text in with_comma):
+        return ";", [
+            f"{source} was read as one column with decimal commas. Otherwise say --sep ','."
+        ]
+    raise InputError(
+        f"{source}, line {sample[-1][0]}: {sample[-1][1]!r} may be two numbers, or one with a decimal "
+        "comma. Say --sep ',' or --decimal ','."
+    )
+
+
+def _with_decimal(separator: str, body: list[str], hints: Hints, source: Any) -> Dialect:
+    if hints.decimal:
+        return Dialect(separator, hints.decimal, is_certain=True)
+    point, comma = Dialect(separator, "."), Dialect(separator, ",")
+    cells = [unquoted(cell) for text in body for cell in point.split(text) if "," in cell]
+    commas = [cell for cell in cells if comma.number(cell) is not None]
+    points = sum(
+        "." in cell
+        and _is_value(point, cell)
+        and not _is_value(Dialect(separator, ",", True), cell)
+        for text in (body if commas else ())
+        for cell in point.split(text)
+    )
+    if len(commas) <= points:
+        return Dialect(separator, ".", is_certain=any(_is_value(point, cell) for cell in cells))
+    has_columns = (
+        separator == ";" and ";" in body[-1]
+    )  # semicolons are used where commas are decimal
+    if not has_columns and all(map(_MAY_BE_GROUPED.fullmatch, commas)):
+        raise InputError(
+            f"{source}: the comma in {commas[0]!r} may be a decimal comma, or may group thousands. "
+            "Say --decimal ',' or --decimal '.'."
+        )
+    return Dialect(separator, ",", is_certain=any("." in cell for cell in commas))
+
+
+def _is_value(dialect: Dialect, cell: str) -> bool:
+    value = dialect.number(cell)
+    return value is not None and not math.isnan(value)
+
+
+def _first_row(dialect: Dialect, sample: list[Line], width: int, numeric: list[int]) -> int:
+    """Return the first line that has numbers, or marks for missing ones, where the rest do."""
+    for nth, (_, text) in enumerate(sample):
+        cells = dialect.split(text)
+        filled = [cells[at] for at in numeric if at < len(cells) and cells[at].strip()]
+        is_wide = len(cells) == width or len(filled) > 1  # a row of the wrong width is no title
+        if is_wide and filled and all(dialect.number(cell) is not None for cell in filled):
+            return nth
+    return 1
+
+
+def _header(
+    dialect: Dialect,
+    sample: list[Line],
+    first: int,
+    width: int,
+    numeric: list[int],
+    hints: Hints,
+    source: Any,
+) -> int | None:
+    """Return the header's place in the sample, or None."""
+    if hints.header is False:
+        return None
+    nth = max(first - 1, 0)
+    (line, text), names = sample[nth], dialect.split_names(sample[nth][1])
+    if hints.header:
+        return nth
+    doubt = (
+        f"{source}, line {line}: {text[:60]!r} may be names or data. Say --header or --no-header."
+    )
+    if _first_row(dialect, [sample[nth]], width, numeric) == 0:
+        numbering = [name for name in names if name]  # pandas names unnamed columns 0, 1, …
+        if numbering == [*map(str, range(len(numbering)))] and dialect.decimal in sample[-1][1]:
+            raise InputError(doubt)
+        return None
+    if any(_ALMOST_A_NUMBER.fullmatch(name) for name in names):
+        if nth == 0:
+            raise InputError(doubt)
+        return _header(dialect, sample, nth, width, numeric, hints, source)  # a damaged first row
+    is_filled = sum(map(bool, names)) > 1 or len(numeric) <= 1 or (width == 2 and not names[0])
+    if (len(names) >= width and is_filled) or _has_row_names(
+        dialect, sample[nth + 1 :], names, width
+    ):
+        return nth
+    return nth if len(names) > 1 and is_filled else None
+
+
+def _has_row_names(dialect: Dialect, rows: list[Line], names: list[str], width: int) -> bool:
+    """Tell whether the header lacks a name for the first column, as R's write.table leaves it."""
+    firsts = [dialect.split(text)[0] for _, text in rows if dialect.split(text)]
+    is_labels = all(re.fullmatch(r'".*"|\d+|[^\d.,+-].*', cell.strip()) for cell in firsts)
+    return len(names) == width - 1 and is_labels and len(set(firsts)) == len(firsts)

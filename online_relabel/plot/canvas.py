@@ -1,0 +1,38 @@
+"""What all plots share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..extras import optional
+
+MOST_POINTS = 5000
+_MOST_IN_LEGEND = 10
+
+
+def axes_for(ax: Any, x: str, y: str, title: str = "") -> Any:
+    """Return these axes, or new ones, with names that are never read as mathematics."""
+    if ax is None:
+        ax = optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.set_title(title, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def colour(label: int) -> str:
+    """Return a label's colour, the same in every plot."""
+    return f"C{label % 10}"
+
+
+def add_legend(ax: Any, k: int) -> None:
+    """Name the components, if their colours are all different."""
+    if k <= _MOST_IN_LEGEND:
+        ax.legend(
+            title="component",
+            fontsize="small",
+            title_fontsize="small",
+            ncols=1 + (k > 5),
+            frameon=False,
+        )

@@ -1,0 +1,186 @@
+"""Plots of the draws themselves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..batch.sources import source_of
+from ..checks import InputError, listed, permutations, whole_number
+from ..layout import is_location
+from .canvas import MOST_POINTS, add_legend, axes_for, colour
+
+_GRID = 400
+
+
+def trace(
+    draws: Any, name: str | None = None, *, element: int = 0, raw: bool = False, ax: Any = None
+) -> Any:
+    """Plot a parameter of each component against the draws, chain after chain.
+
+    Parameters
+    ----------
+    draws : Run, or anything that the batch methods take
+        Arrays have shape ``(draws, k, ...)``.
+    name : str, optional
+        The parameter. By default the location.
+    element : int
+        Which of a component's values, if it has several.
+    raw : bool
+        Show a run's draws as they were before relabelling.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> trace({"mean": [[1.0, 5.0], [5.1, 1.2]]}, ax=Figure().subplots()).get_ylabel()
+    'mean'
+    """
+    name, values = _values(draws, name, element, raw)
+    ax, shown = axes_for(ax, "draw", name, _title(draws, raw)), _spaced(len(values))
+    rng = np.random.default_rng(0)  # in a random order, so that no colour hides the others
+    rows, labels = np.divmod(rng.permutation(values[shown].size), values.shape[1])
+    colours = [colour(label) for label in labels]
+    ax.scatter(
+        shown[rows], values[shown[rows], labels], s=3, c=colours, linewidths=0, rasterized=True
+    )
+    ax.set_ylim(*_bulk(values))
+    return ax
+
+
+def density(
+    draws: Any, name: str | None = None, *, element: int = 0, raw: bool = False, ax: Any = None
+) -> Any:
+    """Plot each component's marginal posterior density of a parameter.
+
+    Parameters
+    ----------
+    draws, name, element, raw, ax
+        As for `trace`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> len(density({"mean": [[1.0, 5.0], [1.2, 5.1]]}, ax=Figure().subplots()).lines)
+    2
+    """
+    name, values = _values(draws, name, element, raw)
+    ax, edges = (
+        axes_for(ax, name, "density", _title(draws, raw)),
+        np.linspace(*_bulk(values), _GRID + 1),
+    )
+    bins, width = np.arange(_GRID), edges[1] - edges[0]
+    for label, column in enumerate(values.T):
+        # Silverman's bandwidth, from the narrowest fifth so that separate peaks stay separate.
+        spread = np.diff(np.quantile(column, np.linspace(0, 1, 11))[::2]).min() * 2
+        smoothing = max(0.9 * spread * len(column) ** -0.2 / width, 1)
+        weights = np.exp(-0.5 * ((bins[:, None] - bins) / smoothing) ** 2)
+        heights = weights @ np.histogram(column, edges)[0] / (smoothing * np.sqrt(2 * np.pi))
+        ax.plot(
+            edges[:-1] + width / 2, heights / (len(column) * width), colour(label), label=str(label)
+        )
+    add_legend(ax, values.shape[1])
+    return ax
+
+
+def images(
+    draws: Any,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    pair: tuple[int, int] = (0, 1),
+    ax: Any = None,
+) -> Any:
+    """Plot the differences between two components, and their mirror image under a swap.
+
+    Good labels cut the cloud where it is thin (Yao and Lindsay 2009). A straight cut through its
+    middle shows arbitrary ones.
+
+    Parameters
+    ----------
+    draws, ax
+        As for `trace`.
+    x, y : str, optional
+        The parameters. By default the location, and the last other one.
+    pair : (int, int)
+        The two components.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from matplotlib.figure import Figure
+    >>> draws = {"mean": [[1.0, 5.0], [1.2, 5.1]], "variance": [[1.0, 2.0], [1.1, 2.5]]}
+    >>> images(draws, ax=Figure().subplots()).get_ylabel()
+    'variance[0] − variance[1]'
+    """
+    x, across = _values(draws, x, 0, False)
+    others = [name for name in _by_component(draws) if name != x]
+    y, up = _values(draws, y or (others[-1] if others else x), 0, False)
+    first, second = (whole_number("pair", label, least=0) for label in pair)
+    if first == second or max(pair) >= across.shape[1]:
+        raise InputError(f"pair must be two of the {across.shape[1]} components, not {pair}.")
+    ax = axes_for(ax, *(f"{name}[{first}] − {name}[{second}]" for name in (x, y)))
+    gaps = np.array([(v[:, first] - v[:, second])[_spaced(len(v))] for v in (across, up)])
+    ax.scatter(*-gaps, s=3, c="0.7", linewidths=0, label="swapped", rasterized=True)
+    ax.scatter(*gaps, s=3, c="black", linewidths=0, label="as labelled", rasterized=True)
+    ax.set(xlim=_bulk(np.r_[gaps[0], -gaps[0]]), ylim=_bulk(np.r_[gaps[1], -gaps[1]]))
+    ax.legend(fontsize="small", markerscale=3, frameon=False)
+    return ax
+
+
+def _by_component(draws: Any) -> dict[str, Any]:
+    arrays = {name: x for name, x in source_of(draws).arrays.items() if x.ndim > 1 and x.size}
+    if not arrays:
+        raise InputError(
+            "There are no draws of shape (draws, k, ...) to plot. A run needs keep > 0."
+        )
+    return arrays
+
+
+def _values(draws: Any, name: str | None, element: int, raw: bool) -> tuple[str, Floats]:
+    """Return what to call a parameter, and its (draws, k) values."""
+    arrays = _by_component(draws)
+    name = next(iter(sorted(arrays, key=lambda n: not is_location(n)))) if name is None else name
+    if name not in arrays:
+        raise InputError(f"There is no {name!r} for each component, but {listed(arrays)}.")
+    table = source_of({name: arrays[name].astype(float)}).rows(None, None)
+    flat = arrays[name].reshape(table.shape)
+    if whole_number("element", element, least=0) >= flat.shape[2]:
+        raise InputError(f"{name!r} has {flat.shape[2]} value(s) for each component, from 0.")
+    values = flat[..., element]
+    if raw:
+        if not hasattr(draws, "permutations"):
+            raise InputError("raw=True needs a Run. Otherwise pass the raw draws themselves.")
+        inverses = permutations("permutations", draws.permutations).argsort()
+        values = np.take_along_axis(values, inverses, axis=1)
+    return name, values
+
+
+def _title(draws: Any, raw: bool) -> str:
+    if not hasattr(draws, "permutations"):
+        return ""
+    return "As sampled" if raw else "Relabelled"
+
+
+def _spaced(count: int) -> Any:
+    return np.arange(0, count, -(-count // MOST_POINTS))
+
+
+def _bulk(values: Floats) -> tuple[float, float]:
+    """Return limits that leave out the far tails, where empty components roam."""
+    low, high = np.quantile(values, [0.02, 0.98])
+    margin = 0.15 * (high - low) or abs(high) / 10 or 1.0
+    return low - margin, high + margin

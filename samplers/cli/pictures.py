@@ -1,0 +1,43 @@
+"""The --plot option."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .reporting import plain_messages
+
+_FORMATS = (".png", ".pdf", ".svg")
+
+
+def _checked(_: click.Context, __: click.Parameter, path: Path | None) -> Path | None:
+    """Refuse before the run what would fail after it."""
+    if path is not None:
+        if path.suffix.lower() not in _FORMATS:
+            raise click.BadParameter(f"its name must end in {', '.join(_FORMATS)}.")
+        if not path.absolute().parent.is_dir():
+            raise click.BadParameter(f"there is no folder {path.parent}.")
+        with plain_messages():
+            from online_relabel.extras import optional
+
+            optional("matplotlib", "plot")
+    return path
+
+
+plot_option = click.option(
+    "--plot",
+    type=click.Path(dir_okay=False, writable=True, path_type=Path),
+    callback=_checked,
+    help="Write a one-page report: .png, .pdf or .svg.",
+)
+
+
+def save_report(run: Any, path: Path | None) -> None:
+    """Write the report, if one is wanted."""
+    if path is not None:
+        with plain_messages():
+            from online_relabel.plot import report
+
+            report(run).savefig(path)

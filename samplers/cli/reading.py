@@ -1,0 +1,35 @@
+"""The options that settle how an ambiguous file is read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from online_relabel.io.sniffing import Hints
+
+_SEPARATORS = {",": ",", ";": ";", "|": "|", "tab": "\t", "space": " "}
+_OPTIONS = [
+    click.option("--sep", type=click.Choice(list(_SEPARATORS)), help="What separates the cells."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
+    click.option("--skip", type=click.IntRange(min=0), metavar="N", help="Lines above the table."),
+    click.option("--drop-missing", is_flag=True, help="Leave out rows with missing values."),
+]
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def popped_hints(options: dict[str, Any]) -> Hints:
+    """Take the options about a file's form out of a command's."""
+    from online_relabel.io.sniffing import Hints
+
+    separator = _SEPARATORS.get(options.pop("sep"))
+    return Hints(separator, options.pop("decimal"), options.pop("header"), options.pop("skip"))
