@@ -1,5 +1,6 @@
 """Each benchmark measures its rivals side by side, and reports one figure against its target."""
 
+import math
 import os
 
 import pytest
@@ -28,6 +29,9 @@ def report(benchmark):
             verdict = f"target ≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
         if at_most is not None:
             verdict = f"target ≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+        if math.isnan(value):
+            _FIGURES.append(f"{name:<62}   missing")
+            return
         benchmark.extra_info[name] = value
         _FIGURES.append(f"{name:<62}{value:>10.2f} {unit:<4}{verdict}")
 

@@ -40,7 +40,7 @@ def test_first_fit(benchmark, report, tmp_path):
     report("first fit, compiling included", benchmark.stats.stats.median, "s", at_most=30)
 
 
-@pytest.mark.parametrize(("name", "limit"), [("later fit", 3), ("--help", 0.3)])
+@pytest.mark.parametrize(("name", "limit"), [("later fit", 2), ("--help", 0.3)])
 def test_start_up(benchmark, report, name, limit):
     command = FIT if name == "later fit" else [*COMMAND, "--help"]
     benchmark.pedantic(run, (command,), rounds=5, warmup_rounds=1)

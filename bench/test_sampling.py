@@ -1,51 +1,144 @@
-"""The whole path through `sample`: burn-in, reference, sweep, relabeller and monitor."""
+"""What each method adds, and how cost grows with n, k and cores."""
 
-import time
-from statistics import median
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
+import numpy as np
 import pytest
 
 import samplers
-from online_relabel import Celeux, Identity, MinimumVariance, PosteriorMode, YaoLi
+from online_relabel import (
+    ECR,
+    Celeux,
+    Identity,
+    MinimumVariance,
+    Pivotal,
+    PosteriorMode,
+    YaoLi,
+    relabel,
+)
 
-from . import peers
+from .timing import ACIDITY, GALAXY, in_turns, per_draw, per_round_draw, seconds, spaced, trivariate
 
-GALAXY = samplers.NormalMixture(samplers.datasets.galaxy(), k=6)
-
-
-def seconds_per_draw(relabeller, draws):
-    start = time.perf_counter()
-    samplers.sample(GALAXY, relabeller, draws=draws, chains=1, seed=1)
-    return (time.perf_counter() - start) / draws
+CHEAP = [YaoLi, MinimumVariance, Celeux, ECR, Pivotal]
 
 
-def test_against_bayesm(benchmark, report, one_core):
-    peers.require_bayesm()
-    theirs = []
-    seconds_per_draw(YaoLi(), 1)
-    benchmark.pedantic(
-        seconds_per_draw,
-        setup=lambda: (
-            theirs.append(peers.bayesm_seconds_per_sweep(GALAXY.x, 6, 20_000))
-            or ((YaoLi(), 500_000), {})
-        ),
-        rounds=7,
+@pytest.mark.parametrize("name", ["galaxy", "n=100,000"])
+def test_against_no_relabelling(benchmark, report, one_core, name):
+    # On large data the search for a reference would count for more than in a run of real length.
+    is_small = name == "galaxy"
+    timed = (
+        partial(per_draw, GALAXY, draws=300_000)
+        if is_small
+        else partial(per_round_draw, spaced(100_000, 10), draws=256)
     )
-    ours = [seconds / 500_000 for seconds in benchmark.stats.stats.data]
-    report("galaxy: a bare sweep of bayesm", 1e6 * median(theirs), "µs")
-    report("galaxy: sweep, Yao–Li and monitor", 1e6 * median(ours), "µs")
-    ratios = [their / our for their, our in zip(theirs, ours, strict=True)]
-    report("galaxy: speed against bayesm", median(ratios), "×", at_least=10)
+    for method in Identity, *CHEAP:
+        per_draw(GALAXY, method(), 1)
+    for method in CHEAP:
+        pairs = np.array(
+            [(timed(Identity()), timed(method())) for _ in range(15 if is_small else 9)]
+        )
+        added = 100 * (np.median(pairs[:, 1] / pairs[:, 0]) - 1)
+        report(
+            f"{name}: time that {method.__name__} adds", added, "%", at_most=25 if is_small else 5
+        )
+    benchmark.pedantic(timed, (Identity(),))
 
 
-@pytest.mark.parametrize("method", [YaoLi, MinimumVariance, Celeux, PosteriorMode])
-def test_against_no_relabelling(benchmark, report, one_core, method):
-    draws, bare = 5000 if method is PosteriorMode else 500_000, []
-    seconds_per_draw(method(), 1)
-    benchmark.pedantic(
-        seconds_per_draw,
-        setup=lambda: bare.append(seconds_per_draw(Identity(), 500_000)) or ((method(), draws), {}),
-        rounds=5,
+def test_yao_li_alone(benchmark, report, one_core):
+    draws, rivals = samplers.sample(spaced(1000, 6), draws=20_000, keep="all", seed=1).draws, {}
+    for n in 100, 10_000, 1_000_000:
+        model = spaced(n, 6)
+        relabeller = YaoLi(model=model, reference=(model.x / 3).round().clip(0, 5))
+        relabel(draws, relabeller)
+        rivals[n] = partial(seconds, relabel, draws, relabeller)
+    times = in_turns(benchmark, rivals, rounds=15)
+    for n, each in times.items():
+        report(f"Yao–Li alone, k=6, n={n:,}", 1e6 * np.median(each) / 80_000, "µs")
+    report(
+        "Yao–Li alone, largest n against least",
+        np.median(times[10**6] / times[100]),
+        "×",
+        at_most=1.2,
     )
-    ratios = [t / draws / b for t, b in zip(benchmark.stats.stats.data, bare, strict=True)]
-    report(f"galaxy: time with {method.__name__} against Identity", median(ratios), "×")
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "target"), [("acidity", ACIDITY, 5), ("galaxy", GALAXY, 3)]
+)
+def test_stopping_ascents_early(benchmark, report, one_core, name, model, target):
+    orders = {}
+
+    def run(early_stop):
+        relabeller = PosteriorMode(early_stop=early_stop)
+        orders[early_stop] = samplers.sample(
+            model, relabeller, draws=5000, keep="all", seed=1
+        ).permutations
+
+    run(True)
+    times = in_turns(
+        benchmark, {flag: partial(seconds, run, flag) for flag in (True, False)}, rounds=3
+    )
+    report(f"{name}: PosteriorMode", 1e6 * np.median(times[True]) / 20_000, "µs")
+    report(
+        f"{name}: its speed against full ascents",
+        np.median(times[False] / times[True]),
+        "×",
+        at_least=target,
+    )
+    same = 100 * (orders[True] == orders[False]).all(axis=-1).mean()
+    report(f"{name}: draws with the labels of full ascents", same, "%", at_least=99.5)
+
+
+def test_growth_with_k(benchmark, report, one_core):
+    rivals = {k: partial(per_draw, spaced(2000, k), None, 2000) for k in (25, 50, 100)}
+    times = in_turns(benchmark, rivals, rounds=3)
+    report("a draw at k=100, n=2,000", 1e6 * np.median(times[100]), "µs")
+    report(
+        "the power of k by which it grows from k=25",
+        np.log(np.median(times[100] / times[25])) / np.log(4),
+        at_most=3,
+    )
+
+
+def test_growth_with_n(benchmark, report, one_core):
+    rivals = {n: partial(per_draw, trivariate(n), None, 1500) for n in (100_000, 1_000_000)}
+    per_draw(trivariate(400_000), None, 1)
+    times = in_turns(benchmark, rivals, rounds=3)
+    ratio = np.median(times[1_000_000] / times[100_000])
+    report("d=3: time at n=1,000,000 against 100,000 (10 is linear)", ratio, "×", at_most=12)
+
+
+def on_threads(count, *arguments, **options):
+    with ThreadPoolExecutor(count) as executor:
+        return per_draw(*arguments, executor=executor, **options)
+
+
+def arithmetic(count):
+    """Time for two equal jobs that share nothing: what the machine's second core is worth."""
+
+    def job(_):
+        values = -np.random.default_rng(1).random(30_000)
+        out = np.empty_like(values)
+        for _ in range(10_000):
+            np.exp(values, out=out)
+
+    with ThreadPoolExecutor(count) as executor:
+        return seconds(lambda: list(executor.map(job, range(2))))
+
+
+@pytest.mark.parametrize(
+    ("name", "make", "draws", "chains", "target"),
+    [
+        ("two galaxy chains", lambda: GALAXY, 1_000_000, 2, 1.7),
+        ("one chain at n=1,000,000, k=10", lambda: spaced(1_000_000, 10), 2000, 1, 1.6),
+    ],
+)
+def test_two_cores(benchmark, report, name, make, draws, chains, target):
+    model = make()
+    per_draw(model, None, 1)
+    rivals = {count: partial(on_threads, count, model, None, draws, chains) for count in (1, 2)}
+    rivals |= {-count: partial(arithmetic, count) for count in (1, 2)}
+    times = in_turns(benchmark, rivals, rounds=7 if chains > 1 else 3)
+    report(f"{name}: speed on two cores", np.median(times[1] / times[2]), "×", at_least=target)
+    report("  NumPy's exp on two cores, meanwhile", np.median(times[-1] / times[-2]), "×")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -74,6 +74,10 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
             value = np.asarray(value)
         except (TypeError, ValueError) as error:
             raise InputError(f"{name!r} is not a rectangular array of numbers.") from error
+    if value.dtype == object:  # as a DataFrame with mixed or nullable columns gives
+        if all(isinstance(item, Real | np.bool_) for item in value.flat):
+            return value.astype(np.float64)  # type: ignore[no-any-return]
+        raise InputError(f"{name!r} must hold real numbers, but has text or missing values.")
     if value.dtype.kind not in "fiub":
         raise InputError(f"{name!r} must hold real numbers, but its dtype is {value.dtype}.")
     return value  # type: ignore[no-any-return]

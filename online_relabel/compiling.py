@@ -14,12 +14,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from .pipeline import CompactCompiler
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CACHE_PREFIX = "kernels-"
 _ENTRY_POINTS: dict[Any, tuple[Any, Any]] = {}
 
 # Without Numba's runtime (_nrt) a kernel cannot allocate, and spends no time counting references.
 _OPTIONS = {"_nrt": False, "error_model": "numpy"}
+_HELPER_OPTIONS = _OPTIONS | {"pipeline_class": CompactCompiler}
 
 
 def kernel(function: _Function) -> _Function:
@@ -45,12 +48,12 @@ def helper(function: _Function) -> _Function:
 
     That saves compiling a way in from Python.
     """
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(_Function, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """Mark a helper that is copied into its callers: faster to call, but slower to compile."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(_Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
 
 
 def interpreted(function: _Function) -> _Function:

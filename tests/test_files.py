@@ -215,7 +215,7 @@ def test_every_method(tmp_path, options):
 def test_the_table_shows_rhat_before_and_after_with_the_files_indices(tmp_path):
     lines = command(*write_chains(tmp_path)[0], "--params", "mu").stdout.splitlines()
     assert lines[0].startswith("3 chains of 20 draws")
-    name, _, _, before, after = lines[3].split()
+    name, *_, before, after, _ = lines[3].split()
     assert name == "mu[1]"
     assert float(after) < 1.1 < 10 < float(before)
 

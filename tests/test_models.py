@@ -125,11 +125,11 @@ def test_simulated_images_and_gibbs_sweeps_agree_as_often_as_enumeration_says():
 
 
 def test_potts_neighbours_are_right_across_blocks():
-    model, rng = PottsMixture(RNG.normal(size=(7, 11, 13)), 3, kappa=0.5), np.random.default_rng(0)
+    model, rng = PottsMixture(RNG.normal(size=(8, 11, 13)), 3, kappa=0.5), np.random.default_rng(0)
     data, z = model._new_data(), np.zeros(model.n, np.int64)
     model._family.draw_allocations(data, model._starting_values(rng), rng, z)
     assert model.n > 2 * data.block.shape[1]
-    assert data.statistics[:, 1].sum() == agreements(z.reshape(1, 7, 11, 13))[0]
+    assert data.statistics[:, 1].sum() == agreements(z.reshape(1, 8, 11, 13))[0]
 
 
 def test_permuting_does_not_disturb_a_potts_posterior():

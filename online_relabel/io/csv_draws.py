@@ -44,7 +44,7 @@ class CsvChain:
             head = (
                 text.removeprefix(BYTE_ORDER_MARK) for _, text in islice(lines, self._header_line)
             )
-            found = [setting.groups() for text in head if (setting := _SETTING.match(text))]
+            found = [(setting[1], setting[2]) for text in head if (setting := _SETTING.match(text))]
             settings = dict(reversed(found))  # the first of each name counts
             self._is_stan = "stan_version_major" in settings
             self.warm_up = _saved_warm_up(settings, lines) if self._is_stan else 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -107,7 +107,7 @@ class Selection:
         decides, is_z = np.zeros(self._all.size, bool), np.arange(self._all.size) >= self._z_start
         for name in self.deciding if decided_by_params else ():
             decides[self._all.spans[name]] = True
-        is_kept = np.ones(len(values), bool)
+        is_kept: Any = np.ones(len(values), bool)
         if self.roles.drop_missing:
             needed = decides | (np.arange(self._all.size) >= self.params.size)
             is_kept = ~np.isnan(values[:, needed]).any(axis=1)

@@ -17,6 +17,7 @@ _SAMPLE_LINES, _LEAST_LINES, _SAMPLE_CHARACTERS = 1000, 12, 300_000
 _QUOTED = re.compile(r'"[^"]*"')
 _REMARK = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])")  # not a cell such as #12 or #DIV/0!
 _ONE_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
+_DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]*,\d+([eE][-+]?\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _ALMOST_A_NUMBER = re.compile(r"[-+<>~]?\s*\d*[.,]\d+\S*|[<>~]\s*\d+|#.*[!?]")
 
@@ -45,21 +46,22 @@ def sniff(lines: Iterable[Line], hints: Hints, source: Any) -> Form:
     """Return the form of the table that starts with these lines."""
     sample, remark = _sample(lines, hints.skip or 0, source)
     body = [text for _, text in sample[len(sample) // 2 :]]
-    separator, notes = hints.separator or _separator(body, hints.decimal), []
+    separator, notes = hints.separator or _separator(body, hints.decimal), list[str]()
     if hints.separator is None and hints.decimal is None and separator == ",":
         separator, notes = _comma_or_decimal(sample, body, source)
-    dialect = _with_decimal(separator, body, hints, source)
+    dialect = _with_decimal(separator, [text for _, text in sample], hints, source)
     rows = [dialect.split(text) for text in body]
-    width = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [cells for cells in rows if len(cells) == width]
     numeric = [at for at in range(width) if any(_is_value(dialect, cells[at]) for cells in rows)]
     first = _first_row(dialect, sample, width, numeric) if hints.skip is None else 0
     header = _header(dialect, sample, first, width, numeric, hints, source)
+    first = first if header is not None or first < len(sample) else 0
     above = sample[: first if header is None else header]
     if above:
         notes.append(
-            f"{source}: what stands above line {sample[len(above)][0]} was taken for a title. If it "
-            "is none, say --skip N."
+            f"{source}: what stands above line {sample[len(above)][0]} was taken for a title. "
+            "If it is none, say --skip N."
         )
     if header is not None:
         names = dialect.split_names(sample[header][1])
@@ -110,9 +112,7 @@ def _separator(body: list[str], decimal: str | None) -> str:
                 else separator
             )
     words = [word for text in bare for word in text.split()]
-    is_spaced = most(r"\S +\S") and all(
-        Dialect(" ", ",").number(w) is not None for w in words if "," in w
-    )
+    is_spaced = most(r"\S +\S") and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
     if is_spaced and most(r"(^| )[-+−]?[\d.][\d.,eE+-]*( |$)"):
         return " "
     return (
@@ -139,8 +139,8 @@ def _comma_or_decimal(sample: list[Line], body: list[str], source: Any) -> tuple
             f"{source} was read as one column with decimal commas. Otherwise say --sep ','."
         ]
     raise InputError(
-        f"{source}, line {sample[-1][0]}: {sample[-1][1]!r} may be two numbers, or one with a decimal "
-        "comma. Say --sep ',' or --decimal ','."
+        f"{source}, line {sample[-1][0]}: {sample[-1][1]!r} may be two numbers, or one with a "
+        "decimal comma. Say --sep ',' or --decimal ','."
     )
 
 
@@ -149,6 +149,8 @@ def _with_decimal(separator: str, body: list[str], hints: Hints, source: Any) ->
         return Dialect(separator, hints.decimal, is_certain=True)
     point, comma = Dialect(separator, "."), Dialect(separator, ",")
     cells = [unquoted(cell) for text in body for cell in point.split(text) if "," in cell]
+    if any(_is_value(point, cell) for cell in cells):  # as in 1,234.5
+        return Dialect(separator, ".", is_certain=True)
     commas = [cell for cell in cells if comma.number(cell) is not None]
     points = sum(
         "." in cell
@@ -158,7 +160,7 @@ def _with_decimal(separator: str, body: list[str], hints: Hints, source: Any) ->
         for cell in point.split(text)
     )
     if len(commas) <= points:
-        return Dialect(separator, ".", is_certain=any(_is_value(point, cell) for cell in cells))
+        return point
     has_columns = (
         separator == ";" and ";" in body[-1]
     )  # semicolons are used where commas are decimal
@@ -180,8 +182,8 @@ def _first_row(dialect: Dialect, sample: list[Line], width: int, numeric: list[i
     for nth, (_, text) in enumerate(sample):
         cells = dialect.split(text)
         filled = [cells[at] for at in numeric if at < len(cells) and cells[at].strip()]
-        is_wide = len(cells) == width or len(filled) > 1  # a row of the wrong width is no title
-        if is_wide and filled and all(dialect.number(cell) is not None for cell in filled):
+        is_row = len(cells) in (width, len(filled)) or len(filled) > 1  # even of the wrong width
+        if is_row and filled and all(dialect.number(cell) is not None for cell in filled):
             return nth
     return 1
 

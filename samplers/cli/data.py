@@ -136,7 +136,8 @@ def open_table(name: str, hints: Hints, sheet: str | None) -> Columns:
     with naming(source):
         if name != "-" and not path.exists():
             raise InputError(
-                f"{name!r} is neither a file nor one of the bundled data sets: {', '.join(bundled)}."
+                f"{name!r} is neither a file nor one of the bundled data sets: "
+                f"{', '.join(bundled)}."
             )
         content = sys.stdin.buffer.read() if name == "-" else path.read_bytes()
         file = unzipped(content)

@@ -102,8 +102,9 @@ def fit(
     json_wanted: bool,
     **options: Any,
 ) -> None:
-    """Fit a mixture to DATA: galaxy, acidity, faithful, a table of text, .xlsx, .npy, or - for stdin.
+    """Fit a mixture to DATA.
 
+    DATA is galaxy, acidity or faithful; a text, .xlsx or .npy file; or - for standard input.
     Ctrl-C stops the run and reports the draws made so far.
     """
     sampling = {name: options.pop(name) for name in _SAMPLING}

@@ -46,7 +46,7 @@ def _axes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict
 
 
 _NAMES: dict[str, Any] = {"multiple": True, "callback": _names, "metavar": "NAMES"}
-_METHOD_HELP = f"As for fit, but not posterior-mode. Or, holding all draws in memory: {', '.join(BATCH_METHODS)}."
+_METHOD_HELP = "As for fit, but not posterior-mode. Or, with all draws in memory: "
 
 
 @click.command()
@@ -68,12 +68,12 @@ _METHOD_HELP = f"As for fit, but not posterior-mode. Or, holding all draws in me
     type=click.Choice([flag for flag in METHODS | BATCH_METHODS if flag != "posterior-mode"]),
     default="minimum-variance",
     metavar="NAME",
-    help=_METHOD_HELP,
+    help=_METHOD_HELP + ", ".join(BATCH_METHODS),
 )
 @click.option(
     "--scaled/--unscaled",
     default=True,
-    help="Whether minimum-variance and batch-k-means measure each variable in units of its own noise.",
+    help="For minimum-variance and batch-k-means: measure each variable by its own noise.",
 )
 @click.option(
     "--burn-in",
@@ -148,7 +148,8 @@ def _batch(name: str, files: ChainFiles, selection: Selection, scaled: bool, **o
 
     if name in ON_PARAMETERS:
         options["axes"] = selection.deciding_layout.axes
-    options |= {"k_means": {"scaled": scaled}, "ecr": {"k": selection.k}}.get(name, {})
+    own: dict[str, dict[str, Any]] = {"k_means": {"scaled": scaled}, "ecr": {"k": selection.k}}
+    options |= own.get(name, {})
     label = partial(getattr(batch, name), **options)
     return Batch(label, name in ON_PARAMETERS, selection, files.chains, files.stretch)
 
