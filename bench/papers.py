@@ -69,7 +69,13 @@ def against_posterior_mode(title, model, draws):
 def yao():
     x, _ = normal_data(400, [0.3, 0.7], [0, 0.5], [1, 4])
     against_posterior_mode("YL09 example 3.1", NormalMixture(x, 2, "fixed_beta"), 20_000)
-    against_posterior_mode("YL09 example 3.2", eight_components(), 5000)
+    for seed in range(6):  # most such data sets leave the posterior one broad hump
+        variance = np.median(samplers.sample(eight_components(seed), seed=1).draws["variance"])
+        title = f"YL09 example 3.2, data set {seed}, posterior median variance {variance:.2f}"
+        if variance < 1.5:
+            against_posterior_mode(title, eight_components(seed), 5000)
+        else:
+            print(title)
     acidity = NormalMixture(datasets.acidity(), 3, "fixed_beta")
     against_posterior_mode("YL09 acidity, YL14 example 3", acidity, 20_000)
     x, _ = normal_data(400, [0.3, 0.7], [0, 2], [1, 1])

@@ -1,23 +1,17 @@
-"""How kernels are compiled, and where they are cached."""
+"""How kernels are compiled and entered."""
 
 from __future__ import annotations
 
-import hashlib
-import shutil
-import sys
-import tempfile
-from collections.abc import Callable, Iterator
-from functools import cache
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
+from .kernel_cache import cache_folder, compile_in_turns
 from .pipeline import CompactCompiler
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_CACHE_PREFIX = "kernels-"
 _ENTRY_POINTS: dict[Any, tuple[Any, Any]] = {}
 
 # Without Numba's runtime (_nrt) a kernel cannot allocate, and spends no time counting references.
@@ -31,16 +25,17 @@ def kernel(function: _Function) -> _Function:
     They can return slices only within a tuple, and only to other kernels: Python would get the
     whole array. No fast-math flag is set, so rounding never depends on what was inlined or cached.
     """
-    folder = _cache_folder(function.__module__.partition(".")[0])
+    folder = cache_folder(function.__module__.partition(".")[0])
     # Numba reads CACHE_DIR when it decorates a function; other libraries must not see ours.
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
-        return cast(
-            _Function,
-            numba.njit(nogil=True, cache=bool(folder), forceinline=True, **_OPTIONS)(function),
-        )
+        options = {"nogil": True, "cache": bool(folder), "forceinline": True, **_OPTIONS}
+        dispatcher = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
+    if folder and dispatcher is not function:  # see NUMBA_DISABLE_JIT
+        compile_in_turns(dispatcher, folder)
+    return cast(_Function, dispatcher)
 
 
 def helper(function: _Function) -> _Function:
@@ -93,45 +88,3 @@ def entry_point(function: _Function, signature: Any) -> _Function:
 def record_type(record: type, *fields: Any) -> Any:
     """Return Numba's type for a NamedTuple class with these field types."""
     return numba.types.BaseTuple.from_types(fields, record)
-
-
-@cache
-def _cache_folder(package: str) -> Path | None:
-    """Return a writable folder named after all the source that `package`'s kernels can call.
-
-    Numba notices edits to a kernel's own file only, and would keep running stale callees.
-    """
-    source = getattr(sys.modules.get(package), "__file__", None)
-    if source is None or Path(source).name != "__init__.py":
-        return None
-    root = Path(source).parent
-    digest = hashlib.sha256()
-    for path in sorted({*Path(__file__).parent.rglob("*.py"), *root.rglob("*.py")}):
-        digest.update(path.read_bytes())
-    in_tree = root / "__pycache__"
-    for parent in _cache_parents(in_tree):
-        folder = parent / f"{_CACHE_PREFIX}{digest.hexdigest()[:16]}"
-        if _is_writable(folder):
-            if parent == in_tree:  # the other places may serve several installs
-                for stale in set(parent.glob(f"{_CACHE_PREFIX}*")) - {folder}:
-                    shutil.rmtree(stale, ignore_errors=True)
-            return folder
-    return None
-
-
-def _cache_parents(in_tree: Path) -> Iterator[Path]:
-    if numba.config.CACHE_DIR:
-        yield Path(numba.config.CACHE_DIR)
-    yield in_tree
-    from platformdirs import user_cache_path
-
-    yield user_cache_path("online-relabel")
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True

@@ -16,8 +16,8 @@ def normal_data(n, weights, means, variances, seed=0):
     return np.random.default_rng(seed).normal(np.take(means, z), np.take(variances, z) ** 0.5), z
 
 
-def eight_components():
-    x, _ = normal_data(400, [1 / 8] * 8, 3.0 * np.arange(8), np.ones(8))
+def eight_components(seed=0):
+    x, _ = normal_data(400, [1 / 8] * 8, 3.0 * np.arange(8), np.ones(8), seed)
     return samplers.NormalMixture(x, 8, "fixed_beta", equal_variance=True)
 
 

@@ -162,7 +162,7 @@ def assert_one_message(result, message):
         (b"lake_id,x\n9,2\n2,7\n3,1\n", "named like row labels"),
         (b",x\n9,2\n9,7\n3,1\n", "named like row labels"),
         (b"9,172\n19,35\n9,48\n", "decimal comma"),
-        (b"lake,x\na,2\nb,7\nc,1\n", "holds text"),
+        (b"size,x\n1 m,2\n3 m,7\n2 m,1\n", "holds text"),
         (np.arange(99.0).tobytes(), "data.csv"),
     ],
 )

@@ -136,7 +136,7 @@ def test_any_bytes_give_finite_values_or_the_projects_error(path, content):
     FORMS,
     st.integers(1, 3),
     st.integers(0, 11),
-    st.sampled_from(["NA", "oops", "1.2.3", "<0.1", "inf"]),
+    st.sampled_from(["NA", "oops", "1.2.3", "<0.1", "inf", "ca.7"]),
 )
 def test_a_bad_cell_is_never_passed_over_in_silence(path, form, width, row, cell):
     values, form = np.random.default_rng(0).normal(size=(12, width)), form | {"gzipped": False}
@@ -145,7 +145,11 @@ def test_a_bad_cell_is_never_passed_over_in_silence(path, form, width, row, cell
     path.write_bytes(content.replace(f"7777{form['decimal']}5", cell).encode(form["encoding"]))
     result = fit(path)
     assert "line" in result.stderr
-    assert result.exit_code == 1 or (row, cell) == (0, "oops")  # which may be a name, under a title
+    assert result.exit_code == 1 or (row, width, cell[0] in "oc") == (
+        0,
+        1,
+        True,
+    )  # which may be a name, under a title
 
 
 @pytest.mark.parametrize(
@@ -172,7 +176,8 @@ def test_a_bad_cell_is_never_passed_over_in_silence(path, form, width, row, cell
             [1234, 7.5, 2.5, 8.5, 3.5, 1],
         ),
         ("0\n1.5\n2.5\n", "--header or --no-header", {"header": False}, [0, 1.5, 2.5]),
-        ("1.5 m\n2.5\n3.5\n9,9,9\n", "line", None, None),
+        ("1.5m\n2.5\n3.5\n", "--header or --no-header", {"header": True}, [2.5, 3.5]),
+        ("v\nabout 1.5\n2.5\n3.5\n", "line 2", {"skip": 2}, [2.5, 3.5]),
     ],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(
@@ -181,8 +186,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
     path.write_text(content)
     with pytest.raises(InputError, match=message):
         read(path)
-    if options:
-        assert read(path, **options).ravel().tolist() == expected
+    assert read(path, **options).ravel().tolist() == expected
 
 
 @pytest.mark.parametrize(
@@ -194,6 +198,8 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
         ("Old Faithful, 1990,\n,,\nID,a,b\n7,1.5,2\n3,3.5,9\n", [1.5, 2, 3.5, 9]),
         ("Unnamed: 0,a\n0,1.5\n1,3.5\n", [1.5, 3.5]),
         ("speed in km/s\n1.5\n−3.5\n", [1.5, -3.5]),
+        ('A title\n""\nv\n３．５\n1.5\n', [3.5, 1.5]),
+        ("a,remark\n1.5,fine\n3.5,\n", [1.5, 3.5]),
         ("A title\n1.5,2\n3.5,9\n", [1.5, 2, 3.5, 9]),
     ],
 )

@@ -14,10 +14,11 @@ from ..arrays import Floats
 from .text import BYTE_ORDER_MARK
 
 _MISSING = frozenset(["", ".", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"])
+_PLAIN = str.maketrans("−－．，’\xa0\u202f０１２３４５６７８９", "--.,'  0123456789")
 _COMMENT = re.compile(r"#(?:[\s#]|$)")
 _GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \xa0\u202f]\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' \xa0\u202f]\d{3})+(,\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' ]\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' ]\d{3})+(,\d*)?"),
 }
 
 
@@ -46,7 +47,9 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """Return a cell's value, NaN if it is marked missing, and None if it is text."""
-        text, other = unquoted(cell).replace("−", "-"), "," if self.decimal == "." else "."
+        text, other = unquoted(cell), "," if self.decimal == "." else "."
+        if not text.isascii():  # such as full-width digits, or spaces that do not break
+            text = text.translate(_PLAIN)
         grouped = _GROUPED[self.decimal].fullmatch(text)
         if grouped and (self.is_certain or grouped[1] or other not in text):
             text = re.sub(rf"[^-+\d{self.decimal}]", "", text)

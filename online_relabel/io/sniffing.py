@@ -19,6 +19,7 @@ _REMARK = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])")  # not a cell such as #12 or #
 _ONE_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 _DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]*,\d+([eE][-+]?\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
+_HOLDS_A_FRACTION = re.compile(r"(?<![\w.])\d+[.,]\d")
 _ALMOST_A_NUMBER = re.compile(r"[-+<>~]?\s*\d*[.,]\d+\S*|[<>~]\s*\d+|#.*[!?]")
 
 
@@ -178,14 +179,19 @@ def _is_value(dialect: Dialect, cell: str) -> bool:
 
 
 def _first_row(dialect: Dialect, sample: list[Line], width: int, numeric: list[int]) -> int:
-    """Return the first line that has numbers, or marks for missing ones, where the rest do."""
+    """Return where the rows start. Marks for missing values count only right above a number."""
+    start = None
     for nth, (_, text) in enumerate(sample):
         cells = dialect.split(text)
         filled = [cells[at] for at in numeric if at < len(cells) and cells[at].strip()]
         is_row = len(cells) in (width, len(filled)) or len(filled) > 1  # even of the wrong width
-        if is_row and filled and all(dialect.number(cell) is not None for cell in filled):
-            return nth
-    return 1
+        if not (is_row and filled and all(dialect.number(cell) is not None for cell in filled)):
+            start = None
+            continue
+        start = nth if start is None else start
+        if any(_is_value(dialect, cell) for cell in filled):
+            break
+    return 1 if start is None else start
 
 
 def _header(
@@ -212,7 +218,11 @@ def _header(
         if numbering == [*map(str, range(len(numbering)))] and dialect.decimal in sample[-1][1]:
             raise InputError(doubt)
         return None
-    if any(_ALMOST_A_NUMBER.fullmatch(name) for name in names):
+    has_number = any(_is_value(dialect, names[at]) for at in numeric if at < len(names))
+    is_under_header = nth > 0 and len(dialect.split_names(sample[nth - 1][1])) == len(names)
+    if any(map(_ALMOST_A_NUMBER.fullmatch, names)) or (
+        is_under_header and (has_number or any(map(_HOLDS_A_FRACTION.search, names)))
+    ):
         if nth == 0:
             raise InputError(doubt)
         return _header(dialect, sample, nth, width, numeric, hints, source)  # a damaged first row

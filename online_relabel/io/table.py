@@ -74,10 +74,18 @@ class Table:
         )
 
     def is_padding(self, place: int) -> bool:
-        """Tell whether a column is plainly no data: row names, or nothing at all."""
+        """Tell whether a column is plainly no data: row names, words, or nothing at all."""
         cells = [unquoted(cell) for cell in self._columns[place]]
         if not any(cells):
             return not (self.has_header and self.names[place])
+        if not any(
+            self._dialect.number(cell) is not None or cell[0].isdigit() for cell in cells if cell
+        ):
+            message = (
+                f"The column {self.names[place]!r} of {self.source} holds text, and is left out."
+            )
+            warnings.warn(message, stacklevel=1)
+            return True
         is_named_so = _ROW_NAMES.fullmatch(self.names[place]) and (self.names[place] or not place)
         are_fractions = any((self._dialect.number(cell) or 0) % 1 for cell in cells)
         return bool(is_named_so) and len(set(cells)) == len(cells) and not are_fractions

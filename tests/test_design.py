@@ -1,0 +1,142 @@
+"""The promises that outlive a release: public names, the direction of imports, stored runs."""
+
+import ast
+import inspect
+import zipfile
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+
+import click
+import numpy as np
+import pytest
+import xarray
+
+import online_relabel
+import samplers
+from samplers.cli import main
+
+from .oracles import DATA, ROOT
+from .stores import stored
+
+PUBLIC = DATA / "public.txt"
+
+
+def signature_of(function):
+    signature = inspect.signature(function)
+    bare = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    return signature.replace(parameters=bare, return_annotation=signature.empty)
+
+
+def described(name, thing):
+    """Yield a line for a public thing and each of its public parts, which need docstrings."""
+    assert inspect.getdoc(thing), name
+    if inspect.ismodule(thing):
+        for member in thing.__all__:
+            yield from described(f"{name}.{member}", getattr(thing, member))
+    elif isinstance(thing, property):
+        yield name
+    elif not inspect.isclass(thing):
+        yield f"{name}{signature_of(thing)}"
+    else:
+        is_made_by_users = not (
+            issubclass(thing, Exception) or thing.__name__ in ("Run", "Model", "Relabeller")
+        )
+        yield f"{name}{signature_of(thing) if is_made_by_users else ''}"
+        for member, part in inspect.getmembers(thing):
+            own = getattr(getattr(part, "fget", part), "__module__", None) or ""
+            if not member.startswith("_") and own.startswith(("online_relabel", "samplers")):
+                yield from described(f"{name}.{member}", part)
+
+
+def public_surface():
+    yield from described("online_relabel", online_relabel)
+    yield from described("samplers", samplers)
+    for name, command in sorted(main.commands.items()):
+        for option in command.params:
+            choices = option.type.choices if isinstance(option.type, click.Choice) else ()
+            default = (
+                [str(option.default)]
+                if isinstance(option.default, str | int) and not getattr(option, "is_flag", 0)
+                else []
+            )
+            yield " ".join(
+                [
+                    name,
+                    *option.opts,
+                    *option.secondary_opts,
+                    *["|".join(choices)] * bool(choices),
+                    *default,
+                ]
+            )
+
+
+def test_public_names_signatures_and_flags_are_as_pinned():
+    """After a release, lines may be added or gain optional arguments, but never go."""
+    assert [*public_surface()] == PUBLIC.read_text("utf-8").splitlines()
+
+
+def imports_of(path, module):
+    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (
+                f"{base}.{a.name}" if f"{base}.{a.name}" in MODULES else base for a in node.names
+            )
+
+
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for package in ("online_relabel", "samplers")
+    for path in (ROOT / package).rglob("*.py")
+}
+
+
+def test_imports_run_one_way():
+    graph = {
+        module: {*imports_of(path, module)} & MODULES.keys() for module, path in MODULES.items()
+    }
+    for module, imported in graph.items():
+        for floor in "samplers", "samplers.cli":
+            assert module.startswith(floor) or not any(
+                name.startswith(floor) for name in imported
+            ), module
+        if module.startswith("samplers.models"):
+            assert all(
+                name.startswith(("samplers.models", "online_relabel")) for name in imported
+            ), module
+    # The package imports its members only when they are asked for. Any other circle is an error.
+    TopologicalSorter(graph | {"samplers": set()}).prepare()
+
+
+@pytest.fixture(scope="module")
+def format_1(tmp_path_factory):
+    """Stores as a release wrote them. They must never be written anew."""
+    folder = tmp_path_factory.mktemp("format-1")
+    with zipfile.ZipFile(DATA / "format-1.zip") as archive:
+        archive.extractall(folder)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["yao-li", "posterior-mode", "celeux", "ecr"])
+def test_runs_of_format_1_open_whole_and_go_on(format_1, name):
+    path = format_1 / f"{name}.zarr"
+    run, before = samplers.load(path), stored(path)
+    assert (run.counts.tolist(), run.seed, run.stop_reason) == ([40, 40], 1, "draws")
+    np.testing.assert_array_equal(run.model.x, samplers.datasets.acidity())
+    np.testing.assert_equal({name: before[name] for name in run.draws}, run.draws)
+    np.testing.assert_allclose(run.sd["mean"], before["mean"].std(axis=(0, 1), ddof=1))
+    np.testing.assert_allclose(run.probabilities, np.eye(2)[before["z"]].mean(axis=(0, 1)))
+    longer = samplers.resume(path, draws=2000)
+    np.testing.assert_equal({name: x[:, :40] for name, x in stored(path).items()}, before)
+    np.testing.assert_allclose(longer.mean["mean"], [4.33, 6.25], atol=0.02)
+
+
+def test_a_users_store_of_format_1_opens_whole_and_goes_on(format_1):
+    with online_relabel.Store(format_1 / "own.zarr", append=True) as store:
+        store.update(online_relabel.Draw({"a/b": [7.0, 8.0, 9.0]}).permuted([0, 1, 2]))
+    with xarray.open_datatree(format_1 / "own.zarr") as tree:
+        assert tree.posterior["a%2Fb"].values.tolist() == [[[1, 2, 3], [7, 8, 9]]]
+        assert tree.sample_stats["permutation"].values.tolist() == [[[2, 0, 1], [0, 1, 2]]]
