@@ -30,7 +30,9 @@ def bayesm(x, k, sweeps):
 
 
 def jags(x, k, sweeps):
-    return in_r("jags.R", x, k, sweeps) if has_r_package("rjags") else None
+    """Large data take JAGS very long to set up, so its time on some is scaled up."""
+    some = x[:4000]
+    return in_r("jags.R", some, k, sweeps) * len(x) / len(some) if has_r_package("rjags") else None
 
 
 def numpy_loop(x, k, sweeps):

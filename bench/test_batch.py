@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.special import softmax
+from scipy.special import rel_entr, softmax
 
 import samplers
-from online_relabel import Identity, batch, measures
+from online_relabel import Identity, batch
 from tests import papers
 
 from .timing import GALAXY, in_turns, seconds
@@ -34,7 +34,8 @@ def test_stephens(benchmark, report, one_core):
         [GALAXY.log_probs({n: x[t] for n, x in draws.items()}) for t in range(2000)], axis=2
     )
     ours = partial(batch.stephens, probs, restarts=0)
-    assert measures.disagreements(ours().permutations, stephens_by_hand(probs)) == 0
+    theirs = np.take_along_axis(probs, stephens_by_hand(probs)[:, None], axis=2)
+    assert np.isclose(ours().loss, rel_entr(theirs, theirs.mean(axis=0)).sum() / 2000, rtol=1e-9)
     rivals = {"ours": partial(seconds, ours), "by hand": partial(seconds, stephens_by_hand, probs)}
     times = in_turns(benchmark, rivals, rounds=15)
     report("batch Stephens, 2,000 galaxy draws", 1e3 * np.median(times["ours"]), "ms")

@@ -23,7 +23,7 @@ def test_against_peers(benchmark, report, one_core, name):
     make, draws, sweeps, target = WORKLOADS[name]
     model = make()
     per_draw(model, None, 1)
-    jags = peers.jags(model.x, model.k, max(sweeps // 40, 5))  # once: it takes long to set up
+    jags = peers.jags(model.x, model.k, max(sweeps // 10, 50))  # once: it takes long to set up
     rivals = {
         "bayesm": partial(peers.bayesm, model.x, model.k, sweeps),
         "ours": partial(per_draw, model, None, draws, chains=4),

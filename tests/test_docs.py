@@ -1,8 +1,18 @@
+"""Every code block of the manual runs. Those that install and test are what CI itself does."""
+
+import importlib.util
+import json
 import re
+import shlex
+import shutil
+from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
-from .oracles import ROOT
+from samplers.cli import main
+
+from .oracles import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -11,15 +21,53 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_python_blocks_run(page, tmp_path, monkeypatch):
+def pages_with(language):
+    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name)
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pages_with("python")
+@pytest.mark.filterwarnings("ignore:::pymc", "ignore:::pytensor", "ignore:::rich")
+def test_python_blocks_run(page):
     namespace = {"__name__": "__main__"}
     for block in blocks(page, "python"):
+        if "import pymc" in block and not importlib.util.find_spec("pymc"):
+            pytest.skip("the last block needs PyMC")
         exec(compile(block, page.name, "exec"), namespace)
 
 
-def test_links_lead_somewhere():
+@pages_with("sh")
+def test_commands_run(page):
+    for name in "stan_mixture", "coda":
+        shutil.copytree(DATA / name, ".", dirs_exist_ok=True)
+    for command in re.split(r"\n|&&", "".join(blocks(page, "sh")).strip()):
+        program, *words = shlex.split(command, comments=True)
+        if program not in ("pip", "pytest"):
+            assert program == "online-relabel"
+            arguments = [x for w in words for x in (sorted(map(str, Path().glob(w))) if "*" in w else [w])]
+            result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+            assert result.exit_code == 0, result.stderr
+
+
+def test_the_json_example_has_the_real_keys():
+    def keys(value):
+        return {name: keys(part) for name, part in value.items()} if isinstance(value, dict) else None
+
+    (example,) = map(json.loads, blocks(ROOT / "docs" / "command-line.md", "json"))
+    real = json.loads(CliRunner().invoke(main, ["fit", "acidity", "-k", "2", "--draws", "9", "--json"]).stdout)
+    assert keys(example) == keys(real | {"parameters": {"mean": real["parameters"]["mean"]}})
+
+
+def test_no_block_is_in_another_language_and_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+        text = page.read_text("utf-8")
+        assert set(re.findall(r"^```(\w+)", text, re.M)) <= {"python", "sh", "json"}
+        for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", text):
+            path = page.parent / target if target else page
+            assert path.exists(), f"{page.name} links to {target}"
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M) if anchor else [""]
+            assert anchor in [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
