@@ -49,5 +49,6 @@ def test_stephens(benchmark, report, one_core):
 
 def test_normal_likelihood(benchmark, report, one_core):
     draws = raw_draws(papers.eight_components(), 5000)
-    benchmark.pedantic(batch.normal_likelihood, (draws,), rounds=3, warmup_rounds=1)
+    batch.normal_likelihood(raw_draws(GALAXY, 50))  # compiles
+    benchmark.pedantic(batch.normal_likelihood, (draws,), rounds=1)
     report("NORMLH, k=8, 5,000 draws, four starts", benchmark.stats.stats.median, "s", at_most=10)

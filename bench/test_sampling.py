@@ -28,16 +28,14 @@ def test_against_no_relabelling(benchmark, report, one_core, name):
     # On large data the search for a reference would count for more than in a run of real length.
     is_small = name == "galaxy"
     timed = (
-        partial(per_draw, GALAXY, draws=300_000)
+        partial(per_draw, GALAXY, draws=1_000_000)
         if is_small
         else partial(per_round_draw, spaced(100_000, 10), draws=256)
     )
     for method in Identity, *CHEAP:
         per_draw(GALAXY, method(), 1)
     for method in CHEAP:
-        pairs = np.array(
-            [(timed(Identity()), timed(method())) for _ in range(15 if is_small else 9)]
-        )
+        pairs = np.array([(timed(Identity()), timed(method())) for _ in range(7)])
         added = 100 * (np.median(pairs[:, 1] / pairs[:, 0]) - 1)
         report(
             f"{name}: time that {method.__name__} adds", added, "%", at_most=25 if is_small else 5

@@ -6,12 +6,13 @@ import numpy as np
 
 from .arrays import Floats
 from .checks import InputError
-from .compiling import kernel
+from .compiling import inlined, kernel
 from .draw import Draw
 from .lanes import LANES, lane, load, multiply_add, spread
 from .vector_math import exp_of_negative
 
 _LOG_UNDERFLOW = -745.0
+_LABELS = 4
 
 
 def carried_log_probs(draw: Draw, remedy: str = "") -> Floats:
@@ -73,17 +74,29 @@ def deviance(weights: Floats, logs: Floats, cost: Floats) -> None:
         for component in range(cost.shape[1]):
             cost[label, component] = 0.0
     if k <= LANES:  # a row at a time, but for the last few, where lanes would overrun the array
-        flat, done = logs.reshape(n * k), max(n - LANES // k, 0) & -2
-        for label in range(labels):
-            even = odd = spread(0.0)
-            for i in range(0, done, 2):
-                even = multiply_add(load(flat, i * k), weights[np.uint64(i), label], even)
-                odd = multiply_add(load(flat, i * k + k), weights[np.uint64(i + 1), label], odd)
-            for component in range(k):
-                cost[label, component] = -lane(even + odd, component)
+        done = max(n - LANES // k, 0)
+        for first in range(0, labels, _LABELS):
+            _write_products(weights, logs.reshape(n * k), k, done, first, cost)
     for i in range(done, n):
         for label in range(labels):
             weight = weights[i, label]
             if weight != 0.0:  # so hard labels take O(nk)
                 for component in range(k):
                     cost[label, component] -= weight * logs[i, component]
+
+
+@inlined
+def _write_products(
+    weights: Floats, flat: Floats, k: int, n: int, first: int, cost: Floats
+) -> None:
+    """Write the costs of four labels, whose sums stay in registers. The last may be repeated."""
+    last = len(cost) - 1
+    a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    of_a = of_b = of_c = of_d = spread(0.0)
+    for i in range(n):
+        row, own = load(flat, i * k), weights[np.uint64(i)]
+        of_a, of_b = multiply_add(row, own[a], of_a), multiply_add(row, own[b], of_b)
+        of_c, of_d = multiply_add(row, own[c], of_c), multiply_add(row, own[d], of_d)
+    for j in range(k):
+        cost[a, j], cost[b, j] = -lane(of_a, j), -lane(of_b, j)
+        cost[c, j], cost[d, j] = -lane(of_c, j), -lane(of_d, j)

@@ -22,7 +22,9 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name)
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.name
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -48,17 +50,23 @@ def test_commands_run(page):
         program, *words = shlex.split(command, comments=True)
         if program not in ("pip", "pytest"):
             assert program == "online-relabel"
-            arguments = [x for w in words for x in (sorted(map(str, Path().glob(w))) if "*" in w else [w])]
+            arguments = [
+                x for w in words for x in (sorted(map(str, Path().glob(w))) if "*" in w else [w])
+            ]
             result = CliRunner().invoke(main, arguments, catch_exceptions=False)
             assert result.exit_code == 0, result.stderr
 
 
 def test_the_json_example_has_the_real_keys():
     def keys(value):
-        return {name: keys(part) for name, part in value.items()} if isinstance(value, dict) else None
+        return (
+            {name: keys(part) for name, part in value.items()} if isinstance(value, dict) else None
+        )
 
     (example,) = map(json.loads, blocks(ROOT / "docs" / "command-line.md", "json"))
-    real = json.loads(CliRunner().invoke(main, ["fit", "acidity", "-k", "2", "--draws", "9", "--json"]).stdout)
+    real = json.loads(
+        CliRunner().invoke(main, ["fit", "acidity", "-k", "2", "--draws", "9", "--json"]).stdout
+    )
     assert keys(example) == keys(real | {"parameters": {"mean": real["parameters"]["mean"]}})
 
 

@@ -19,8 +19,6 @@ from samplers import sample
 from samplers.cli import main
 from samplers.cli.methods import METHODS
 
-pytestmark = pytest.mark.xdist_group("executors")
-
 SHORT = {"draws": 300, "burn_in": 100, "chains": 3, "seed": 1, "permute": True}
 
 

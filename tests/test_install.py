@@ -50,7 +50,6 @@ def finished(process):
     return out
 
 
-@pytest.mark.xdist_group("install")
 def test_two_first_runs_and_a_later_one_agree_to_the_last_bit(start):
     fit = ["fit", "galaxy", "-k", "6", "--seed", "1", "--json"]
     first, second = map(finished, [start(*fit), start(*fit, "--out", "run.zarr")])
@@ -60,7 +59,6 @@ def test_two_first_runs_and_a_later_one_agree_to_the_last_bit(start):
     assert any((start.folder / "home").rglob("*.nbi")) or os.name == "nt"
 
 
-@pytest.mark.xdist_group("install")
 @pytest.mark.parametrize(
     ("arguments", "library"),
     [

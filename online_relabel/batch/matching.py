@@ -8,11 +8,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment import Solver, new_solver, solve
-from ..compiling import kernel
+from ..compiling import inlined, kernel
 from ..probabilities import deviance
 from .tables import Tables
 
 LEAST_PROBABILITY = 1e-300  # keeps logarithms finite
+_IN_CACHE = 16_384
 
 
 class Matched(NamedTuple):
@@ -26,22 +27,25 @@ class Matched(NamedTuple):
 def matched(tables: Tables, weights: Floats, penalties: Floats) -> Matched:
     """Give each draw the mode and order with the least ``penalty - Σ weights × table``."""
     slots = weights.shape[2]
-    orders, modes = np.empty((tables.count, slots), np.int64), np.empty(tables.count, np.int64)
-    solver, trial, sums = new_solver(slots), np.empty(slots, np.int64), np.zeros(weights.shape)
-    weights = np.ascontiguousarray(weights)
+    labels = _new_labels(tables, np.empty((tables.count, slots), np.int64), None, len(weights))
+    solver, trial, weights = new_solver(slots), np.empty(slots, np.int64), weights.copy(order="C")
     for span, block in tables.blocks():
-        _match(block, weights, penalties, solver, trial, orders[span], modes[span])
-        _add(block, orders[span], modes[span], sums)
-    return Matched(orders, modes, sums)
+        orders, modes = labels.orders[span], labels.modes[span]
+        _match(block, weights, penalties, solver, trial, orders, modes, labels.sums)
+    return labels
 
 
 def totalled(tables: Tables, orders: Ints, modes: Ints | None = None) -> Matched:
     """Return the totals for given labels."""
-    modes = np.zeros(tables.count, np.int64) if modes is None else modes
-    sums = np.zeros((modes.max() + 1, tables.n, orders.shape[1]))
+    labels = _new_labels(tables, orders, modes, 1 if modes is None else modes.max() + 1)
     for span, block in tables.blocks():
-        _add(block, orders[span], modes[span], sums)
-    return Matched(orders, modes, sums)
+        _add_each(block, orders[span], labels.modes[span], labels.sums)
+    return labels
+
+
+def _new_labels(tables: Tables, orders: Ints, modes: Ints | None, count: int) -> Matched:
+    modes = np.zeros(tables.count, np.int64) if modes is None else modes
+    return Matched(orders, modes, np.zeros((count, tables.n, orders.shape[1])))
 
 
 def logs_of(probs: Floats) -> Floats:
@@ -51,7 +55,13 @@ def logs_of(probs: Floats) -> Floats:
 
 def entropy_of(tables: Tables) -> float:
     """Return -Σ p log p over all draws: the part of a divergence that no label changes."""
-    return -sum(float(np.einsum("tij,tij", block, logs_of(block))) for _, block in tables.blocks())
+    entropy, logs = 0.0, np.empty(_IN_CACHE)
+    for _, block in tables.blocks():
+        for start in range(0, block.size, _IN_CACHE):
+            probs = block.reshape(-1)[start : start + _IN_CACHE]
+            part = np.add(probs, LEAST_PROBABILITY, out=logs[: len(probs)])
+            entropy -= np.einsum("i,i", probs, np.log(part, out=part))
+    return float(entropy)
 
 
 def alignment(tables: Tables, labels: Matched) -> Ints:
@@ -74,6 +84,7 @@ def _match(
     trial: Ints,
     orders: Ints,
     modes: Ints,
+    sums: Floats,
 ) -> None:
     for draw in range(len(block)):
         least = np.inf
@@ -87,14 +98,19 @@ def _match(
                 least, modes[draw] = loss, mode
                 for slot in range(len(trial)):
                     orders[draw, slot] = trial[slot]
+        _add(block[draw], orders[draw], sums[modes[draw]])
 
 
 @kernel
-def _add(block: Floats, orders: Ints, modes: Ints, sums: Floats) -> None:
+def _add_each(block: Floats, orders: Ints, modes: Ints, sums: Floats) -> None:
     for draw in range(len(block)):
-        table, total = block[draw], sums[modes[draw]]
-        for slot in range(orders.shape[1]):
-            component = np.uint64(orders[draw, slot])
-            if component < table.shape[1]:
-                for i in range(len(table)):
-                    total[i, slot] += table[i, component]
+        _add(block[draw], orders[draw], sums[modes[draw]])
+
+
+@inlined
+def _add(table: Floats, order: Ints, sums: Floats) -> None:
+    for slot in range(len(order)):
+        if order[slot] < table.shape[1]:
+            column, total = table[:, order[slot]], sums[:, slot]
+            for i in range(len(column)):
+                total[np.uint64(i)] += column[np.uint64(i)]
