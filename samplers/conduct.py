@@ -68,9 +68,18 @@ def _draw(
                 recorder.add(kept)
                 recorder.save_if_due()
             bar.show("sampling", plan.burn_in + stop, run)
-            if callback is not None and callback(run):
+            if callback is not None and _asks_to_stop(callback, run, recorder):
                 return "callback"
     return "converged"
+
+
+def _asks_to_stop(callback: Callback, run: Run, recorder: Recorder | None) -> bool:
+    try:
+        return bool(callback(run))
+    except Exception:
+        if recorder:  # the run is between rounds, so it is whole
+            recorder.save()
+        raise
 
 
 def _report_ending(run: Run, recorder: Recorder | None) -> None:

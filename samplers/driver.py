@@ -171,9 +171,10 @@ def resume(
     run, writer = recorder.reopen(as_path(path), model)
     with closing(writer):
         ensemble, changes = run._ensemble, dict[str, Any]()
+        targets = ensemble.plan.until
         if draws is not None:
             changes["draws"] = draws
-        if until is not None or (draws is not None and run.stop_reason == "converged"):
+        if until is not None or (draws is not None and targets and targets._is_met(run)):
             changes["until"] = until or None
         plan = replace(ensemble.plan, **changes)
         if plan.draws < ensemble.drawn:

@@ -4,15 +4,27 @@ from functools import partial
 
 import numpy as np
 import pytest
+import xarray
 from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy import special
 from scipy.cluster.vq import kmeans2
 from scipy.optimize import linear_sum_assignment
 
 import samplers
-from online_relabel import ECR, Draw, Identity, InputError, OrderConstraint, batch, measures
+from online_relabel import (
+    ECR,
+    Draw,
+    Identity,
+    InputError,
+    OrderConstraint,
+    Store,
+    batch,
+    measures,
+    plot,
+)
 from online_relabel.batch import tables
 from samplers.cli import main
 from samplers.cli.methods import BATCH_METHODS, ON_OBSERVATIONS, ON_PARAMETERS
@@ -249,6 +261,26 @@ def test_a_run_its_store_and_its_arviz_form_give_the_same(acidity, tmp_path):
         np.testing.assert_equal([r.permutations for r in results], [results[0].permutations] * 4)
     assert results[0].apply(run.draws)["mean"].shape == (4, 100, 3)
     assert batch.ecr(path).loss == pytest.approx(batch.ecr(run).loss, rel=0.1)
+
+
+def test_component_axes_and_allocations_come_from_the_source(tmp_path):
+    rng, axes = np.random.default_rng(0), {"c": (1,), "A": (0, 1), "shared": ()}
+    params = {"c": [[0, 5, 9], [100, 105, 109]], "A": np.arange(9).reshape(3, 3), "shared": [1, 2]}
+    with Store(path := tmp_path / "own.zarr", store_z=True) as store:
+        for _ in range(20):
+            store.update(Draw(params, z=[0, 1, 2, 2]).permuted(rng.permutation(3), axes))
+    with xarray.open_datatree(path) as tree:
+        for source in path, tree:
+            out = batch.k_means(source).apply(source)
+            np.testing.assert_equal(
+                {n: x[-5:] for n, x in out.items()},
+                {n: [x] * 5 for n, x in (params | {"z": [0, 1, 2, 2]}).items()},
+            )
+            assert len(plot.density(source, "c", ax=Figure().subplots()).lines) == 3
+        assert batch.k_means(tree.posterior["c"]).loss == 0
+    Store(tmp_path / "empty.zarr").close()
+    with pytest.raises(InputError, match="no draws"):
+        batch.k_means(tmp_path / "empty.zarr")
 
 
 def test_credibility_on_acidity(acidity):

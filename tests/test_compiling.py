@@ -48,6 +48,14 @@ def test_online_relabel_does_not_import_samplers():
 
 def test_the_vector_code_is_right_on_a_cpu_without_wide_registers(tmp_path):
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    command = [sys.executable, "-m", "pytest", "tests/test_vector_math.py", "tests/test_assignment.py"]
-    result = subprocess.run([*command, "-k", "not gamma"], cwd=ROOT, env=environment, capture_output=True, text=True)
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "tests/test_vector_math.py",
+        "tests/test_assignment.py",
+    ]
+    result = subprocess.run(
+        [*command, "-k", "not gamma"], cwd=ROOT, env=environment, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stdout

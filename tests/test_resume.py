@@ -184,6 +184,19 @@ def test_targets_are_stored_and_can_be_changed(acidity, path):
     assert resume(path, draws=stricter.counts[0] + 5).stop_reason == "draws"
 
 
+def test_a_callback_that_fails_or_stops_at_the_targets_loses_nothing(
+    acidity, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(recorder, "_LEAST_INTERVAL", 1e9)
+    with pytest.raises(ZeroDivisionError):
+        sample(acidity, store=tmp_path / "a", callback=lambda run: run.counts[0] > 99 and 1 / 0)
+    assert load(tmp_path / "a").counts[0] == 128
+    sample(
+        acidity, seed=0, store=tmp_path / "b", until=Until(rhat=99, ess=1), callback=lambda _: True
+    )
+    assert resume(tmp_path / "b", draws=200).counts[0] == 200
+
+
 def test_a_relabeller_of_ones_own_is_stored_but_not_resumed(acidity, path):
     class ByMean:
         def update(self, draw):

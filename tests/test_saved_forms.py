@@ -175,6 +175,15 @@ def test_a_bad_cell_is_never_passed_over_in_silence(path, form, width, row, cell
             {"decimal": ","},
             [1234, 7.5, 2.5, 8.5, 3.5, 1],
         ),
+        (
+            "a;b\nx;769\ny;1.500\nz;450\nw;2.023\n",
+            "may group",
+            {"decimal": "."},
+            [769, 1.5, 450, 2.023],
+        ),
+        ("v\n1.480\n3.100\n769\n2.023\n", "may group", {"decimal": ","}, [1480, 3100, 769, 2023]),
+        ("place,2020\na,5.1\nb,4.8\nc,4.9\n", "--header or", {"header": True}, [5.1, 4.8, 4.9]),
+        ("Länge, mm\n5,13\n4,87\n", "Say --sep ',' or", {"decimal": ","}, [5.13, 4.87]),
         ("0\n1.5\n2.5\n", "--header or --no-header", {"header": False}, [0, 1.5, 2.5]),
         ("1.5m\n2.5\n3.5\n", "--header or --no-header", {"header": True}, [2.5, 3.5]),
         ("v\nabout 1.5\n2.5\n3.5\n", "line 2", {"skip": 2}, [2.5, 3.5]),
@@ -183,7 +192,7 @@ def test_a_bad_cell_is_never_passed_over_in_silence(path, form, width, row, cell
 def test_what_is_ambiguous_names_the_option_that_settles_it(
     path, content, message, options, expected
 ):
-    path.write_text(content)
+    path.write_text(content, "utf-8")
     with pytest.raises(InputError, match=message):
         read(path)
     assert read(path, **options).ravel().tolist() == expected
@@ -200,12 +209,28 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(
         ("speed in km/s\n1.5\n−3.5\n", [1.5, -3.5]),
         ('A title\n""\nv\n３．５\n1.5\n', [3.5, 1.5]),
         ("a,remark\n1.5,fine\n3.5,\n", [1.5, 3.5]),
+        (",0\n0,7\n1,3\n2,3\n", [7, 3, 3]),
+        ("x\ty\n5 130\t43.7\n6 002\t1.5\n", [5130, 43.7, 6002, 1.5]),
+        ("x\n5 130\n6 002\n", [5130, 6002]),
         ("A title\n1.5,2\n3.5,9\n", [1.5, 2, 3.5, 9]),
     ],
 )
 def test_other_habits_are_understood(path, content, expected):
     path.write_text(content, "utf-8")
     assert read(path).ravel().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("0\n3\n9\n4\n4\n", "otherwise say --header"),
+        ("name,v\na,1.5\nb,2.5\nTotal,4\n", "line 4 looks like a total"),
+        ("v\n1.5\n2.5\n1\n3\n2\n10\n", "line 7 looks like a total"),
+    ],
+)
+def test_a_row_that_may_be_no_data_gets_a_warning(path, content, warning):
+    path.write_text(content)
+    assert warning in fit(path).stderr
 
 
 def workbook(*sheets):

@@ -35,7 +35,7 @@ def test_xarray_and_arviz_read_what_was_given(tmp_path):
             for draw in chain:
                 store.update(draw, chain=nth)
     with xarray.open_datatree(tmp_path / "run.zarr") as tree:
-        assert tree.posterior["A"].dims == ("chain", "draw", "component", "A_dim_1")
+        assert tree.posterior["A"].dims == ("chain", "draw", "component", "component_2")
         assert tree.posterior["c"].dims == ("chain", "draw", "c_dim_0", "component")
         for name in "A", "c", "s":
             np.testing.assert_equal(
@@ -88,7 +88,7 @@ AWKWARD = [
     "A",
     "a",
 ]
-AWKWARD += ["%61", "A_dim_0", "σ²", "z", "a\0b", " x ", "=1+1", "C:x"]
+AWKWARD += ["%61", "A_dim_0", "component_2", "component", "σ²", "z", "a\0b", " x ", "=1+1", "C:x"]
 
 
 @settings(max_examples=15)

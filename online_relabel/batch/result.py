@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import checks
 from ..arrays import Floats, Ints
-from ..checks import InputError, real_array
+from ..casting import parts_of
+from ..checks import InputError
+from ..draw import Draw
 from ..layout import Axes, Layout
-from ..stack import permuted_along
+from ..stack import permuted_stack
+from .sources import is_array, source_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,33 +67,38 @@ class Labelling:
         return len(self.history)
 
     def apply(self, draws: Any, axes: Axes | None = None) -> Any:
-        """Return relabelled copies of parameter draws.
+        """Return relabelled copies of the draws.
 
         Parameters
         ----------
-        draws : mapping of str to array_like, or array_like
-            Of shape ``(draws, ...)``, or ``(chain, draw, ...)`` as in ``run.draws``.
+        draws : anything that the batch methods take
+            Arrays may also have shape ``(chain, draw, ...)``, as in ``run.draws``. An integer
+            variable named ``z`` holds allocations, and is renamed to match.
         axes : mapping of str to tuple of int, optional
             The component axes where they are not the first, not counting those of the draws.
 
         Returns
         -------
-        dict or ndarray
+        dict, Draw or ndarray
+            An array or a `Draw` for one, and otherwise a dict.
         """
-        if not isinstance(draws, Mapping):
-            return self.apply({"draws": draws}, axes)["draws"]
-        arrays, (count, k) = (
-            {n: real_array(n, x) for n, x in draws.items()},
-            self.permutations.shape,
-        )
-        shape = next(iter(arrays.values())).shape if arrays else ()
+        source, (count, k) = source_of(draws), self.permutations.shape
+        stack, parts = source.stack, list(parts_of(source.stack).values())
+        shape = parts[0].shape if parts else ()
         leading = shape[:1] if shape[:1] == (count,) else shape[:2]
-        if np.prod(leading) != count or any(
-            x.shape[: len(leading)] != leading for x in arrays.values()
-        ):
+        if np.prod(leading) != count or any(x.shape[: len(leading)] != leading for x in parts):
             raise InputError(f"Every array must start with the {count} draws that were labelled.")
-        layout = Layout({name: x.shape[len(leading) :] for name, x in arrays.items()}, axes, k)
-        if layout.k != k:
-            raise InputError(f"The draws have {layout.k} components, but the labels are for {k}.")
-        orders = self.permutations.reshape(*leading, k)
-        return {n: permuted_along(x, layout.axes[n], orders).copy() for n, x in arrays.items()}
+        shapes = {name: x.shape[len(leading) :] for name, x in source.arrays.items()}
+        layout = Layout(shapes, {**source.axes, **(axes or {})}, k)
+        tables = [x for x in (stack.probs, stack.log_probs) if x is not None]
+        if layout.k != k or any(x.shape[len(leading) + 1 :] != (k,) for x in tables):
+            raise InputError(f"The labels are for {k} components, unlike these draws.")
+        if stack.z is not None:
+            checks.labels("z", stack.z, k)
+        out = permuted_stack(stack, layout, self.permutations.reshape(*leading, k))
+        if isinstance(draws, Draw):
+            return out
+        arrays = {name: np.array(x) for name, x in out.items()}
+        return (
+            arrays["draws"] if is_array(draws) else arrays | ({} if out.z is None else {"z": out.z})
+        )

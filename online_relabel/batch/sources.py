@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class Source:
 
     stack: Draw
     model: Any = None
+    axes: Axes = field(default_factory=dict)  # as the source's own dimensions give them
 
     @property
     def arrays(self) -> dict[str, Any]:
@@ -50,11 +51,14 @@ class Source:
                     f"The first axis runs over the draws, at least one, but {name!r} has shape "
                     f"{array.shape} and {first!r} has {count} draws."
                 )
-        layout = Layout({name: array.shape[1:] for name, array in self.arrays.items()}, axes)
+        if not isinstance(axes, Mapping | None):
+            raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
+        shapes = {name: array.shape[1:] for name, array in self.arrays.items()}
+        layout = Layout(shapes, {**self.axes, **(axes or {})})
         if layout.k > max(count, _FEW_COMPONENTS):
             raise InputError(
                 f"This reads as {count} draws of {layout.k} components. The axes must be in the "
-                "order (draws, k, ...); join chains with reshape."
+                "order (draws, k, ...); pass a Run itself, or join chains with reshape."
             )
         return layout
 
@@ -87,28 +91,36 @@ class Source:
 
 def is_array(given: Any) -> bool:
     """Tell whether the draws are one bare array."""
-    is_run = hasattr(given, "draws") and hasattr(given, "model")
-    return not (
-        is_run or isinstance(given, Mapping | str | os.PathLike) or xarrays.is_labelled(given)
-    )
+    is_named = isinstance(given, Mapping | str | os.PathLike) or xarrays.is_labelled(given)
+    return not (is_named or _is_run(given) or xarrays.is_chained_array(given))
 
 
 def source_of(given: Any, model: Any = None) -> Source:
     """Return the draws of an array, a mapping, a `Draw`, a run, a store or an xarray object."""
     if isinstance(given, Draw):
         return Source(given, model)
+    if xarrays.is_chained_array(given):
+        given = given.to_dataset(name=given.name or "draws")
     if isinstance(given, str | os.PathLike):
-        chains = read_posterior(given)
+        chains, axes = read_posterior(given)
     elif xarrays.is_labelled(given):
-        chains = xarrays.arrays_and_axes(given, None)[0]
-    elif is_array(given) or isinstance(given, Mapping):
+        chains, axes = xarrays.arrays_and_axes(given, xarrays.component_dims(given))
+    elif _is_run(given):
+        chains, axes, model = given.draws, {}, given.model if model is None else model
+    else:
         return Source(
             _with_z(dict(given) if isinstance(given, Mapping) else {"draws": given}), model
         )
-    else:
-        chains, model = given.draws, given.model if model is None else model
-    joined = {n: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]) for n, x in chains.items()}
-    return Source(_with_z(joined), model)
+    if not any(x.size for x in chains.values()):
+        raise InputError("There are no draws: none is made or stored yet, or the run has keep=0.")
+    stack = _with_z(
+        {n: x.reshape(x.shape[0] * x.shape[1], *x.shape[2:]) for n, x in chains.items()}
+    )
+    return Source(stack, model, {name: axes[name] for name in axes if name in stack})
+
+
+def _is_run(given: Any) -> bool:
+    return hasattr(given, "draws") and hasattr(given, "model")
 
 
 def _with_z(arrays: dict[str, Any]) -> Draw:

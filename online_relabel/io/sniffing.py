@@ -14,6 +14,7 @@ from .dialect import Dialect, is_no_row, unquoted
 from .text import BYTE_ORDER_MARK, Line
 
 _SAMPLE_LINES, _LEAST_LINES, _SAMPLE_CHARACTERS = 1000, 12, 300_000
+_YEAR = r"(19|20)\d\d"
 _QUOTED = re.compile(r'"[^"]*"')
 _REMARK = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])")  # not a cell such as #12 or #DIV/0!
 _ONE_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
@@ -50,13 +51,19 @@ def sniff(lines: Iterable[Line], hints: Hints, source: Any) -> Form:
     separator, notes = hints.separator or _separator(body, hints.decimal), list[str]()
     if hints.separator is None and hints.decimal is None and separator == ",":
         separator, notes = _comma_or_decimal(sample, body, source)
+    if hints.separator is None and separator == " " and _is_one_grouped_column(sample, body):
+        separator = ";"
     dialect = _with_decimal(separator, [text for _, text in sample], hints, source)
     rows = [dialect.split(text) for text in body]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [cells for cells in rows if len(cells) == width]
     numeric = [at for at in range(width) if any(_is_value(dialect, cells[at]) for cells in rows)]
+    for at in numeric if hints.decimal is None else ():
+        _refuse_unclear_groups([unquoted(cells[at]) for cells in rows], source)
     first = _first_row(dialect, sample, width, numeric) if hints.skip is None else 0
     header = _header(dialect, sample, first, width, numeric, hints, source)
+    if header is None and hints.header is None and first < len(sample):
+        notes += _doubts_about_first_row(dialect, sample[first], rows, numeric, source)
     first = first if header is not None or first < len(sample) else 0
     above = sample[: first if header is None else header]
     if above:
@@ -107,11 +114,7 @@ def _separator(body: list[str], decimal: str | None) -> str:
 
     for separator in ";\t|":
         if most(re.escape(separator)):
-            return (
-                " "
-                if separator == "\t" and most(r"\d +[-+\d]") and not most("[A-Za-z]")
-                else separator
-            )
+            return separator
     words = [word for text in bare for word in text.split()]
     is_spaced = most(r"\S +\S") and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
     if is_spaced and most(r"(^| )[-+−]?[\d.][\d.,eE+-]*( |$)"):
@@ -119,6 +122,12 @@ def _separator(body: list[str], decimal: str | None) -> str:
     return (
         ";" if decimal == "," and not most('"') and all(map(_ONE_NUMBER.fullmatch, body)) else ","
     )
+
+
+def _is_one_grouped_column(sample: list[Line], body: list[str]) -> bool:
+    """Tell whether the spaces in numbers like 5 130 group thousands, under a name of one word."""
+    is_grouped = all(re.fullmatch(r"-?\d{1,3}( \d{3})*(,\d+)?", text.strip()) for text in body)
+    return is_grouped and sample[0][1].strip().isidentifier()
 
 
 def _comma_or_decimal(sample: list[Line], body: list[str], source: Any) -> tuple[str, list[str]]:
@@ -133,9 +142,13 @@ def _comma_or_decimal(sample: list[Line], body: list[str], source: Any) -> tuple
         for _, text in sample
         if not _ONE_NUMBER.fullmatch(text) and Dialect().number(text) is None
     ]
-    if heads and len(Dialect().split_names(heads[-1])) == 2:
+    has_two_names = bool(heads) and len(Dialect().split_names(heads[-1])) == 2
+    looks_decimal = len(with_comma) < len(body) or any(
+        re.search(r",0\d", text) for text in with_comma
+    )
+    if has_two_names and not (looks_decimal or ", " in heads[-1]):
         return ",", []
-    if heads or len(with_comma) < len(body) or any(re.search(r",0\d", text) for text in with_comma):
+    if not has_two_names and (heads or looks_decimal):
         return ";", [
             f"{source} was read as one column with decimal commas. Otherwise say --sep ','."
         ]
@@ -171,6 +184,35 @@ def _with_decimal(separator: str, body: list[str], hints: Hints, source: Any) ->
             "Say --decimal ',' or --decimal '.'."
         )
     return Dialect(separator, ",", is_certain=any("." in cell for cell in commas))
+
+
+def _refuse_unclear_groups(cells: list[str], source: Any) -> None:
+    """Refuse a column like 769, 2.023, 1.480, whose marks may group thousands."""
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    has_hundreds = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
+    if (
+        marked
+        and has_hundreds
+        and all(re.fullmatch(r"-?[1-9]\d?[.,]\d{3}", cell) for cell in marked)
+    ):
+        raise InputError(
+            f"{source}: the mark in {marked[0]!r} may be the decimal one, or may group thousands. "
+            "Say --decimal ',' or --decimal '.'."
+        )
+
+
+def _doubts_about_first_row(
+    dialect: Dialect, line: Line, rows: list[list[str]], numeric: list[int], source: Any
+) -> list[str]:
+    """Refuse years that stand above other values, and remark on the names that pandas makes up."""
+    cells = [unquoted(cell) for cell in dialect.split(line[1])]
+    doubt = f"{source}, line {line[0]}: {line[1][:60]!r} may be names or data."
+    are_years = all(at < len(cells) and re.fullmatch(_YEAR, cells[at]) for at in numeric[-1:])
+    others = [dialect.number(row[at]) or 0 for row in rows[1:] for at in numeric[-1:]]
+    if others and are_years and not min(others) / 2 <= float(cells[numeric[-1]]) <= 2 * max(others):
+        raise InputError(f"{doubt} Say --header or --no-header.")
+    is_numbering = cells == [*map(str, range(len(cells)))]
+    return [f"{doubt} It was read as data; otherwise say --header."] * is_numbering
 
 
 def _is_value(dialect: Dialect, cell: str) -> bool:
@@ -215,7 +257,10 @@ def _header(
     )
     if _first_row(dialect, [sample[nth]], width, numeric) == 0:
         numbering = [name for name in names if name]  # pandas names unnamed columns 0, 1, …
-        if numbering == [*map(str, range(len(numbering)))] and dialect.decimal in sample[-1][1]:
+        is_numbering = numbering == [*map(str, range(len(numbering)))]
+        if is_numbering and numbering and not names[0]:  # above its index
+            return nth
+        if is_numbering and dialect.decimal in sample[-1][1]:
             raise InputError(doubt)
         return None
     has_number = any(_is_value(dialect, names[at]) for at in numeric if at < len(names))

@@ -16,6 +16,7 @@ from .sniffing import Hints, sniff
 from .text import BYTE_ORDER_MARK, Line
 
 _ROW_NAMES = re.compile(r"(?i:|id|index|row[._ ]?(names?)?|unnamed: ?\d+|\.\.\.1|#)")
+_TOTAL = re.compile(r"(?i:(grand )?totals?|sum|mean|average):?")
 _IDENTIFIER = re.compile(r"(?i:.*[_. -](id|no\.?|nr\.?|index)|no\.?|nr\.?|obs)|.*[a-z]I[Dd]")
 
 
@@ -53,6 +54,16 @@ class Table:
             row, nth = np.argwhere(is_bad)[0]
             advice = " Say --drop-missing to leave out such rows." * int(np.isnan(values[row, nth]))
             raise self._refusal(row, self.place_of(names[nth]), advice)
+        is_sum = (
+            len(values) > 5
+            and values[-1].all()
+            and np.allclose(values[-1], values[:-1].sum(0), 1e-6, 0)
+        )
+        if is_sum or any(_TOTAL.fullmatch(unquoted(column[-1])) for column in self._columns):
+            message = (
+                f"{self.source}, line {self._lines[-1]} looks like a total, but was read as data."
+            )
+            warnings.warn(message, stacklevel=1)
         return without_missing(values, self.source)
 
     def place_of(self, name: str) -> int:

@@ -9,7 +9,7 @@ from ..arrays import Ints
 from ..checks import InputError, listed
 from ..extras import optional
 from ..layout import Layout
-from ..store.fields import dimension_names
+from ..store.fields import dimension_names, is_component
 
 _LEADING = ("chain", "draw")
 
@@ -36,6 +36,16 @@ def arrays_and_axes(
             if dims is not None:
                 axes[name] = tuple(axis for axis, dim in enumerate(others) if dim in dims)
     return arrays, axes
+
+
+def component_dims(draws: Any) -> list[str] | None:
+    """Return the dimensions that are named as this library names components, if there are any."""
+    return [dim for dim in _posterior(draws).dims if is_component(dim)] or None
+
+
+def is_chained_array(draws: Any) -> bool:
+    """Tell whether `draws` is a DataArray with chains and draws."""
+    return "DataArray" in _class_names(draws) and set(_LEADING) <= set(draws.dims)
 
 
 def replaced(draws: Any, arrays: Mapping[str, Any]) -> Any:

@@ -142,11 +142,14 @@ def images(
 
 
 def _by_component(draws: Any) -> dict[str, Any]:
-    arrays = {name: x for name, x in source_of(draws).arrays.items() if x.ndim > 1 and x.size}
-    if not arrays:
-        raise InputError(
-            "There are no draws of shape (draws, k, ...) to plot. A run needs keep > 0."
-        )
+    """Return the parameters that have components, with those on the second axis."""
+    source = source_of(draws)
+    axes = {name: source.axes.get(name, (0,)) for name, x in source.arrays.items() if x.ndim > 1}
+    arrays = {
+        n: np.moveaxis(source.arrays[n], np.min(own) + 1, 1) for n, own in axes.items() if own
+    }
+    if not any(x.size for x in arrays.values()):
+        raise InputError("There are no draws of shape (draws, k, ...) to plot.")
     return arrays
 
 

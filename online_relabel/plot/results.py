@@ -156,8 +156,10 @@ def report(run: Any) -> Any:
 
 
 def _attribute(run: Any, name: str) -> Any:
-    if not hasattr(run, name) or not np.any(getattr(run, "counts", True)):
-        raise InputError(f"This plot needs a Run of a bundled model, with draws, not {run!r}.")
+    if not hasattr(run, name):
+        raise InputError(f"This plot needs a Run of a bundled model, not {run!r}.")
+    if not np.any(getattr(run, "counts", True)):
+        raise InputError("The run has no draws to plot yet.")
     return getattr(run, name)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..checks import InputError
 from ..layout import Layout
 
-_TAKEN = ("chain", "draw", "component", "zarr.json")
+_TAKEN = ("chain", "draw", "zarr.json")
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%\ud800-\udfff]|^[. ]|^_(?=_)|[. ]$')
 _LONGEST = 200  # bytes; file systems allow 255
 _CHUNK_BYTES = 1 << 22  # of one chain, over all its arrays
@@ -49,10 +49,14 @@ def draw_fields(
 
 
 def dimension_names(name: str, shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[str, ...]:
-    """Name the first component axis, and the others as ArviZ would."""
-    return tuple(
-        "component" if axes[:1] == (axis,) else f"{name}_dim_{axis}" for axis in range(len(shape))
-    )
+    """Name the component axes component, component_2 and so on, and the others as ArviZ would."""
+    own = {axis: f"component_{nth}".removesuffix("_1") for nth, axis in enumerate(axes, start=1)}
+    return tuple(own.get(axis, f"{name}_dim_{axis}") for axis in range(len(shape)))
+
+
+def is_component(dimension: Any) -> bool:
+    """Tell whether a dimension is named as component axes are here."""
+    return bool(re.fullmatch(r"component(_\d+)?", str(dimension)))
 
 
 def chunk_rows(fields: list[Field]) -> int:
@@ -66,7 +70,7 @@ def _node_name(name: Any, taken: set[str]) -> str:
     if not isinstance(name, str) or not name:
         raise InputError(f"A stored parameter's name must be text, not {name!r}.")
     node = _UNSAFE.sub(lambda match: _encoded(match[0]), name)
-    if re.search(r"_dim_\d+$", node) or node.casefold() in taken:
+    if re.search(r"_dim_\d+$", node) or is_component(node) or node.casefold() in taken:
         node = _encoded(name)
     if len(node.encode()) > _LONGEST:
         raise InputError(f"The name {name!r} is too long to store. Shorten it.")
