@@ -15,6 +15,7 @@ _TAKEN = ("chain", "draw", "zarr.json")
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%\ud800-\udfff]|^[. ]|^_(?=_)|[. ]$')
 _LONGEST = 200  # bytes; file systems allow 255
 _CHUNK_BYTES = 1 << 22  # of one chain, over all its arrays
+_LARGER = 4
 
 
 class Field(NamedTuple):
@@ -59,10 +60,14 @@ def is_component(dimension: Any) -> bool:
     return bool(re.fullmatch(r"component(_\d+)?", str(dimension)))
 
 
-def chunk_rows(fields: list[Field]) -> int:
-    """Return how many draws of one chain a chunk holds: a power of two."""
-    row = sum(math.prod(field.shape) * np.dtype(field.dtype).itemsize for field in fields)
-    return 1 << min(max((_CHUNK_BYTES // max(row, 1)).bit_length() - 1, 0), 16)
+def chunk_rows(fields: list[Field], planned: int = 0) -> int:
+    """Return how many draws of one chain a chunk holds: a power of two.
+
+    Each file costs a wait for the disk, so a chain that is `planned` to be long gets larger ones.
+    """
+    row = max(sum(math.prod(field.shape) * np.dtype(field.dtype).itemsize for field in fields), 1)
+    size = _CHUNK_BYTES * (_LARGER if planned * row >= _LARGER**2 * _CHUNK_BYTES else 1)
+    return 1 << min(max((size // row).bit_length() - 1, 0), 16)
 
 
 def _node_name(name: Any, taken: set[str]) -> str:

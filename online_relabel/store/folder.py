@@ -83,6 +83,7 @@ class Folder:
                     yield file
                     file.flush()
                     os.fsync(file.fileno())
+                    _release_from_cache(file)
                 if not target.parent.exists():
                     target.parent.mkdir(parents=True)
                     self._changed |= {self.path / folder for folder in Path(key).parents}
@@ -121,6 +122,12 @@ def _naming(path: Path) -> Iterator[None]:
             raise
         message = f"Cannot write to {path}: {error.strerror}. What it holds stays readable."
         raise OSError(error.errno, message) from error
+
+
+def _release_from_cache(file: IO[bytes]) -> None:
+    """Let the next file use the same memory, rather than push out what others have cached."""
+    with suppress(AttributeError, OSError):
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def _sync_folder(path: Path) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import time
 import warnings
 from collections.abc import Sequence
@@ -31,19 +32,15 @@ _USERS_CALL = 3
 
 
 class Recorder:
-    """Appends each round's draws on a thread of its own, and makes checkpoints.
+    """Appends each round's draws and makes checkpoints, on a thread of its own.
 
     Draws reach the disk first, then the checkpoint, then the lengths that readers see. So after a
     kill at any point, nothing refers to a row that is not there.
     """
 
     def __init__(self, folder: Folder, run: Run, description: dict[str, Any]) -> None:
-        self.path, self._folder, self._run, self._description = (
-            folder.path,
-            folder,
-            run,
-            description,
-        )
+        self.path, self._folder = folder.path, folder
+        self._run, self._description = run, description
         try:
             root = metadata.read_root(folder.path)
             self._appender = Appender(folder, root, _fields(run), _stored_counts(run))
@@ -65,22 +62,17 @@ class Recorder:
         self._pending = self._thread.submit(self._append, kept)
 
     def save_if_due(self) -> None:
-        """Make a checkpoint now and then."""
+        """Make a checkpoint now and then, while the next round runs."""
+        if self._pending is not None and self._pending.done():
+            self._wait()  # for its error, if any
         if time.monotonic() >= self._due:
-            self.save()
+            self._start_saving()
 
     def save(self) -> None:
         """Make a checkpoint, and show readers the draws up to it."""
         self._wait()
-        began, run = time.monotonic(), self._run
-        description = self._description | {"sampling": asdict(run._ensemble.plan)}
-        self._appender.flush()
-        with self._folder.replacing(checkpoint.FILE) as file:
-            np.savez(file, **checkpoint.arrays_of(run, description))
-        self._folder.sync()
-        self._appender.publish(description)
-        took = time.monotonic() - began
-        self._due = time.monotonic() + max(_LEAST_INTERVAL, _INTERVAL_FACTOR * took)
+        self._start_saving()
+        self._wait()
 
     def close(self) -> None:
         """Let another writer in."""
@@ -90,6 +82,26 @@ class Recorder:
     def _wait(self) -> None:
         if self._pending is not None:
             self._pending.result()
+
+    def _start_saving(self) -> None:
+        description = self._description | {"sampling": asdict(self._run._ensemble.plan)}
+        arrays = {n: x.copy() for n, x in checkpoint.arrays_of(self._run, description).items()}
+        self._due = math.inf
+        self._pending = self._thread.submit(self._save, self._pending, arrays, description)
+
+    def _save(
+        self, earlier: Future[None] | None, arrays: dict[str, Any], description: dict[str, Any]
+    ) -> None:
+        if earlier is not None:
+            earlier.result()  # no checkpoint may follow draws that failed to be stored
+        began = time.monotonic()
+        self._appender.flush()
+        with self._folder.replacing(checkpoint.FILE) as file:
+            np.savez(file, **arrays)
+        self._folder.sync()
+        self._appender.publish(description)
+        took = time.monotonic() - began
+        self._due = time.monotonic() + max(_LEAST_INTERVAL, _INTERVAL_FACTOR * took)
 
     def _append(self, kept: Sequence[Kept]) -> None:
         for chain, each in enumerate(kept):
@@ -102,8 +114,9 @@ def create(path: Path, run: Run) -> Recorder:
     """Make the store of a run that has yet to start."""
     description, fields, first = describe(run._ensemble), _fields(run), io.BytesIO()
     np.savez(first, **checkpoint.arrays_of(run, description))
-    chains, data = len(run.counts), data_of(run.model)
-    files = metadata.new_files(description, chains, fields, chunk_rows(fields), data)
+    plan, data = run._ensemble.plan, data_of(run.model)
+    rows = chunk_rows(fields, plan.draws // plan.thin)
+    files = metadata.new_files(description, plan.chains, fields, rows, data)
     folder = Folder.create(path, {checkpoint.FILE: first.getvalue(), **files})
     recorder = Recorder(folder, run, description)
     if not recorder.is_resumable:
