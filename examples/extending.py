@@ -35,7 +35,7 @@ def prepare(data, values):
 
 @inlined
 def log_joint(data, start, width):
-    """Fill the block, with observations innermost so that the loop vectorises."""
+    """Fill the block, a component at a time."""
     x = data.observations[0, start:]
     for j in range(len(data.terms)):
         for i in range(width):

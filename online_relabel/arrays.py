@@ -24,8 +24,7 @@ def isolated(array: _Array) -> _Array:
     other on every draw.
     """
     memory = np.empty(array.nbytes + 2 * _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    copy = memory[start : start + array.nbytes].view(array.dtype).reshape(array.shape)
+    copy = np.ndarray(array.shape, array.dtype, memory, -memory.ctypes.data % _CACHE_LINE)
     copy[...] = array
     return copy  # type: ignore[return-value]
 

@@ -46,11 +46,14 @@ def new_solver(k: int) -> Solver:
 
 @kernel
 def solve(solver: Solver, permutation: Ints) -> None:
-    """Write the permutation that minimises the sum of ``cost[j, permutation[j]]``."""
-    if len(permutation) <= LANES:
+    """Write the permutation that minimises the sum of ``cost[j, permutation[j]]``.
+
+    If it is shorter than k, the later rows are left out, and some columns stay unused.
+    """
+    if len(solver.cost) <= LANES:
         _solve(solver, LANES, permutation)  # a constant width lets the loops over it vanish
     else:
-        _solve(solver, len(permutation), permutation)
+        _solve(solver, len(solver.cost), permutation)
 
 
 @inlined
@@ -58,9 +61,12 @@ def _solve(solver: Solver, width: int, permutation: Ints) -> None:
     k, owners, conflicts = len(permutation), solver.links[_OWNER], 0
     for c in range(0, width, LANES):
         store(owners, c, _FREE)
-        store(solver.search[_PRICE], c, 0.0)
+        lowest = load(solver.cost[0], c)
+        for row in range(1, k):
+            lowest = where(load(solver.cost[row], c) < lowest, load(solver.cost[row], c), lowest)
+        store(solver.search[_PRICE], c, where(k == len(solver.cost), lowest, spread(0.0)))
     for row in range(k):  # if every row gets its own minimum, nothing can be better
-        best = np.uint64(_cheapest_column(solver.cost[row], width))
+        best = np.uint64(_cheapest_column(solver.cost[row], solver.search[_PRICE], width))
         is_free = owners[best] == _FREE
         owners[best] = where(is_free, row, owners[best])
         permutation[row] = where(is_free, np.int64(best), _FREE)
@@ -73,13 +79,14 @@ def _solve(solver: Solver, width: int, permutation: Ints) -> None:
 
 
 @inlined
-def _cheapest_column(costs: Floats, width: int) -> int:
+def _cheapest_column(costs: Floats, prices: Floats, width: int) -> int:
     lowest, best = spread(np.inf), 0
     for c in range(0, width, LANES):
-        lowest = where(is_before(len(costs), c) & (load(costs, c) < lowest), load(costs, c), lowest)
+        reduced = load(costs, c) - load(prices, c)
+        lowest = where(is_before(len(costs), c) & (reduced < lowest), reduced, lowest)
     low = least(lowest)
     for c in range((width - 1) & -LANES, -1, -LANES):
-        nth = first_true(is_before(len(costs), c) & (low >= load(costs, c)))
+        nth = first_true(is_before(len(costs), c) & (low >= load(costs, c) - load(prices, c)))
         best = where(nth < LANES, c + nth, best)
     return best
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -15,8 +16,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ENTRY_POINTS: dict[Any, tuple[Any, Any]] = {}
 
 # Without Numba's runtime (_nrt) a kernel cannot allocate, and spends no time counting references.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"}
-_HELPER_OPTIONS = _OPTIONS | {"pipeline_class": CompactCompiler}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": CompactCompiler}
 
 
 def kernel(function: _Function) -> _Function:
@@ -33,9 +33,29 @@ def kernel(function: _Function) -> _Function:
         dispatcher = numba.njit(**options)(function)
     finally:
         numba.config.CACHE_DIR = users_folder
-    if folder and dispatcher is not function:  # see NUMBA_DISABLE_JIT
-        compile_in_turns(dispatcher, folder)
+    if dispatcher is not function:  # see NUMBA_DISABLE_JIT
+        _remember_addresses(dispatcher)
+        if folder:
+            compile_in_turns(dispatcher, folder)
     return cast(_Function, dispatcher)
+
+
+def _remember_addresses(dispatcher: Any) -> None:
+    """Spare Numba its slow search whenever this kernel is passed as a function pointer."""
+    search, last = dispatcher.get_compile_result, (None, None)
+
+    def get_compile_result(signature: Any) -> Any:
+        nonlocal last
+        known, result = last
+        if known is not signature:  # signatures are slow to compare
+            result = search(signature)
+            library = result.library
+            if "get_pointer_to_function" not in vars(library):
+                library.get_pointer_to_function = cache(library.get_pointer_to_function)
+            last = signature, result
+        return result
+
+    dispatcher.get_compile_result = get_compile_result
 
 
 def helper(function: _Function) -> _Function:
@@ -43,12 +63,12 @@ def helper(function: _Function) -> _Function:
 
     That saves compiling a way in from Python.
     """
-    return cast(_Function, register_jitable(**_HELPER_OPTIONS)(function))
+    return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """Mark a helper that is copied into its callers: faster to call, but slower to compile."""
-    return cast(_Function, register_jitable(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def interpreted(function: _Function) -> _Function:

@@ -4,8 +4,8 @@ Left to vectorise a sum, LLVM needs leave to reorder it, and then orders it diff
 was just compiled and in code from the cache. With lanes the order is in the source, and LLVM only
 fits it to the CPU's registers, of whatever width.
 
-Arithmetic, shifts, ``&``, ``|``, ``^``, ``<`` and ``>=`` work on lanes, and spread a scalar over
-them. The bodies below say what each function means, and serve when Numba is switched off.
+Arithmetic, shifts, ``&``, ``|``, ``^``, ``<``, ``==`` and ``>=`` work on lanes, and spread a
+scalar over them. The bodies below say what each function means, and serve when Numba is off.
 """
 
 from __future__ import annotations
@@ -73,6 +73,12 @@ class _Call:
         lanes = self.context.get_value_type(_LanesType(self.kinds[0].dtype))
         return self.builder.bitcast(start, lanes.as_pointer())
 
+    def intrinsic(self, name: str, result: Any, *operands: Any) -> Any:
+        """Call one of LLVM's own functions."""
+        kind = ir.FunctionType(result, [operand.type for operand in operands])
+        function = cgutils.get_or_insert_function(self.builder.module, kind, f"llvm.{name}")
+        return self.builder.call(function, operands)
+
 
 def _element(kind: Any) -> Any:
     return kind.element if isinstance(kind, _LanesType) else types.unliteral(kind)
@@ -131,13 +137,47 @@ def _write_first_true(call: _Call) -> Any:
 
 def _write_multiply_add(call: _Call) -> Any:
     operands = [call.operand(nth, call.result) for nth in range(3)]
-    name = (
-        f"llvm.fmuladd.v{LANES}f64" if isinstance(call.result, _LanesType) else "llvm.fmuladd.f64"
-    )
-    kind = ir.FunctionType(operands[0].type, [operands[0].type] * 3)
-    return call.builder.call(
-        cgutils.get_or_insert_function(call.builder.module, kind, name), operands
-    )
+    name = f"fmuladd.v{LANES}f64" if isinstance(call.result, _LanesType) else "fmuladd.f64"
+    return call.intrinsic(name, operands[0].type, *operands)
+
+
+def _masked(verb: str, call: _Call) -> str:
+    return f"masked.{verb}.v{LANES}{'f' if call.kinds[0].dtype == types.float64 else 'i'}64.p0"
+
+
+def _write_load_where(call: _Call) -> Any:
+    zeros = call.context.get_constant_null(call.result)
+    operands = call.address(), _INDEX(1), call.arguments[2], zeros
+    return call.intrinsic(_masked("load", call), zeros.type, *operands)
+
+
+def _write_store_where(call: _Call) -> Any:
+    operands = call.arguments[3], call.address(), _INDEX(1), call.arguments[2]
+    call.intrinsic(_masked("store", call), ir.VoidType(), *operands)
+    return call.context.get_dummy_value()
+
+
+def _write_prefetch(call: _Call) -> Any:
+    address = call.builder.bitcast(call.address(), cgutils.voidptr_t)
+    call.intrinsic("prefetch.p0", ir.VoidType(), address, *map(_INDEX, (0, 3, 1)))  # read, L1, data
+    return call.context.get_dummy_value()
+
+
+def _write_pick(call: _Call) -> Any:
+    picked = lanes = call.arguments[0]
+    for nth in map(_INDEX, range(LANES)):
+        number = call.builder.extract_element(call.arguments[1], nth)
+        picked = call.builder.insert_element(
+            picked, call.builder.extract_element(lanes, number), nth
+        )
+    return picked
+
+
+def _write_lanes_of(call: _Call) -> Any:
+    lanes = call.context.get_value_type(call.result)(ir.Undefined)
+    for nth, value in enumerate(call.arguments):
+        lanes = call.builder.insert_element(lanes, value, _INDEX(nth))
+    return lanes
 
 
 def _write_where(call: _Call) -> Any:
@@ -146,8 +186,9 @@ def _write_where(call: _Call) -> Any:
     return chosen
 
 
-def _write_bitcast(call: _Call) -> Any:
-    return call.builder.bitcast(call.arguments[0], call.context.get_value_type(call.result))
+def _convert(call: _Call, instruction: str = "bitcast") -> Any:
+    convert = getattr(call.builder, instruction)
+    return convert(call.arguments[0], call.context.get_value_type(call.result))
 
 
 @inlined
@@ -174,6 +215,60 @@ def store(row: Any, i: int, lanes: Lanes) -> None:
     row[i : i + LANES] = lanes
 
 
+@_compiled(lambda row, i: _lanes_of_row(row) and types.none, _write_prefetch)
+def prefetch(row: Any, i: int) -> None:
+    """Have ``row[i]`` fetched to the cache meanwhile. It may lie beyond the row."""
+
+
+@inlined
+def load_some(row: Any, i: int) -> Lanes:
+    """Load from a row without padding. Lanes beyond its end are 0."""
+    return _load_where(row, i, is_before(len(row), i))
+
+
+@inlined
+def store_some(row: Any, i: int, lanes: Lanes) -> None:
+    """Store those of the lanes that fit in the row."""
+    _store_where(row, i, is_before(len(row), i), lanes)
+
+
+@inlined
+def load_column(matrix: Any, i: int, column: int) -> Lanes:
+    """Return the lanes that run down from ``matrix[i, column]``. The last row repeats."""
+    return _lanes_of(
+        _entry(matrix, i, column),
+        _entry(matrix, i + 1, column),
+        _entry(matrix, i + 2, column),
+        _entry(matrix, i + 3, column),
+        _entry(matrix, i + 4, column),
+        _entry(matrix, i + 5, column),
+        _entry(matrix, i + 6, column),
+        _entry(matrix, i + 7, column),
+    )
+
+
+@inlined
+def _entry(matrix: Any, row: int, column: int) -> Any:
+    return matrix[np.uint64(min(row, len(matrix) - 1)), np.uint64(column)]
+
+
+@_compiled(lambda a, b, c, d, e, f, g, h: _LanesType(a), _write_lanes_of)
+def _lanes_of(*numbers: Any) -> Lanes:
+    return np.array(numbers)
+
+
+@_compiled(lambda row, i, mask: _lanes_of_row(row), _write_load_where)
+def _load_where(row: Any, i: int, mask: Lanes) -> Lanes:
+    lanes = np.zeros(LANES, row.dtype)
+    lanes[mask] = row[i + np.flatnonzero(mask)]
+    return lanes
+
+
+@_compiled(lambda row, i, mask, lanes: _lanes_of_row(row) and types.none, _write_store_where)
+def _store_where(row: Any, i: int, mask: Lanes, lanes: Lanes) -> None:
+    row[i + np.flatnonzero(mask)] = lanes[mask]
+
+
 @_compiled(lambda x: _LanesType(_element(x)), lambda call: call.operand(0, call.result))
 def spread(x: Any) -> Lanes:
     """Return a number in every lane."""
@@ -193,6 +288,12 @@ def lane_numbers() -> Lanes:
 def lane(lanes: Lanes, nth: int) -> Any:
     """Return one lane's number."""
     return lanes[nth]
+
+
+@_compiled(lambda lanes, numbers: lanes, _write_pick)
+def pick(lanes: Lanes, numbers: Lanes) -> Lanes:
+    """Return the lanes that have these numbers."""
+    return lanes[numbers]
 
 
 @_compiled(lambda lanes: types.float64, lambda call: _fold(call, call.builder.fadd))
@@ -225,13 +326,25 @@ def where(mask: Any, a: Any, b: Any) -> Any:
     return np.where(mask, a, b)[()]
 
 
-@_compiled(lambda x: _shaped_like([x], types.uint64), _write_bitcast)
+@_compiled(lambda counts: _LanesType(types.float64), lambda call: _convert(call, "sitofp"))
+def to_floats(counts: Lanes) -> Lanes:
+    """Return lanes of integers as floats."""
+    return counts.astype(np.float64)
+
+
+@_compiled(lambda wholes: _LanesType(types.int64), lambda call: _convert(call, "fptosi"))
+def to_ints(wholes: Lanes) -> Lanes:
+    """Return lanes of whole floats as integers."""
+    return wholes.astype(np.int64)
+
+
+@_compiled(lambda x: _shaped_like([x], types.uint64), _convert)
 def to_bits(x: Any) -> Any:
     """Return the bits of floats."""
     return np.asarray(x, np.float64).view(np.uint64)
 
 
-@_compiled(lambda bits: _shaped_like([bits], types.float64), _write_bitcast)
+@_compiled(lambda bits: _shaped_like([bits], types.float64), _convert)
 def from_bits(bits: Any) -> Any:
     """Return the floats that have these bits."""
     return np.asarray(bits, np.uint64).view(np.float64)[()]
@@ -264,6 +377,7 @@ for _operator in [
     ("lshift", "", "shl"),
     ("rshift", "", "lshr"),
     ("lt", "fcmp_ordered", "icmp_unsigned", "<"),
+    ("eq", "fcmp_ordered", "icmp_unsigned", "=="),
     ("ge", "fcmp_ordered", "icmp_unsigned", ">="),
 ]:
     _register_operator(*_operator)

@@ -12,6 +12,7 @@ from .arrays import Floats, Ints
 from .checks import MOST_COMPONENTS, InputError, listed
 from .compiling import kernel
 from .packing import Arrays, Packing, Shapes
+from .views import flat
 
 Axes = Mapping[str, int | Sequence[int]]
 
@@ -137,8 +138,8 @@ def permute_values(moves: Ints, values: Floats, permutation: Ints, out: Floats) 
         source = position
         for axis in range(moves.shape[1]):
             label = moves[position, axis, _LABEL]
-            source += moves[position, axis, _STRIDE] * (permutation[label] - label)
-        out[position] = values[source]
+            source += moves[position, axis, _STRIDE] * (permutation[np.uint64(label)] - label)
+        out[position] = values[np.uint64(source)]
 
 
 @kernel
@@ -151,7 +152,7 @@ def permute_stack(moves: Ints, values: Floats, permutations: Ints, out: Floats) 
 @kernel
 def gather_rows(values: Floats, positions: Ints, rows: Floats) -> None:
     """Write ``values[positions]`` to `rows`."""
-    sources, out = positions.flat, rows.flat
+    sources, out = flat(positions), flat(rows)
     for at in range(rows.size):
         out[at] = values[np.uint64(sources[at])]
 
@@ -160,4 +161,4 @@ def gather_rows(values: Floats, positions: Ints, rows: Floats) -> None:
 def invert(permutation: Ints, inverse: Ints) -> None:
     """Write the new label of each old one."""
     for label in range(len(permutation)):
-        inverse[permutation[label]] = label
+        inverse[np.uint64(permutation[label])] = label

@@ -6,6 +6,7 @@ import math
 
 from .arrays import Floats
 from .compiling import helper, inlined
+from .lanes import LANES, load_some, store_some
 
 _LEAST_PIVOT = 1e-14  # of the diagonal; below it a pivot is only rounding error
 
@@ -66,8 +67,9 @@ def add_gram(rows: Floats, weight: float, total: Floats) -> None:
     """Add ``weight × rowsᵀ rows`` to `total`."""
     for inner in range(len(rows)):
         for row in range(len(total)):
-            for column in range(len(total)):
-                total[row, column] += weight * (rows[inner, row] * rows[inner, column])
+            for at in range(0, len(total), LANES):
+                products = rows[inner, row] * load_some(rows[inner], at)
+                store_some(total[row], at, load_some(total[row], at) + weight * products)
 
 
 @helper

@@ -8,11 +8,10 @@ from .arrays import Floats
 from .checks import InputError
 from .compiling import inlined, kernel
 from .draw import Draw
-from .lanes import LANES, lane, load, multiply_add, spread
+from .lanes import LANES, Lanes, load_some, multiply_add, prefetch, spread, store_some
 from .vector_math import exp_of_negative
 
 _LOG_UNDERFLOW = -745.0
-_LABELS = 4
 
 
 def carried_log_probs(draw: Draw, remedy: str = "") -> Floats:
@@ -69,34 +68,39 @@ def write_probabilities(log_probs: Floats, probs: Floats) -> None:
 @kernel
 def deviance(weights: Floats, logs: Floats, cost: Floats) -> None:
     """Write ``-weights.T @ logs``, and zeros in any further columns of `cost`."""
-    (n, k), labels, done = logs.shape, len(cost), 0
-    for label in range(labels):
-        for component in range(cost.shape[1]):
-            cost[label, component] = 0.0
-    if k <= LANES:  # a row at a time, but for the last few, where lanes would overrun the array
-        done = max(n - LANES // k, 0)
-        for first in range(0, labels, _LABELS):
-            _write_products(weights, logs.reshape(n * k), k, done, first, cost)
-    for i in range(done, n):
-        for label in range(labels):
-            weight = weights[i, label]
+    if len(cost) <= LANES:
+        _write_products(weights, logs, cost)
+        return
+    for label in range(len(cost)):
+        for j in range(0, len(cost), LANES):
+            store_some(cost[label], j, spread(0.0))
+    for i in range(len(logs)):
+        for label in range(len(cost)):
+            weight, costs = weights[i, label], cost[label, : logs.shape[1]]
             if weight != 0.0:  # so hard labels take O(nk)
-                for component in range(k):
-                    cost[label, component] -= weight * logs[i, component]
+                for j in range(0, len(costs), LANES):
+                    store_some(costs, j, load_some(costs, j) - weight * load_some(logs[i], j))
 
 
 @inlined
-def _write_products(
-    weights: Floats, flat: Floats, k: int, n: int, first: int, cost: Floats
-) -> None:
-    """Write the costs of four labels, whose sums stay in registers. The last may be repeated."""
-    last = len(cost) - 1
-    a, b, c, d = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-    of_a = of_b = of_c = of_d = spread(0.0)
-    for i in range(n):
-        row, own = load(flat, i * k), weights[np.uint64(i)]
-        of_a, of_b = multiply_add(row, own[a], of_a), multiply_add(row, own[b], of_b)
-        of_c, of_d = multiply_add(row, own[c], of_c), multiply_add(row, own[d], of_d)
-    for j in range(k):
-        cost[a, j], cost[b, j] = -lane(of_a, j), -lane(of_b, j)
-        cost[c, j], cost[d, j] = -lane(of_c, j), -lane(of_d, j)
+def _write_products(weights: Floats, logs: Floats, cost: Floats) -> None:
+    """Do so in one pass for up to four pairs of labels, whose sums stay in registers."""
+    a = b = c = d = spread(0.0), spread(0.0)
+    for i in range(len(logs)):
+        prefetch(logs[i], logs.size)  # in a stack, the next draw
+        row, own = load_some(logs[i], 0), weights[i]
+        a, b = _with_products(a, row, own, 0), _with_products(b, row, own, 2)
+        c, d = _with_products(c, row, own, 4), _with_products(d, row, own, 6)
+    sums = a + b + c + d
+    for label in range(len(cost)):
+        store_some(cost[label], 0, 0.0 - sums[label])
+
+
+@inlined
+def _with_products(
+    pair: tuple[Lanes, Lanes], row: Lanes, own: Floats, first: int
+) -> tuple[Lanes, Lanes]:
+    if first >= len(own):
+        return pair
+    second = np.uint64(min(first + 1, len(own) - 1))
+    return multiply_add(row, own[first], pair[0]), multiply_add(row, own[second], pair[1])

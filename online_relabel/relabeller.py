@@ -47,6 +47,8 @@ class CompiledRelabeller(Relabeller):
     _compares_parameters: ClassVar[bool] = False
     _reads_probabilities: ClassVar[bool] = False  # from the draw, even inside a sampler
     _pivots_on_mode: ClassVar[bool] = False  # a sampler's best mode is its ideal reference
+    # What a checkpoint holds of the state. The rest is made anew from the public reference.
+    _saved_parts: ClassVar[tuple[str, ...]] = ("tables", "counts", "reference")
     _mode_at: ClassVar[
         int
     ] = -1  # where the step leaves the draw's mode among its counts, if it does

@@ -1,4 +1,4 @@
-"""An exponential and a uniform generator for scalars and lanes alike, unlike library calls."""
+"""exp, log and a uniform generator for scalars and lanes alike, unlike library calls."""
 
 from __future__ import annotations
 
@@ -39,6 +39,9 @@ _ROUGH_SERIES = (
     0.0013398874422217578,
     0.00015353361887266532,
 )
+_ATANH_SERIES = tuple(2 / (2 * power + 1) for power in range(1, 10))
+_ONE, _ROOT_HALF, _TWO_TO_52 = np.array([1, math.sqrt(0.5), 2**52]).view(np.uint64)
+_MANTISSA = np.uint64(2**52 - 1)
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)
 _MIX_1, _MIX_2 = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
@@ -50,24 +53,52 @@ def exp_of_negative(x: Any) -> Any:
     rounded = multiply_add(x, _LOG2_E, _ROUNDER)
     twos = rounded - _ROUNDER  # exp(x) = 2^twos exp(r)
     r = multiply_add(twos, -_LOG_2_LOW, multiply_add(twos, -_LOG_2_HIGH, x))
-    return _power(x, rounded, r, _SERIES)
+    return where(x < EXP_CUTOFF, 0.0, _power(rounded, r, _SERIES))
 
 
 @inlined
 def rough_exp_of_negative(x: Any) -> Any:
-    """Do the same in half the time, to a relative error under 3e-9, which no chain could show."""
+    """Return exp(max(x, `EXP_CUTOFF`)) in half the time, to a relative error under 3e-9.
+
+    No chain could show that error, and no uniform here is small enough to meet that floor.
+    """
+    x = where(x < EXP_CUTOFF, EXP_CUTOFF, x)
     rounded = multiply_add(x, _LOG2_E, _ROUNDER)
-    return _power(x, rounded, multiply_add(x, _LOG2_E, _ROUNDER - rounded), _ROUGH_SERIES)
+    return _power(rounded, multiply_add(x, _LOG2_E, _ROUNDER - rounded), _ROUGH_SERIES)
 
 
 @inlined
-def _power(x: Any, rounded: Any, r: Any, series: tuple[float, ...]) -> Any:
+def _power(rounded: Any, r: Any, series: tuple[float, ...]) -> Any:
     """Return 1 + r × a series in r, times the power of two in `rounded`."""
-    value = multiply_add(r, series[-1], series[-2])
-    for power in range(len(series) - 3, -1, -1):
-        value = multiply_add(value, r, series[power])
-    bits = to_bits(multiply_add(value, r, 1.0)) + (to_bits(rounded) << _MANTISSA_BITS)
-    return where(x < EXP_CUTOFF, 0.0, from_bits(bits))
+    value = multiply_add(_polynomial(r, series), r, 1.0)
+    return from_bits(to_bits(value) + (to_bits(rounded) << _MANTISSA_BITS))
+
+
+@inlined
+def _polynomial(x: Any, coefficients: tuple[float, ...]) -> Any:
+    value = multiply_add(x, coefficients[-1], coefficients[-2])
+    for power in range(len(coefficients) - 3, -1, -1):
+        value = multiply_add(value, x, coefficients[power])
+    return value
+
+
+@inlined
+def log_of_positive(x: Any) -> Any:
+    """Return log(x) for finite x from 1e-307 up, to a relative error under 1e-15."""
+    bits = to_bits(x) + (_ONE - _ROOT_HALF)  # x = 2^twos m, with m from √½ to √2
+    twos = from_bits((bits >> _MANTISSA_BITS) | _TWO_TO_52) - (2.0**52 + 1023)
+    m = from_bits((bits & _MANTISSA) + _ROOT_HALF)
+    s = (m - 1.0) / (m + 1.0)  # log m = 2 atanh s
+    log_m = s * multiply_add(_polynomial(s * s, _ATANH_SERIES), s * s, 2.0)
+    return multiply_add(twos, math.log(2), log_m)
+
+
+@inlined
+def log_of_one_plus(x: Any) -> Any:
+    """Return log(1 + min(x, 1e300)) for x ≥ 0, as accurately."""
+    x = where(x < 1e300, x, 1e300)
+    rounded = 1.0 + x
+    return log_of_positive(rounded) + (x - (rounded - 1.0)) / rounded
 
 
 @inlined
@@ -81,9 +112,9 @@ def split_mix(key: np.uint64, index: Any) -> Any:
 
 @inlined
 def uniforms(key: np.uint64, indices: Any) -> Any:
-    """Return numbers in [0, 1) that depend on `key` and their unsigned indices alone."""
-    one_to_two = (split_mix(key, indices) >> np.uint64(12)) | np.uint64(0x3FF0000000000000)
-    return from_bits(one_to_two) - 1.0
+    """Return numbers in (0, 1) that depend on `key` and their unsigned indices alone."""
+    one_to_two = (split_mix(key, indices) >> np.uint64(12)) | _ONE
+    return from_bits(one_to_two) - (1.0 - 2.0**-53)  # the middles of 2⁵² equal parts
 
 
 @inlined

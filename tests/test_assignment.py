@@ -35,6 +35,15 @@ def test_equals_scipy(k):
         np.testing.assert_array_equal(solved(cost), linear_sum_assignment(cost)[1])
 
 
+@pytest.mark.parametrize("k", [3, 8, 9, 20])
+def test_fewer_rows_than_columns_equal_scipy(k):
+    rng, solver = np.random.default_rng(k), new_solver(k)
+    for rows in rng.integers(1, k, 50):
+        solver.cost[:] = cost = rng.normal(size=(k, k)) + rng.normal(size=k)
+        solve(solver, columns := np.empty(rows, np.int64))
+        np.testing.assert_array_equal(columns, linear_sum_assignment(cost[:rows])[1])
+
+
 @pytest.mark.parametrize("forbidden", [1e200, np.inf])
 def test_forbidden_pairs_do_not_swamp_small_costs(forbidden):
     rng = np.random.default_rng(0)

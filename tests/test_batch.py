@@ -25,7 +25,8 @@ from online_relabel import (
     measures,
     plot,
 )
-from online_relabel.batch import tables
+from online_relabel.batch import matching, tables
+from online_relabel.batch.tables import Tables
 from samplers.cli import main
 from samplers.cli.methods import BATCH_METHODS, ON_OBSERVATIONS, ON_PARAMETERS
 
@@ -74,6 +75,24 @@ def test_stephens_reaches_the_loss_of_r():
     assert result.loss == pytest.approx(divergence(relabelled(R_PROBS, result.permutations)))
     assert result.loss <= divergence(relabelled(R_PROBS, R["stephens"]))
     assert (result.converged, result.iterations) == (True, len(result.history))
+
+
+def test_a_result_can_be_the_next_start_in_any_memory_order():
+    result = batch.stephens(R_PROBS, restarts=0)
+    again = batch.stephens(R_PROBS, initial=np.asfortranarray(result.permutations), restarts=0)
+    assert (again.iterations, again.loss) == (1, pytest.approx(result.loss))
+
+
+@pytest.mark.parametrize("k", [3, 10])
+@pytest.mark.parametrize("least", [1e-30, 0.01])
+def test_sums_that_are_corrected_keep_their_small_entries(k, least):
+    table = np.eye(k) * (1 - k * least) + least
+    given, orders = Tables(np.tile(table, (20, 1, 1)), None), np.tile(np.arange(k), (20, 1))
+    orders[7] = np.roll(orders[7], 1)
+    before = matching.totalled(given, orders)._replace(is_settling=True)
+    after = matching.matched(given, np.log(table)[None], np.zeros(1), before)
+    assert (after.orders == np.arange(k)).all()
+    np.testing.assert_allclose(after.sums[0], 20 * table, rtol=1e-13)
 
 
 def test_iterative_ecr_is_no_worse_than_r():

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 import samplers
 from online_relabel import (
@@ -104,6 +104,21 @@ def test_a_tie_is_settled_by_the_partition_alone(method):
             draw = Draw({"mean": rng.normal(size=4)}, order[z], np.eye(4)[order[z]])
             results.add(tuple(relabeller.update(draw).z))
         assert len(results) == 1
+
+
+@pytest.mark.parametrize(("n", "k"), [(7, 3), (30, 8), (41, 9), (3001, 19)])
+def test_ecr_is_optimal_and_ignores_incoming_labels_with_rare_and_empty_components(n, k):
+    rng = np.random.default_rng(k)
+    for _ in range(20):
+        reference, z = (rng.choice(k, n, p=rng.dirichlet([0.2] * k)) for _ in range(2))
+        agreements = np.eye(k)[reference].T @ np.eye(k)[z]
+        first, *others = (
+            ECR(reference=reference, seed=0).update(Draw({"mean": o.argsort()}, o[z]))
+            for o in rng.permuted(np.tile(np.arange(k), (4, 1)), axis=1)
+        )
+        most = agreements[optimize.linear_sum_assignment(-agreements)].sum()
+        assert (first.z == reference).sum() == most
+        assert all(np.array_equal(first["mean"], other["mean"]) for other in others)
 
 
 def test_ecr_places_empty_components_uniformly():

@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 import signal
+import time
 from itertools import count
 
 import numpy as np
@@ -132,6 +133,31 @@ def test_a_disk_that_fills_at_any_write_loses_nothing(acidity, tmp_path, monkeyp
             assert contents(path) == expected
     assert limit > 60
     assert not list(tmp_path.glob(".*"))
+
+
+def test_no_checkpoint_follows_draws_that_failed_to_be_stored(acidity, path, monkeypatch):
+    append, calls = recorder.Recorder._append, count()
+
+    def failing_once(self, kept):
+        if next(calls) == 2:
+            time.sleep(0.2)  # so that the checkpoint is already waiting
+            raise OSError(errno.EIO, os.strerror(errno.EIO))
+        append(self, kept)
+
+    monkeypatch.setattr(recorder.Recorder, "_append", failing_once)
+    with pytest.raises(OSError, match="Input/output"):
+        sample(acidity, store=path, **SHORT)
+    assert load(path).counts[0] == stored(path)["mean"].shape[1] == 64
+
+
+def test_a_run_planned_to_be_long_has_larger_chunks_and_the_same_draws(acidity, tmp_path):
+    def chunks(name, draws):
+        options = SHORT | {"draws": draws, "callback": lambda run: run.counts[0] >= 2048}
+        sample(acidity, store=tmp_path / name, **options)
+        return len(list((tmp_path / name / "posterior/mean/c/0").iterdir()))
+
+    assert chunks("short", 2048) == 4 * chunks("long", 10**6)
+    np.testing.assert_equal(stored(tmp_path / "short"), stored(tmp_path / "long"))
 
 
 @posix_only

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from online_relabel import lanes, vector_math
+from online_relabel import lanes, vector_math, views
 from samplers.models import blocks, conditionals
 
 
@@ -25,10 +25,13 @@ def on_lanes(function, points):
 
 
 @pytest.mark.parametrize(
-    ("exp", "bound"),
-    [(vector_math.exp_of_negative, 2e-15), (vector_math.rough_exp_of_negative, 3e-9)],
+    ("exp", "bound", "floor"),
+    [
+        (vector_math.exp_of_negative, 2e-15, 0),
+        (vector_math.rough_exp_of_negative, 3e-9, math.exp(-600)),
+    ],
 )
-def test_exp_keeps_its_error_bound_and_is_zero_past_the_cutoff(exp, bound):
+def test_exp_keeps_its_error_bound_and_is_constant_past_the_cutoff(exp, bound, floor):
     rng = np.random.default_rng(0)
     halfway = -math.log(2) * (np.arange(865) + 0.5)  # where the series is at its worst
     points = np.concatenate(
@@ -36,8 +39,54 @@ def test_exp_keeps_its_error_bound_and_is_zero_past_the_cutoff(exp, bound):
     )
     values = on_lanes(exp, points)
     np.testing.assert_allclose(values[4:], np.exp(points[4:]), rtol=bound, atol=0)
-    assert values[:5].tolist() == [0, 0, 0, 0, 1]
+    np.testing.assert_allclose(values[:4], floor, rtol=bound, atol=0)
+    assert values[4] == 1
     np.testing.assert_array_equal([*map(compiled(exp), points[:999])], values[:999])
+
+
+def test_logs_keep_their_error_bound():
+    rng = np.random.default_rng(0)
+    tiny, edges = 10 ** rng.uniform(-20, 0, 5000), 2.0 ** np.arange(-1019, 1023.6, 0.5)
+    points = np.concatenate(
+        [edges, np.nextafter(edges, 0), 1 + tiny, 1 - tiny / 2, 3 * rng.random(9999)]
+    )
+    logs = on_lanes(vector_math.log_of_positive, points)
+    np.testing.assert_allclose(logs, np.log(points), rtol=1e-15, atol=0)
+    points = np.concatenate([points, tiny, [0, np.inf]])
+    logs = on_lanes(vector_math.log_of_one_plus, points)
+    np.testing.assert_allclose(logs, np.log1p(points.clip(0, 1e300)), rtol=1e-15, atol=0)
+
+
+@pytest.mark.parametrize("length", [1, 5, 8, 13])
+def test_lanes_stay_within_rows_that_have_no_padding(length):
+    def work(table, order, out):
+        for i in range(0, len(table), lanes.LANES):
+            lanes.prefetch(order, 10**9)
+            picked = lanes.pick(lanes.load_column(table, i, 2), lanes.load(order, 0))
+            numbers = lanes.to_ints(picked + lanes.total(lanes.load_some(out[0], i)))
+            lanes.store_some(out[0], i, lanes.where(numbers == 7, -1.0, lanes.to_floats(numbers)))
+        return out
+
+    rng, fast = np.random.default_rng(length), numba.njit(work)
+    for _ in range(20):
+        table, order = rng.integers(9, size=(length, 3)).astype(float), rng.permutation(8)
+        out = fast(table, order, np.ones((9, length)))
+        np.testing.assert_array_equal(out, work(table, order, np.ones((9, length))))
+        assert (out[1:] == 1).all()
+
+
+def test_views_are_those_of_reshape():
+    @numba.njit
+    def work(array):
+        view = views.shaped(array[1:], (2, 3, 4))
+        view[1, 2, 0] = -1
+        return view.copy(), views.flat(view).copy()
+
+    array = np.arange(30.0).reshape(5, 6)
+    view, row = work(array)
+    assert array[4, 2] == -1
+    np.testing.assert_array_equal(view, array[1:].reshape(2, 3, 4))
+    np.testing.assert_array_equal(row, array[1:].ravel())
 
 
 def test_lanes_do_what_their_python_bodies_say():

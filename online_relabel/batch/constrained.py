@@ -85,7 +85,7 @@ def _descend(
     tables: Tables, clusters: int, constant: float, starts: int, seed: int, most: int
 ) -> Descent:
     def improve(fit: Fit) -> Fit:
-        labels = matched(tables, fit.centres, np.zeros(1))
+        labels = matched(tables, fit.centres, np.zeros(1), fit.labels)
         centres = _log_shapes(labels.sums)
         return Fit(
             labels, centres, float((constant - (labels.sums * centres).sum()) / tables.count)

@@ -130,11 +130,15 @@ class _Divergence:
             for chosen in random_draws(tables.count, modes, restarts, seed)
         )
         starts = chain([self._fitted(totalled(tables, orders, stretches))], guesses)
-        return best_descent(starts, lambda fit: self._fitted(matched(tables, *fit.centres)), most)
+        return best_descent(starts, self._improved, most)
+
+    def _improved(self, fit: Fit) -> Fit:
+        log_means, penalties = fit.centres
+        return self._fitted(matched(self.tables, log_means, penalties, fit.labels))
 
     def _fitted(self, labels: Matched) -> Fit:
         sizes = np.bincount(labels.modes, minlength=len(labels.sums))
-        log_means = logs_of(labels.sums / sizes.clip(1)[:, None, None])
+        log_means = logs_of(labels.sums / np.maximum(sizes, 1)[:, None, None])
         penalties = -logs_of(sizes / self.tables.count)
         loss = sizes @ penalties - (labels.sums * log_means).sum() - self._entropy
         return Fit(labels, (log_means, penalties), float(loss / self.tables.count))

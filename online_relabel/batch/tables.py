@@ -12,6 +12,7 @@ from ..arrays import Floats, Ints
 from ..binding import BoundModel
 from ..checks import InputError
 from ..compiling import kernel
+from ..lanes import LANES, load_some, spread, total, where
 from ..ordering import by_location
 from ..probabilities import make_finite, write_probabilities
 from .rows import median_rows
@@ -40,11 +41,10 @@ class Tables:
                 self.rows = usable_rows(source, self.count, self.k)
             else:
                 self._from_model(source)
-        length = max(_BLOCK_VALUES // (self.n * self.k), 1)
+        is_held = self.count * self.n * self.k <= _HELD_VALUES
+        length = self.count if is_held else max(_BLOCK_VALUES // (self.n * self.k), 1)
         self._spans = [slice(start, start + length) for start in range(0, self.count, length)]
-        self._held: list[Floats] | None = None
-        if self.count * self.n * self.k <= _HELD_VALUES:
-            self._held = [self._block(span) for span in self._spans]
+        self._held = [self._block(self._spans[0])] if is_held else None
 
     def blocks(self) -> Iterator[tuple[slice, Floats]]:
         """Yield some draws' places, and their (draws, n, k) tables, which must not be changed."""
@@ -129,11 +129,11 @@ def _are_distributions(tables: Floats) -> bool:
     for draw in range(len(tables)):
         table = tables[draw]
         for i in range(len(table)):
-            total = 0.0
-            for j in range(table.shape[1]):
-                is_sound &= table[i, j] >= 0.0
-                total += table[i, j]
-            is_sound &= abs(total - 1.0) <= checks.SUM_TOLERANCE
+            sums = spread(0.0)
+            for j in range(0, table.shape[1], LANES):
+                probs = load_some(table[i], j)
+                sums += where(probs >= 0.0, probs, np.inf)
+            is_sound &= abs(total(sums) - 1.0) <= checks.SUM_TOLERANCE
     return is_sound
 
 

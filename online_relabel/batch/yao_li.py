@@ -56,7 +56,7 @@ def yao_li(
     chosen = random_draws(tables.count, 1, restarts, seed)
     starts = chain([first], (guess(most_probable(tables.at(draw)[None])) for (draw,) in chosen))
     best = best_descent(
-        starts, lambda fit: fitted(matched(tables, fit.centres, np.zeros(1))), max_iterations
+        starts, lambda fit: fitted(matched(tables, fit.centres, np.zeros(1), None)), max_iterations
     )
     orders = best.fit.labels.orders
     order = tables.in_order(orders, best.fit.centres[0])

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, floats
 from ..compiling import helper, inlined, kernel
+from ..lanes import LANES, load_some, store_some
 
 # A chain's moments are (slots, 2, size). The open slot is the batch that is still filling, and the
 # closed one sums up the complete batches after it.
@@ -92,11 +93,11 @@ def add(moments: Floats, seen: int, values: Floats) -> None:
         for position in range(len(values)):
             first[position] = values[position]
     share = 1.0 / filled
-    for position in range(len(values)):
-        value = values[position] - first[position]
-        gap = value - mean[position]
-        mean[position] += share * gap
-        squares[position] += gap * (value - mean[position])
+    for at in range(0, len(values), LANES):
+        value, before = load_some(values, at) - load_some(first, at), load_some(mean, at)
+        after = before + share * (value - before)
+        store_some(mean, at, after)
+        store_some(squares, at, load_some(squares, at) + (value - before) * (value - after))
     if filled == length:
         _close_batch(moments, seen // length, length)
 

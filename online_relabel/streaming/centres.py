@@ -16,10 +16,12 @@ from ..checks import InputError
 from ..compiling import inlined
 from ..draw import Draw, DrawLike
 from ..engine import Engine
+from ..lanes import LANES, Lanes, load_column, load_some, spread, store_some
 from ..layout import Axes
 from ..ordering import by_location
 from ..relabeller import CompiledRelabeller, draw_list
 from ..step import State, new_state
+from ..views import flat
 from .spreads import NOISE_TABLES, add_noise, new_noise
 
 ORIGIN, SUM, SQUARES = range(3)  # (k, p) tables
@@ -43,8 +45,8 @@ def add(sums: Floats, rows: Floats, permutation: Ints) -> None:
 def write_centres(sums: Floats, count: int, centres: Floats) -> None:
     """Write the running means."""
     share = 1.0 / max(count, 1)
-    origins, totals, out = sums[ORIGIN].flat, sums[SUM].flat, centres.flat
-    for at in range(centres.size):
+    origins, totals, out = flat(sums[ORIGIN]), flat(sums[SUM]), flat(centres)
+    for at in range(len(out)):
         out[at] = origins[at] + share * totals[at]
 
 
@@ -52,21 +54,23 @@ def write_centres(sums: Floats, count: int, centres: Floats) -> None:
 def squared_distances(centres: Floats, weights: Floats, rows: Floats, cost: Floats) -> None:
     """Write ``cost[j, l] = Σ_c weights[j, c] (rows[l, c] - centres[j, c])²``."""
     k, p = rows.shape
-    # Three columns at a time, held in registers: a loop over so few would be mostly overhead.
-    for a in range(0, p, 3):
+    for a in range(0, p, 3):  # three columns at a time, which stay in registers
         b, c = min(a + 1, p - 1), min(a + 2, p - 1)
-        for label in range(k):
-            at_a, at_b, at_c = centres[label, a], centres[label, b], centres[label, c]
-            weight_a = weights[label, a]
-            weight_b = weights[label, b] if b > a else 0.0
-            weight_c = weights[label, c] if c > b else 0.0
-            for component in range(k):
-                cost[label, component] = (
-                    (cost[label, component] if a else 0.0)
-                    + weight_a * (rows[component, a] - at_a) ** 2
-                    + weight_b * (rows[component, b] - at_b) ** 2
-                    + weight_c * (rows[component, c] - at_c) ** 2
-                )
+        for first in range(0, k, LANES):
+            of_a, of_b = load_column(rows, first, a), load_column(rows, first, b)
+            of_c = load_column(rows, first, c)
+            for label in range(k):
+                centre, weight = centres[label], weights[label]
+                sums = load_some(cost[label], first) if a else spread(0.0)
+                sums += _weighted_squares(of_a - centre[a], weight[a])
+                sums += _weighted_squares(of_b - centre[b], weight[b] if b > a else 0.0)
+                sums += _weighted_squares(of_c - centre[c], weight[c] if c > b else 0.0)
+                store_some(cost[label], first, sums)
+
+
+@inlined
+def _weighted_squares(gaps: Lanes, weight: float) -> Lanes:
+    return weight * (gaps * gaps)
 
 
 class CentreFollower(CompiledRelabeller):

@@ -15,7 +15,7 @@ from ..layout import Axes
 from ..ordering import write_location_order
 from ..probabilities import carried_log_probs
 from ..step import PackedDraw, State
-from .matching import AllocationMatcher, match, ranks_to_components, room_in
+from .matching import AllocationMatcher, match, room_in, write_permutation
 
 
 @kernel
@@ -29,8 +29,8 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
             if draw.log_probs[i, component] > draw.log_probs[i, best]:
                 best = component
         room.z[i] = best
-    occupied = match(state, room.z, draw.rows, solver, permutation)
-    ranks_to_components(room.ranked, occupied, permutation)
+    occupied = match(state, room.z, draw.rows, solver, room)
+    write_permutation(room, occupied, permutation)
 
 
 class CronWest(AllocationMatcher):

@@ -19,7 +19,7 @@ from ..ordering import write_location_order
 from ..probabilities import carried_log_probs, write_probabilities
 from ..step import PackedDraw, State
 from ..vector_math import split_mix, uniform
-from .matching import AllocationMatcher, match, ranks_to_components, room_in
+from .matching import AllocationMatcher, match, room_in, write_permutation
 
 _SEED, _CHAIN, _STEPS = range(3)  # together they key a step's random numbers
 
@@ -35,12 +35,12 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
         write_location_order(draw.rows, room.located)
         _draw_allocations(draw.log_probs, room.located, key, solver.cost[0], room.z)
         z = room.z
-    occupied = match(state, z, draw.rows, solver, permutation)
+    occupied = match(state, z, draw.rows, solver, room)
     empty = room.ranked[occupied:]
     for last in range(1, len(empty)):
         other = int(uniform(key, len(z) + last) * (last + 1))
         empty[last], empty[other] = empty[other], empty[last]
-    ranks_to_components(room.ranked, occupied, permutation)
+    write_permutation(room, occupied, permutation)
 
 
 @inlined

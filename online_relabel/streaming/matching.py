@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,106 +15,146 @@ from ..checks import InputError
 from ..compiling import inlined
 from ..draw import Draw
 from ..engine import Engine
-from ..lanes import where
+from ..lanes import (
+    LANES,
+    Lanes,
+    first_true,
+    load,
+    load_some,
+    padded,
+    spread,
+    store,
+    store_some,
+    to_floats,
+    where,
+)
 from ..layout import Axes
 from ..ordering import by_location, write_location_order
 from ..probabilities import carried_log_probs
 from ..relabeller import CompiledRelabeller
 from ..step import State, new_state
+from ..views import flat, shaped
 
-_TABLES = 2  # neighbouring observations are counted apart, so that neither waits for the other
-_HEAD = 512  # observations, among which every component has usually appeared
+_TABLES = 4  # neighbouring observations are counted apart, so that none waits for another
 
 
 class Room(NamedTuple):
     """A step's working memory."""
 
-    agreements: Ints  # (_TABLES, k k): observations by reference label and component
+    agreements: Ints  # (_TABLES, k, padded k): observations by component and reference label
     places: Ints  # for each component, what it is ranked by
     located: Ints  # the components in order of location
     ranked: Ints  # the components in order of rank
+    labels: Ints  # of the occupied ones among those
     z: Ints  # for allocations that the step makes itself
 
 
 @inlined
 def room_in(state: State, k: int) -> Room:
     """Return the working memory."""
-    words, cells = state.scratch[0, 0].view(np.int64), _TABLES * k * k
-    table, rest = words[:cells].reshape(_TABLES, k * k), words[cells:]
-    return Room(table, rest[:k], rest[k : 2 * k], rest[2 * k : 3 * k], rest[3 * k :])
+    words, cells = state.scratch[0, 0].view(np.int64), _TABLES * k * padded(k)
+    tables, rest = shaped(words[:cells], (_TABLES, k, padded(k))), words[cells:]
+    rows = shaped(rest[: 4 * k], (4, k))
+    return Room(tables, rows[0], rows[1], rows[2], rows[3], rest[4 * k :])
 
 
 @inlined
-def match(state: State, z: Ints, rows: Floats, solver: Solver, permutation: Ints) -> int:
-    """Give as many observations as possible their reference label.
+def match(state: State, z: Ints, rows: Floats, solver: Solver, room: Room) -> int:
+    """Label the occupied components so that most observations get their reference label.
 
     Components are ranked by their first observation, so the solver sees only the partition, and
-    incoming labels cannot settle a tie. Empty ones come last, in order of location. Writes a rank
-    for each label, and returns the number of occupied components.
+    incoming labels cannot settle a tie. Empty ones come last, in order of location. Returns the
+    number of occupied components.
     """
-    k, room = len(permutation), room_in(state, len(permutation))
-    _count_agreements(state.reference[0].view(np.uint32), z, room.agreements)
+    tables = room.agreements
+    _count_agreements(state.reference[0].view(np.uint32), z, tables)
     occupied = _rank(z, rows, room)
-    for rank in range(k):
-        for label in range(k):
-            cell = np.uint64(label * k + room.ranked[rank])
-            solver.cost[label, rank] = -(room.agreements[0, cell] + room.agreements[1, cell])
-    solve(solver, permutation)
+    for rank in range(occupied):
+        for label in range(0, len(rows), LANES):
+            agreeing = _summed(tables, np.uint64(room.ranked[rank]), label)
+            store_some(solver.cost[rank], label, 0.0 - to_floats(agreeing))
+    solve(solver, room.labels[:occupied])
     return occupied
 
 
 @inlined
-def ranks_to_components(ranked: Ints, occupied: int, permutation: Ints) -> None:
-    """Finish the permutation. Labels that are left over take the empty components in turn."""
+def write_permutation(room: Room, occupied: int, permutation: Ints) -> None:
+    """Give out the matched labels. Those left over take the empty components in turn."""
+    for label in range(len(permutation)):
+        permutation[label] = occupied
+    for rank in range(occupied):
+        permutation[np.uint64(room.labels[rank])] = rank
     next_empty = occupied
     for label in range(len(permutation)):
-        is_left_over = permutation[label] >= occupied
-        permutation[label] = ranked[np.uint64(where(is_left_over, next_empty, permutation[label]))]
+        is_left_over = permutation[label] == occupied
+        rank = where(is_left_over, next_empty, permutation[label])
+        permutation[label] = room.ranked[np.uint64(rank)]
         next_empty += is_left_over
 
 
 @inlined
-def _count_agreements(row_starts: NDArray[np.uint32], z: Ints, tables: Ints) -> None:
-    even, odd = tables[0], tables[1]
-    for cell in range(len(even)):
-        even[cell] = odd[cell] = 0
-    for pair in range(len(z) // 2):
-        i, j = np.uint64(2 * pair), np.uint64(2 * pair + 1)
-        even[row_starts[i] + np.uint64(z[i])] += 1
-        odd[row_starts[j] + np.uint64(z[j])] += 1
-    if len(z) % 2:
-        even[row_starts[len(z) - 1] + z[-1]] += 1
+def _count_agreements(starts: NDArray[np.uint32], z: Ints, tables: Ints) -> None:
+    cells, width, whole = flat(tables), tables.shape[2], len(z) // _TABLES
+    for at in range(0, len(cells), LANES):
+        store(cells, at, 0)
+    for turn in range(whole):  # written out, so that the CPU learns each table's own pattern
+        i = _TABLES * turn
+        a, b = _cell(starts, z, width, i), _cell(starts, z, width, i + 1)
+        c, d = _cell(starts, z, width, i + 2), _cell(starts, z, width, i + 3)
+        cells[a] += 1
+        cells[b] += 1
+        cells[c] += 1
+        cells[d] += 1
+    for i in range(_TABLES * whole, len(z)):
+        cells[_cell(starts, z, width, i)] += 1
+
+
+@inlined
+def _cell(starts: NDArray[np.uint32], z: Ints, width: int, i: int) -> np.uint64:
+    return np.uint64(starts[np.uint64(i)] + width * z[np.uint64(i)])
+
+
+@inlined
+def _summed(tables: Ints, component: Any, label: int) -> Lanes:
+    sums = spread(0)
+    for table in range(_TABLES):
+        sums += load(tables[table, component], label)
+    return sums
 
 
 @inlined
 def _rank(z: Ints, rows: Floats, room: Room) -> int:
     places, k, n, empty = room.places, len(room.places), len(z), 0
-    for head in (min(n, _HEAD), n):
-        for component in range(k):
-            places[component] = n + component
-        for i in range(head - 1, -1, -1):
-            places[np.uint64(z[np.uint64(i)])] = i
-        empty = 0
-        for place in places:
-            empty += place >= n
-        if head == n or not empty:
-            break
+    for component in range(k):
+        places[component] = _first_place(z, component)
+        empty += places[component] >= n
     if empty > 1:
         write_location_order(rows, room.located)
         for nth, component in enumerate(room.located):
             places[component] = n + nth if places[component] >= n else places[component]
     for component in range(k):
         rank = 0
-        for place in places:
-            rank += place < places[component]
+        for other in range(k):
+            rank += places[other] < places[component]
         room.ranked[np.uint64(rank)] = component
     return k - empty
+
+
+@inlined
+def _first_place(z: Ints, component: int) -> int:
+    """Return a component's first observation, or at least n."""
+    for i in range(0, len(z), LANES):
+        nth = first_true(load_some(z, i) == component)
+        if nth < LANES:
+            return i + nth
+    return len(z)
 
 
 class AllocationMatcher(CompiledRelabeller):
     """A method whose reference is a label for each observation."""
 
     _pivots_on_mode = True
+    _saved_parts = ("tables", "counts")
 
     def __init__(self, reference: ArrayLike | None, axes: Axes | None) -> None:
         super().__init__(axes=axes)
@@ -139,9 +179,8 @@ class AllocationMatcher(CompiledRelabeller):
         if not reference.size:
             raise InputError("The reference labels no observation.")
         engine.reference, engine.n = reference, len(reference)
-        # Where each observation's row of agreements starts, in half the memory that floats take.
-        starts = np.pad(reference * k, (0, engine.n % 2)).astype(np.uint32).view(np.float64)
-        return new_state(reference=starts[None], scratch=(1, 1, _TABLES * k * k + 3 * k + engine.n))
-
-    def _can_step_from(self, saved: State, fresh: State) -> bool:
-        return saved.reference.tobytes() == fresh.reference.tobytes()
+        table = k * padded(k)
+        # Each observation's cell for component 0, in half the memory that floats take.
+        starts = np.pad(reference + np.arange(engine.n) % _TABLES * table, (0, engine.n % 2))
+        packed = starts.astype(np.uint32).view(np.float64)
+        return new_state(reference=packed[None], scratch=(1, 1, _TABLES * table + 4 * k + engine.n))

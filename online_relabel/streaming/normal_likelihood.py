@@ -17,6 +17,7 @@ from ..layout import Axes
 from ..linear_algebra import cholesky
 from ..mahalanobis import MOST_VALUES, improve
 from ..step import PackedDraw, State, new_state
+from ..views import flat, shaped
 from . import celeux
 from .centres import CENTRES, COUNT, ORIGIN, SUM, TABLES, WARM_UP, WEIGHTS, add
 
@@ -39,9 +40,9 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
         for label in range(scales.shape[0]):
             for column in range(scales.shape[1]):
                 scales[label, column] = math.sqrt(scales[label, column])
-        spare = state.scratch[_FACTOR:].reshape(size + 2, size)
+        spare = shaped(state.scratch[_FACTOR:], (size + 2, size))
         factor, work, trial = spare[:size], spare[size:], state.counts[_TRIAL:]
-        _factor_correlations(state.tables, count, scales.reshape(size), factor)
+        _factor_correlations(state.tables, count, flat(scales), factor)
         improve(factor, state.scratch[CENTRES], scales, draw.rows, work, trial, permutation)
     _add_products(state, draw.rows, permutation)
     add(state.tables, draw.rows, permutation)
@@ -52,7 +53,7 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
 def _factor_correlations(tables: Floats, count: int, scales: Floats, factor: Floats) -> None:
     """Factor the correlations plus a ridge, without which weights would make them singular."""
     size = len(scales)
-    sums, products = tables[SUM].reshape(size), tables[_PRODUCTS:].reshape(size, size)
+    sums, products = flat(tables[SUM]), shaped(tables[_PRODUCTS:], (size, size))
     share, ridge = 1.0 / count, size / count
     for a in range(size):
         for b in range(a):
@@ -65,12 +66,12 @@ def _factor_correlations(tables: Floats, count: int, scales: Floats, factor: Flo
 @kernel
 def _add_products(state: State, rows: Floats, permutation: Ints) -> None:
     size, p = rows.size, rows.shape[1]
-    offsets = state.scratch[-1].reshape(size)
+    offsets = flat(state.scratch[-1])
     for label in range(len(rows)):
         for column in range(p):
             origin = state.tables[ORIGIN, label, column]
             offsets[label * p + column] = rows[permutation[label], column] - origin
-    products = state.tables[_PRODUCTS:].reshape(size, size)
+    products = shaped(state.tables[_PRODUCTS:], (size, size))
     for a in range(size):
         for b in range(a):
             products[a, b] += offsets[a] * offsets[b]

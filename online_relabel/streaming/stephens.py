@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from typing import Any
@@ -14,11 +13,14 @@ from ..assignment import Solver, solve
 from ..compiling import kernel
 from ..draw import Draw, DrawLike
 from ..engine import Engine
+from ..lanes import LANES, load_some, store_some
 from ..layout import Axes
 from ..ordering import by_location
 from ..probabilities import carried_log_probs, deviance, normalised, write_probabilities
 from ..relabeller import CompiledRelabeller, draw_list
 from ..step import PackedDraw, State, new_state
+from ..vector_math import log_of_positive
+from ..views import flat
 
 _LEAST_SUM = 1e-300
 _HINT = 1e-30  # the weight of a first guess, which must not count as a draw
@@ -34,8 +36,8 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
     n, k = sums.shape
     for i in range(n):
         write_probabilities(draw.log_probs[i], probs[i])
-        for label in range(k):
-            log_sums[i, label] = math.log(max(sums[i, label], _LEAST_SUM))
+    for at in range(0, n * k, LANES):
+        store_some(flat(log_sums), at, log_of_positive(load_some(flat(sums), at) + _LEAST_SUM))
     deviance(log_sums, probs, solver.cost)
     solve(solver, permutation)
     for i in range(n):

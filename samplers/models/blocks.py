@@ -8,7 +8,6 @@ zero weight.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -16,14 +15,14 @@ from online_relabel.arrays import Floats, Ints
 from online_relabel.compiling import inlined
 from online_relabel.lanes import (
     LANES,
-    Lanes,
     is_before,
-    lane,
     lane_numbers,
     load,
     multiply_add,
     spread,
     store,
+    store_some,
+    to_ints,
     total,
     where,
 )
@@ -41,21 +40,24 @@ def block_width(k: int) -> int:
 
 
 @inlined
-def _exponentiate(block: Floats, k: int, count: int, exp: Callable[[Lanes], Lanes]) -> None:
-    """Turn log densities to densities relative to each column's largest.
-
-    Row k gets their sum, and the next row that largest log density.
-    """
+def _write_tops(block: Floats, k: int, count: int) -> None:
+    """Write each column's largest log density to row k + 1."""
     for i in range(0, count, LANES):
         top = load(block[0], i)
         for j in range(1, k):
             logs = load(block[j], i)
             top = where(top < logs, logs, top)
         store(block[k + 1], i, top)
+
+
+@inlined
+def _exponentiate(block: Floats, k: int, count: int) -> None:
+    """Turn log densities to densities relative to each column's largest; row k gets their sum."""
+    _write_tops(block, k, count)
     for i in range(0, count, LANES):
         top, summed = load(block[k + 1], i), spread(0.0)
         for j in range(k):
-            density = exp(load(block[j], i) - top)
+            density = exp_of_negative(load(block[j], i) - top)
             store(block[j], i, density)
             summed += density
         store(block[k], i, summed)
@@ -64,7 +66,7 @@ def _exponentiate(block: Floats, k: int, count: int, exp: Callable[[Lanes], Lane
 @inlined
 def to_probabilities(block: Floats, k: int, count: int) -> None:
     """Turn log densities to classification probabilities."""
-    _exponentiate(block, k, count, exp_of_negative)
+    _exponentiate(block, k, count)
     for i in range(0, count, LANES):
         scale = where(is_before(count, i), 1.0 / load(block[k], i), 0.0)
         for j in range(k):
@@ -74,28 +76,28 @@ def to_probabilities(block: Floats, k: int, count: int) -> None:
 @inlined
 def to_labels(block: Floats, k: int, count: int, key: np.uint64, start: int, z: Ints) -> None:
     """Draw ``z[start:start + count]`` from log densities, and leave its indicators in the block."""
-    _exponentiate(block, k, count, rough_exp_of_negative)
+    _write_tops(block, k, count)
     for i in range(0, count, LANES):
-        shares = uniforms(key, lane_numbers() + np.uint64(start + i))
-        rest, is_left = load(block[k], i) * shares, is_before(count, i)
-        labels = spread(0)
-        for j in range(k - 1):  # the label is the component in which `rest` runs out
-            rest -= load(block[j], i)
-            was_left, is_left = is_left, is_left & (rest >= 0.0)
-            store(block[j], i, where(was_left ^ is_left, 1.0, 0.0))
-            labels = where(is_left, labels + 1, labels)
-        store(block[k - 1], i, where(is_left, 1.0, 0.0))
-        if i + LANES <= count:
-            store(z, start + i, labels)
-        else:
-            for nth in range(count - i):
-                z[start + i + nth] = lane(labels, nth)
+        top, summed = load(block[k + 1], i), spread(0.0)
+        for j in range(k):
+            summed += rough_exp_of_negative(load(block[j], i) - top)
+            store(block[j], i, summed)
+        store(block[k], i, summed * uniforms(key, lane_numbers() + np.uint64(start + i)))
+    for i in range(0, count, LANES):  # the label is the number of running sums that a share passes
+        is_real, labels = is_before(count, i), spread(0.0)
+        share, reaches = where(is_real, load(block[k], i), -1.0), where(is_real, 1.0, 0.0)
+        for j in range(k - 1):
+            passes = where(share >= load(block[j], i), 1.0, 0.0)
+            store(block[j], i, reaches - passes)
+            reaches, labels = passes, labels + passes
+        store(block[k - 1], i, reaches)
+        store_some(z[start : start + count], i, to_ints(labels))
 
 
 @inlined
 def log_likelihood(block: Floats, k: int, count: int) -> float:
     """Return the sum of the observations' log mixture densities."""
-    _exponentiate(block, k, count, exp_of_negative)
+    _exponentiate(block, k, count)
     summed = 0.0
     for first in range(0, count, _LEAST_WIDTH):
         product = 1.0  # of sums from 1 to k: too few to overflow

@@ -10,7 +10,6 @@ from typing import Any, get_args
 import numpy as np
 
 from online_relabel import Identity
-from online_relabel.step import State
 from online_relabel.store import metadata
 
 from ..chain import Chain, multiples
@@ -44,7 +43,9 @@ def arrays_of(run: Run, description: Mapping[str, Any]) -> dict[str, Any]:
     }
     if description["method"]["arguments"] is not None and labels.relabeller._engine is not None:
         state = labels.relabeller._engine.state
-        arrays |= {f"method.{name}": array for name, array in state._asdict().items()}
+        arrays |= {
+            f"method.{name}": getattr(state, name) for name in labels.relabeller._saved_parts
+        }
         arrays["method.positions"] = labels.relabeller._engine.packed.positions
         reference = getattr(labels.relabeller, "reference", None)
         if isinstance(reference, dict):
@@ -112,7 +113,10 @@ def _restore_labels(ensemble: Ensemble, arrays: Mapping[str, Any], is_labelling:
         labels.relabeller.find_reference([labels.whole_draw(example)])
     if "method.tables" in arrays:
         engine = labels.relabeller._engine
-        state = State(*(_like(x, arrays, f"method.{n}") for n, x in engine.state._asdict().items()))
+        parts = {name: getattr(engine.state, name) for name in labels.relabeller._saved_parts}
+        state = engine.state._replace(
+            **{n: _like(x, arrays, f"method.{n}") for n, x in parts.items()}
+        )
         positions = _like(engine.packed.positions, arrays, "method.positions")
         is_reordering = np.array_equal(np.sort(positions), np.sort(engine.packed.positions))
         if not (is_reordering and labels.relabeller._can_step_from(state, engine.state)):

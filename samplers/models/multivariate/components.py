@@ -21,6 +21,7 @@ from online_relabel.linear_algebra import (
     write_diagonal,
 )
 from online_relabel.step import ModelData
+from online_relabel.views import shaped
 
 from .. import blocks
 from ..conditionals import Source, bartlett, lost_shape, multivariate_normal
@@ -50,28 +51,28 @@ def constant_count(d: int) -> int:
 @inlined
 def _split(data: ModelData, values: Floats) -> tuple[Floats, Floats]:
     k, d = len(data.terms), len(data.observations)
-    return values[: k * d].reshape(k, d), values[k * d : k * d * (d + 1)].reshape(k, d, d)
+    return shaped(values[: k * d], (k, d)), shaped(values[k * d : k * d * (d + 1)], (k, d, d))
 
 
 @inlined
 def _terms(data: ModelData, j: int) -> tuple[Floats, Floats]:
     """Return a component's mean and its stack of matrices."""
     d, rest = len(data.observations), data.terms[j, LOG_PEAK + 1 :]
-    return rest[:d], rest[d:].reshape(_MATRICES, d, d)
+    return rest[:d], shaped(rest[d:], (_MATRICES, d, d))
 
 
 @inlined
 def _moments(statistics: Floats, d: int) -> tuple[Floats, Floats]:
     """Return the average and the scatter in one component's statistics."""
     rest = statistics[SPARE + 1 :]
-    return rest[:d], rest[d:].reshape(d, d)
+    return rest[:d], shaped(rest[d:], (d, d))
 
 
 @inlined
 def _prior(data: ModelData) -> tuple[Floats, Floats]:
     """Return the prior's scalars, and its rows."""
     d, constants = len(data.observations), data.constants
-    return constants[:_SCALARS], constants[_SCALARS : constant_count(d)].reshape(_VECTORS, d)
+    return constants[:_SCALARS], shaped(constants[_SCALARS : constant_count(d)], (_VECTORS, d))
 
 
 @helper

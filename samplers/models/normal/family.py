@@ -6,10 +6,21 @@ Values are k weights, k means, k variances and β.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 from online_relabel.arrays import Floats
 from online_relabel.compiling import inlined
-from online_relabel.lanes import LANES, load, multiply_add, spread, store, total
+from online_relabel.lanes import (
+    LANES,
+    Lanes,
+    load,
+    load_column,
+    multiply_add,
+    spread,
+    store,
+    store_some,
+    total,
+)
 from online_relabel.step import ModelData
 
 from ..conditionals import Source, normal
@@ -96,12 +107,12 @@ def finish(data: ModelData) -> None:
 @inlined
 def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
     """Write minus the log joint of each label's observations under each component."""
-    for label in range(len(cost)):
-        for j in range(len(cost)):
-            terms = data.terms[j]
-            squares = _squares_about(statistics[label], terms[MEAN])
-            log_peaks = statistics[label, COUNT] * terms[LOG_PEAK]
-            cost[label, j] = terms[HALF_PRECISION] * squares - log_peaks
+    for j in range(0, len(cost), LANES):
+        log_peaks, means = load_column(data.terms, j, LOG_PEAK), load_column(data.terms, j, MEAN)
+        half_precisions = load_column(data.terms, j, HALF_PRECISION)
+        for label in range(len(cost)):
+            misfits = half_precisions * _squares_about(statistics[label], means)
+            store_some(cost[label], j, misfits - statistics[label, COUNT] * log_peaks)
 
 
 @inlined
@@ -157,5 +168,6 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
 
 
 @inlined
-def _squares_about(statistics: Floats, mean: float) -> float:
-    return float(statistics[SQUARES] + statistics[MASS] * (statistics[AVERAGE] - mean) ** 2)
+def _squares_about(statistics: Floats, mean: float | Lanes) -> Any:
+    gap = statistics[AVERAGE] - mean
+    return statistics[SQUARES] + statistics[MASS] * (gap * gap)

@@ -9,6 +9,7 @@ import math
 
 from online_relabel.arrays import Floats
 from online_relabel.compiling import inlined
+from online_relabel.lanes import LANES, load, store
 from online_relabel.step import ModelData
 
 from .. import blocks
@@ -36,8 +37,8 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
     x, log_factorial = data.observations[0, start:], data.observations[1, start:]
     for j in range(len(data.terms)):
         row, offset, log_rate = data.block[j], data.terms[j, _OFFSET], data.terms[j, _LOG_RATE]
-        for i in range(width):
-            row[i] = offset + x[i] * log_rate - log_factorial[i]
+        for i in range(0, width, LANES):
+            store(row, i, offset + load(x, i) * log_rate - load(log_factorial, i))
 
 
 @inlined

@@ -13,6 +13,7 @@ from online_relabel.arrays import Floats
 from online_relabel.compiling import helper, inlined
 from online_relabel.lanes import LANES, load, store
 from online_relabel.step import ModelData
+from online_relabel.views import shaped
 
 from .. import blocks
 from ..conditionals import Source, multivariate_normal
@@ -41,19 +42,19 @@ def sizes(p: int) -> tuple[int, int]:
 @inlined
 def _split(data: ModelData, values: Floats) -> tuple[Floats, Floats, Floats]:
     k = len(data.terms)
-    return values[:k], values[k:-k].reshape(k, len(data.observations) - 1), values[-k:]
+    return values[:k], shaped(values[k:-k], (k, len(data.observations) - 1)), values[-k:]
 
 
 @inlined
 def _prior(data: ModelData) -> tuple[Floats, Floats]:
     p, rest = len(data.observations) - 1, data.constants[CONSTANTS:]
-    return rest[:p], rest[p:].reshape(_MATRICES, p, p)
+    return rest[:p], shaped(rest[p:], (_MATRICES, p, p))
 
 
 @inlined
 def _sums(statistics: Floats, p: int) -> tuple[Floats, Floats, Floats]:
     rest = statistics[SQUARES + 1 :]
-    return rest[:p], rest[p : 2 * p], rest[2 * p :].reshape(p, p)
+    return rest[:p], rest[p : 2 * p], shaped(rest[2 * p :], (p, p))
 
 
 @inlined
@@ -77,13 +78,12 @@ def prepare(data: ModelData, values: Floats) -> None:
 
 @inlined
 def _write_residuals(data: ModelData, j: int, start: int, width: int, out: Floats) -> None:
-    y = data.observations[-1, start:]
-    for i in range(width):
-        out[i] = y[i]
-    for a in range(len(data.observations) - 1):
-        x, slope = data.observations[a, start:], data.terms[j, _SLOPES + a]
-        for i in range(width):
-            out[i] -= slope * x[i]
+    p = len(data.observations) - 1
+    for i in range(0, width, LANES):
+        residuals = load(data.observations[p], start + i)
+        for a in range(p):
+            residuals -= data.terms[j, _SLOPES + a] * load(data.observations[a], start + i)
+        store(out, i, residuals)
 
 
 @inlined
@@ -96,8 +96,8 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
             data.terms[j, _HALF_PRECISION],
         )
         _write_residuals(data, j, start, width, row)
-        for i in range(width):
-            row[i] = log_peak - half_precision * row[i] ** 2
+        for i in range(0, width, LANES):
+            store(row, i, log_peak - half_precision * (load(row, i) * load(row, i)))
 
 
 @helper
@@ -167,7 +167,7 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
     for j in range(len(weights)):
         pivot, moments, gram = _sums(data.statistics[j], p)
         slopes = data.terms[j, _SLOPES : _SLOPES + p]
-        precision = data.terms[j, _SLOPES + p :].reshape(p, p)
+        precision = shaped(data.terms[j, _SLOPES + p :], (p, p))
         for a in range(p):
             slopes[a] = moments[a] / variances[j]
             for b in range(p):

@@ -7,13 +7,16 @@ family's, with each observation's mass its factor. The last constant is the degr
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
 from online_relabel.compiling import inlined
-from online_relabel.lanes import padded
+from online_relabel.lanes import LANES, Lanes, load, padded, store
 from online_relabel.step import ModelData
+from online_relabel.vector_math import log_of_one_plus
+from online_relabel.views import flat
 
 from .. import blocks
 from ..conditionals import Source, gamma
@@ -42,8 +45,9 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
     for j in range(len(data.terms)):
         terms, row = data.terms[j], data.block[j]
         log_peak, location, slope = terms[LOG_PEAK], terms[MEAN], 2 * terms[HALF_PRECISION] / df
-        for i in range(width):
-            row[i] = log_peak - (df + 1) / 2 * math.log1p(slope * (x[i] - location) ** 2)
+        for i in range(0, width, LANES):
+            gap = load(x, i) - location
+            store(row, i, log_peak - (df + 1) / 2 * log_of_one_plus(slope * (gap * gap)))
 
 
 @inlined
@@ -51,11 +55,11 @@ def accumulate(data: ModelData, start: int, width: int) -> None:
     """Add the moments with each factor at its conditional mean."""
     x, df = data.observations[0, start:], data.constants[-1]
     for j in range(len(data.terms)):
-        row, count = data.block[j], 0.0
-        for i in range(width):
-            count += row[i]
-            row[i] *= (df + 1) / 2 / _factor_rate(data.terms[j], x[i], df)
-        data.statistics[j, COUNT] += count
+        row = data.block[j]
+        data.statistics[j, COUNT] += blocks.row_sum(row, width)
+        for i in range(0, width, LANES):
+            factors = (df + 1) / 2 / _factor_rate(data.terms[j], load(x, i), df)
+            store(row, i, load(row, i) * factors)
         normal.add_moments(data, j, start, width)
 
 
@@ -89,7 +93,7 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
 def log_prior(data: ModelData, values: Floats) -> float:
     """Return that of normal components, with β at its best."""
     weights, locations, _ = split(values)
-    variances = data.statistics.reshape(data.statistics.size)[: len(weights)]  # as working memory
+    variances = flat(data.statistics)[: len(weights)]  # as working memory
     for j in range(len(weights)):
         variances[j] = 0.5 / data.terms[j, HALF_PRECISION]
     return normal.log_prior_of(data.constants, weights, locations, variances, 0.0)
@@ -105,5 +109,6 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
 
 
 @inlined
-def _factor_rate(terms: Floats, x: float, df: float) -> float:
-    return float(df / 2 + terms[HALF_PRECISION] * (x - terms[MEAN]) ** 2)
+def _factor_rate(terms: Floats, x: float | Lanes, df: float) -> Any:
+    gap = x - terms[MEAN]
+    return df / 2 + terms[HALF_PRECISION] * (gap * gap)
