@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Floats, Ints
 from .checks import MOST_COMPONENTS, InputError, listed
@@ -61,10 +62,7 @@ class Layout(Packing):
         positions = np.hstack([np.empty((self.k, 0), np.int64), *tables.values()])
         values = np.concatenate([np.empty(0), *(example[name].ravel() for name in self.shapes)])
         is_named = [is_location(name) for name, table in tables.items() for _ in table.T]
-        rows = values[positions]
-        with np.errstate(all="ignore"):  # the example is checked later, when it is packed
-            is_weight = (rows >= 0).all(axis=0) & np.isclose(np.sort(rows, axis=0).sum(axis=0), 1)
-        rank = np.where(is_named, 0, np.where(is_weight, 2, 1))
+        rank = np.where(is_named, 0, np.where(are_weights(values[positions]), 2, 1))
         return np.ascontiguousarray(positions[:, np.argsort(rank, kind="stable")])
 
     def _positions_by_component(self, name: str) -> Ints:
@@ -115,6 +113,13 @@ class Layout(Packing):
                 moves[span, nth, _LABEL] = np.indices(shape)[axis].ravel()
                 moves[span, nth, _STRIDE] = np.prod(shape[axis + 1 :])
         return moves
+
+
+def are_weights(rows: Floats) -> NDArray[np.bool_]:
+    """Tell which columns of (k, p) values look like mixture weights."""
+    with np.errstate(all="ignore"):  # the values may not have been checked yet
+        is_whole = np.isclose(np.sort(rows, axis=0).sum(axis=0), 1)
+    return np.asarray(is_whole & (rows >= 0).all(axis=0))
 
 
 def is_location(name: str) -> bool:

@@ -31,12 +31,23 @@ def test_two_identical_components_are_named_and_no_others(method, seed):
     assert f"cannot be told apart: {pair[0]} and {pair[1]}." in run.summary()
 
 
+@pytest.mark.parametrize("n", [300, 900])
 @pytest.mark.parametrize("method", RELABELLERS)
-def test_a_spare_component_is_named_with_the_clusters_that_it_visits(method):
-    run = sample(model_of([0, 0, 20], 0), method(), draws=3000, seed=0, permute=True)
-    spare = run.sd["mean"].argmax()
-    assert run.clarity.confused
-    assert all(spare in pair for pair in run.clarity.confused)
+def test_a_spare_component_is_named_with_the_clusters_that_it_visits(method, n):
+    x = papers.normal_data(n, [1 / 3] * 3, [0, 0, 20], np.ones(3), 0)[0]
+    run = sample(NormalMixture(x, 3), method(), draws=3000, seed=0, permute=True)
+    spare, confused = run.sd["mean"].argmax(), run.clarity.confused
+    assert confused
+    assert all(spare in pair for pair in confused)
+    assert (f"too large: {spare}." in " ".join(run.summary().split())) == (len(confused) == 2)
+
+
+def test_unequal_weights_do_not_tell_identical_components_apart():
+    rng, relabeller, monitor = np.random.default_rng(0), MinimumVariance(), Monitor()
+    for _ in range(500):
+        draw = Draw({"weight": rng.dirichlet([600, 100, 300]), "mean": rng.normal([0, 0, 9], 0.1)})
+        monitor.update(relabeller.update(draw.permuted(rng.permutation(3))))
+    assert monitor.clarity.confused == [(0, 1)]
 
 
 @pytest.mark.parametrize("method", RELABELLERS)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints, ints
 from ..compiling import kernel
-from ..layout import Layout
+from ..layout import Layout, are_weights
 
 # A chain's label counts are (3, k). Of the last row only the first entry is used.
 _PREVIOUS, _EMPTY, _SWITCHES = range(3)
@@ -31,8 +31,9 @@ class Clarity:
     empty : ndarray of shape (k,)
         The share of draws in which each component had no observation; NaN without allocations.
     confused : list of (int, int)
-        The pairs of components that cannot be told apart: no parameter's means are three standard
-        deviations apart and, if allocations are known, the two claim the same observations.
+        The pairs of components that cannot be told apart: weights aside, no parameter's means are
+        three standard deviations apart and, if allocations are known, the two claim the same
+        observations.
     """
 
     switched: float
@@ -89,6 +90,8 @@ def assess(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> Clar
     """Sum up a record, given the chains' lengths and the flat estimates."""
     counts, allocations, layout = np.array(record.counts), record.allocations, record.layout
     positions = layout.deciding_positions(layout.unpack(mean), None)
+    if not (is_weight := are_weights(mean[positions])).all():
+        positions = positions[:, ~is_weight]  # a large and a small share of one cluster are twins
     k, means, sds, steps = layout.k, mean[positions], sd[positions], (lengths - 1).clip(0).sum()
     empty, sharing = np.full(k, np.nan), np.ones((k, k))
     if allocations is not None:
@@ -123,10 +126,21 @@ def remarks(clarity: Clarity, method: Any, first: int) -> tuple[list[str], list[
     if clarity.confused:
         pairs = "; ".join(f"{a + first} and {b + first}" for a, b in clarity.confused)
         advice = "Their labels are partly arbitrary, so do not read much into their own estimates."
+        if spares := ", ".join(str(label + first) for label in _spares(clarity.confused)):
+            advice += f" Torn between clusters, as when k is too large: {spares}."
         if name in ("Identity", "OrderConstraint"):
             advice += " Another method, such as YaoLi, may separate them."
         warnings.append(f"Components that cannot be told apart: {pairs}. {advice}")
     return notes, warnings
+
+
+def _spares(confused: list[tuple[int, int]]) -> list[int]:
+    """Return the labels that are confused with two that are distinct from each other."""
+    partners: dict[int, set[int]] = {}
+    for a, b in confused:
+        partners.setdefault(a, {a}).add(b)
+        partners.setdefault(b, {b}).add(a)
+    return sorted(a for a, own in partners.items() if any(own - partners[b] for b in own))
 
 
 def _percent(share: float) -> str:
