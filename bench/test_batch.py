@@ -37,7 +37,7 @@ def test_stephens(benchmark, report, one_core):
     theirs = np.take_along_axis(probs, stephens_by_hand(probs)[:, None], axis=2)
     assert np.isclose(ours().loss, rel_entr(theirs, theirs.mean(axis=0)).sum() / 2000, rtol=1e-9)
     rivals = {"ours": partial(seconds, ours), "by hand": partial(seconds, stephens_by_hand, probs)}
-    times = in_turns(benchmark, rivals, rounds=15)
+    times = in_turns(benchmark, rivals, rounds=51)
     report("batch Stephens, 2,000 galaxy draws", 1e3 * np.median(times["ours"]), "ms")
     report(
         "its speed against NumPy and SciPy",
@@ -50,5 +50,6 @@ def test_stephens(benchmark, report, one_core):
 def test_normal_likelihood(benchmark, report, one_core):
     draws = raw_draws(papers.eight_components(), 5000)
     batch.normal_likelihood(raw_draws(GALAXY, 50))  # compiles
-    benchmark.pedantic(batch.normal_likelihood, (draws,), rounds=1)
-    report("NORMLH, k=8, 5,000 draws, four starts", benchmark.stats.stats.median, "s", at_most=10)
+    rivals = {n: partial(seconds, batch.normal_likelihood, draws, restarts=n - 1) for n in (1, 4)}
+    for starts, times in in_turns(benchmark, rivals, rounds=1).items():
+        report(f"NORMLH, k=8, 5,000 draws, {starts} start(s)", times[0], "s", at_most=10)

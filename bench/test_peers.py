@@ -12,7 +12,7 @@ from .timing import ACIDITY, GALAXY, in_turns, per_draw, spaced, trivariate
 WORKLOADS = {
     "galaxy": (lambda: GALAXY, 200_000, 10_000, 45),
     "acidity": (lambda: ACIDITY, 100_000, 15_000, 20),
-    "n=400, k=8": (lambda: spaced(400, 8), 25_000, 4000, 20),
+    "n=400, k=8": (lambda: spaced(400, 8), 50_000, 10_000, 20),
     "n=100,000, k=10": (lambda: spaced(100_000, 10), 750, 100, 10),
     "n=40,000, d=3": (lambda: trivariate(40_000), 1000, 250, 10),
 }
@@ -30,7 +30,9 @@ def test_against_peers(benchmark, report, one_core, name):
         "NumPy loop": partial(peers.numpy_loop, model.x, model.k, sweeps // 3),
         "NumPy floor": partial(peers.floor, model.x, model.k, sweeps),
     }
-    times = in_turns(benchmark, rivals, rounds=7) | {"JAGS": np.array([jags], float)}
+    times = in_turns(benchmark, rivals, rounds=7 if model.n > 1000 else 15) | {
+        "JAGS": np.array([jags], float)
+    }
     for rival, each in times.items():
         report(f"{name}: {rival}", 1e6 * np.median(each), "µs")
     for rival in "bayesm", "JAGS", "NumPy loop":

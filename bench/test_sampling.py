@@ -18,7 +18,17 @@ from online_relabel import (
     relabel,
 )
 
-from .timing import ACIDITY, GALAXY, in_turns, per_draw, per_round_draw, seconds, spaced, trivariate
+from .timing import (
+    ACIDITY,
+    GALAXY,
+    at_once,
+    in_turns,
+    per_draw,
+    processor_time,
+    seconds,
+    spaced,
+    trivariate,
+)
 
 CHEAP = [YaoLi, MinimumVariance, Celeux, ECR, Pivotal]
 
@@ -27,20 +37,14 @@ CHEAP = [YaoLi, MinimumVariance, Celeux, ECR, Pivotal]
 def test_against_no_relabelling(benchmark, report, one_core, name):
     # On large data the search for a reference would count for more than in a run of real length.
     is_small = name == "galaxy"
-    timed = (
-        partial(per_draw, GALAXY, draws=1_000_000)
-        if is_small
-        else partial(per_round_draw, spaced(100_000, 10), draws=256)
-    )
-    for method in Identity, *CHEAP:
+    model, draws = (GALAXY, 1_000_000) if is_small else (spaced(100_000, 10), 1024)
+    timed, methods = partial(processor_time, model, draws, is_small), [Identity, *CHEAP]
+    for method in methods:
         per_draw(GALAXY, method(), 1)
-    for method in CHEAP:
-        pairs = np.array([(timed(Identity()), timed(method())) for _ in range(7)])
-        added = 100 * (np.median(pairs[:, 1] / pairs[:, 0]) - 1)
-        report(
-            f"{name}: time that {method.__name__} adds", added, "%", at_most=25 if is_small else 5
-        )
-    benchmark.pedantic(timed, (Identity(),))
+    times = in_turns(benchmark, {name: partial(at_once, timed, methods)}, rounds=5)[name]
+    for method, ratio in zip(CHEAP, np.median(times[:, 1:] / times[:, :1], axis=0), strict=True):
+        added, most = 100 * (ratio - 1), 25 if is_small else 5
+        report(f"{name}: time that {method.__name__} adds", added, "%", at_most=most)
 
 
 def test_yao_li_alone(benchmark, report, one_core):
@@ -137,6 +141,6 @@ def test_two_cores(benchmark, report, name, make, draws, chains, target):
     per_draw(model, None, 1)
     rivals = {count: partial(on_threads, count, model, None, draws, chains) for count in (1, 2)}
     rivals |= {-count: partial(arithmetic, count) for count in (1, 2)}
-    times = in_turns(benchmark, rivals, rounds=7 if chains > 1 else 3)
+    times = in_turns(benchmark, rivals, rounds=21 if chains > 1 else 3)
     report(f"{name}: speed on two cores", np.median(times[1] / times[2]), "×", at_least=target)
     report("  NumPy's exp on two cores, meanwhile", np.median(times[-1] / times[-2]), "×")

@@ -1,6 +1,8 @@
 """The workloads, and timing rivals in turns so that a machine's moods affect them alike."""
 
+import multiprocessing
 import time
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -40,17 +42,22 @@ def per_draw(model, relabeller, draws, chains=1, **options):
     return seconds(samplers.sample, model, relabeller, **options) / (draws * chains)
 
 
-def per_round_draw(model, relabeller, draws):
-    """The same without the start: the median over the rounds of the run's second half."""
-    marks = []
+def processor_time(model, draws, is_start_counted, method):
+    """Of a whole `sample`, or of its second half."""
+    marks = [(0, time.process_time())]
     per_draw(
         model,
-        relabeller,
+        method(),
         draws,
-        callback=lambda run: marks.append((time.perf_counter(), run.counts[0])),
+        callback=lambda run: marks.append((run.counts[0], time.process_time())),
     )
-    times, counts = np.diff(marks[len(marks) // 2 - 1 :], axis=0).T
-    return np.median(times / counts)
+    return marks[-1][1] - next(at for count, at in marks if is_start_counted or count >= draws / 2)
+
+
+def at_once(function, inputs):
+    """Call it on each input in a process of its own. On one core they share every mood."""
+    with ProcessPoolExecutor(len(inputs), multiprocessing.get_context("fork")) as processes:
+        return np.array([*processes.map(function, inputs)])
 
 
 def in_turns(benchmark, rivals, rounds):

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -17,23 +18,28 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 _CACHE_LINE = 128
 
 
-def isolated(array: _Array) -> _Array:
-    """Copy an array to cache lines of its own.
+def isolated_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """Return zeros on cache lines of their own.
 
     NumPy packs small arrays side by side, and two threads that write to neighbours stall each
     other on every draw.
     """
-    memory = np.empty(array.nbytes + 2 * _CACHE_LINE, np.uint8)
-    copy = np.ndarray(array.shape, array.dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+    memory = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 2 * _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, dtype, memory, -memory.ctypes.data % _CACHE_LINE)
+
+
+def isolated(array: _Array) -> _Array:
+    """Return a copy that is placed likewise."""
+    copy = isolated_zeros(array.shape, array.dtype)
     copy[...] = array
     return copy  # type: ignore[return-value]
 
 
 def floats(*shape: int) -> Floats:
     """Return isolated zeros."""
-    return isolated(np.zeros(shape))
+    return isolated_zeros(shape, np.float64)
 
 
 def ints(*shape: int) -> Ints:
     """Return isolated integer zeros."""
-    return isolated(np.zeros(shape, np.int64))
+    return isolated_zeros(shape, np.int64)

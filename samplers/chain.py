@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from online_relabel.arrays import Floats, Ints, Shorts, floats, ints, isolated
+from online_relabel.arrays import Floats, Ints, Shorts, floats, ints, isolated, isolated_zeros
 from online_relabel.assignment import new_solver
 from online_relabel.compiling import interpreted, specialised
 from online_relabel.monitor.clarity import new_label_counts
@@ -86,18 +86,14 @@ def advance(
     data, z = model._new_data(), ints(n)
     carried = z[: len(chain.z)]
     data.terms[:], data.statistics[:], carried[:] = chain.terms, chain.statistics, chain.z
-    generators, tally = (
-        [*map(_generator, chain.generators)],
-        Tally._make(map(isolated, chain.tally)),
-    )
+    generators = [_generator(words) for words in chain.generators]
+    tally = Tally._make(map(isolated, chain.tally))
     draw = new_packed_draw(model._layout, hook.positions)._replace(
         values=isolated(chain.values), z=z, log_probs=floats(n * hook.reads_probabilities, k)
     )
-    state, kept = (
-        State(*learnt, hook.reference, hook.scratch).copy(),
-        _room(model, hook, chain, stretch),
-    )
-    allocations = counted = isolated(np.zeros((n * stretch.counts_labels, k), np.uint16))
+    state = State(*learnt, hook.reference, hook.scratch).copy()
+    kept = _room(model, hook, chain, stretch)
+    allocations = counted = isolated_zeros((n * stretch.counts_labels, k), np.uint16)
     asked = (hook.model or model)._kernels()
     if hook.shares_terms:
         asked = asked._replace(data=data, deviance=family.prepared_deviance)

@@ -6,6 +6,7 @@ in the parts' order, so the number of threads has no effect on the result.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -26,7 +27,7 @@ from .models.mixture import Mixture
 from .models.skeleton import DRAW_ALLOCATIONS
 
 _LEAST_N = 400_000  # below it, the trips through Python would cost more than a few percent
-_PART_N, _MOST_PARTS = 100_000, 8
+_PART_N, _MOST_PARTS = 50_000, 16
 
 
 def part_count(model: Mixture) -> int:
@@ -52,19 +53,24 @@ class Team:
         self._parts = [_part_of(model, span) for span in self._spans]
         self._hook, self._generators, self._allocations = hook, generators, allocations
         self._allocate = entry_point(model._family.draw_allocations, DRAW_ALLOCATIONS.signature)
-        self._shares = np.array_split(range(len(generators)), min(threads, len(generators)))
-        self._helpers = ThreadPoolExecutor(max(len(self._shares) - 1, 1))
+        self._uncounted: tuple[Ints, Ints] | None = None  # z, and the new name of each label
+        self._helper_count = min(threads, len(generators)) - 1
+        self._helpers = ThreadPoolExecutor(max(self._helper_count, 1))
 
     def draw_allocations(self, data: ModelData, values: Floats, _: Any, z: Ints) -> None:
         """Draw each part's labels, and add up their statistics."""
-        parts, spans, generators = self._parts, self._spans, self._generators
-        self._each_part(
-            lambda nth: self._allocate(parts[nth], values, generators[nth], z[spans[nth]])
-        )
+        parts = self._parts
+
+        def allocate(nth: int) -> None:
+            self._count_labels(nth)  # of the draw before, which saves the threads a meeting
+            self._allocate(parts[nth], values, self._generators[nth], z[self._spans[nth]])
+
+        self._each_part(allocate)
+        self._uncounted = None
         data.terms[:], data.statistics[:] = parts[0].terms, sum(part.statistics for part in parts)
 
     def step(self, state: Any, draw: Any, model: ModelKernels, solver: Any, order: Ints) -> None:
-        """Take the step, then count each part's labels."""
+        """Take the step, and note the labels that are to be counted."""
         if self._hook.is_compiled:
             specialised(_take_step, _TAKE_STEP)(
                 self._hook.method._step, *model, state, draw, solver, order
@@ -72,22 +78,31 @@ class Team:
         else:
             self._hook.method._step(state, draw, model, solver, order)
         if len(self._allocations) and not model.halt[0]:
-            inverse, spans = order.argsort(), self._spans
-            self._each_part(
-                lambda nth: count_labels(draw.z[spans[nth]], inverse, self._allocations[spans[nth]])
-            )
+            self._uncounted = draw.z, order.argsort()
 
     def close(self) -> None:
-        """End the threads."""
-        self._helpers.shutdown()
+        """Count the last draw's labels, and end the threads."""
+        with self._helpers:
+            self._each_part(self._count_labels)
+
+    def _count_labels(self, nth: int) -> None:
+        if self._uncounted is not None:
+            (z, inverse), span = self._uncounted, self._spans[nth]
+            count_labels(z[span], inverse, self._allocations[span])
 
     def _each_part(self, work: Callable[[int], None]) -> None:
-        def work_through(share: Any) -> None:
-            for nth in share:
+        waiting = deque(range(len(self._parts)))  # so a slower core takes fewer
+
+        def work_through() -> None:
+            while True:
+                try:
+                    nth = waiting.popleft()
+                except IndexError:
+                    return
                 work(nth)
 
-        futures = [self._helpers.submit(work_through, share) for share in self._shares[1:]]
-        work_through(self._shares[0])
+        futures = [self._helpers.submit(work_through) for _ in range(self._helper_count)]
+        work_through()
         for future in futures:
             future.result()
 

@@ -22,7 +22,7 @@ def small_parts(monkeypatch):
 def test_large_data_give_one_result_on_any_number_of_threads():
     x, z = papers.normal_data(400_010, [0.1, 0.3, 0.6], [0, 20, 40], np.ones(3))
     model, results = samplers.NormalMixture(x, 3), []
-    assert team.part_count(model) == 4
+    assert team.part_count(model) == 8
     for threads in 1, 2, 3:
         with ThreadPoolExecutor(threads) as pool:
             run = samplers.sample(
