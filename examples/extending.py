@@ -10,7 +10,7 @@ import numpy as np
 
 import samplers
 from online_relabel.assignment import solve
-from online_relabel.compiling import inlined, kernel
+from online_relabel.compiling import inlined, kernel, unrolled
 from online_relabel.relabeller import CompiledRelabeller
 from online_relabel.step import new_state
 from samplers.models.conditionals import gamma
@@ -33,9 +33,9 @@ def prepare(data, values):
         data.terms[j, RATE] = values[k + j]
 
 
-@inlined
+@unrolled
 def log_joint(data, start, width):
-    """Fill the block, a component at a time."""
+    """Fill the block, with observations innermost so that the loop vectorises."""
     x = data.observations[0, start:]
     for j in range(len(data.terms)):
         for i in range(width):

@@ -71,6 +71,12 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
+def unrolled(function: _Function) -> _Function:
+    """Mark an inlined helper that passes over the data, whose loops LLVM may unroll."""
+    options = _OPTIONS | {"pipeline_class": None, "forceinline": True}
+    return cast(_Function, register_jitable(**options)(function))
+
+
 def interpreted(function: _Function) -> _Function:
     """Return a kernel's Python source function, which can be handed Python callables."""
     return cast(_Function, getattr(function, "py_func", function))

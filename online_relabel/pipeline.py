@@ -1,7 +1,8 @@
 """Numba's compiler, told to leave a function's loops as they are written.
 
 Most loops here run over a few components. LLVM would unroll and vectorise them as if for thousands,
-which takes longer both to compile and to run. Long loops are written in `lanes` instead.
+which takes longer both to compile and to run. Long loops are written in `lanes` instead, and
+the hottest are marked `unrolled`.
 """
 
 from __future__ import annotations

@@ -13,7 +13,7 @@ from online_relabel import step as signatures
 from online_relabel.arrays import Floats, Ints, Shorts
 from online_relabel.ascent import copy_values
 from online_relabel.assignment import Solver
-from online_relabel.compiling import kernel, record_type
+from online_relabel.compiling import kernel, record_type, unrolled
 from online_relabel.layout import gather_rows, invert, permute_values
 from online_relabel.monitor import clarity, moments
 from online_relabel.probabilities import make_finite
@@ -134,6 +134,11 @@ def _count(draw: PackedDraw, data: ModelData, scratch: Scratch, tally: Tally) ->
 @kernel
 def count_labels(z: Ints, inverse: Ints, allocations: Shorts) -> None:
     """Add one to each observation's count of its new label."""
+    _add_counts(z, inverse, allocations)
+
+
+@unrolled
+def _add_counts(z: Ints, inverse: Ints, allocations: Shorts) -> None:
     for i in range(len(allocations)):  # unsigned indices spare the test for negative ones
         allocations[i, np.uint64(inverse[np.uint64(z[i])])] += 1
 

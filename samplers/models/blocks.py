@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import inlined
+from online_relabel.compiling import inlined, unrolled
 from online_relabel.lanes import (
     LANES,
     is_before,
@@ -73,7 +73,7 @@ def to_probabilities(block: Floats, k: int, count: int) -> None:
             store(block[j], i, load(block[j], i) * scale)
 
 
-@inlined
+@unrolled
 def to_labels(block: Floats, k: int, count: int, key: np.uint64, start: int, z: Ints) -> None:
     """Draw ``z[start:start + count]`` from log densities, and leave its indicators in the block."""
     _write_tops(block, k, count)

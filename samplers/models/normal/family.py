@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from online_relabel.arrays import Floats
-from online_relabel.compiling import inlined
+from online_relabel.compiling import inlined, unrolled
 from online_relabel.lanes import (
     LANES,
     Lanes,
@@ -60,7 +60,7 @@ def prepare(data: ModelData, values: Floats) -> None:
         data.terms[j, HALF_PRECISION] = half_precision
 
 
-@inlined
+@unrolled
 def log_joint(data: ModelData, start: int, width: int) -> None:
     """Write log(weight_j N(x_i | mean_j, variance_j)) to the block."""
     x = data.observations[0, start:]
@@ -79,7 +79,7 @@ def accumulate(data: ModelData, start: int, width: int) -> None:
         data.statistics[j, COUNT] += add_moments(data, j, start, width)
 
 
-@inlined
+@unrolled
 def add_moments(data: ModelData, j: int, start: int, width: int) -> float:
     """Add weighted powers of x - mean, and return the mass. Raw powers would cancel."""
     x, mean, row = data.observations[0, start:], data.terms[j, MEAN], data.block[j]
