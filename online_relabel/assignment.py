@@ -19,6 +19,7 @@ from .lanes import (
     lane_numbers,
     least,
     load,
+    load_some,
     padded,
     spread,
     store,
@@ -40,8 +41,7 @@ class Solver(NamedTuple):
 
 def new_solver(k: int) -> Solver:
     """Return a solver for k components."""
-    cost = floats(k * k + LANES)[: k * k].reshape(k, k)  # lanes may reach beyond the last row
-    return Solver(cost, floats(3, padded(k)), ints(2, padded(k)))
+    return Solver(floats(k, k), floats(3, padded(k)), ints(2, padded(k)))
 
 
 @kernel
@@ -61,11 +61,13 @@ def _solve(solver: Solver, width: int, permutation: Ints) -> None:
     k, owners, conflicts = len(permutation), solver.links[_OWNER], 0
     for c in range(0, width, LANES):
         store(owners, c, _FREE)
-        lowest = load(solver.cost[0], c)
+        # Prices start at the columns' minima, unless some columns are to stay unused.
+        lowest = load_some(solver.cost[0], c)
         for row in range(1, k):
-            lowest = where(load(solver.cost[row], c) < lowest, load(solver.cost[row], c), lowest)
+            costs = load_some(solver.cost[row], c)
+            lowest = where(costs < lowest, costs, lowest)
         store(solver.search[_PRICE], c, where(k == len(solver.cost), lowest, spread(0.0)))
-    for row in range(k):  # if every row gets its own minimum, nothing can be better
+    for row in range(k):  # if every row gets its cheapest column, nothing can be better
         best = np.uint64(_cheapest_column(solver.cost[row], solver.search[_PRICE], width))
         is_free = owners[best] == _FREE
         owners[best] = where(is_free, row, owners[best])
@@ -82,11 +84,11 @@ def _solve(solver: Solver, width: int, permutation: Ints) -> None:
 def _cheapest_column(costs: Floats, prices: Floats, width: int) -> int:
     lowest, best = spread(np.inf), 0
     for c in range(0, width, LANES):
-        reduced = load(costs, c) - load(prices, c)
+        reduced = load_some(costs, c) - load(prices, c)
         lowest = where(is_before(len(costs), c) & (reduced < lowest), reduced, lowest)
     low = least(lowest)
     for c in range((width - 1) & -LANES, -1, -LANES):
-        nth = first_true(is_before(len(costs), c) & (low >= load(costs, c) - load(prices, c)))
+        nth = first_true(is_before(len(costs), c) & (low >= load_some(costs, c) - load(prices, c)))
         best = where(nth < LANES, c + nth, best)
     return best
 
@@ -117,7 +119,7 @@ def _cheapest_free_column(solver: Solver, width: int, start: int) -> tuple[int, 
     while True:
         lowest = spread(np.inf)
         for c in range(0, width, LANES):
-            reached = (load(cost[np.uint64(row)], c) - load(prices, c)) + offset
+            reached = (load_some(cost[np.uint64(row)], c) - load(prices, c)) + offset
             is_nearer = (load(is_open, c) >= 1.0) & (reached < load(distances, c))
             reached = where(is_nearer, reached, load(distances, c))
             store(distances, c, reached)

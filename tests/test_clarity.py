@@ -74,6 +74,14 @@ def test_the_shares_are_those_of_the_draws_and_a_monitor_finds_the_same(galaxy, 
         assert ("YaoLi and ECR are not misled" in text) == (method is MinimumVariance)
 
 
+def test_another_parameter_that_sums_to_one_is_not_taken_for_the_weight():
+    rng, relabeller, monitor = np.random.default_rng(0), MinimumVariance(), Monitor()
+    for _ in range(200):
+        draw = {"weight": rng.dirichlet([9, 9]), "p": rng.dirichlet([100, 900]), "s": rng.random(2)}
+        monitor.update(relabeller.update(draw | {"s": 2 + draw["s"] / 100}))
+    assert monitor.clarity.confused == []
+
+
 def test_a_loop_without_allocations_is_judged_by_its_parameters():
     rng, relabeller, monitor = (
         np.random.default_rng(0),

@@ -59,3 +59,10 @@ def test_the_vector_code_is_right_on_a_cpu_without_wide_registers(tmp_path):
         [*command, "-k", "not gamma"], cwd=ROOT, env=environment, capture_output=True, text=True
     )
     assert result.returncode == 0, result.stdout
+
+
+def test_the_solver_is_right_without_numba_where_numpy_checks_every_index():
+    command = [sys.executable, "-m", "pytest", "tests/test_assignment.py", "-k", "fewer or ties"]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    result = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout

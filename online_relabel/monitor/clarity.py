@@ -90,7 +90,7 @@ def assess(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> Clar
     """Sum up a record, given the chains' lengths and the flat estimates."""
     counts, allocations, layout = np.array(record.counts), record.allocations, record.layout
     positions = layout.deciding_positions(layout.unpack(mean), None)
-    if not (is_weight := are_weights(mean[positions])).all():
+    if (is_weight := are_weights(mean[positions])).sum() == 1 < len(is_weight):
         positions = positions[:, ~is_weight]  # a large and a small share of one cluster are twins
     k, means, sds, steps = layout.k, mean[positions], sd[positions], (lengths - 1).clip(0).sum()
     empty, sharing = np.full(k, np.nan), np.ones((k, k))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,10 +17,9 @@ from ..draw import Draw
 from ..engine import Engine
 from ..lanes import (
     LANES,
-    Lanes,
-    first_true,
+    lane,
     load,
-    load_some,
+    load_column,
     padded,
     spread,
     store,
@@ -41,8 +40,8 @@ _TABLES = 4  # neighbouring observations are counted apart, so that none waits f
 class Room(NamedTuple):
     """A step's working memory."""
 
-    agreements: Ints  # (_TABLES, k, padded k): observations by component and reference label
-    places: Ints  # for each component, what it is ranked by
+    agreements: Ints  # (_TABLES, k, padded k): observations by reference label and component
+    keys: Ints  # (padded k,): for each component, what it is ranked by
     located: Ints  # the components in order of location
     ranked: Ints  # the components in order of rank
     labels: Ints  # of the occupied ones among those
@@ -54,24 +53,23 @@ def room_in(state: State, k: int) -> Room:
     """Return the working memory."""
     words, cells = state.scratch[0, 0].view(np.int64), _TABLES * k * padded(k)
     tables, rest = shaped(words[:cells], (_TABLES, k, padded(k))), words[cells:]
-    rows = shaped(rest[: 4 * k], (4, k))
-    return Room(tables, rows[0], rows[1], rows[2], rows[3], rest[4 * k :])
+    rows = shaped(rest[: 4 * padded(k)], (4, padded(k)))
+    return Room(tables, rows[0], rows[1, :k], rows[2, :k], rows[3, :k], rest[rows.size :])
 
 
 @inlined
 def match(state: State, z: Ints, rows: Floats, solver: Solver, room: Room) -> int:
     """Label the occupied components so that most observations get their reference label.
 
-    Components are ranked by their first observation, so the solver sees only the partition, and
-    incoming labels cannot settle a tie. Empty ones come last, in order of location. Returns the
-    number of occupied components.
+    Components are ranked by their agreements or, if those tie, by their first observation. So the
+    solver sees only the partition, and incoming labels cannot settle a tie. Empty ones come last,
+    in order of location. Returns the number of occupied components.
     """
-    tables = room.agreements
-    _count_agreements(state.reference[0].view(np.uint32), z, tables)
+    _count_agreements(state.reference[0].view(np.uint32), z, room.agreements)
     occupied = _rank(z, rows, room)
     for rank in range(occupied):
         for label in range(0, len(rows), LANES):
-            agreeing = _summed(tables, np.uint64(room.ranked[rank]), label)
+            agreeing = load_column(room.agreements[0], label, room.ranked[rank])
             store_some(solver.cost[rank], label, 0.0 - to_floats(agreeing))
     solve(solver, room.labels[:occupied])
     return occupied
@@ -94,60 +92,65 @@ def write_permutation(room: Room, occupied: int, permutation: Ints) -> None:
 
 @inlined
 def _count_agreements(starts: NDArray[np.uint32], z: Ints, tables: Ints) -> None:
-    cells, width, whole = flat(tables), tables.shape[2], len(z) // _TABLES
+    """Leave the counts in the first table."""
+    cells, size, whole = flat(tables), tables[0].size, len(z) // _TABLES
     for at in range(0, len(cells), LANES):
         store(cells, at, 0)
     for turn in range(whole):  # written out, so that the CPU learns each table's own pattern
         i = _TABLES * turn
-        a, b = _cell(starts, z, width, i), _cell(starts, z, width, i + 1)
-        c, d = _cell(starts, z, width, i + 2), _cell(starts, z, width, i + 3)
+        a, b = _cell(starts, z, i), _cell(starts, z, i + 1)
+        c, d = _cell(starts, z, i + 2), _cell(starts, z, i + 3)
         cells[a] += 1
         cells[b] += 1
         cells[c] += 1
         cells[d] += 1
     for i in range(_TABLES * whole, len(z)):
-        cells[_cell(starts, z, width, i)] += 1
+        cells[_cell(starts, z, i)] += 1
+    for at in range(0, size, LANES):
+        sums = load(cells, at)
+        for table in range(1, _TABLES):
+            sums += load(cells, table * size + at)
+        store(cells, at, sums)
 
 
 @inlined
-def _cell(starts: NDArray[np.uint32], z: Ints, width: int, i: int) -> np.uint64:
-    return np.uint64(starts[np.uint64(i)] + width * z[np.uint64(i)])
-
-
-@inlined
-def _summed(tables: Ints, component: Any, label: int) -> Lanes:
-    sums = spread(0)
-    for table in range(_TABLES):
-        sums += load(tables[table, component], label)
-    return sums
+def _cell(starts: NDArray[np.uint32], z: Ints, i: int) -> np.uint64:
+    return np.uint64(starts[np.uint64(i)] + z[np.uint64(i)])
 
 
 @inlined
 def _rank(z: Ints, rows: Floats, room: Room) -> int:
-    places, k, n, empty = room.places, len(room.places), len(z), 0
+    """Rank by falling key, and return how many components are occupied."""
+    table, keys, k, occupied = room.agreements[0], room.keys, len(rows), 0
+    for first in range(0, k, LANES):
+        sums = spread(0)
+        for label in range(k):  # a digest of the agreements, which is 0 only if there are none
+            sums += load(table[label], first) * (label + 1) ** 3
+        store(keys, first, sums)
     for component in range(k):
-        places[component] = _first_place(z, component)
-        empty += places[component] >= n
-    if empty > 1:
+        occupied += keys[component] > 0
+    if not _sort_if_distinct(keys, room.ranked):
         write_location_order(rows, room.located)
         for nth, component in enumerate(room.located):
-            places[component] = n + nth if places[component] >= n else places[component]
-    for component in range(k):
-        rank = 0
-        for other in range(k):
-            rank += places[other] < places[component]
-        room.ranked[np.uint64(rank)] = component
-    return k - empty
+            keys[component] = keys[component] if keys[component] else -nth
+        if not _sort_if_distinct(keys, room.ranked):
+            for i in range(len(z) - 1, -1, -1):
+                keys[z[i]] = len(z) - i
+            _sort_if_distinct(keys, room.ranked)
+    return occupied
 
 
 @inlined
-def _first_place(z: Ints, component: int) -> int:
-    """Return a component's first observation, or at least n."""
-    for i in range(0, len(z), LANES):
-        nth = first_true(load_some(z, i) == component)
-        if nth < LANES:
-            return i + nth
-    return len(z)
+def _sort_if_distinct(keys: Ints, ranked: Ints) -> bool:
+    k, rank_sum = len(ranked), 0
+    for first in range(0, k, LANES):
+        own, ranks = to_floats(load(keys, first)), spread(0)
+        for other in range(k):
+            ranks = where(own < float(keys[other]), ranks + 1, ranks)
+        for nth in range(min(LANES, k - first)):
+            ranked[np.uint64(lane(ranks, nth))] = first + nth
+            rank_sum += lane(ranks, nth)
+    return rank_sum == k * (k - 1) // 2
 
 
 class AllocationMatcher(CompiledRelabeller):
@@ -181,6 +184,7 @@ class AllocationMatcher(CompiledRelabeller):
         engine.reference, engine.n = reference, len(reference)
         table = k * padded(k)
         # Each observation's cell for component 0, in half the memory that floats take.
-        starts = np.pad(reference + np.arange(engine.n) % _TABLES * table, (0, engine.n % 2))
-        packed = starts.astype(np.uint32).view(np.float64)
-        return new_state(reference=packed[None], scratch=(1, 1, _TABLES * table + 4 * k + engine.n))
+        starts = reference * padded(k) + np.arange(engine.n) % _TABLES * table
+        packed = np.pad(starts, (0, engine.n % 2)).astype(np.uint32).view(np.float64)
+        words = _TABLES * table + 4 * padded(k) + engine.n
+        return new_state(reference=packed[None], scratch=(1, 1, words))
