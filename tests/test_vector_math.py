@@ -64,7 +64,7 @@ def test_lanes_stay_within_rows_that_have_no_padding(length):
             lanes.prefetch(order, 10**9)
             picked = lanes.pick(lanes.load_column(table, i, 2), lanes.load(order, 0))
             numbers = lanes.to_ints(picked + lanes.total(lanes.load_some(out[0], i)))
-            lanes.store_some(out[0], i, lanes.where(numbers == 7, -1.0, lanes.to_floats(numbers)))
+            lanes.store_some(out[0], i, lanes.to_floats(numbers) - 1.0)
         return out
 
     rng, fast = np.random.default_rng(length), numba.njit(work)
