@@ -1,5 +1,6 @@
 """What each method adds, and how cost grows with n, k and cores."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -111,9 +112,14 @@ def test_growth_with_n(benchmark, report, one_core):
     report("d=3: time at n=1,000,000 against 100,000 (10 is linear)", ratio, "×", at_most=12)
 
 
-def on_threads(count, *arguments, **options):
+def on_threads(count, *arguments):
+    """Time of a whole `sample`, and of its rounds after the first, which leave out the search."""
+    marks = []
     with ThreadPoolExecutor(count) as executor:
-        return per_draw(*arguments, executor=executor, **options)
+        whole = per_draw(
+            *arguments, executor=executor, callback=lambda _: marks.append(time.perf_counter())
+        )
+    return whole, marks[-1] - marks[0]
 
 
 def arithmetic(count):
@@ -141,6 +147,8 @@ def test_two_cores(benchmark, report, name, make, draws, chains, target):
     per_draw(model, None, 1)
     rivals = {count: partial(on_threads, count, model, None, draws, chains) for count in (1, 2)}
     rivals |= {-count: partial(arithmetic, count) for count in (1, 2)}
-    times = in_turns(benchmark, rivals, rounds=21 if chains > 1 else 3)
-    report(f"{name}: speed on two cores", np.median(times[1] / times[2]), "×", at_least=target)
+    times = in_turns(benchmark, rivals, rounds=21 if chains > 1 else 7)
+    whole, rounds = np.median(times[1] / times[2], axis=0)
+    report(f"{name}: speed on two cores", whole, "×", at_least=target)
+    report("  the same, once the reference is found", rounds, "×")
     report("  NumPy's exp on two cores, meanwhile", np.median(times[-1] / times[-2]), "×")

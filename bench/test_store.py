@@ -42,7 +42,7 @@ def test_time(benchmark, report, tmp_path):
         "bare": partial(per_draw, GALAXY, None, 1_000_000, 4),
         "storing": partial(storing, 1_000_000),
     }
-    times = in_turns(benchmark, rivals, rounds=7)
+    times = in_turns(benchmark, rivals, rounds=21)
     added = 100 * (np.median(times["storing"] / times["bare"]) - 1)
     report("time that storing adds to 4,000,000 galaxy draws", added, "%", at_most=30)
 
