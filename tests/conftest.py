@@ -1,3 +1,5 @@
+import importlib
+
 import pytest
 from hypothesis import settings
 
@@ -5,6 +7,11 @@ import samplers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    # ArviZ's first import of a day writes a stamp file, and parallel workers would race for it.
+    importlib.import_module("arviz")
 
 
 @pytest.fixture(scope="session")
