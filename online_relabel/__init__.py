@@ -21,6 +21,7 @@ from .streaming.normal_likelihood import NormalLikelihood
 from .streaming.order_constraint import OrderConstraint
 from .streaming.pivotal import Pivotal
 from .streaming.posterior_mode import PosteriorMode
+from .streaming.robust import Robust
 from .streaming.stephens import Stephens
 from .streaming.yao_li import YaoLi
 from .varying_k import VaryingK
@@ -41,6 +42,7 @@ __all__ = [
     "PosteriorMode",
     "PyMCCallback",
     "Relabeller",
+    "Robust",
     "Stephens",
     "Store",
     "VaryingK",

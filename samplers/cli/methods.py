@@ -16,6 +16,7 @@ METHODS = {
     "stephens": "Stephens",
     "normal-likelihood": "NormalLikelihood",
     "identity": "Identity",
+    "robust": "Robust",
 }
 
 # For relabel alone. Each is "batch-" and the function's name, with hyphens.

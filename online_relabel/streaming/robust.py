@@ -1,0 +1,252 @@
+"""Relabelling by Student t likelihood, with a template that is refitted to a sample of draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..assignment import Solver
+from ..compiling import helper, inlined, kernel
+from ..draw import Draw, DrawLike
+from ..engine import Engine
+from ..layout import Axes, Layout
+from ..ordering import by_location
+from ..relabeller import CompiledRelabeller, draw_list
+from ..step import PackedDraw, State, new_state
+from ..vector_math import uniform
+from ..views import flat, shaped
+from . import template_fit as fit
+from .centres import deciding_rows
+from .template import EXTREMES, Template, labelled, match, misfit, tabulate
+
+# Counts: draws seen; draws ever kept; the number kept at which the next fit is due; the fewest
+# draws to fit to; and whether labels follow the anchor.
+_SEEN, _KEPT, _DUE, _FEWEST, _IS_ANCHORED = range(5)
+_FIXED_TABLES = 3
+_CAPACITY, _LEAST_CAPACITY, _MOST_VALUES = 128, 16, 2**21
+_FIRST_DRAWS = 6  # none of these is forgotten
+_SEARCH_EVERY = 4  # fits, once the sample is full
+_PIVOTS = 3  # of find_reference; a later search has one
+_STICKINESS = 2.0  # the misfit of the anchor that is borne rather than rename labels
+_KEY = np.uint64(0)
+
+
+class Memory(NamedTuple):
+    """The parts of the state."""
+
+    template: Template
+    anchor: Floats  # (columns, k): the medians of a given reference
+    kept: Floats  # (capacity, columns, k): a ring of draws, under the labels that they came with
+    matrices: Ints  # (matrices, k²): where their entries stand among a draw's values
+    current: Floats  # (columns, k): the draw in hand
+
+
+@inlined
+def _memory_in(state: State) -> Memory:
+    tables, matrices = state.tables, state.reference.view(np.int64)
+    own = tables.shape[1] - len(matrices) * (tables.shape[2] - 1)
+    template = Template(tables[0], tables[1], own)
+    return Memory(template, tables[2], tables[_FIXED_TABLES:], matrices, state.scratch[0])
+
+
+@helper
+def _sample_in(state: State) -> fit.Sample:
+    """Return the later half of the kept draws, which leaves a wild start behind."""
+    ring, kept = _memory_in(state).kept, state.counts[_KEPT]
+    n = min(len(ring), kept, max(kept // 2, state.counts[_FEWEST]))
+    _, columns, k = ring.shape
+    draws, rest = state.scratch[1 : n + 1], flat(state.scratch[n + 1 :])
+    for t in range(n):
+        fit.copy(ring[(kept - n + t) % len(ring)], draws[t])
+    orders = shaped(rest[: 3 * n * k].view(np.int64), (3, n, k))
+    values, rest = rest[3 * n * k : 4 * n * k], rest[4 * n * k :]
+    overall, gaps = shaped(rest[: 2 * columns], (columns, 2)), rest[2 * columns : 3 * columns]
+    sample = fit.Sample(draws, orders[0], orders[1], orders[2], overall, gaps, values)
+    fit.survey(sample)
+    return sample
+
+
+@kernel
+def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+    """Label by the greatest Student t likelihood."""
+    memory, counts = _memory_in(state), state.counts
+    tabulate(draw.rows, draw.values, memory.matrices, memory.current)
+    counts[_SEEN] += 1
+    # Ever fewer are kept, so that the ring spans a fixed share of the run. A stride could fall in
+    # step with chains that take turns.
+    if uniform(_KEY, counts[_SEEN]) * counts[_SEEN] < 2 * len(memory.kept):
+        fit.copy(memory.current, memory.kept[counts[_KEPT] % len(memory.kept)])
+        counts[_KEPT] += 1
+        if counts[_KEPT] >= counts[_DUE]:
+            _refit(state, solver, 1)
+    match(memory.template, memory.current, solver, permutation)
+
+
+@helper
+def _refit(state: State, solver: Solver, pivots: int) -> None:
+    """Fit the template anew, and keep the meaning of its labels."""
+    memory, sample, kept = _memory_in(state), _sample_in(state), state.counts[_KEPT]
+    template, capacity = memory.template, len(memory.kept)
+    is_young = kept < 2 * capacity
+    state.counts[_DUE] = kept + (1 + kept // 5 if is_young else capacity)
+    fit.label_all(sample, template, solver, sample.orders)
+    if is_young or pivots > 1 or kept // capacity % _SEARCH_EVERY == 0:
+        fit.copy(sample.orders, sample.former)
+        fit.search(sample, template, solver, pivots)
+        fit.keep_names(sample, solver, max(len(sample.draws) - 1, 1))  # the latest had none yet
+    fit.estimate(sample, sample.orders, template)
+    if state.counts[_IS_ANCHORED]:
+        _follow_anchor(sample, template, memory.anchor, solver)
+
+
+@helper
+def _follow_anchor(sample: fit.Sample, template: Template, anchor: Floats, solver: Solver) -> None:
+    names, unchanged = sample.trial[0], sample.former[0]
+    for label in range(len(names)):
+        unchanged[label] = label
+    match(template, anchor, solver, names)
+    least = misfit(template, anchor, solver.cost, names)
+    if misfit(template, anchor, solver.cost, unchanged) > least + _STICKINESS:
+        fit.rename(sample, names)
+        fit.estimate(sample, sample.orders, template)
+
+
+@kernel
+def _learn(state: State, solver: Solver, pivots: int) -> None:
+    _refit(state, solver, pivots)
+
+
+@kernel
+def _learn_labelled(state: State, orders: Ints) -> None:
+    fit.estimate(_sample_in(state), orders, _memory_in(state).template)
+
+
+@kernel
+def _tabulate(state: State, draw: PackedDraw, table: Floats) -> None:
+    tabulate(draw.rows, draw.values, _memory_in(state).matrices, table)
+
+
+class Robust(CompiledRelabeller):
+    """Label each draw by its likelihood under a heavy-tailed fit to a sample of the draws so far.
+
+    It needs only the parameters, and their units do not matter. Each label has its own spreads, so
+    empty components do not mislead it. It resists huge values and wild first draws, discounts
+    parameters in which the labels do not differ, and uses the whole of a matrix that has two
+    component axes.
+
+    Parameters
+    ----------
+    reference : list of draws, optional
+        One or more draws known to share one labelling, which is kept. By default the first draw,
+        ordered by location.
+    axes : mapping of str to tuple of int, optional
+        The component axes of parameters for which it is not the first; ``()`` for none.
+    on : tuple of str, optional
+        The parameters that decide the labels. By default all with a component axis.
+
+    Examples
+    --------
+    >>> relabeller = Robust()
+    >>> relabeller.update({"mean": [0.005, 0.0], "precision": [9000.0, 11000.0]})["mean"]
+    array([0.   , 0.005])
+    >>> relabeller.update({"mean": [0.0051, 0.0001], "precision": [10400.0, 9700.0]})["mean"]
+    array([0.0001, 0.0051])
+    """
+
+    _step = step
+    _compares_parameters = True
+    _saved_parts = ("tables", "counts")
+
+    def __init__(
+        self,
+        *,
+        reference: Iterable[DrawLike] | None = None,
+        axes: Axes | None = None,
+        on: str | Iterable[str] | None = None,
+    ) -> None:
+        super().__init__(axes=axes, on=on)
+        self._given = None if reference is None else deepcopy(draw_list("reference", reference))
+
+    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
+        is_cold, draws = self._given is None and len(draws) == 1, self._given or draws
+        k, p = deciding_rows(engine, draws[0]).shape
+        state = _empty_state(k, p, _matrix_positions(engine.layout, self._on))
+        memory = _memory_in(state)
+        tables = np.empty((len(draws), *memory.current.shape))
+        for draw, table in zip(draws, tables, strict=True):
+            _tabulate(state, engine.load(draw), table)
+        tables = _thinned(tables, len(memory.kept))
+        n = len(tables)
+        memory.kept[:n], orders = tables, np.tile(np.arange(k), (n, 1))
+        state.counts[:] = n, n, 0, max(n, _FIRST_DRAWS), self._given is not None
+        if self._given is not None:
+            memory.anchor[:] = np.median(tables, axis=0)
+        else:
+            orders[:] = [by_location(table[:p].T) for table in tables]
+        _learn_labelled(state, orders)
+        if self._given is None and not is_cold:
+            _learn(state, engine.solver, _PIVOTS)
+            names = by_location(memory.template.centres[:p].T)
+            for table in memory.template[:2]:
+                table[:] = _renamed(table, memory.template.own, names)
+        kept = 0 if is_cold else 2 * n if n == len(memory.kept) else n  # a first draw comes again
+        state.counts[[_SEEN, _KEPT, _DUE]] = kept, kept, max(kept + 1 + kept // 5, 2)
+        return state
+
+    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
+        state = engine.state.copy()
+        ring, (seen, kept) = _memory_in(state).kept, state.counts[[_SEEN, _KEPT]]
+        news = [
+            _memory_in(fork).kept[np.arange(kept, fork.counts[_KEPT])[-len(ring) :] % len(ring)]
+            for fork in forks
+        ]
+        turns = np.concatenate([np.arange(-len(new), 0) for new in news]).argsort(kind="stable")
+        new = _thinned(np.concatenate(news)[turns], len(ring))
+        state.counts[_SEEN] += sum(fork.counts[_SEEN] - seen for fork in forks)
+        state.counts[_KEPT] += len(new)
+        ring[np.arange(kept, kept + len(new)) % len(ring)] = new
+        if state.counts[_KEPT] >= state.counts[_DUE]:
+            _learn(state, engine.solver, 1)
+        return state
+
+    def _can_step_from(self, saved: State, fresh: State) -> bool:
+        is_in_range = ((saved.counts >= 0) & (saved.counts < 2**62)).all()
+        is_finite = np.isfinite(saved.tables).all()
+        return bool(is_in_range and is_finite and saved.counts[_FEWEST] and saved.counts[_DUE])
+
+
+def _renamed(table: Floats, own: int, order: Ints) -> Floats:
+    """Return a table under a permutation."""
+    renamed = table[:, order]
+    for column, label in np.ndindex(renamed[own:].shape):
+        renamed[own + column, label] = labelled(table, own, order, own + column, label)
+    return renamed
+
+
+def _empty_state(k: int, p: int, matrices: Ints) -> State:
+    columns = p + len(matrices) * (EXTREMES + k - 1)
+    capacity = min(max(_MOST_VALUES // (columns * k), _LEAST_CAPACITY), _CAPACITY)
+    working = 1 + capacity + 4 * capacity // columns + 4  # see _sample_in
+    tables = np.zeros((_FIXED_TABLES + capacity, columns, k))
+    return new_state(tables, np.zeros(5), matrices.view(np.float64), (working, columns, k))
+
+
+def _matrix_positions(layout: Layout, on: Sequence[str] | None) -> Ints:
+    """Return (matrices, k²): the positions of each deciding matrix with two component axes."""
+    found = [np.empty((0, layout.k**2), np.int64)]
+    for name in on or layout.shapes:
+        if len(layout.axes[name]) == 2 and layout.k > 1:
+            positions = np.arange(layout.size)[layout.spans[name]].reshape(layout.shapes[name])
+            found.append(
+                np.moveaxis(positions, layout.axes[name], (-2, -1)).reshape(-1, layout.k**2)
+            )
+    return np.concatenate(found)
+
+
+def _thinned(tables: Floats, most: int) -> Floats:
+    """Return at most so many, in order. A stride could miss some of the chains."""
+    return tables[np.sort(np.random.default_rng(0).permutation(len(tables))[:most])]

@@ -1,0 +1,143 @@
+"""A Student t for every value of every label, and the labelling that fits a draw to them best.
+
+A draw is held as a (columns, k) table. Its first columns belong to one component each. Then each
+matrix with two component axes has k - 1 columns, of which the d-th holds ``A[l, (l + d) % k]``.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..assignment import Solver, solve
+from ..compiling import helper, inlined
+from ..lanes import LANES, Lanes, load_some, spread, store_some, where
+from ..vector_math import log_of_positive
+
+DEGREES = 5  # of freedom. A misfit is log(1 + z² / DEGREES), and this many nats:
+NATS = (DEGREES + 1) / 2
+EXTREMES = 4  # columns that describe a component's part in a matrix, whatever the others' labels
+_FARTHEST = 1e18  # squares are cut off here, so that a product of _FACTORS cannot overflow
+_FACTORS = 16
+_HOPELESS = 8.0  # a swap that adds this much misfit to the components' own values is not tried
+
+
+class Template(NamedTuple):
+    """What each label's values are like."""
+
+    centres: Floats  # (columns, k)
+    weights: Floats  # likewise: 1 / (spread √DEGREES)
+    own: int  # the columns that belong to one component each
+
+
+@inlined
+def tabulate(rows: Floats, values: Floats, matrices: Ints, table: Floats) -> None:
+    """Write a draw's table. `matrices` gives the positions among `values` of each, flattened."""
+    k, p = rows.shape
+    for column in range(p):
+        for component in range(k):
+            table[column, component] = rows[component, column]
+    for nth in range(len(matrices)):
+        extremes, first = table[p + EXTREMES * nth :], len(table) - (len(matrices) - nth) * (k - 1)
+        for a in range(k):
+            low_out, high_out, low_in, high_in = np.inf, -np.inf, np.inf, -np.inf
+            for d in range(1, k):
+                b = (a + d) % k
+                out, into = values[matrices[nth, a * k + b]], values[matrices[nth, b * k + a]]
+                table[first + d - 1, a] = out
+                low_out, high_out = min(low_out, out), max(high_out, out)
+                low_in, high_in = min(low_in, into), max(high_in, into)
+            extremes[0, a], extremes[1, a] = low_out, high_out
+            extremes[2, a], extremes[3, a] = low_in, high_in
+
+
+@inlined
+def labelled(table: Floats, own: int, order: Ints, column: int, label: int) -> float:
+    """Return one entry of a table as it would be under a permutation."""
+    if column >= own:
+        k = len(order)
+        d = (column - own) % (k - 1) + 1
+        column += (order[(label + d) % k] - order[label]) % k - d
+    return float(table[np.uint64(column), np.uint64(order[label])])
+
+
+@inlined
+def match(template: Template, table: Floats, solver: Solver, order: Ints) -> None:
+    """Write the permutation of least misfit. With matrices it is a local minimum."""
+    centres, weights, own = template
+    for first in range(0, len(order), LANES):
+        for label in range(len(order)):
+            misfits = spread(0.0)
+            for start in range(0, own, _FACTORS):  # one logarithm serves many columns
+                product = spread(1.0)
+                for c in range(start, min(start + _FACTORS, own)):
+                    at = np.uint64(c)
+                    gaps = load_some(table[at], first) - centres[at, label]
+                    product *= _factor(gaps * weights[at, label])
+                misfits += log_of_positive(product)
+            store_some(solver.cost[label], first, misfits)
+    solve(solver, order)
+    if own < len(table):
+        _swap_while_better(template, table, solver.cost, order)
+
+
+@helper
+def misfit(template: Template, table: Floats, cost: Floats, order: Ints) -> float:
+    """Return a permutation's misfit, given the costs that `match` has left."""
+    total = 0.0
+    for a in range(len(order)):
+        total += cost[a, order[a]] + _shared_misfit(template, table, order, a, a) / 2
+    return total
+
+
+@inlined
+def _factor(gaps: Lanes) -> Lanes:
+    squares = gaps * gaps
+    return 1.0 + where(squares < _FARTHEST, squares, _FARTHEST)
+
+
+@helper
+def _swap_while_better(template: Template, table: Floats, cost: Floats, order: Ints) -> None:
+    """Bring in the entries that belong to pairs, which no assignment problem can express."""
+    for _ in range(len(order)):
+        has_swapped = False
+        for a in range(len(order)):
+            for b in range(a):
+                rise = cost[a, order[b]] + cost[b, order[a]] - cost[a, order[a]] - cost[b, order[b]]
+                if rise < _HOPELESS:
+                    before = _shared_misfit(template, table, order, a, b)
+                    order[a], order[b] = order[b], order[a]
+                    if rise + _shared_misfit(template, table, order, a, b) < before:
+                        has_swapped = True
+                    else:
+                        order[a], order[b] = order[b], order[a]
+        if not has_swapped:
+            return
+
+
+@helper
+def _shared_misfit(template: Template, table: Floats, order: Ints, a: int, b: int) -> float:
+    """Return the misfit of the matrices' entries in the rows and columns of labels a and b."""
+    k, total = len(order), 0.0
+    for first in range(template.own, len(table), max(k - 1, 1)):
+        for other in range(k):
+            product = 1.0
+            if other != a:
+                product *= _both_ways(template, table, order, first, a, other)
+            if other not in (a, b) and a != b:
+                product *= _both_ways(template, table, order, first, b, other)
+            total += log_of_positive(product)
+    return total
+
+
+@inlined
+def _both_ways(template: Template, table: Floats, order: Ints, first: int, a: int, b: int) -> float:
+    k, product = len(order), 1.0
+    for source, target in (a, b), (b, a):
+        column = first + target - source - 1 + k * (target < source)
+        held = first + order[target] - order[source] - 1 + k * (order[target] < order[source])
+        gap = table[held, order[source]] - template.centres[column, source]
+        product *= _factor(gap * template.weights[column, source])
+    return product

@@ -1,0 +1,210 @@
+"""Fitting a template to a sample of draws by medians, and searching for their best labelling."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..assignment import Solver, solve
+from ..compiling import helper, inlined
+from ..medians import median_and_spread
+from ..ordering import write_location_order
+from ..views import flat, shaped
+from .template import DEGREES, NATS, Template, labelled, match, misfit
+
+_MEDIAN_VARIANCE, _LOG_SPREAD_VARIANCE = 1.57, 1.36  # of n standard normal values, times n
+_PRIOR_DRAWS = 2  # a label's spread leans to the others' with the weight of so many draws
+_FAINT = 0.05  # what is left of differences between labels that chance would explain
+_TIE_BREAK = 0.01  # the weight of a column that never changes, over its spread
+_PASSES = 10
+_MARGIN = 0.1  # nats a draw by which new labels must win, or overlapping ones would flicker
+
+
+class Sample(NamedTuple):
+    """Draws as they came, their labels, and room to fit them in."""
+
+    draws: Floats  # (n, columns, k)
+    orders: Ints  # (n, k): the labels in force
+    trial: Ints  # likewise: those being tried
+    former: Ints  # likewise: those of the template before this fit
+    overall: Floats  # (columns, 2): centre and spread over all components; 0 if it never changes
+    gaps: Floats  # (columns,): how clearly a column's sorted values stand apart
+    values: Floats  # (n k,)
+
+
+@helper
+def survey(sample: Sample) -> None:
+    """Describe each column without regard to labels."""
+    draws, values = sample.draws, shaped(sample.values, sample.orders.shape)
+    for column in range(draws.shape[1]):
+        changes = False
+        for t in range(len(draws)):
+            for component in range(draws.shape[2]):
+                values[t, component] = draws[t, column, component]
+                changes |= draws[t, column, component] != draws[0, column, component]
+        centre, spread = median_and_spread(sample.values)
+        sample.overall[column, 0], sample.overall[column, 1] = centre, spread if changes else 0.0
+
+
+@helper
+def estimate(sample: Sample, orders: Ints, template: Template) -> None:
+    """Write the template of the draws under these labels."""
+    n, columns, k = sample.draws.shape
+    values = sample.values[:n]
+    for column in range(columns):
+        centres, spreads = template.centres[column], template.weights[column]
+        for label in range(k):
+            for t in range(n):
+                values[t] = labelled(sample.draws[t], template.own, orders[t], column, label)
+            centres[label], spreads[label] = median_and_spread(values)
+        centre, spread = sample.overall[column, 0], sample.overall[column, 1]
+        if spread > 0:
+            _steady(spreads, spread, n)
+            _shrink(centres, spreads, centre, spread, n, columns)
+        else:  # it may be fixed by position, not by component
+            for label in range(k):
+                spread = max(spread, abs(centres[label] - centre) / _TIE_BREAK)
+            for label in range(k):
+                spreads[label] = spread or 1.0
+        for label in range(k):
+            template.weights[column, label] = DEGREES**-0.5 / max(spreads[label], 1e-300)
+
+
+@inlined
+def _typical(spreads: Floats, otherwise: float) -> float:
+    """Return the geometric mean of the spreads that are not zero."""
+    logs, count = 0.0, 0
+    for spread in spreads:
+        if spread > 0:
+            logs, count = logs + math.log(spread), count + 1
+    return math.exp(logs / count) if count else otherwise
+
+
+@inlined
+def _steady(spreads: Floats, overall: float, n: int) -> None:
+    """Give constant labels a spread, and draw those of a small sample together."""
+    typical = _typical(spreads, overall)
+    for label in range(len(spreads)):
+        spread = spreads[label] or min(typical, overall / len(spreads)) / 2
+        spreads[label] = spread * (typical / spread) ** (_PRIOR_DRAWS / (n - 1 + _PRIOR_DRAWS))
+
+
+@inlined
+def _shrink(
+    centres: Floats, spreads: Floats, centre: float, spread: float, n: int, columns: int
+) -> None:
+    """Make labels alike in a column where they differ by chance: many such would drown a signal."""
+    evidence, degrees, rarity = 0.0, 2 * (len(centres) - 1), math.log(columns) + 1
+    for label in range(len(centres)):
+        evidence += n * ((centres[label] - centre) / spreads[label]) ** 2 / _MEDIAN_VARIANCE
+        evidence += n * math.log(spreads[label] / spread) ** 2 / _LOG_SPREAD_VARIANCE
+    # A χ² passes this with a probability under exp(-rarity) (Laurent and Massart 2000).
+    chance = degrees + 2 * math.sqrt(degrees * rarity) + 2 * rarity
+    lost = min((chance / evidence) ** 2, 1 - _FAINT)
+    for label in range(len(centres)):
+        centres[label] += lost * (centre - centres[label])
+        spreads[label] *= (spread / spreads[label]) ** lost
+
+
+@helper
+def label_all(sample: Sample, template: Template, solver: Solver, orders: Ints) -> float:
+    """Write each draw's labels, and return their mean negative log likelihood."""
+    loss = 0.0
+    for t in range(len(orders)):
+        match(template, sample.draws[t], solver, orders[t])
+        loss += NATS * misfit(template, sample.draws[t], solver.cost, orders[t]) / len(orders)
+    for weight in flat(template.weights):
+        loss -= math.log(weight)
+    return loss
+
+
+@helper
+def search(sample: Sample, template: Template, solver: Solver, pivots: int) -> None:
+    """Improve the labels in force, or replace them by those from a fresh start."""
+    least = _descend(sample, template, solver, sample.orders) - _MARGIN
+    n, trial = len(sample.draws), sample.trial
+    for start in range(pivots + 1):
+        _write_noise(sample, template)
+        if start == 0:
+            clearest = sample.gaps[: template.own].argmax()
+            for t in range(n):
+                write_location_order(
+                    shaped(sample.draws[t, clearest], (trial.shape[1], 1)), trial[t]
+                )
+        else:
+            copy(sample.draws[n - 1 - (start - 1) * n // pivots], template.centres)
+            label_all(sample, template, solver, trial)
+        loss = _descend(sample, template, solver, trial)
+        if loss < least:
+            least = loss
+            copy(trial, sample.orders)
+
+
+@helper
+def _descend(sample: Sample, template: Template, solver: Solver, orders: Ints) -> float:
+    loss = np.inf
+    for _ in range(_PASSES):
+        estimate(sample, orders, template)
+        before, loss = loss, label_all(sample, template, solver, orders)
+        if before - loss < _MARGIN / 2:
+            break
+    return loss
+
+
+@helper
+def _write_noise(sample: Sample, template: Template) -> None:
+    """Weigh each column by how little its sorted values vary, which owes nothing to labels."""
+    n, columns, k = sample.draws.shape
+    ranks = sample.trial
+    for column in range(columns):
+        centres, spreads = template.centres[column], template.weights[column]
+        for t in range(n):
+            write_location_order(shaped(sample.draws[t, column], (k, 1)), ranks[t])
+        for rank in range(k):
+            for t in range(n):
+                sample.values[t] = sample.draws[t, column, ranks[t, rank]]
+            centres[rank], spreads[rank] = median_and_spread(sample.values[:n])
+        overall = sample.overall[column, 1]
+        noise = max(_typical(spreads, overall / k), 1e-300) if overall else np.inf
+        sample.gaps[column] = 0.0
+        for rank in range(1, k):
+            apart = (centres[rank] - centres[rank - 1]) / max(
+                spreads[rank], spreads[rank - 1], noise
+            )
+            sample.gaps[column] += math.log1p(apart * apart)
+        for rank in range(k):
+            spreads[rank] = DEGREES**-0.5 / noise
+
+
+@helper
+def keep_names(sample: Sample, solver: Solver, count: int) -> None:
+    """Rename the labels so that most components of the first draws keep their former ones."""
+    k, names = sample.orders.shape[1], sample.trial[0]
+    for at in range(k * k):
+        flat(solver.cost)[at] = 0.0
+    for t in range(count):
+        for label in range(k):
+            names[sample.former[t, label]] = label
+        for label in range(k):
+            solver.cost[label, names[sample.orders[t, label]]] -= 1.0
+    solve(solver, names)
+    rename(sample, names)
+
+
+@helper
+def rename(sample: Sample, names: Ints) -> None:
+    """Call label j ``names[j]``."""
+    copy(sample.orders, sample.former)
+    for t in range(len(sample.orders)):
+        for label in range(len(names)):
+            sample.orders[t, names[label]] = sample.former[t, label]
+
+
+@inlined
+def copy(source: Floats | Ints, target: Floats | Ints) -> None:
+    """Copy an array, which a kernel's slice assignment would do through a new one."""
+    for at in range(source.size):
+        flat(target)[at] = flat(source)[at]
