@@ -2,16 +2,20 @@
 
 Columns are searched a set of lanes at a time. For small k that saves mispredicted branches, which
 would otherwise be most of the cost.
+
+A huge row or column makes the prices huge, and their rounding then hides the small costs. Where
+that may have changed the answer, the problem is solved again in exact arithmetic.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import Floats, Ints, floats, ints
-from .compiling import inlined, kernel
+from .compiling import helper, inlined, kernel
 from .lanes import (
     LANES,
     first_true,
@@ -23,12 +27,17 @@ from .lanes import (
     padded,
     spread,
     store,
+    total,
     where,
 )
+from .views import flat, shaped
 
-_PRICE, _DISTANCE, _IS_OPEN = range(3)
-_OWNER, _REACHED_FROM = range(2)
+_PRICE, _DISTANCE, _IS_OPEN, _DIGITS = range(4)  # the last has k rows
+_OWNER, _REACHED_FROM, _EXACT = range(3)
 _FREE = -1
+_SMALL = 2.0**-20  # of the largest price or chosen cost; a cost above this keeps 32 bits
+_ROUNDING = 2.0**-48  # times k² and that largest: more than a reduced cost's error
+_DIGIT = 28  # bits; sums of k² of them are exact
 
 
 class Solver(NamedTuple):
@@ -41,7 +50,7 @@ class Solver(NamedTuple):
 
 def new_solver(k: int) -> Solver:
     """Return a solver for k components."""
-    return Solver(floats(k, k), floats(3, padded(k)), ints(2, padded(k)))
+    return Solver(floats(k, k), floats(_DIGITS + k, padded(k)), ints(_EXACT + 1, padded(k)))
 
 
 @kernel
@@ -49,11 +58,117 @@ def solve(solver: Solver, permutation: Ints) -> None:
     """Write the permutation that minimises the sum of ``cost[j, permutation[j]]``.
 
     If it is shorter than k, the later rows are left out, and some columns stay unused.
+    Costs may be of any sizes. Only totals that agree to about nine digits of the least cost chosen
+    may be taken for a tie. A cost that was itself rounded, as 1e20 + 1 is, cannot be restored.
     """
     if len(solver.cost) <= LANES:
         _solve(solver, LANES, permutation)  # a constant width lets the loops over it vanish
     else:
         _solve(solver, len(solver.cost), permutation)
+    smallest, largest = np.inf, 0.0
+    for row in range(len(permutation)):
+        column = np.uint64(permutation[row])
+        size = abs(solver.cost[row, column])
+        smallest = min(smallest, size)
+        largest = max(largest, max(size, abs(solver.search[_PRICE, column])))
+    if smallest < _SMALL * largest and _is_in_doubt(solver, permutation, largest):
+        _solve_exactly(solver, permutation)
+
+
+@helper
+def _is_in_doubt(solver: Solver, permutation: Ints, largest: float) -> bool:
+    """Tell whether a row of small costs could move round a cycle that rounding makes look free."""
+    cost, (prices, _, can_move), k = solver.cost, _rows(solver.search), len(solver.cost)
+    for c in range(0, k, LANES):
+        store(can_move, c, where(is_before(k, c), 1.0, 0.0))
+    has_changed = True
+    while has_changed and _has_small_row(cost, permutation, can_move, _SMALL * largest):
+        has_changed = False
+        for row in range(len(permutation)):  # strike out those with nowhere to go
+            own = permutation[row]
+            if can_move[own]:
+                limit = cost[row, own] - prices[own] + _ROUNDING * k * k * largest
+                can_move[own] = options = 0.0
+                for c in range(0, k, LANES):
+                    is_dear = limit < load_some(cost[row], c) - load(prices, c)
+                    options += total(where(is_dear, 0.0, load(can_move, c)))
+                can_move[own] = options > 0
+                has_changed |= options == 0
+    return not has_changed
+
+
+@inlined
+def _has_small_row(cost: Floats, permutation: Ints, can_move: Floats, small: float) -> bool:
+    for row in range(len(permutation)):
+        chosen = cost[row, permutation[row]]
+        if can_move[permutation[row]] and abs(chosen) < small:
+            if chosen != 0:
+                return True
+            for other in cost[row]:  # zeros are common, and only a negative cost improves on one
+                if -small < other < 0:
+                    return True
+    return False
+
+
+@helper
+def _solve_exactly(solver: Solver, permutation: Ints) -> None:
+    """Take the costs a digit at a time from the top, as whole numbers that add without rounding.
+
+    After each digit the prices are subtracted. The later digits change a total by less than 2 k,
+    so a reduced cost above that is out of the running, and can be cut off before it grows.
+    """
+    rows, k, largest = len(permutation), len(solver.cost), 0.0
+    costs, order = flat(solver.cost)[: rows * k], solver.links[_EXACT, :k]
+    for cost in costs:
+        if not cost > -np.inf:
+            return
+        largest = max(largest, abs(cost) if cost < np.inf else 0.0)
+    digits = flat(solver.search[_DIGITS:])[: k * k]  # rows that are left out cost nothing
+    whole, prices = (
+        Solver(shaped(digits, (k, k)), solver.search, solver.links),
+        solver.search[_PRICE],
+    )
+    for at in range(k * k):
+        digits[at] = 4.0 * k if at < len(costs) and costs[at] == np.inf else 0.0
+    place, has_more = math.frexp(largest)[1], True
+    while has_more:
+        place, has_more = place - _DIGIT, False
+        for at in range(k * k):
+            digit, is_last = _digit(costs[at] if at < len(costs) else 0.0, place)
+            has_more |= not is_last and digits[at] <= 2 * k
+            digits[at] = digits[at] * 2.0**_DIGIT + digit
+        _solve(whole, k, order)
+        for row in range(k):
+            own = whole.cost[row, order[row]] - prices[order[row]]
+            for column in range(k):
+                reduced = whole.cost[row, column] - prices[column] - own
+                whole.cost[row, column] = min(reduced, 2.0 * k + 1)
+    if not _costs_nothing(whole, permutation):  # or it was as good, and ties stay as they were
+        for row in range(rows):
+            permutation[row] = order[row]
+
+
+@inlined
+def _digit(cost: float, place: int) -> tuple[float, bool]:
+    """Return the signed digit whose lowest bit is 2^place, and whether only zeros follow."""
+    scaled = math.ldexp(cost, -place)
+    if not abs(scaled) < 2.0 ** (53 + _DIGIT):
+        return 0.0, True
+    whole = np.trunc(scaled)
+    digit = whole - np.trunc(whole * 2.0**-_DIGIT) * 2.0**_DIGIT
+    return digit, whole == scaled and (scaled != 0 or cost == 0)
+
+
+@inlined
+def _costs_nothing(reduced: Solver, permutation: Ints) -> bool:
+    cost, rows = reduced.cost, len(permutation)
+    unused = cost[-1] if rows < len(cost) else cost[0, :0]  # the rows left out are all alike
+    excess = 0.0
+    for each in unused:
+        excess += each
+    for row in range(rows):
+        excess += cost[row, permutation[row]] - (unused[permutation[row]] if len(unused) else 0.0)
+    return excess == 0
 
 
 @inlined
