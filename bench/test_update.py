@@ -1,6 +1,7 @@
 """Relabelling other samplers' draws: k = 6, with three parameters to a component."""
 
 import time
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -8,7 +9,9 @@ import pytest
 from scipy.optimize import linear_sum_assignment
 
 import samplers
-from online_relabel import Identity, MinimumVariance, Monitor, YaoLi, relabel
+from online_relabel import Celeux, Identity, MinimumVariance, Monitor, Robust, YaoLi, relabel
+
+from .timing import in_turns, seconds
 
 GALAXY = samplers.NormalMixture(samplers.datasets.galaxy(), k=6)
 NAMES = ("weight", "mean", "variance")
@@ -63,7 +66,7 @@ def test_update_against_numpy_and_scipy(benchmark, report, one_core, chains, for
         return (MinimumVariance(), draws), {}
 
     benchmark.pedantic(seconds_per_update, setup=their_turn, rounds=21)
-    ours = [seconds / len(draws) for seconds in benchmark.stats.stats.data]
+    ours = [total / len(draws) for total in benchmark.stats.stats.data]
     report(f"NumPy and SciPy by hand, {form}", 1e6 * median(theirs), "µs")
     ratio = median(their / our for their, our in zip(theirs, ours, strict=True))
     report(f"MinimumVariance.update, {form}: speed against that", ratio, "×", at_least=1)
@@ -79,7 +82,7 @@ def test_relabel_against_numpy_and_scipy(benchmark, report, one_core, chains, fo
         return (chains,), {}
 
     benchmark.pedantic(relabel, setup=their_turn, rounds=21)
-    ours = [seconds / 200_000 for seconds in benchmark.stats.stats.data]
+    ours = [total / 200_000 for total in benchmark.stats.stats.data]
     ratio = median(their / our for their, our in zip(theirs, ours, strict=True))
     report(f"relabel: speed against by hand, {form}", ratio, "×", at_least=20)
 
@@ -90,3 +93,20 @@ def test_other_updates(benchmark, report, one_core, make):
     target.update(draw)
     benchmark(target.update, draw)
     report(f"{type(target).__name__}.update", 1e6 * benchmark.stats.stats.median, "µs")
+
+
+@pytest.mark.parametrize("way", ["relabel", "update"])
+def test_robust_against_celeux(benchmark, report, one_core, chains, way):
+    draws = single_draws(chains, "dict")
+
+    def timed(method):
+        if way == "relabel":
+            return seconds(relabel, chains, method())
+        return seconds_per_update(method(), draws)
+
+    rivals = {method: partial(timed, method) for method in (Robust, Celeux)}
+    for rival in rivals.values():
+        rival()
+    times = in_turns(benchmark, rivals, rounds=21)
+    ratio = median(times[Robust] / times[Celeux])
+    report(f"Robust, by {way}: cost against Celeux", ratio, "×", at_most=2)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from .arrays import Floats
 from .compiling import helper, inlined
 
@@ -10,11 +12,11 @@ _MAD_TO_SD = 1.4826
 
 
 @helper
-def median_and_spread(values: Floats) -> tuple[float, float]:
+def median_and_spread(values: Floats, fewest: int = 2) -> tuple[float, float]:
     """Return the median, and a spread that is the sd for normal values. They are overwritten.
 
-    The spread is the median deviation of those values that deviate, times their share. So it is
-    positive for discrete or mostly constant values too, unless at most one deviates.
+    The spread is the median deviation of those values that deviate, times the root of their share.
+    So it is positive for discrete or mostly constant values too, unless under `fewest` deviate.
     """
     n, count = len(values), 0
     centre = _select(values, n // 2)
@@ -23,9 +25,10 @@ def median_and_spread(values: Floats) -> tuple[float, float]:
     for at in range(n):
         values[count] = deviation = abs(values[at] - centre)
         count += deviation > _ROUNDING * abs(centre)
-    if count < 2:
+    if count < fewest:
         return centre, 0.0
-    return centre, _MAD_TO_SD * _select(values[:count], (count - 1) // 2) * min(count + 1, n) / n
+    share = min(count + 1, n) / n
+    return centre, _MAD_TO_SD * _select(values[:count], (count - 1) // 2) * math.sqrt(share)
 
 
 @helper

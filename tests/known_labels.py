@@ -204,3 +204,14 @@ def measured(make_posterior, method, seed, warm=False):
     if warm:
         relabeller.find_reference({n: x[t] for n, x in params.items()} for t in range(0, N, 20))
     return share_wrong(posterior, truth, permutations_by(relabeller, params))
+
+
+def bayes_error_without_weights(seed):
+    """Return the share wrong of `empties(weights=False)` under its true densities."""
+    posterior = empties(np.random.default_rng(seed), weights=False)
+    mean, log_sd = posterior.params["mean"][..., 0], posterior.params["log_sd"]
+    centres = mean[:, :3].mean(axis=0).round()[:, None, None]
+    costs = ((mean - centres) / 0.2) ** 2 + (log_sd / 0.1) ** 2 - (mean / 10) ** 2 - log_sd**2
+    return np.mean(
+        [linear_sum_assignment(c)[1].tolist() != [0, 1, 2] for c in costs.swapaxes(0, 1)]
+    )

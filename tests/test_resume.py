@@ -88,6 +88,8 @@ def test_every_method_resumes_exactly(acidity, tmp_path, name):
     [
         lambda _: MinimumVariance(scaled=True, on=("mean", "weight")),
         lambda _: PosteriorMode(minor="kl", early_stop=False),
+        lambda _: online_relabel.Robust(),
+        lambda model: online_relabel.Robust(reference=[next(samplers.stream(model, seed=0))]),
         lambda _: online_relabel.OrderConstraint("variance"),
         lambda _: online_relabel.ECR(reference=np.arange(155) % 3, seed=7),
         lambda model: YaoLi(model=model, soft=True),

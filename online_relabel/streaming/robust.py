@@ -21,7 +21,7 @@ from ..vector_math import uniform
 from ..views import flat, shaped
 from . import template_fit as fit
 from .centres import deciding_rows
-from .template import EXTREMES, Template, labelled, match, misfit, tabulate
+from .template import EXTREMES, Template, copy, labelled, match, misfit, tabulate
 
 # Counts: draws seen; draws ever kept; the number kept at which the next fit is due; the fewest
 # draws to fit to; and whether labels follow the anchor.
@@ -61,11 +61,11 @@ def _sample_in(state: State) -> fit.Sample:
     _, columns, k = ring.shape
     draws, rest = state.scratch[1 : n + 1], flat(state.scratch[n + 1 :])
     for t in range(n):
-        fit.copy(ring[(kept - n + t) % len(ring)], draws[t])
+        copy(ring[(kept - n + t) % len(ring)], draws[t])
     orders = shaped(rest[: 3 * n * k].view(np.int64), (3, n, k))
     values, rest = rest[3 * n * k : 4 * n * k], rest[4 * n * k :]
-    overall, gaps = shaped(rest[: 2 * columns], (columns, 2)), rest[2 * columns : 3 * columns]
-    sample = fit.Sample(draws, orders[0], orders[1], orders[2], overall, gaps, values)
+    overall = shaped(rest[: 2 * columns], (columns, 2))
+    sample = fit.Sample(draws, orders[0], orders[1], orders[2], overall, values)
     fit.survey(sample)
     return sample
 
@@ -79,7 +79,7 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
     # Ever fewer are kept, so that the ring spans a fixed share of the run. A stride could fall in
     # step with chains that take turns.
     if uniform(_KEY, counts[_SEEN]) * counts[_SEEN] < 2 * len(memory.kept):
-        fit.copy(memory.current, memory.kept[counts[_KEPT] % len(memory.kept)])
+        copy(memory.current, memory.kept[counts[_KEPT] % len(memory.kept)])
         counts[_KEPT] += 1
         if counts[_KEPT] >= counts[_DUE]:
             _refit(state, solver, 1)
@@ -95,7 +95,7 @@ def _refit(state: State, solver: Solver, pivots: int) -> None:
     state.counts[_DUE] = kept + (1 + kept // 5 if is_young else capacity)
     fit.label_all(sample, template, solver, sample.orders)
     if is_young or pivots > 1 or kept // capacity % _SEARCH_EVERY == 0:
-        fit.copy(sample.orders, sample.former)
+        copy(sample.orders, sample.former)
         fit.search(sample, template, solver, pivots)
         fit.keep_names(sample, solver, max(len(sample.draws) - 1, 1))  # the latest had none yet
     fit.estimate(sample, sample.orders, template)

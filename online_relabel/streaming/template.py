@@ -15,12 +15,15 @@ from ..assignment import Solver, solve
 from ..compiling import helper, inlined
 from ..lanes import LANES, Lanes, load_some, spread, store_some, where
 from ..vector_math import log_of_positive
+from ..views import flat
 
 DEGREES = 5  # of freedom. A misfit is log(1 + z² / DEGREES), and this many nats:
 NATS = (DEGREES + 1) / 2
 EXTREMES = 4  # columns that describe a component's part in a matrix, whatever the others' labels
 _FARTHEST = 1e18  # squares are cut off here, so that a product of _FACTORS cannot overflow
 _FACTORS = 16
+_POOR = 0.22  # misfit for each value; normal values have 0.16
+_ATTEMPTS = 16
 _HOPELESS = 8.0  # a swap that adds this much misfit to the components' own values is not tried
 
 
@@ -80,7 +83,8 @@ def match(template: Template, table: Floats, solver: Solver, order: Ints) -> Non
             store_some(solver.cost[label], first, misfits)
     solve(solver, order)
     if own < len(table):
-        _swap_while_better(template, table, solver.cost, order)
+        spare = solver.links[0, : len(order)]  # the solver has done with it
+        _search_pairs(template, table, solver.cost, order, spare)
 
 
 @helper
@@ -99,13 +103,61 @@ def _factor(gaps: Lanes) -> Lanes:
 
 
 @helper
+def _search_pairs(template: Template, table: Floats, cost: Floats, order: Ints, best: Ints) -> None:
+    """Bring in the entries that belong to pairs, which no assignment problem can express.
+
+    While the fit is poor, give one label a component that is like its own, and start from there.
+    """
+    k, attempts = len(order), 0
+    _swap_while_better(template, table, cost, order)
+    least = misfit(template, table, cost, order)
+    copy(order, best)
+    for pair in range(k * k):
+        if least < _POOR * table.size or attempts == _ATTEMPTS:
+            break
+        a, b = pair // k, pair % k
+        if a != b and _rise(cost, best, a, b) < _HOPELESS / 2:
+            order[a], order[b], attempts = order[b], order[a], attempts + 1
+            _complete(template, table, cost, order, a)
+            _swap_while_better(template, table, cost, order)
+            found = misfit(template, table, cost, order)
+            if found < least:
+                least = found
+                copy(order, best)
+            copy(best, order)
+
+
+@helper
+def _complete(template: Template, table: Floats, cost: Floats, order: Ints, start: int) -> None:
+    """Give each label after `start` the component that best suits those placed before it."""
+    k = len(order)
+    for nth in range(start + 1, start + k - 1):
+        label, least = nth % k, np.inf
+        for rival in range(nth, start + k):
+            order[label], order[rival % k] = order[rival % k], order[label]
+            found = cost[label, order[label]]
+            for first in range(template.own, len(table), k - 1):
+                for placed in range(start, nth):
+                    both = _both_ways(template, table, order, first, label, placed % k)
+                    found += log_of_positive(both)
+            if found < least:
+                least = found
+            else:
+                order[label], order[rival % k] = order[rival % k], order[label]
+
+
+@inlined
+def _rise(cost: Floats, order: Ints, a: int, b: int) -> float:
+    return float(cost[a, order[b]] + cost[b, order[a]] - cost[a, order[a]] - cost[b, order[b]])
+
+
+@helper
 def _swap_while_better(template: Template, table: Floats, cost: Floats, order: Ints) -> None:
-    """Bring in the entries that belong to pairs, which no assignment problem can express."""
     for _ in range(len(order)):
         has_swapped = False
         for a in range(len(order)):
             for b in range(a):
-                rise = cost[a, order[b]] + cost[b, order[a]] - cost[a, order[a]] - cost[b, order[b]]
+                rise = _rise(cost, order, a, b)
                 if rise < _HOPELESS:
                     before = _shared_misfit(template, table, order, a, b)
                     order[a], order[b] = order[b], order[a]
@@ -141,3 +193,10 @@ def _both_ways(template: Template, table: Floats, order: Ints, first: int, a: in
         gap = table[held, order[source]] - template.centres[column, source]
         product *= _factor(gap * template.weights[column, source])
     return product
+
+
+@inlined
+def copy(source: Floats | Ints, target: Floats | Ints) -> None:
+    """Copy an array, which a kernel's slice assignment would do through a new one."""
+    for at in range(source.size):
+        flat(target)[at] = flat(source)[at]

@@ -13,7 +13,7 @@ from ..compiling import helper, inlined
 from ..medians import median_and_spread
 from ..ordering import write_location_order
 from ..views import flat, shaped
-from .template import DEGREES, NATS, Template, labelled, match, misfit
+from .template import DEGREES, NATS, Template, copy, labelled, match, misfit
 
 _MEDIAN_VARIANCE, _LOG_SPREAD_VARIANCE = 1.57, 1.36  # of n standard normal values, times n
 _PRIOR_DRAWS = 2  # a label's spread leans to the others' with the weight of so many draws
@@ -31,7 +31,6 @@ class Sample(NamedTuple):
     trial: Ints  # likewise: those being tried
     former: Ints  # likewise: those of the template before this fit
     overall: Floats  # (columns, 2): centre and spread over all components; 0 if it never changes
-    gaps: Floats  # (columns,): how clearly a column's sorted values stand apart
     values: Floats  # (n k,)
 
 
@@ -59,7 +58,7 @@ def estimate(sample: Sample, orders: Ints, template: Template) -> None:
         for label in range(k):
             for t in range(n):
                 values[t] = labelled(sample.draws[t], template.own, orders[t], column, label)
-            centres[label], spreads[label] = median_and_spread(values)
+            centres[label], spreads[label] = median_and_spread(values, max(n // 4, 2))
         centre, spread = sample.overall[column, 0], sample.overall[column, 1]
         if spread > 0:
             _steady(spreads, spread, n)
@@ -70,7 +69,12 @@ def estimate(sample: Sample, orders: Ints, template: Template) -> None:
             for label in range(k):
                 spreads[label] = spread or 1.0
         for label in range(k):
-            template.weights[column, label] = DEGREES**-0.5 / max(spreads[label], 1e-300)
+            template.weights[column, label] = _weight(spreads[label])
+
+
+@inlined
+def _weight(spread: float) -> float:
+    return 1 / (math.sqrt(DEGREES) * max(spread, 1e-300))
 
 
 @inlined
@@ -85,10 +89,10 @@ def _typical(spreads: Floats, otherwise: float) -> float:
 
 @inlined
 def _steady(spreads: Floats, overall: float, n: int) -> None:
-    """Give constant labels a spread, and draw those of a small sample together."""
-    typical = _typical(spreads, overall)
+    """Give mostly constant labels a spread, and draw those of a small sample together."""
+    typical = _typical(spreads, overall / len(spreads))
     for label in range(len(spreads)):
-        spread = spreads[label] or min(typical, overall / len(spreads)) / 2
+        spread = spreads[label] or typical / 2
         spreads[label] = spread * (typical / spread) ** (_PRIOR_DRAWS / (n - 1 + _PRIOR_DRAWS))
 
 
@@ -127,15 +131,10 @@ def search(sample: Sample, template: Template, solver: Solver, pivots: int) -> N
     least = _descend(sample, template, solver, sample.orders) - _MARGIN
     n, trial = len(sample.draws), sample.trial
     for start in range(pivots + 1):
-        _write_noise(sample, template)
         if start == 0:
-            clearest = sample.gaps[: template.own].argmax()
-            for t in range(n):
-                write_location_order(
-                    shaped(sample.draws[t, clearest], (trial.shape[1], 1)), trial[t]
-                )
+            _sort_by(sample, _clearest_column(sample, template))
         else:
-            copy(sample.draws[n - 1 - (start - 1) * n // pivots], template.centres)
+            _centre_on(sample, sample.draws[n - 1 - (start - 1) * n // pivots], template)
             label_all(sample, template, solver, trial)
         loss = _descend(sample, template, solver, trial)
         if loss < least:
@@ -155,28 +154,47 @@ def _descend(sample: Sample, template: Template, solver: Solver, orders: Ints) -
 
 
 @helper
-def _write_noise(sample: Sample, template: Template) -> None:
-    """Weigh each column by how little its sorted values vary, which owes nothing to labels."""
+def _sort_by(sample: Sample, column: int) -> None:
+    for t, order in enumerate(sample.trial):
+        write_location_order(shaped(sample.draws[t, column], (len(order), 1)), order)
+
+
+@helper
+def _clearest_column(sample: Sample, template: Template) -> int:
+    """Return the column whose sorted values stand most clearly apart. The template is spoilt."""
+    (n, k), best, clearest = sample.trial.shape, 0.0, 0
+    centres, spreads = template.centres[0], template.weights[0]
+    for column in range(template.own):
+        if sample.overall[column, 1] > 0:
+            _sort_by(sample, column)
+            for rank in range(k):
+                for t in range(n):
+                    sample.values[t] = sample.draws[t, column, sample.trial[t, rank]]
+                centres[rank], spreads[rank] = median_and_spread(sample.values[:n])
+            clarity, least = 0.0, _typical(spreads, sample.overall[column, 1] / k)
+            for rank in range(1, k):
+                noise = max(spreads[rank], spreads[rank - 1], least)
+                clarity += math.log1p(((centres[rank] - centres[rank - 1]) / noise) ** 2)
+            if clarity > best:
+                best, clearest = clarity, column
+    return clearest
+
+
+@helper
+def _centre_on(sample: Sample, pivot: Floats, template: Template) -> None:
+    """Make a template of one draw. A value's spread is how near the other draws come to it."""
     n, columns, k = sample.draws.shape
-    ranks = sample.trial
+    copy(pivot, template.centres)
     for column in range(columns):
-        centres, spreads = template.centres[column], template.weights[column]
-        for t in range(n):
-            write_location_order(shaped(sample.draws[t, column], (k, 1)), ranks[t])
-        for rank in range(k):
+        for label in range(k):
             for t in range(n):
-                sample.values[t] = sample.draws[t, column, ranks[t, rank]]
-            centres[rank], spreads[rank] = median_and_spread(sample.values[:n])
-        overall = sample.overall[column, 1]
-        noise = max(_typical(spreads, overall / k), 1e-300) if overall else np.inf
-        sample.gaps[column] = 0.0
-        for rank in range(1, k):
-            apart = (centres[rank] - centres[rank - 1]) / max(
-                spreads[rank], spreads[rank - 1], noise
-            )
-            sample.gaps[column] += math.log1p(apart * apart)
-        for rank in range(k):
-            spreads[rank] = DEGREES**-0.5 / noise
+                nearest = np.inf
+                for value in sample.draws[t, column]:
+                    nearest = min(nearest, abs(value - pivot[column, label]))
+                sample.values[t] = nearest
+            overall = sample.overall[column, 1]
+            spread = 2 * median_and_spread(sample.values[:n])[0] or overall / k
+            template.weights[column, label] = _weight(spread if overall else 1e300)
 
 
 @helper
@@ -201,10 +219,3 @@ def rename(sample: Sample, names: Ints) -> None:
     for t in range(len(sample.orders)):
         for label in range(len(names)):
             sample.orders[t, names[label]] = sample.former[t, label]
-
-
-@inlined
-def copy(source: Floats | Ints, target: Floats | Ints) -> None:
-    """Copy an array, which a kernel's slice assignment would do through a new one."""
-    for at in range(source.size):
-        flat(target)[at] = flat(source)[at]
