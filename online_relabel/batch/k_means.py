@@ -25,7 +25,7 @@ from .descent import (
     random_draws,
 )
 from .result import Labelling
-from .rows import first_orders, in_own_units, located, relabelled, standardised
+from .rows import first_orders, in_own_units, located, relabelled, standardised, tamed
 from .sources import On, source_of
 
 
@@ -71,7 +71,7 @@ def k_means(
     array([[2, 0, 1],
            [0, 1, 2]])
     """
-    rows = source_of(draws).rows(axes, on)
+    rows = tamed(source_of(draws).rows(axes, on))
     points = in_own_units(rows) if scaled else rows
 
     def fitted(orders: Ints) -> Fit:
@@ -116,7 +116,7 @@ def fruehwirth_schnatter(
     >>> fruehwirth_schnatter({"mean": [[1.0, 5.0], [5.1, 1.1], [1.2, 0.9]]}).dropped
     array([False, False,  True])
     """
-    rows = source_of(draws).rows(axes, on)
+    rows = tamed(source_of(draws).rows(axes, on))
     points, (count, k, p) = standardised(rows), rows.shape
     typical = np.median(relabelled(points, first_orders(rows, None)), axis=0)
     starts = [typical, *(points[draw] for (draw,) in random_draws(count, 1, restarts, seed))]

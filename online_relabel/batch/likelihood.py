@@ -19,7 +19,7 @@ from ..mahalanobis import MOST_VALUES, improve
 from .descent import Fit, best_descent, random_draws
 from .k_means import nearest_orders
 from .result import Labelling
-from .rows import first_orders, in_own_units, located, relabelled
+from .rows import first_orders, in_own_units, located, relabelled, tamed
 from .sources import On, source_of
 
 _STRETCH = 500  # draws, between which Python can notice Ctrl-C
@@ -69,7 +69,7 @@ def normal_likelihood(
     >>> normal_likelihood({"mean": [[1.0, 5.0], [5.2, 1.1], [0.9, 5.1]]}).permutations[1]
     array([1, 0])
     """
-    rows = source_of(draws).rows(axes, on)
+    rows = tamed(source_of(draws).rows(axes, on))
     return _descend(rows, _label_each, ridge, initial, restarts, seed, max_iterations)
 
 
@@ -103,7 +103,7 @@ def determinant(
     >>> determinant({"mean": [[1.0, 5.0], [5.2, 1.1], [0.9, 5.1], [1.0, 4.8]]}).permutations[1]
     array([1, 0])
     """
-    rows = source_of(draws).rows(axes, on)
+    rows = tamed(source_of(draws).rows(axes, on))
     return _descend(
         rows, _label_each_against_the_rest, ridge, initial, restarts, seed, max_iterations
     )

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..ordering import by_location
+from ..streaming.spreads import EXTREME
 from .descent import initial_orders
 
 
@@ -32,6 +33,13 @@ def median_rows(rows: Floats | None, orders: Ints) -> Floats:
 def located(rows: Floats, orders: Ints) -> Ints:
     """Return the same labelling, with the labels renamed in order of location."""
     return orders[:, by_location(median_rows(rows, orders))]
+
+
+def tamed(rows: Floats) -> Floats:
+    """Cut extreme values down to their parameter's usual size. One would outweigh all draws."""
+    sizes = np.abs(rows)
+    usual = np.median(sizes[:: len(rows) // 1000 + 1].max(axis=1), axis=0)
+    return np.where((sizes > EXTREME * usual) & (usual > 0), np.copysign(usual, rows), rows)
 
 
 def standardised(rows: Floats) -> Floats:

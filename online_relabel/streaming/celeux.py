@@ -21,7 +21,7 @@ from .centres import CENTRES, COUNT, NOISE, SQUARES, SUM, WARM_UP, WEIGHTS, Cent
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Label by the least Σ (value - running mean)² / running variance."""
     choose(state, draw, solver, permutation)
-    centres.add(state.tables, draw.rows, permutation)
+    centres.add(state.tables, state.counts[COUNT], draw.rows, permutation, state.scratch[CENTRES])
     state.counts[COUNT] += 1
 
 
@@ -29,6 +29,7 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
 def choose(state: State, draw: PackedDraw, solver: Solver, permutation: Ints) -> None:
     """Write the permutation, and leave the means and inverse variances in the scratch."""
     count, means, weights = state.counts[COUNT], state.scratch[CENTRES], state.scratch[WEIGHTS]
+    centres.tame_origin(state.tables, count, draw.rows)
     centres.write_centres(state.tables, count, means)
     if count < state.counts[WARM_UP]:
         spreads.add_noise(state.tables[NOISE:], draw.rows)

@@ -1,11 +1,13 @@
 """Running means and variances of relabelled components, for the methods that follow them.
 
 They are held as sums about a fixed origin. Sums from several chains can simply be added, and
-an origin among the draws keeps them accurate.
+an origin among the draws keeps them accurate. One extreme value would stay in a sum for good, so
+it is counted as a merely large one.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 
@@ -13,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checks import InputError
-from ..compiling import inlined
+from ..compiling import helper, inlined
 from ..draw import Draw, DrawLike
 from ..engine import Engine
 from ..lanes import LANES, Lanes, load_column, load_some, spread, store_some
@@ -22,7 +24,7 @@ from ..ordering import by_location
 from ..relabeller import CompiledRelabeller, draw_list
 from ..step import State, new_state
 from ..views import flat
-from .spreads import NOISE_TABLES, add_noise, new_noise
+from .spreads import EXTREME, NOISE_TABLES, add_noise, magnitude, new_noise
 
 ORIGIN, SUM, SQUARES = range(3)  # (k, p) tables
 NOISE = SQUARES + 1  # the tables of `spreads` start here
@@ -32,13 +34,38 @@ CENTRES, WEIGHTS = range(2)  # scratch
 
 
 @inlined
-def add(sums: Floats, rows: Floats, permutation: Ints) -> None:
-    """Add ``rows[permutation]`` to the sums."""
+def add(sums: Floats, count: int, rows: Floats, permutation: Ints, offsets: Floats) -> None:
+    """Add ``rows[permutation]`` to the sums of `count` draws, and write what was added."""
     for column in range(rows.shape[1]):
         for label in range(rows.shape[0]):
-            offset = rows[np.uint64(permutation[label]), column] - sums[ORIGIN, label, column]
+            origin = sums[ORIGIN, label, column]
+            offset = rows[np.uint64(permutation[label]), column] - origin
+            if abs(offset) > EXTREME * abs(origin):
+                offset = _tamed(sums, count, column, offset)
+            offsets[label, column] = offset
             sums[SUM, label, column] += offset
             sums[SQUARES, label, column] += offset * offset
+
+
+@helper
+def _tamed(sums: Floats, count: int, column: int, offset: float) -> float:
+    """Cut an extreme offset down, but not to nothing: the sums must follow a lasting change."""
+    size = 0.0
+    for label in range(sums.shape[1]):
+        scatter = math.sqrt(sums[SQUARES, label, column] / max(count, 1))
+        size = max(size, abs(sums[ORIGIN, label, column]) + scatter)
+    return math.copysign(2 * size, offset) if abs(offset) > EXTREME * size > 0 else offset
+
+
+@inlined
+def tame_origin(sums: Floats, count: int, rows: Floats) -> None:
+    """Cut down extreme values of the first draw, which only the second can show up."""
+    if count == 1:
+        for column in range(rows.shape[1]):
+            size = magnitude(rows, column)
+            for label in range(len(rows)):
+                if abs(sums[ORIGIN, label, column]) > EXTREME * size > 0:
+                    sums[ORIGIN, label, column] = math.copysign(size, sums[ORIGIN, label, column])
 
 
 @inlined
@@ -102,7 +129,7 @@ class CentreFollower(CompiledRelabeller):
 
     def _add(self, state: State, rows: Floats) -> None:
         """Add labelled rows to the sums."""
-        add(state.tables, rows, np.arange(len(rows)))
+        add(state.tables, state.counts[COUNT], rows, np.arange(len(rows)), state.scratch[CENTRES])
         add_noise(state.tables[NOISE:], rows)
 
     def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
@@ -122,8 +149,9 @@ class CentreFollower(CompiledRelabeller):
     def _state_after(self, labelled: Sequence[Floats]) -> State:
         state = self._empty_state(labelled[0])
         for rows in labelled:
+            tame_origin(state.tables, state.counts[COUNT], rows)
             self._add(state, rows)
-        state.counts[COUNT] = len(labelled)
+            state.counts[COUNT] += 1
         return state
 
 

@@ -22,6 +22,7 @@ _SCALING_STRIDE = 31  # and then now and again; a prime, so that chains that tak
 def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
     """Label by the least squared distance to the running mean, which adds the least variance."""
     count, means, weights = state.counts[COUNT], state.scratch[CENTRES], state.scratch[WEIGHTS]
+    centres.tame_origin(state.tables, count, draw.rows)
     centres.write_centres(state.tables, count, means)
     if state.counts[WARM_UP]:  # unscaled, the weights stay at 1
         if count < state.counts[WARM_UP] or count % _SCALING_STRIDE == 0:
@@ -29,7 +30,7 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
         weights = state.tables[NOISE + spreads.UNITS]
     centres.squared_distances(means, weights, draw.rows, solver.cost)
     solve(solver, permutation)
-    centres.add(state.tables, draw.rows, permutation)
+    centres.add(state.tables, count, draw.rows, permutation, means)
     state.counts[COUNT] += 1
 
 

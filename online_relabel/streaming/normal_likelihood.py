@@ -19,7 +19,7 @@ from ..mahalanobis import MOST_VALUES, improve
 from ..step import PackedDraw, State, new_state
 from ..views import flat, shaped
 from . import celeux
-from .centres import CENTRES, COUNT, ORIGIN, SUM, TABLES, WARM_UP, WEIGHTS, add
+from .centres import CENTRES, COUNT, SUM, TABLES, WARM_UP, WEIGHTS, add
 
 # Celeux's state, then k p tables of summed products; likewise a factor and two rows of scratch.
 _PRODUCTS = TABLES
@@ -44,8 +44,8 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
         factor, work, trial = spare[:size], spare[size:], state.counts[_TRIAL:]
         _factor_correlations(state.tables, count, flat(scales), factor)
         improve(factor, state.scratch[CENTRES], scales, draw.rows, work, trial, permutation)
-    _add_products(state, draw.rows, permutation)
-    add(state.tables, draw.rows, permutation)
+    add(state.tables, count, draw.rows, permutation, state.scratch[CENTRES])
+    _add_products(state)
     state.counts[COUNT] += 1
 
 
@@ -64,13 +64,10 @@ def _factor_correlations(tables: Floats, count: int, scales: Floats, factor: Flo
 
 
 @kernel
-def _add_products(state: State, rows: Floats, permutation: Ints) -> None:
-    size, p = rows.size, rows.shape[1]
-    offsets = flat(state.scratch[-1])
-    for label in range(len(rows)):
-        for column in range(p):
-            origin = state.tables[ORIGIN, label, column]
-            offsets[label * p + column] = rows[permutation[label], column] - origin
+def _add_products(state: State) -> None:
+    """Add the products of the offsets that `add` has left in the scratch."""
+    offsets = flat(state.scratch[CENTRES])
+    size = len(offsets)
     products = shaped(state.tables[_PRODUCTS:], (size, size))
     for a in range(size):
         for b in range(a):
@@ -130,5 +127,5 @@ class NormalLikelihood(celeux.Celeux):
         )
 
     def _add(self, state: State, rows: Floats) -> None:
-        _add_products(state, rows, np.arange(len(rows)))
         super()._add(state, rows)
+        _add_products(state)

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from typing import Any
 
-from ..arrays import Ints
+import numpy as np
+
+from ..arrays import Floats, Ints
 from ..assignment import Solver, solve
 from ..compiling import kernel
 from ..draw import Draw, DrawLike, as_draw
 from ..engine import Engine
-from ..layout import Axes
+from ..layout import Axes, are_weights
 from ..ordering import by_location
 from ..relabeller import CompiledRelabeller
 from ..step import PackedDraw, State, new_state
 from .centres import deciding_rows, squared_distances
+from .spreads import EXTREME
 
 
 @kernel
@@ -68,6 +72,19 @@ class Pivotal(CompiledRelabeller):
         pivot = deciding_rows(engine, draws[-1] if self._given is None else self._given)
         if self._given is None:
             pivot = pivot[by_location(pivot)]
+            _warn_if_extreme(pivot)
         state = new_state(reference=pivot, scratch=(1, *pivot.shape))
         state.scratch[:] = 1.0  # every value weighs the same
         return state
+
+
+def _warn_if_extreme(pivot: Floats) -> None:
+    """Warn of an extreme value. The pivot never changes, so it would decide all labels."""
+    if len(pivot) > 2:  # of two values, one may well be near zero
+        runner_up, largest = np.sort(np.abs(pivot), axis=0)[-2:]
+        if ((largest > EXTREME * runner_up) & (runner_up > 0) & ~are_weights(pivot)).any():
+            warnings.warn(
+                "The draw that Pivotal took for its pivot has an extreme value, which may spoil "
+                "all labels. Give a typical draw as reference=, or use Robust.",
+                stacklevel=2,
+            )

@@ -16,6 +16,7 @@ from ..compiling import inlined, kernel
 
 # (k, p) tables. The first two use only their first row.
 _LOG_SQUARES, _MOVES, _SORTED, UNITS, NOISE_TABLES = range(5)
+EXTREME = 1e4  # a value so many times the size of its parameter's others is not learnt from
 _MEMORY = 20  # moves
 _FLOOR = 1e-20  # a variance that is only rounding, relative to the squared range over components
 
@@ -33,9 +34,11 @@ def add_noise(noise: Floats, rows: Floats) -> None:
     """Measure a draw, and write each parameter's weight, the reciprocal of its noise, to UNITS."""
     k, p = rows.shape
     for column in range(p):
+        before, now = magnitude(noise[_SORTED], column), magnitude(rows, column)
+        is_extreme = max(before, now) > EXTREME * min(before, now) > 0
         squares = _replace_sorted(noise[_SORTED], rows, column)
         spread = (noise[_SORTED, k - 1, column] - noise[_SORTED, 0, column]) ** 2
-        if squares > _FLOOR * spread:  # a rejected proposal says nothing
+        if squares > _FLOOR * spread and not is_extreme:  # a rejected proposal says nothing
             noise[_MOVES, 0, column] = min(noise[_MOVES, 0, column] + 1.0, _MEMORY)
             surprise = math.log(squares) - noise[_LOG_SQUARES, 0, column]
             noise[_LOG_SQUARES, 0, column] += surprise / noise[_MOVES, 0, column]
@@ -44,6 +47,15 @@ def add_noise(noise: Floats, rows: Floats) -> None:
         variance = math.exp(noise[_LOG_SQUARES, 0, column]) if moves else spread
         for label in range(k):
             noise[UNITS, label, column] = inverse(variance, 0.0)
+
+
+@inlined
+def magnitude(rows: Floats, column: int) -> float:
+    """Return the largest absolute value in a column."""
+    size = 0.0
+    for component in range(len(rows)):
+        size = max(size, abs(rows[component, column]))
+    return size
 
 
 @inlined
