@@ -14,7 +14,7 @@ from .layout import Axes
 from .monitor.monitor import Monitor
 from .packing import Packing, shapes_of
 from .relabeller import CompiledRelabeller, Relabeller, require_relabeller
-from .streaming.minimum_variance import MinimumVariance
+from .streaming.robust import Robust
 
 
 class VaryingK:
@@ -24,7 +24,7 @@ class VaryingK:
     ----------
     relabeller : Relabeller or callable, optional
         A new relabeller, which is copied for each k, or a function from k to one.
-        ``MinimumVariance(scaled=True)`` by default.
+        `Robust` by default.
     chains : int
         The number of chains.
     axes : mapping of str to tuple of int, optional
@@ -52,7 +52,7 @@ class VaryingK:
         axes: Axes | None = None,
     ) -> None:
         if relabeller is None:
-            relabeller = MinimumVariance(scaled=True)
+            relabeller = Robust()
         if isinstance(relabeller, type) or not callable(relabeller):
             require_relabeller(relabeller)
         self._source: Any = deepcopy(relabeller)
