@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints, floats, ints
-from .compiling import helper, inlined, kernel
+from .compiling import called, inlined, kernel
 from .lanes import (
     LANES,
     first_true,
@@ -68,14 +68,14 @@ def solve(solver: Solver, permutation: Ints) -> None:
     smallest, largest = np.inf, 0.0
     for row in range(len(permutation)):
         column = np.uint64(permutation[row])
-        size = abs(solver.cost[row, column])
-        smallest = min(smallest, size)
-        largest = max(largest, max(size, abs(solver.search[_PRICE, column])))
+        size, price = abs(solver.cost[np.uint64(row), column]), abs(solver.search[_PRICE, column])
+        smallest, size = where(size < smallest, size, smallest), where(size < price, price, size)
+        largest = where(largest < size, size, largest)
     if smallest < _SMALL * largest and _is_in_doubt(solver, permutation, largest):
         _solve_exactly(solver, permutation)
 
 
-@helper
+@called
 def _is_in_doubt(solver: Solver, permutation: Ints, largest: float) -> bool:
     """Tell whether a row of small costs could move round a cycle that rounding makes look free."""
     cost, (prices, _, can_move), k = solver.cost, _rows(solver.search), len(solver.cost)
@@ -110,7 +110,7 @@ def _has_small_row(cost: Floats, permutation: Ints, can_move: Floats, small: flo
     return False
 
 
-@helper
+@called
 def _solve_exactly(solver: Solver, permutation: Ints) -> None:
     """Take the costs a digit at a time from the top, as whole numbers that add without rounding.
 

@@ -66,6 +66,14 @@ def helper(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**_OPTIONS)(function))
 
 
+def called(function: _Function) -> _Function:
+    """Mark a large helper with several callers, or a rare one, that is not to be copied into them.
+
+    A plain `helper` inherits its caller's wish to be inlined, which can take long to compile.
+    """
+    return cast(_Function, register_jitable(forceinline=False, **_OPTIONS)(function))
+
+
 def inlined(function: _Function) -> _Function:
     """Mark a helper that is copied into its callers: faster to call, but slower to compile."""
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))

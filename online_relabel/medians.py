@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 
 from .arrays import Floats
-from .compiling import helper, inlined
+from .compiling import called, inlined
 
 _ROUNDING = 1e-15
+_NEGLIGIBLE = 1e-150  # ratios of spreads must not overflow
 _MAD_TO_SD = 1.4826
 
 
-@helper
+@called
 def median_and_spread(values: Floats, fewest: int = 2) -> tuple[float, float]:
     """Return the median, and a spread that is the sd for normal values. They are overwritten.
 
@@ -24,14 +25,14 @@ def median_and_spread(values: Floats, fewest: int = 2) -> tuple[float, float]:
         centre = (values[0] + values[1]) / 2
     for at in range(n):
         values[count] = deviation = abs(values[at] - centre)
-        count += deviation > _ROUNDING * abs(centre)
+        count += deviation > _ROUNDING * abs(centre) + _NEGLIGIBLE
     if count < fewest:
         return centre, 0.0
     share = min(count + 1, n) / n
     return centre, _MAD_TO_SD * _select(values[:count], (count - 1) // 2) * math.sqrt(share)
 
 
-@helper
+@called
 def _select(values: Floats, rank: int) -> float:
     """Return the value of this rank, by Hoare's quickselect."""
     while True:

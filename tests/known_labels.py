@@ -38,7 +38,7 @@ def units(rng, k=3):
     return Posterior({"mean": mean, "precision": precision}, k)
 
 
-def empties(rng, real=3, k=6, weights=True, dimensions=1, prior=10.0):
+def empties(rng, real=3, k=6, weights=True, dimensions=1, prior=10.0, alpha=0.3):
     """Real components with an sd of 0.2, and empty ones from the prior."""
     is_real = np.arange(k) < real
     places = np.array([rng.permutation(real) for _ in range(dimensions)]).T - (real - 1) / 2
@@ -48,7 +48,7 @@ def empties(rng, real=3, k=6, weights=True, dimensions=1, prior=10.0):
         "log_sd": normal(rng, 0, np.where(is_real, 0.1, 1)),
     }
     if weights:
-        params["weight"] = rng.dirichlet(np.where(is_real, 60, 0.3), N)
+        params["weight"] = rng.dirichlet(np.where(is_real, 60, alpha), N)
     return Posterior(params, real)
 
 
@@ -142,6 +142,8 @@ POSTERIORS = {
     "3 real of 6": empties,
     "3 real of 6, narrow prior": partial(empties, prior=2.0),
     "4 real of 20": partial(empties, real=4, k=20),
+    "4 real of 20, weights down to 1e-300": partial(empties, real=4, k=20, alpha=0.01),
+    "3 real of 6, weights often zero": partial(empties, alpha=0.001),
     "10 real of 50": partial(empties, real=10, k=50),
     "3 real of 6, no weights, 3 dimensions": partial(empties, weights=False, dimensions=3),
     "4 real of 20, no weights, 3 dimensions": partial(

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..checks import InputError
-from ..compiling import helper, inlined
+from ..compiling import called, inlined
 from ..draw import Draw, DrawLike
 from ..engine import Engine
 from ..lanes import LANES, Lanes, load_column, load_some, spread, store_some
@@ -47,7 +47,7 @@ def add(sums: Floats, count: int, rows: Floats, permutation: Ints, offsets: Floa
             sums[SQUARES, label, column] += offset * offset
 
 
-@helper
+@called
 def _tamed(sums: Floats, count: int, column: int, offset: float) -> float:
     """Cut an extreme offset down, but not to nothing: the sums must follow a lasting change."""
     size = 0.0

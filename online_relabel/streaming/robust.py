@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment import Solver
-from ..compiling import helper, inlined, kernel
+from ..compiling import called, inlined, kernel
 from ..draw import Draw, DrawLike
 from ..engine import Engine
 from ..layout import Axes, Layout
@@ -30,7 +30,7 @@ _FIXED_TABLES = 3
 _CAPACITY, _LEAST_CAPACITY, _MOST_VALUES = 128, 16, 2**21
 _FIRST_DRAWS = 6  # none of these is forgotten
 _SEARCH_EVERY = 4  # fits, once the sample is full
-_PIVOTS = 3  # of find_reference; a later search has one
+_PIVOTS, _LATER_PIVOTS = 3, 1  # draws that a search starts from: in find_reference, and after
 _STICKINESS = 2.0  # the misfit of the anchor that is borne rather than rename labels
 _KEY = np.uint64(0)
 
@@ -53,7 +53,7 @@ def _memory_in(state: State) -> Memory:
     return Memory(template, tables[2], tables[_FIXED_TABLES:], matrices, state.scratch[0])
 
 
-@helper
+@called
 def _sample_in(state: State) -> fit.Sample:
     """Return the later half of the kept draws, which leaves a wild start behind."""
     ring, kept = _memory_in(state).kept, state.counts[_KEPT]
@@ -64,7 +64,7 @@ def _sample_in(state: State) -> fit.Sample:
         copy(ring[(kept - n + t) % len(ring)], draws[t])
     orders = shaped(rest[: 3 * n * k].view(np.int64), (3, n, k))
     values, rest = rest[3 * n * k : 4 * n * k], rest[4 * n * k :]
-    overall = shaped(rest[: 2 * columns], (columns, 2))
+    overall = shaped(rest[: fit.OVERALL * columns], (columns, fit.OVERALL))
     sample = fit.Sample(draws, orders[0], orders[1], orders[2], overall, values)
     fit.survey(sample)
     return sample
@@ -82,11 +82,11 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
         copy(memory.current, memory.kept[counts[_KEPT] % len(memory.kept)])
         counts[_KEPT] += 1
         if counts[_KEPT] >= counts[_DUE]:
-            _refit(state, solver, 1)
+            _refit(state, solver, int(np.int64(_LATER_PIVOTS)))  # a literal compiles it twice
     match(memory.template, memory.current, solver, permutation)
 
 
-@helper
+@kernel
 def _refit(state: State, solver: Solver, pivots: int) -> None:
     """Fit the template anew, and keep the meaning of its labels."""
     memory, sample, kept = _memory_in(state), _sample_in(state), state.counts[_KEPT]
@@ -94,7 +94,7 @@ def _refit(state: State, solver: Solver, pivots: int) -> None:
     is_young = kept < 2 * capacity
     state.counts[_DUE] = kept + (1 + kept // 5 if is_young else capacity)
     fit.label_all(sample, template, solver, sample.orders)
-    if is_young or pivots > 1 or kept // capacity % _SEARCH_EVERY == 0:
+    if is_young or pivots > _LATER_PIVOTS or kept // capacity % _SEARCH_EVERY == 0:
         copy(sample.orders, sample.former)
         fit.search(sample, template, solver, pivots)
         fit.keep_names(sample, solver, max(len(sample.draws) - 1, 1))  # the latest had none yet
@@ -103,7 +103,7 @@ def _refit(state: State, solver: Solver, pivots: int) -> None:
         _follow_anchor(sample, template, memory.anchor, solver)
 
 
-@helper
+@called
 def _follow_anchor(sample: fit.Sample, template: Template, anchor: Floats, solver: Solver) -> None:
     names, unchanged = sample.trial[0], sample.former[0]
     for label in range(len(names)):
@@ -116,12 +116,7 @@ def _follow_anchor(sample: fit.Sample, template: Template, anchor: Floats, solve
 
 
 @kernel
-def _learn(state: State, solver: Solver, pivots: int) -> None:
-    _refit(state, solver, pivots)
-
-
-@kernel
-def _learn_labelled(state: State, orders: Ints) -> None:
+def _fit_labelled(state: State, orders: Ints) -> None:
     fit.estimate(_sample_in(state), orders, _memory_in(state).template)
 
 
@@ -187,9 +182,9 @@ class Robust(CompiledRelabeller):
             memory.anchor[:] = np.median(tables, axis=0)
         else:
             orders[:] = [by_location(table[:p].T) for table in tables]
-        _learn_labelled(state, orders)
+        _fit_labelled(state, orders)
         if self._given is None and not is_cold:
-            _learn(state, engine.solver, _PIVOTS)
+            _refit(state, engine.solver, _PIVOTS)
             names = by_location(memory.template.centres[:p].T)
             for table in memory.template[:2]:
                 table[:] = _renamed(table, memory.template.own, names)
@@ -210,7 +205,7 @@ class Robust(CompiledRelabeller):
         state.counts[_KEPT] += len(new)
         ring[np.arange(kept, kept + len(new)) % len(ring)] = new
         if state.counts[_KEPT] >= state.counts[_DUE]:
-            _learn(state, engine.solver, 1)
+            _refit(state, engine.solver, _LATER_PIVOTS)
         return state
 
     def _can_step_from(self, saved: State, fresh: State) -> bool:
@@ -230,7 +225,7 @@ def _renamed(table: Floats, own: int, order: Ints) -> Floats:
 def _empty_state(k: int, p: int, matrices: Ints) -> State:
     columns = p + len(matrices) * (EXTREMES + k - 1)
     capacity = min(max(_MOST_VALUES // (columns * k), _LEAST_CAPACITY), _CAPACITY)
-    working = 1 + capacity + 4 * capacity // columns + 4  # see _sample_in
+    working = 1 + capacity + 4 * capacity // columns + 1 + fit.OVERALL  # see _sample_in
     tables = np.zeros((_FIXED_TABLES + capacity, columns, k))
     return new_state(tables, np.zeros(5), matrices.view(np.float64), (working, columns, k))
 

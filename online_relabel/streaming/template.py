@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment import Solver, solve
-from ..compiling import helper, inlined
+from ..compiling import called, inlined
 from ..lanes import LANES, Lanes, load_some, spread, store_some, where
 from ..vector_math import log_of_positive
 from ..views import flat
@@ -23,7 +23,8 @@ EXTREMES = 4  # columns that describe a component's part in a matrix, whatever t
 _FARTHEST = 1e18  # squares are cut off here, so that a product of _FACTORS cannot overflow
 _FACTORS = 16
 _POOR = 0.22  # misfit for each value; normal values have 0.16
-_ATTEMPTS = 16
+_ATTEMPTS, _WORK = 16, 4000  # fresh starts; fewer if, at k³ each, they would exceed the work
+_SWAPS = 3000  # over k: the swaps tried from each start
 _HOPELESS = 8.0  # a swap that adds this much misfit to the components' own values is not tried
 
 
@@ -66,7 +67,7 @@ def labelled(table: Floats, own: int, order: Ints, column: int, label: int) -> f
     return float(table[np.uint64(column), np.uint64(order[label])])
 
 
-@inlined
+@called
 def match(template: Template, table: Floats, solver: Solver, order: Ints) -> None:
     """Write the permutation of least misfit. With matrices it is a local minimum."""
     centres, weights, own = template
@@ -87,7 +88,7 @@ def match(template: Template, table: Floats, solver: Solver, order: Ints) -> Non
         _search_pairs(template, table, solver.cost, order, spare)
 
 
-@helper
+@called
 def misfit(template: Template, table: Floats, cost: Floats, order: Ints) -> float:
     """Return a permutation's misfit, given the costs that `match` has left."""
     total = 0.0
@@ -102,22 +103,23 @@ def _factor(gaps: Lanes) -> Lanes:
     return 1.0 + where(squares < _FARTHEST, squares, _FARTHEST)
 
 
-@helper
+@called
 def _search_pairs(template: Template, table: Floats, cost: Floats, order: Ints, best: Ints) -> None:
     """Bring in the entries that belong to pairs, which no assignment problem can express.
 
     While the fit is poor, give one label a component that is like its own, and start from there.
     """
-    k, attempts = len(order), 0
+    k = len(order)
+    attempts = min(_ATTEMPTS, _WORK // k**3)
     _swap_while_better(template, table, cost, order)
     least = misfit(template, table, cost, order)
     copy(order, best)
     for pair in range(k * k):
-        if least < _POOR * table.size or attempts == _ATTEMPTS:
+        if least < _POOR * table.size or attempts == 0:
             break
         a, b = pair // k, pair % k
         if a != b and _rise(cost, best, a, b) < _HOPELESS / 2:
-            order[a], order[b], attempts = order[b], order[a], attempts + 1
+            order[a], order[b], attempts = order[b], order[a], attempts - 1
             _complete(template, table, cost, order, a)
             _swap_while_better(template, table, cost, order)
             found = misfit(template, table, cost, order)
@@ -127,7 +129,7 @@ def _search_pairs(template: Template, table: Floats, cost: Floats, order: Ints, 
             copy(best, order)
 
 
-@helper
+@called
 def _complete(template: Template, table: Floats, cost: Floats, order: Ints, start: int) -> None:
     """Give each label after `start` the component that best suits those placed before it."""
     k = len(order)
@@ -151,25 +153,25 @@ def _rise(cost: Floats, order: Ints, a: int, b: int) -> float:
     return float(cost[a, order[b]] + cost[b, order[a]] - cost[a, order[a]] - cost[b, order[b]])
 
 
-@helper
+@called
 def _swap_while_better(template: Template, table: Floats, cost: Floats, order: Ints) -> None:
-    for _ in range(len(order)):
+    tried, has_swapped = 0, True
+    while has_swapped:
         has_swapped = False
         for a in range(len(order)):
             for b in range(a):
                 rise = _rise(cost, order, a, b)
-                if rise < _HOPELESS:
+                if rise < _HOPELESS and tried * len(order) < _SWAPS:
+                    tried += 1
                     before = _shared_misfit(template, table, order, a, b)
                     order[a], order[b] = order[b], order[a]
                     if rise + _shared_misfit(template, table, order, a, b) < before:
                         has_swapped = True
                     else:
                         order[a], order[b] = order[b], order[a]
-        if not has_swapped:
-            return
 
 
-@helper
+@called
 def _shared_misfit(template: Template, table: Floats, order: Ints, a: int, b: int) -> float:
     """Return the misfit of the matrices' entries in the rows and columns of labels a and b."""
     k, total = len(order), 0.0

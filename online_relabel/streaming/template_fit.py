@@ -9,14 +9,18 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment import Solver, solve
-from ..compiling import helper, inlined
+from ..compiling import called, inlined
 from ..medians import median_and_spread
 from ..ordering import write_location_order
 from ..views import flat, shaped
 from .template import DEGREES, NATS, Template, copy, labelled, match, misfit
 
+_CENTRE, _SPREAD, _FLOOR, OVERALL = range(4)
 _MEDIAN_VARIANCE, _LOG_SPREAD_VARIANCE = 1.57, 1.36  # of n standard normal values, times n
 _PRIOR_DRAWS = 2  # a label's spread leans to the others' with the weight of so many draws
+_MOST_PULL = 30.0  # others that differ by a greater factor pull no harder
+_STRAY = 4.0  # spreads
+_FINEST = 10  # a floor is the mean gap between components over this
 _FAINT = 0.05  # what is left of differences between labels that chance would explain
 _TIE_BREAK = 0.01  # the weight of a column that never changes, over its spread
 _PASSES = 10
@@ -30,11 +34,11 @@ class Sample(NamedTuple):
     orders: Ints  # (n, k): the labels in force
     trial: Ints  # likewise: those being tried
     former: Ints  # likewise: those of the template before this fit
-    overall: Floats  # (columns, 2): centre and spread over all components; 0 if it never changes
+    overall: Floats  # (columns, OVERALL): over all components. What never changes has no spread
     values: Floats  # (n k,)
 
 
-@helper
+@called
 def survey(sample: Sample) -> None:
     """Describe each column without regard to labels."""
     draws, values = sample.draws, shaped(sample.values, sample.orders.shape)
@@ -45,23 +49,55 @@ def survey(sample: Sample) -> None:
                 values[t, component] = draws[t, column, component]
                 changes |= draws[t, column, component] != draws[0, column, component]
         centre, spread = median_and_spread(sample.values)
-        sample.overall[column, 0], sample.overall[column, 1] = centre, spread if changes else 0.0
+        sample.overall[column, _CENTRE] = centre
+        sample.overall[column, _SPREAD] = spread if changes else 0.0
+        sample.overall[column, _FLOOR] = _floor(draws, column, sample.values)
 
 
-@helper
+@called
+def _floor(draws: Floats, column: int, values: Floats) -> float:
+    """Return a least spread if values pile up at the column's bottom, and otherwise zero.
+
+    Empty components' weights do, over many decades. Sorting those would gain more likelihood than
+    labelling the real components.
+    """
+    n, _, k = draws.shape
+    values = values[:n]
+    for t in range(n):
+        values[t] = _ends(draws[t, column])[0]
+    bottom, spread = median_and_spread(values, max(n // 4, 2))
+    strays = 0
+    for t in range(n):
+        low, high = _ends(draws[t, column])
+        strays, values[t] = strays + (low - bottom > _STRAY * spread), high - bottom
+    floor = median_and_spread(values)[0] / (_FINEST * k)
+    return floor if spread < floor and (spread == 0 or 8 * strays >= n) else 0.0
+
+
+@inlined
+def _ends(values: Floats) -> tuple[float, float]:
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    return low, high
+
+
+@called
 def estimate(sample: Sample, orders: Ints, template: Template) -> None:
     """Write the template of the draws under these labels."""
     n, columns, k = sample.draws.shape
     values = sample.values[:n]
     for column in range(columns):
         centres, spreads = template.centres[column], template.weights[column]
+        floor = sample.overall[column, _FLOOR]
+        fewest = 2 if floor else max(n // 4, 2)  # a few stray values give no measure of spread
         for label in range(k):
             for t in range(n):
                 values[t] = labelled(sample.draws[t], template.own, orders[t], column, label)
-            centres[label], spreads[label] = median_and_spread(values, max(n // 4, 2))
-        centre, spread = sample.overall[column, 0], sample.overall[column, 1]
+            centres[label], spreads[label] = median_and_spread(values, fewest)
+        centre, spread = sample.overall[column, _CENTRE], sample.overall[column, _SPREAD]
         if spread > 0:
-            _steady(spreads, spread, n)
+            _steady(spreads, spread, floor, n)
             _shrink(centres, spreads, centre, spread, n, columns)
         else:  # it may be fixed by position, not by component
             for label in range(k):
@@ -88,12 +124,16 @@ def _typical(spreads: Floats, otherwise: float) -> float:
 
 
 @inlined
-def _steady(spreads: Floats, overall: float, n: int) -> None:
+def _steady(spreads: Floats, overall: float, floor: float, n: int) -> None:
     """Give mostly constant labels a spread, and draw those of a small sample together."""
+    if floor:
+        for label in range(len(spreads)):
+            spreads[label] = max(spreads[label] or overall / len(spreads), floor)
     typical = _typical(spreads, overall / len(spreads))
     for label in range(len(spreads)):
         spread = spreads[label] or typical / 2
-        spreads[label] = spread * (typical / spread) ** (_PRIOR_DRAWS / (n - 1 + _PRIOR_DRAWS))
+        pull = min(max(typical / spread, 1 / _MOST_PULL), _MOST_PULL)
+        spreads[label] = spread * pull ** (_PRIOR_DRAWS / (n - 1 + _PRIOR_DRAWS))
 
 
 @inlined
@@ -113,7 +153,7 @@ def _shrink(
         spreads[label] *= (spread / spreads[label]) ** lost
 
 
-@helper
+@called
 def label_all(sample: Sample, template: Template, solver: Solver, orders: Ints) -> float:
     """Write each draw's labels, and return their mean negative log likelihood."""
     loss = 0.0
@@ -125,7 +165,7 @@ def label_all(sample: Sample, template: Template, solver: Solver, orders: Ints) 
     return loss
 
 
-@helper
+@called
 def search(sample: Sample, template: Template, solver: Solver, pivots: int) -> None:
     """Improve the labels in force, or replace them by those from a fresh start."""
     least = _descend(sample, template, solver, sample.orders) - _MARGIN
@@ -142,7 +182,7 @@ def search(sample: Sample, template: Template, solver: Solver, pivots: int) -> N
             copy(trial, sample.orders)
 
 
-@helper
+@called
 def _descend(sample: Sample, template: Template, solver: Solver, orders: Ints) -> float:
     loss = np.inf
     for _ in range(_PASSES):
@@ -153,25 +193,25 @@ def _descend(sample: Sample, template: Template, solver: Solver, orders: Ints) -
     return loss
 
 
-@helper
+@called
 def _sort_by(sample: Sample, column: int) -> None:
     for t, order in enumerate(sample.trial):
         write_location_order(shaped(sample.draws[t, column], (len(order), 1)), order)
 
 
-@helper
+@called
 def _clearest_column(sample: Sample, template: Template) -> int:
     """Return the column whose sorted values stand most clearly apart. The template is spoilt."""
     (n, k), best, clearest = sample.trial.shape, 0.0, 0
     centres, spreads = template.centres[0], template.weights[0]
     for column in range(template.own):
-        if sample.overall[column, 1] > 0:
+        if sample.overall[column, _SPREAD] > 0:
             _sort_by(sample, column)
             for rank in range(k):
                 for t in range(n):
                     sample.values[t] = sample.draws[t, column, sample.trial[t, rank]]
                 centres[rank], spreads[rank] = median_and_spread(sample.values[:n])
-            clarity, least = 0.0, _typical(spreads, sample.overall[column, 1] / k)
+            clarity, least = 0.0, _typical(spreads, sample.overall[column, _SPREAD] / k)
             for rank in range(1, k):
                 noise = max(spreads[rank], spreads[rank - 1], least)
                 clarity += math.log1p(((centres[rank] - centres[rank - 1]) / noise) ** 2)
@@ -180,7 +220,7 @@ def _clearest_column(sample: Sample, template: Template) -> int:
     return clearest
 
 
-@helper
+@called
 def _centre_on(sample: Sample, pivot: Floats, template: Template) -> None:
     """Make a template of one draw. A value's spread is how near the other draws come to it."""
     n, columns, k = sample.draws.shape
@@ -192,12 +232,12 @@ def _centre_on(sample: Sample, pivot: Floats, template: Template) -> None:
                 for value in sample.draws[t, column]:
                     nearest = min(nearest, abs(value - pivot[column, label]))
                 sample.values[t] = nearest
-            overall = sample.overall[column, 1]
+            overall = sample.overall[column, _SPREAD]
             spread = 2 * median_and_spread(sample.values[:n])[0] or overall / k
             template.weights[column, label] = _weight(spread if overall else 1e300)
 
 
-@helper
+@called
 def keep_names(sample: Sample, solver: Solver, count: int) -> None:
     """Rename the labels so that most components of the first draws keep their former ones."""
     k, names = sample.orders.shape[1], sample.trial[0]
@@ -212,7 +252,7 @@ def keep_names(sample: Sample, solver: Solver, count: int) -> None:
     rename(sample, names)
 
 
-@helper
+@called
 def rename(sample: Sample, names: Ints) -> None:
     """Call label j ``names[j]``."""
     copy(sample.orders, sample.former)
