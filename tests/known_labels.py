@@ -65,6 +65,14 @@ def transitions(rng, k=3, alike=2):
     return Posterior({"mean": mean, "A": np.stack(rows, axis=1)}, k)
 
 
+def empty_states(rng, real=3, k=6):
+    """Real states seldom move to the empty ones, whose rows come from a sparse prior."""
+    is_real = np.arange(k) < real
+    counts = np.where(is_real[:, None], np.where(is_real, 20 + 200 * np.eye(k), 0.1), 0.3)
+    params = empties(rng, real, k, weights=False).params
+    return Posterior(params | {"A": np.stack([rng.dirichlet(row, N) for row in counts], 1)}, real)
+
+
 def needle(rng, k=3, gap=8.0):
     """One column tells the components apart, and 200 do not."""
     columns = normal(rng, np.zeros((k, 201)), 1)
@@ -153,6 +161,7 @@ POSTERIORS = {
     "2 of 3 states differ only in transitions": transitions,
     "4 of 6 states differ only in transitions": partial(transitions, k=6, alike=4),
     "5 of 5 states differ only in transitions": partial(transitions, k=5, alike=5),
+    "3 real states of 6": empty_states,
     "One signal, 200 noisy columns": needle,
     "One signal, 200 noisy columns, k = 6": partial(needle, k=6),
     "A small, uncertain class": small_class,

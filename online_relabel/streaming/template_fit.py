@@ -13,7 +13,7 @@ from ..compiling import called, inlined
 from ..medians import median_and_spread
 from ..ordering import write_location_order
 from ..views import flat, shaped
-from .template import DEGREES, NATS, Template, copy, labelled, match, misfit
+from .template import DEGREES, EXTREMES, NATS, Template, copy, labelled, match, misfit
 
 _CENTRE, _SPREAD, _FLOOR, OVERALL = range(4)
 _MEDIAN_VARIANCE, _LOG_SPREAD_VARIANCE = 1.57, 1.36  # of n standard normal values, times n
@@ -90,6 +90,8 @@ def estimate(sample: Sample, orders: Ints, template: Template) -> None:
     for column in range(columns):
         centres, spreads = template.centres[column], template.weights[column]
         floor = sample.overall[column, _FLOOR]
+        if column >= _plain_columns(template):  # so many skewed entries would outvote the rest
+            floor *= 2 * _FINEST
         fewest = 2 if floor else max(n // 4, 2)  # a few stray values give no measure of spread
         for label in range(k):
             for t in range(n):
@@ -106,6 +108,13 @@ def estimate(sample: Sample, orders: Ints, template: Template) -> None:
                 spreads[label] = spread or 1.0
         for label in range(k):
             template.weights[column, label] = _weight(spreads[label])
+
+
+@inlined
+def _plain_columns(template: Template) -> int:
+    """Count the columns that owe nothing to the entries off a matrix's diagonal."""
+    columns, k = template.centres.shape
+    return int(template.own - EXTREMES * (columns - template.own) // max(k - 1, 1))
 
 
 @inlined
@@ -169,12 +178,16 @@ def label_all(sample: Sample, template: Template, solver: Solver, orders: Ints) 
 def search(sample: Sample, template: Template, solver: Solver, pivots: int) -> None:
     """Improve the labels in force, or replace them by those from a fresh start."""
     least = _descend(sample, template, solver, sample.orders) - _MARGIN
-    n, trial = len(sample.draws), sample.trial
-    for start in range(pivots + 1):
+    (n, columns, k), trial = sample.draws.shape, sample.trial
+    plain = _plain_columns(template)
+    for start in range(1 + pivots * (2 if 0 < plain < columns else 1)):
         if start == 0:
             _sort_by(sample, _clearest_column(sample, template))
         else:
-            _centre_on(sample, sample.draws[n - 1 - (start - 1) * n // pivots], template)
+            _centre_on(sample, sample.draws[n - 1 - (start - 1) % pivots * n // pivots], template)
+            if start > pivots:  # again without the matrices, whose noise can drown the rest
+                for at in range(plain * k, columns * k):
+                    flat(template.weights)[at] = _weight(1e300)
             label_all(sample, template, solver, trial)
         loss = _descend(sample, template, solver, trial)
         if loss < least:
