@@ -13,6 +13,7 @@ from online_relabel import Celeux, Identity, MinimumVariance, Monitor, Robust, Y
 
 from .timing import in_turns, seconds
 
+pytestmark = pytest.mark.filterwarnings("ignore:The result is not trusted")  # k is too large
 GALAXY = samplers.NormalMixture(samplers.datasets.galaxy(), k=6)
 NAMES = ("weight", "mean", "variance")
 

@@ -4,10 +4,11 @@ The names below are the public ones; the submodules are private.
 """
 
 from . import batch, measures, plot
+from .aligning.api import align, relabel
+from .aligning.result import Alignment
 from .checks import InputError
 from .draw import Draw
 from .hooks.pymc import PyMCCallback
-from .in_memory import relabel
 from .model import Model
 from .monitor.monitor import Monitor
 from .relabeller import Relabeller
@@ -28,6 +29,7 @@ from .varying_k import VaryingK
 
 __all__ = [
     "ECR",
+    "Alignment",
     "Celeux",
     "CronWest",
     "Draw",
@@ -47,6 +49,7 @@ __all__ = [
     "Store",
     "VaryingK",
     "YaoLi",
+    "align",
     "batch",
     "measures",
     "plot",

@@ -140,6 +140,12 @@ def arrays_of(draw: Draw) -> dict[str, NDArray[Any]]:
     return draw._arrays
 
 
+def parts_of(draw: Draw) -> dict[str, Any]:
+    """Return all of a draw's arrays."""
+    extras = {role: getattr(draw, role) for role in ("z", "probs", "log_probs")}
+    return arrays_of(draw) | {role: x for role, x in extras.items() if x is not None}
+
+
 def layout_of(draw: Draw, axes: Axes | None) -> Layout:
     """Return the layout that draws like this one have."""
     table = draw.probs if draw.log_probs is None else draw.log_probs

@@ -39,7 +39,7 @@ class Layout(Packing):
         axes = axes or {}
         self._require_known("axes", axes)
         self.axes = {
-            name: _component_axes(name, shape, axes.get(name, (0,) if shape else ()))
+            name: component_axes(name, shape, axes.get(name, (0,) if shape else ()))
             for name, shape in shapes.items()
         }
         self.k = self._count_components(k)
@@ -127,7 +127,8 @@ def is_location(name: str) -> bool:
     return str(name).lower() in _LOCATION_NAMES
 
 
-def _component_axes(name: str, shape: tuple[int, ...], given: Any) -> tuple[int, ...]:
+def component_axes(name: str, shape: tuple[int, ...], given: Any) -> tuple[int, ...]:
+    """Return the axes that a user gave, in order and counted from the front."""
     axes = tuple(given) if isinstance(given, Iterable) else (given,)
     if all(isinstance(axis, Integral) and -len(shape) <= int(axis) < len(shape) for axis in axes):
         distinct = sorted({int(axis) % len(shape) for axis in axes})

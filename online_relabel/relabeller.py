@@ -244,12 +244,12 @@ def require_relabeller(relabeller: Any) -> None:
         )
 
 
-def chosen_permutation(relabeller: Relabeller, draw: Draw, k: int) -> Ints:
+def chosen_permutation(relabeller: Relabeller, draw: Draw, k: int | None) -> Ints:
     """Return the checked permutation that any relabeller's `update` gives a draw."""
     permutation = getattr(relabeller.update(draw), "permutation", None)
     if permutation is None:
         raise InputError("A relabeller's update must return draw.permuted(permutation).")
-    return checks.permutation(permutation, k)
+    return checks.permutation(permutation, k or np.size(permutation))
 
 
 def draw_list(name: str, draws: Any) -> list[Draw]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Ints
+from .checks import InputError
 from .compiling import kernel
 from .draw import Draw, arrays_of
 from .layout import Layout
@@ -25,6 +26,20 @@ def mapped(stack: Draw, function: Callable[[NDArray[Any]], Any]) -> Draw:
 def draw_at(stack: Draw, index: tuple[int, ...]) -> Draw:
     """Return one draw from a draw whose arrays have leading axes."""
     return mapped(stack, itemgetter(index))
+
+
+def chains_and_draws(arrays: Mapping[str, NDArray[Any]]) -> tuple[int, int]:
+    """Return the two leading lengths, which all arrays must share."""
+    if not arrays:
+        raise InputError("There is no variable with chains and draws.")
+    first, leading = next((name, array.shape[:2]) for name, array in arrays.items())
+    for name, array in arrays.items():
+        if array.ndim < 2 or array.shape[:2] != leading or 0 in leading:
+            raise InputError(
+                f"Every variable must start with the same chains and draws, at least one of each, "
+                f"but {name!r} has shape {array.shape} and {first!r} has {arrays[first].shape}."
+            )
+    return leading[0], leading[1]
 
 
 def permuted_stack(stack: Draw, layout: Layout, permutations: Ints) -> Draw:

@@ -90,7 +90,7 @@ class VaryingK:
         k, packing = self._known.get(key) or (layout_of(draw, self._axes).k, Packing(shapes))
         monitor = self.monitors.get(k) or Monitor(self._chains)
         # What the monitor would refuse must not reach the relabeller first.
-        packing = monitor._packing or packing
+        packing = monitor.totals.packing or packing
         packing.pack(arrays_of(draw), np.empty(packing.size))
         relabeller = self.relabellers[k] if k in self.relabellers else self._new_relabeller(k)
         out = relabeller.update(draw)

@@ -9,8 +9,11 @@ import numpy as np
 from online_relabel import PosteriorMode
 from online_relabel.arrays import Floats, Ints
 from online_relabel.monitor.clarity import LabelRecord
+from online_relabel.monitor.components import components_of
 from online_relabel.monitor.estimates import Estimates
 from online_relabel.monitor.summary import Column, Report, format_rhat, value_column
+from online_relabel.monitor.totals import Totals, new_totals
+from online_relabel.stack import permuted_along
 
 from .keeper import Keeper, new_keeper
 from .rounds import Ensemble
@@ -18,6 +21,7 @@ from .rounds import Ensemble
 StopReason = Literal["draws", "converged", "callback", "interrupt"]
 
 _HISTORY_GROWTH = 1.05  # between entries, so that no run has more than 900
+_HEIGHT_DRAWS = 20  # of each chain, for its log posterior
 _STOPPED = {
     None: "The run has not finished.",
     "converged": "Stopped because the targets for R-hat and ESS were met.",
@@ -52,9 +56,9 @@ class Run(Estimates):
     def __init__(self, ensemble: Ensemble) -> None:
         self.model, self.seed = ensemble.model, ensemble.plan.seed
         self.stop_reason: StopReason | None = None
-        self._ensemble, self._packing = ensemble, ensemble.model._layout
+        self._ensemble = ensemble
         self._keeper: Keeper = new_keeper(
-            ensemble.plan, self._packing.size, self.model.k, ensemble.labels.finds_modes
+            ensemble.plan, self.model._layout.size, self.model.k, ensemble.labels.finds_modes
         )
         self._history = np.empty((0, 2))  # draws, and the largest R-hat then
         self._refresh()
@@ -83,14 +87,14 @@ class Run(Estimates):
     @property
     def probabilities(self) -> Floats:
         """(n, k): the share of draws in which each observation had each label."""
-        return self._ensemble.allocations / (self._counts.sum() or np.nan)
+        return self._ensemble.allocations / (self.totals.counts.sum() or np.nan)
 
     @property
     def rhat_history(self) -> tuple[Ints, Floats]:
         """Chain lengths at least 5% apart, ending with the present, and `max_rhat` at each."""
-        earlier = self._history[self._history[:, 0] < self._counts[0]]
+        earlier = self._history[self._history[:, 0] < self.totals.counts[0]]
         return (
-            np.append(earlier[:, 0].astype(np.int64), self._counts[0]),
+            np.append(earlier[:, 0].astype(np.int64), self.totals.counts[0]),
             np.append(earlier[:, 1], self.max_rhat),
         )
 
@@ -123,12 +127,35 @@ class Run(Estimates):
         if self.stop_reason in _STOPPED:
             report.notes.insert(0, _STOPPED[self.stop_reason])
         if kept:
+            report.headline += f" ({format_rhat(self._raw_max_rhat())} before relabelling)"
             report.notes.insert(
-                0, f"The 95% intervals come from the {kept:,} kept draws, all else from every draw."
+                0,
+                f"The 95% intervals and the R-hat before relabelling come from the {kept:,} kept "
+                "draws, all else from every draw.",
             )
-        if isinstance(self.relabeller, PosteriorMode) and self._counts.any():
-            report.notes.append(_about_modes(self.relabeller))
+        if isinstance(self.relabeller, PosteriorMode) and self.totals.counts.any():
+            report.notes.insert(-1, _about_modes(self.relabeller))
+        if (until := self._ensemble.plan.until) and self.stop_reason == "draws":
+            report.warnings.append(
+                f"The limit on draws came before the targets, R-hat {until.rhat:g} and ESS "
+                f"{until.ess:g}, were met."
+            )
         return report
+
+    def _raw_max_rhat(self) -> float:
+        layout, back = self.model._layout, self.permutations.argsort()
+        raw = [permuted_along(x, layout.axes[name], back) for name, x in self.draws.items()]
+        totals = new_totals(len(back), layout)
+        for chain, rows in enumerate(np.dstack([x.reshape(*back.shape[:2], -1) for x in raw])):
+            totals.add_rows(chain, np.ascontiguousarray(rows))
+        return float(np.fmax.reduce(totals.statistics().rhat))
+
+    def _heights(self) -> Floats:
+        kept, unpack = self._keeper.arrays["values"], self.model._layout.unpack
+        if not kept.size:
+            kept = np.array([[chain.values] for chain in self._ensemble.chains])
+        spaced = kept[:, :: -(-kept.shape[1] // _HEIGHT_DRAWS)]
+        return np.mean([[self.model.log_posterior(unpack(x)) for x in c] for c in spaced], axis=1)  # type: ignore[no-any-return]
 
     def _interval_columns(self, sd: Floats) -> list[Column]:
         values = self._keeper.arrays["values"]
@@ -137,24 +164,18 @@ class Run(Estimates):
         low, high = np.quantile(values, [0.025, 0.975], axis=(0, 1))
         return [value_column("2.5%", low, sd), value_column("97.5%", high, sd)]
 
-    def _warnings(self) -> list[str]:
-        warnings, until = super()._warnings(), self._ensemble.plan.until
-        if until and self.stop_reason == "draws":
-            warnings.append(
-                f"The limit on draws came before the targets, R-hat {until.rhat:g} and ESS "
-                f"{until.ess:g}, were met."
-            )
-        return warnings
-
     def _refresh(self) -> None:
         """Take in the chains' totals, between rounds."""
         ensemble = self._ensemble
-        self._counts = np.full(len(ensemble.chains), ensemble.drawn)
-        self._moments = [chain.tally.moments for chain in ensemble.chains]
-        counts = [chain.tally.labels for chain in ensemble.chains]
-        self._labels = LabelRecord(
-            self.model._layout, type(self.relabeller), counts, ensemble.allocations
+        layout, tallies = self.model._layout, [chain.tally for chain in ensemble.chains]
+        labels = LabelRecord(
+            components_of(layout, layout.axes, layout.k),
+            type(self.relabeller),
+            [tally.labels for tally in tallies],
+            ensemble.allocations,
         )
+        counts = np.full(len(tallies), ensemble.drawn)
+        self.totals = Totals(layout, counts, [tally.moments for tally in tallies], [labels])
         if ensemble.drawn > _HISTORY_GROWTH * self._history[-1:, 0].sum():
             self._history = np.vstack([self._history, [ensemble.drawn, self.max_rhat]])
 

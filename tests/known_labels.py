@@ -3,6 +3,7 @@
 Each function takes a generator and returns independent draws under their true labels.
 """
 
+import warnings
 from functools import partial
 from typing import NamedTuple
 
@@ -194,7 +195,9 @@ def permutations_by(relabeller, params):
     """Feed the draws in their order, as four chains that take turns."""
     chains = {n: x.reshape(-1, 4, *x.shape[1:]).swapaxes(0, 1) for n, x in params.items()}
     k = next(iter(params.values())).shape[1]
-    out = relabel(Draw(chains), relabeller)
+    with warnings.catch_warnings():  # only the labels count here
+        warnings.filterwarnings("ignore", "The result is not trusted|Stale|.* several axes")
+        out = relabel(Draw(chains), relabeller, params=list(chains))
     return out.permutation.swapaxes(0, 1).reshape(-1, k)
 
 

@@ -94,7 +94,7 @@ def test_a_loop_without_allocations_is_judged_by_its_parameters():
     assert monitor.clarity.confused == [(0, 1)]
     assert np.isnan(monitor.clarity.empty).all()
     monitor.update({"c": np.zeros((2, 3)), "shared": 0})
-    assert monitor.clarity is None
+    assert np.isnan(monitor.clarity.switched)
 
 
 def test_each_modes_share_and_estimates_are_those_of_its_draws(acidity):

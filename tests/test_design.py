@@ -39,7 +39,8 @@ def described(name, thing):
         yield f"{name}{signature_of(thing)}"
     else:
         is_made_by_users = not (
-            issubclass(thing, Exception) or thing.__name__ in ("Run", "Model", "Relabeller")
+            issubclass(thing, Exception)
+            or thing.__name__ in ("Alignment", "Run", "Model", "Relabeller")
         )
         yield f"{name}{signature_of(thing) if is_made_by_users else ''}"
         for member, part in inspect.getmembers(thing):

@@ -157,6 +157,7 @@ def test_state_does_not_grow(make):
     assert len(sizes) == 1
 
 
+@pytest.mark.filterwarnings("ignore:The result is not trusted")
 def test_relabel_in_chunks_agrees_with_update(make, acidity):
     raw = samplers.stream(acidity, Identity(), draws=1200, thin=50, seed=4, permute=True)
     draws = [whole_draw(acidity.x, draw.params) for draw in raw]

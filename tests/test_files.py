@@ -8,6 +8,7 @@ import tracemalloc
 import arviz
 import numpy as np
 import pytest
+import xarray
 from click.testing import CliRunner
 
 from samplers.cli import main
@@ -324,8 +325,6 @@ def test_files_that_cannot_be_used(tmp_path):
     assert "give the index" in refused(DATA / "coda" / "CODAchain1.txt", "--params", "mu")
     third.write_bytes(gzip.compress(third.read_bytes())[:-50])
     assert f"{third} is cut short or damaged" in refused(third, "--params", "mu")
-    third.write_text("CHAIN,mu.1,mu.2\n1,0,5\n2,5,0\n")
-    assert "each file counts as one chain" in command(third, "--params", "mu").stderr
     third.write_text("")
     assert "no header" in refused(third, "--params", "mu")
 
@@ -334,11 +333,12 @@ def test_files_that_cannot_be_used(tmp_path):
     ("options", "status", "message"),
     [
         (["mu,cof"], 1, "line 1: there is no variable 'cof'. Did you mean 'coef'?"),
-        (["mu,z"], 1, "line 1: 'mu' has 3 components, but 'z' has shape (5,)"),
+        (["mu", "--siblings", "mu,z"], 1, "--siblings needs two or more variables of one shape"),
+        (["mu", "--complement", "lp__"], 1, "no probability of one of two components"),
         (["lp__"], 1, "none of 'lp__' has a value for each component"),
         (["mu", "--on", "A"], 1, "--on names 'A'"),
         (["mu", "--axes", "mu=1"], 1, "its shape is (3,)"),
-        (["mu", "--probs", "z"], 1, "not (n, 3)"),
+        (["mu", "--probs", "z"], 1, "not (n, k)"),
         (["mu", "--z", "mu"], 1, "one role"),
         (["mu", "--axes", "mu"], 2, "not like A=0,1"),
         (["mu", "--method", "ecr"], 2, "needs --z or"),
@@ -414,3 +414,118 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < peaks[1] + len(body) * 30
+
+
+def one_table(paths, target, column, interleaved):
+    header, *_ = (tables := [path.read_text().splitlines() for path in paths])[0]
+    rows = [[f"{row},{10 - nth}" for row in table[1:]] for nth, table in enumerate(tables)]
+    rows = zip(*rows, strict=True) if interleaved else rows
+    target.write_text("\n".join([f"{header},{column}", *(x for each in rows for x in each), ""]))
+    return target
+
+
+@pytest.mark.parametrize("column", ["chain", ".chain", "chain__"])
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_chains_in_one_table_give_what_separate_files_give(tmp_path, column, interleaved):
+    paths, _ = write_chains(tmp_path / "in")
+    options = ["--params", "mu,A,coef", "--z", "z", "--probs", "p", "--burn-in", 5, "--out"]
+    table = one_table(paths, tmp_path / "all.csv", column, interleaved)
+    together, apart = (
+        report(table, *options, tmp_path / "a"),
+        report(*paths, *options, tmp_path / "b"),
+    )
+    assert (together["chains"], together["draws"]) == (3, 15)
+    assert together["parameters"] == apart["parameters"]
+    expected = one_table(sorted((tmp_path / "b").iterdir()), tmp_path / "x", column, interleaved)
+    assert (tmp_path / "a" / "all.csv").read_text() == expected.read_text()
+
+
+@pytest.mark.parametrize("method", ["robust", "celeux", "batch-k-means"])
+def test_without_params_the_first_chain_keeps_its_labels(tmp_path, method):
+    paths, truth = write_chains(tmp_path)
+    found = report(*paths, "--method", method)["parameters"]["mu"]["mean"]
+    np.testing.assert_allclose(found, truth["mu"].mean((0, 1))[ORDERS[0]])
+    found = report(*paths, "--method", method, "--order", "location")["parameters"]["mu"]["mean"]
+    np.testing.assert_allclose(found, truth["mu"].mean((0, 1)))
+
+
+def test_the_report_gives_each_chains_permutation_and_each_variables_role(tmp_path):
+    text = " ".join(command(*write_chains(tmp_path)[0]).stdout.split())
+    assert "chain_0.csv: 1 2 3; chain_1.csv: 2 3 1; chain_2.csv: 3 1 2." in text
+    assert "z: renamed, as labels from 1." in text
+    assert "switched" not in text
+
+
+def test_scaling_flags_still_mean_minimum_variance(tmp_path):
+    paths, _ = write_chains(tmp_path)
+    methods = [report(*paths, *flags)["method"] for flags in ([], ["--unscaled"], ["--scaled"])]
+    assert methods == ["robust", "minimum-variance", "minimum-variance"]
+
+
+def test_like_takes_the_labels_of_earlier_output(tmp_path):
+    command(*write_chains(tmp_path / "a")[0], "--out", tmp_path / "out")
+    paths, truth = write_chains(tmp_path / "b", orders=ORDERS[2:] * 2)
+    found = report(*paths, "--like", tmp_path / "out")["parameters"]["mu"]["mean"]
+    np.testing.assert_allclose(found, truth["mu"].mean((0, 1))[ORDERS[0]])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["fit.nc", "v2.zarr", "v3.zarr"])
+def test_arvizs_files_are_written_back_in_kind(tmp_path, name):
+    truth = np.random.default_rng(0).normal([0, 5, 9], 0.1, (3, 50, 3))
+    raw = np.take_along_axis(truth, np.array(ORDERS)[:, None], -1)
+    group = xarray.Dataset({"mu": (["chain", "draw", "k"], raw)}, {"k": [*"abc"]}, {"by": "a test"})
+    data = xarray.Dataset({"y": ("i", [1.0, 2.0])})
+    tree = xarray.DataTree.from_dict(
+        {"posterior": group, "predictions": group, "observed_data": data}
+    )
+    path, out = tmp_path / name, tmp_path / "out"
+    tree.to_netcdf(path) if name == "fit.nc" else tree.to_zarr(path, zarr_format=int(name[1]))
+    for more in [], ["--overwrite"]:
+        assert (
+            report(path, "--order", "location", "--burn-in", 5, "--out", out, *more)["draws"] == 45
+        )
+    assert [each.name for each in out.iterdir()] == [name]
+    assert (out / name / "zarr.json").exists() == (name == "v3.zarr")
+    with xarray.open_datatree(out / name) as written:
+        for each in "posterior", "predictions":
+            xarray.testing.assert_identical(
+                written[each].to_dataset(), group.copy(data={"mu": truth})
+            )
+        xarray.testing.assert_identical(written["observed_data"].to_dataset(), data)
+
+
+def test_the_mean_row_of_variational_output_is_no_draw(tmp_path):
+    head = "# stan_version_major = 2\n# method = variational\nlp__,log_p__,log_g__,mu.1,mu.2\n"
+    (path := tmp_path / "vb.csv").write_text(
+        head + "# eta = 1\n0,0,0,70,7\n0,-1,-1,9,1\n0,-2,-1,9.2,1.2\n"
+    )
+    found = report(path, "--params", "mu")
+    assert (found["draws"], found["parameters"]["mu"]["mean"]) == (2, [1.1, 9.1])
+
+
+@pytest.mark.parametrize("head", ["# stan_version_major = 2\n", ""])
+def test_four_significant_figures_are_not_taken_for_thousands(tmp_path, head):
+    other = "7" if head else "0.25"
+    rows = [f"{other},{size},9.000,1.000\n" for size in ("1.234", "127", "2.345", "511")]
+    (path := tmp_path / "chain.csv").write_text(head + "a,size,mu.1,mu.2\n" + "".join(rows))
+    assert report(path)["parameters"]["size"]["mean"] == pytest.approx(641.579 / 4)
+
+
+@pytest.mark.parametrize("units", ["kg,kg", "(m),(s)", "mm,"])
+def test_a_row_of_units_is_passed_over_and_kept(tmp_path, units):
+    (path := tmp_path / "chain.csv").write_text(f"mu.1,mu.2\n{units}\n9.5,1.5\n1.25,9.25\n")
+    assert "taken for units" in command(path, "--params", "mu", "--out", tmp_path / "out").stderr
+    assert (tmp_path / "out" / path.name).read_text() == f"mu.1,mu.2\n{units}\n1.5,9.5\n1.25,9.25\n"
+
+
+def test_computed_values_are_written_in_the_files_own_dialect(tmp_path):
+    (path := tmp_path / "chain.csv").write_text(
+        "mu.1;mu.2;p;note\n9,5;1,5;0,69718;a\n1,25;9,25;0,30;b\n"
+    )
+    warnings = command(
+        path, "--params", "mu", "--complement", "p", "--out", tmp_path / "out"
+    ).stderr
+    assert "hold text" in warnings
+    expected = "mu.1;mu.2;p;note\n1,5;9,5;0,30282;a\n1,25;9,25;0,30;b\n"
+    assert (tmp_path / "out" / path.name).read_text() == expected

@@ -23,6 +23,7 @@ from . import oracles
 
 with np.load(oracles.DATA / "label_switching_galaxy.npz") as archive:
     R = dict(archive)
+pytestmark = pytest.mark.filterwarnings("ignore:The result is not trusted")  # galaxy's overlap
 R_DRAWS = Draw({name: R[name][None] for name in oracles.COMPONENT_NAMES}, R["z"][None])
 
 

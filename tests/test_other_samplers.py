@@ -5,7 +5,7 @@ import runpy
 import numpy as np
 import pytest
 
-from online_relabel import InputError, PyMCCallback, relabel
+from online_relabel import InputError, MinimumVariance, PyMCCallback, align, relabel
 
 from .oracles import ROOT
 
@@ -55,12 +55,22 @@ def test_the_pymc_callback_gives_the_estimates_of_the_relabelled_trace(pymc_samp
     raw = trace.posterior
     assert np.ptp(raw["mu"].values.mean(axis=1)[:, 0]) > 10
     order = raw["mu"].values.argsort(axis=-1)
+    assert callback.stale == ["w_simplex__", "sigma_log__"]  # the second only for not being named
     afterwards = [relabel(trace, each, dim="component") for each in (None, callback.relabeller)]
     for name in "w", "mu", "sigma":
         expected = np.take_along_axis(raw[name].values, order, axis=-1)
         np.testing.assert_allclose(callback.monitor.mean[name], expected.mean(axis=(0, 1)))
         for out in afterwards:
             np.testing.assert_array_equal(out.posterior[name], expected)
+
+
+def test_the_pymc_callback_needs_no_argument_and_takes_the_users_relabeller(pymc_sample):
+    plain, own = PyMCCallback(), PyMCCallback(["w", "mu", "sigma"], MinimumVariance(on="mu"))
+    trace = pymc_sample(callback=lambda **given: [each(**given) for each in (plain, own)], cores=1)
+    for callback, result in (plain, align(trace)), (own, align(trace, order="location")):
+        assert callback.monitor.trusted
+        for name in "w", "mu", "sigma":
+            np.testing.assert_allclose(callback.monitor.mean[name], result.mean[name])
 
 
 def test_the_pymc_callback_names_a_misspelt_variable(pymc_sample):

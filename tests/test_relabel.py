@@ -96,11 +96,12 @@ def test_a_data_tree_and_arvizs_container(raw, truth):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The result is not trusted")
 def test_chunks_inside_one_call_do_not_show(raw, monkeypatch):
     draws = {"mu": np.random.default_rng(0).normal(size=(3, 50, 4))}
-    whole = relabel(draws)
-    monkeypatch.setattr("online_relabel.in_memory._CHUNK_VALUES", 90)
-    np.testing.assert_equal(relabel(draws), whole)
+    whole = relabel(draws, MinimumVariance())
+    monkeypatch.setattr("online_relabel.aligning.in_memory._CHUNK_VALUES", 90)
+    np.testing.assert_equal(relabel(draws, MinimumVariance()), whole)
 
 
 def test_a_reference_may_have_shared_parameters(raw, truth):
@@ -138,7 +139,7 @@ def test_bad_input_is_named(raw):
         ({"mu": mu[0]}, {}, r"for one chain, pass array\[None\]"),
         ({"mu": mu, "b": mu[:, :5]}, {}, "same chains and draws"),
         ({"mu": mu[:, :0]}, {}, "at least one of each"),
-        ({"mu": mu, "b": mu[..., :2]}, {}, "'mu' has 3 components but 'b' has 2"),
+        ({"mu": mu}, {"axes": {"mu": 1}}, "not distinct axes of its shape"),
         ({"mu": mu}, {"params": "mean"}, "no variable 'mean'"),
         ({"mu": mu, "z": late}, {}, "Chain 3, draw 29: 'z' must hold labels"),
         ({"mu": mu}, {"relabeller": ECR()}, "no 'z'"),
@@ -158,7 +159,7 @@ def test_what_seems_forgotten_gets_a_warning(raw):
         (dataset(raw)[["mu", "y"]], {"dim": "state"}, "'y' has an axis of length 3"),
         (dataset(raw)[["mu"]].assign(c=labels), {"dim": "state"}, "'c' looks like allocations"),
         ({"mu": raw["mu"], "A": raw["A"]}, {}, "'A' has several axes of length 3"),
-        ({"mu": np.zeros((400, 3, 2))}, {}, "400 chains of 3 draws"),
+        ({"mu": np.tile([0.0, 1.0], (400, 3, 1))}, {}, "400 chains of 3 draws"),
     ]
     for draws, options, message in cases:
         with pytest.warns(UserWarning, match=message) as caught:

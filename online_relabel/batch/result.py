@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from .. import checks
 from ..arrays import Floats, Ints
-from ..casting import parts_of
 from ..checks import InputError
-from ..draw import Draw
+from ..draw import Draw, parts_of
 from ..layout import Axes, Layout
 from ..stack import permuted_stack
 from .sources import is_array, source_of

@@ -2,70 +2,171 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+
+from ..aligning.aligner import Aligner
+from ..aligning.in_memory import require_usable
+from ..aligning.instructions import Instructions
+from ..aligning.labellers import Block
+from ..aligning.methods import Recorded, View, follower_of
+from ..aligning.plan import Plan
+from ..aligning.roles import applied
+from ..aligning.sample import new_sample, stride_for
 from ..checks import InputError, listed
 from ..draw import Draw
 from ..monitor.monitor import Monitor
-from ..relabeller import Relabeller, require_relabeller
-from ..streaming.minimum_variance import MinimumVariance
+from ..relabeller import Relabeller, chosen_permutation, require_relabeller
+from ..streaming.robust import Robust
+
+_GROWTH = 3  # of a chain, between one look at the whole trace and the next
+_REPLAYED_VALUES = 1_000_000
+_TELLING_DRAWS = 27
 
 
 class PyMCCallback:
     """A ``callback`` for ``pymc.sample`` that relabels and monitors each draw after tuning.
 
-    PyMC's own trace keeps the raw labels. Pass it to `relabel` with this callback's relabeller.
+    It works as `align` does, on the trace so far. Each time that a chain has tripled in length,
+    it looks at the whole trace again and renews the estimates. PyMC's own trace keeps the raw
+    labels: pass it to `align`, or to `relabel` with this callback's relabeller.
 
     Parameters
     ----------
-    params : tuple of str
-        The variables to relabel and monitor, by their names in the model.
+    params : tuple of str, optional
+        The variables to relabel and monitor, by their names in the model. They are sorted by
+        location. By default all, under the first chain's labels.
     relabeller : Relabeller, optional
-        ``MinimumVariance(scaled=True)`` by default. It is used, not copied.
+        One that labels every draw, from `params`. It is used, not copied.
     z, probs, log_probs : str, optional
         The variables that hold allocations and ``(n, k)`` probabilities.
 
     Attributes
     ----------
     relabeller : Relabeller
+        If none was given, a `Robust` that has the monitor's labels.
     monitor : Monitor
         It gains chains as they appear. R-hat is undefined until a second one has.
+    stale : list of str
+        The trace's variables that depend on the labels, but are not made right in the monitor.
 
     Examples
     --------
-    >>> callback = PyMCCallback(["w", "mu", "sigma"])  # then pm.sample(callback=callback)
+    >>> callback = PyMCCallback()  # then pm.sample(callback=callback)
     >>> callback.monitor.max_rhat
     nan
     """
 
     def __init__(
         self,
-        params: str | Iterable[str],
+        params: str | Iterable[str] | None = None,
         relabeller: Relabeller | None = None,
         *,
         z: str | None = None,
         probs: str | None = None,
         log_probs: str | None = None,
     ) -> None:
-        self.relabeller = MinimumVariance(scaled=True) if relabeller is None else relabeller
+        self.relabeller = Robust() if relabeller is None else relabeller
         require_relabeller(self.relabeller)
+        if relabeller is not None and params is None:
+            raise InputError("A relabeller needs params: the variables that it is to see.")
         self.monitor = Monitor()
-        self._params = [params] if isinstance(params, str) else list(params)
-        roles = {"z": z, "probs": probs, "log_probs": log_probs}
-        self._roles = {role: name for role, name in roles.items() if name is not None}
+        self.stale: list[str] = []
+        names = None if params is None else [params] if isinstance(params, str) else list(params)
+        self._said = Instructions(
+            params=names,
+            z=[] if z is None else [z],
+            probs=probs,
+            log_probs=log_probs,
+            order="keep" if names is None else "location",
+        )
+        self._recorded = None if relabeller is None else Recorded(type(relabeller))
+        self._traces: dict[int, tuple[Any, int, int]] = {}  # each with its first draw and its end
+        self._due: dict[int, int] = {}
+        self._aligner: Aligner | None = None
+        self._warned: set[str] = set()
 
     def __call__(self, trace: Any, draw: Any) -> None:
         """Take the draw that PyMC has just recorded."""
         if draw.tuning and draw.draw_idx > 0:  # the first is looked at, so that a typo fails early
             return
-        point = trace.point(len(trace) - 1)  # draw.point holds transformed values
-        if unknown := [n for n in [*self._params, *self._roles.values()] if n not in point]:
+        chain, end = draw.chain, len(trace)
+        point = trace.point(end - 1)  # draw.point holds transformed values
+        if unknown := [name for name in self._said.named if name not in point]:
             raise InputError(f"The trace has no {listed(unknown)}; it has {listed(point)}.")
-        if not draw.tuning:
-            extras = {role: point[name] for role, name in self._roles.items()}
-            out = self.relabeller.update(
-                Draw({name: point[name] for name in self._params}, **extras)
-            )
-            self.monitor._extend(draw.chain + 1)
-            self.monitor.update(out, draw.chain)
+        if draw.tuning:
+            return
+        known, first, _ = self._traces.get(chain, (trace, end - 1, end))
+        if known is not trace:
+            raise InputError("This callback has served another run of pymc.sample. Make a new one.")
+        if self._recorded is not None:
+            self._recorded.add(chain, self._permutation_of(point))
+        self._traces[chain] = trace, first, end
+        if self._aligner is None or end - first >= self._due.get(chain, 0):
+            self._due[chain] = _GROWTH * (end - first)
+            self._start_anew(sum(np.size(x) for x in point.values()))
+        else:
+            self._count(self._aligner, self._block(chain, range(end - first - 1, end - first)))
+
+    def _permutation_of(self, point: Any) -> Any:
+        said = self._said
+        extras = (
+            name and point[name] for name in (next(iter(said.z), None), said.probs, said.log_probs)
+        )
+        draw = Draw({name: point[name] for name in said.params or ()}, *extras)
+        return chosen_permutation(self.relabeller, draw, None)
+
+    def _start_anew(self, size: int) -> None:
+        lengths = {chain: end - first for chain, (_, first, end) in self._traces.items()}
+        blocks = [
+            self._block(chain, range(0, length, stride_for(length, len(lengths), size)))
+            for chain, length in sorted(lengths.items())
+        ]
+        arrays = {
+            name: np.concatenate([b.arrays[name] for b in blocks]) for name in blocks[0].arrays
+        }
+        chain, draw = np.hstack([[block.chain, block.draw] for block in blocks])
+        plan = Plan(new_sample(arrays, chain, draw), self._said, insists=self._recorded is not None)
+        aligner = Aligner(plan, max(lengths) + 1, self._recorded)
+        whole = Block(plan.sample.arrays, chain, draw, str)
+        plan.settle_names(self._recorded.label(whole) if self._recorded else None)
+        aligner.begin()
+        for block in self._replayed(lengths, max(_REPLAYED_VALUES // size, 1)):
+            self._count(aligner, block)
+        aligner.finish()
+        self._aligner, self.monitor.totals, self.stale = aligner, aligner.totals, plan.stale
+        if self._recorded is None:
+            view = View(plan, None, compares_parameters=True)
+            self.relabeller = follower_of(view, whole, aligner.sampled[plan.main])
+        if min(lengths.values()) >= _TELLING_DRAWS:
+            self._warn_of_stale(plan)
+
+    def _warn_of_stale(self, plan: Plan) -> None:
+        fresh = [n for n in plan.stale if n not in self._warned and not str(n).endswith("__")]
+        self._warned.update(fresh)
+        for message in plan.about_stale(fresh):
+            warnings.warn(message, stacklevel=1)
+
+    def _replayed(self, lengths: dict[int, int], stretch: int) -> Iterator[Block]:
+        for chain, length in lengths.items():
+            for start in range(0, length, stretch):
+                yield self._block(chain, range(start, min(start + stretch, length)))
+
+    def _block(self, chain: int, draws: range) -> Block:
+        trace, first, _ = self._traces[chain]
+        points = [trace.point(first + draw) for draw in draws]
+        arrays = {name: np.array([point[name] for point in points]) for name in points[0]}
+        return Block(
+            arrays,
+            np.full(len(draws), chain),
+            np.array(draws),
+            lambda row: f"Chain {chain}, draw {draws[row]}",
+        )
+
+    def _count(self, aligner: Aligner, block: Block) -> None:
+        permutations = aligner.renamed(aligner.label(require_usable(aligner, block)))
+        moved = applied(aligner.plan.roles, block.arrays, permutations)
+        aligner.count(block, moved, permutations, with_raw=False)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from glob import escape
@@ -19,6 +20,7 @@ from .text import BYTE_ORDER_MARK, is_gzipped, numbered_lines, reading, writing
 
 _ENTRY = re.compile(r"\s*(\S.*?)\s+(\d+)\s+(\d+)\s*$")
 _LINE = re.compile(r"(\s*\S+\s+)(\S+)(\s*)$")  # the iteration, the value, the line ending
+_LONGEST_NUMBER = 24  # characters, of one that is computed anew
 _BYTES = "latin-1"  # one character a byte, so that offsets add up
 
 
@@ -55,12 +57,22 @@ def read_index(path: Path) -> list[Entry]:
     return entries
 
 
+def pooled_paths(index: Path) -> list[Path]:
+    """Return the files beside an index that hold what JAGS pools over chains, such as pD."""
+    stem, found, ending = index.name.rpartition("index")
+    own = index.with_name(f"{stem}index0{ending}")
+    if not (found and own.exists()):
+        return []
+    return [own, *sorted(index.parent.glob(f"{escape(stem)}chain0.txt*"))]
+
+
 def chain_paths(index: Path) -> list[Path]:
     """Return the files beside an index that are named as JAGS names its chains."""
     stem, found, _ = index.name.rpartition("index")
     pattern = re.compile(rf"{re.escape(stem)}chain(\d+)\.txt(?:\.gz)?")
     matches = (pattern.fullmatch(path.name) for path in index.parent.glob(f"{escape(stem)}chain*"))
     numbered = sorted((int(match[1]), match[0]) for match in matches if match)
+    numbered = [(nth, name) for nth, name in numbered if nth or not pooled_paths(index)]
     if not found or not numbered:
         raise InputError(
             f"{index} is a CODA index, but its chain files were not found. Name them too."
@@ -79,16 +91,16 @@ class CodaChain:
         self.path, self.names, self.warm_up = path, [entry.name for entry in entries], 0
         self.origin, self._entries = str(index), entries
         self._offsets, self._longest = self._survey()
+        ((self._length, _),) = Counter(entry.length for entry in entries).most_common(1)
+        self.readable = [at for at, entry in enumerate(entries) if entry.length == self._length]
 
-    def read(self, columns: Sequence[int], count: int) -> Iterator[Rows]:
+    def count_rows(self) -> int:
+        """Return the number of draws that most variables have."""
+        return self._length
+
+    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[Rows]:
         """Yield draws. The context has the text before and after each variable's values."""
         entries = [self._entries[column] for column in columns]
-        for entry in entries:
-            if entry.length != entries[0].length:
-                raise InputError(
-                    f"{self.path}: {entry.name} has {entry.length} draws, but {entries[0].name} "
-                    f"has {entries[0].length}. Monitor both over the same iterations."
-                )
         offsets = [self._offsets[column] for column in columns]
         with self._seekable() as file:
             for start in range(0, entries[0].length, count):
@@ -98,16 +110,18 @@ class CodaChain:
                     parts.append(self._parse(file, entry.first + start, length))
                     offsets[nth] = file.tell()
                     self._require_same_iterations(parts[0][0], parts[-1][0], entry.first + start)
-                yield Rows(
+                rows = Rows(
                     list(zip(*(values for _, values, _ in parts), strict=True)),
                     lambda row, nth, at=start: entries[nth].first + at + row,  # type: ignore[misc]
                     parts,
                 )
+                chosen = [row for row in range(length) if start + row in wanted]
+                yield rows if len(chosen) == length else rows.take(chosen)
 
     @contextmanager
     def writer(self, target: Path, columns: Sequence[int]) -> Iterator[Writer]:
         """Collect each variable in its own stretch of a temporary file, then join them up."""
-        room = 2 * self._longest * self._entries[columns[0]].length
+        room = (2 * self._longest + _LONGEST_NUMBER) * self._length
         ends = {column: nth * room for nth, column in enumerate(columns)}
         starts = dict(ends)
 

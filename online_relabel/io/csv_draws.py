@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,14 @@ class CsvChain:
 
     def __init__(self, path: Path, hints: Hints, names: Sequence[str] = ()) -> None:
         with closing(numbered_lines(path)) as lines:
-            form = sniff(lines, hints, path)
+            texts = (text.removeprefix(BYTE_ORDER_MARK) for _, text in lines)
+            head = takewhile(lambda text: text.startswith("#") or not text.strip(), texts)
+            found = [(setting[1], setting[2]) for text in head if (setting := _SETTING.match(text))]
+            settings = dict(reversed(found))  # the first of each name counts
+            self._is_stan = "stan_version_major" in settings
+            self.warm_up = _leading_rows(settings, lines) if self._is_stan else 0
+        with closing(numbered_lines(path)) as lines:
+            form = sniff(lines, hints, path, groups_digits=not self._is_stan)
         self.path, self.dialect, self._header_line = path, form.dialect, form.header_line
         self.names = list(names or form.names or ())
         self.origin = f"{path}, line {self._header_line}" if form.names else str(path)
@@ -40,17 +47,16 @@ class CsvChain:
             )
         for note in form.notes:
             warnings.warn(note, stacklevel=1)
-        with closing(numbered_lines(path)) as lines:
-            head = (
-                text.removeprefix(BYTE_ORDER_MARK) for _, text in islice(lines, self._header_line)
-            )
-            found = [(setting[1], setting[2]) for text in head if (setting := _SETTING.match(text))]
-            settings = dict(reversed(found))  # the first of each name counts
-            self._is_stan = "stan_version_major" in settings
-            self.warm_up = _saved_warm_up(settings, lines) if self._is_stan else 0
+        self.readable = list(range(len(self.names)))
 
-    def read(self, columns: Sequence[int], count: int) -> Iterator[Rows]:
+    def count_rows(self) -> int:
+        """Return the number of draws."""
+        lines = islice(numbered_lines(self.path), self._header_line, None)
+        return sum(not self._is_no_row(text) for _, text in lines)
+
+    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[Rows]:
         """Yield the draws among each `count` lines. The context has each line, split if a draw."""
+        row = -1
         with closing(numbered_lines(self.path)) as lines:
             while batch := list(islice(lines, count)):
                 cells: list[Sequence[str]] = []
@@ -59,7 +65,7 @@ class CsvChain:
                 for line, text in batch:
                     if line <= self._header_line or self._is_no_row(text):
                         context.append(text)
-                    else:
+                    elif (row := row + 1) in wanted:
                         context.append(self._split(line, text))
                         cells.append([context[-1][0][column] for column in columns])
                         places.append(line)
@@ -102,8 +108,10 @@ class CsvChain:
         return cells, before, ending
 
 
-def _saved_warm_up(settings: dict[str, str], lines: Iterator[tuple[int, str]]) -> int:
-    """Count the warm-up rows by Stan's mark after them or, without adaptation, by its settings."""
+def _leading_rows(settings: dict[str, str], lines: Iterator[tuple[int, str]]) -> int:
+    """Count the rows that are no draws: by Stan's mark after them, or else by its settings."""
+    if settings.get("method") == "variational":  # the approximation's mean comes first
+        return 1
     if settings.get("save_warmup", "0").lower() not in ("1", "true"):
         return 0
     if "fixed_param" in (settings.get("algorithm", "") + settings.get("sampler_t", "")).lower():

@@ -1,136 +1,145 @@
-"""Relabelling chains on disk, a few rows at a time."""
+"""The files of one run, and which chain and draw each of their rows is."""
 
 from __future__ import annotations
 
-import shutil
-import warnings
-from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass
+import re
+from collections import Counter
+from collections.abc import Generator, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Ints
 from ..checks import InputError
-from ..monitor.monitor import Monitor
 from . import coda
-from .chain_file import ChainFile, Rows, Writer, parts_of
+from .chain_file import ChainFile, Rows
 from .csv_draws import CsvChain
-from .labellers import Batch, Streaming
-from .outputs import staged
-from .selection import Roles, Selection
+from .dialect import unquoted
 from .sniffing import Hints
+from .variables import Variables
 
-_CHUNK_CELLS = 100_000  # over all chains
+_CHUNK_CELLS = 100_000  # over all files
+_CHAIN_COLUMN = re.compile(r"\.?chain(__)?", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
+class Stretch(NamedTuple):
+    """Some rows of one file."""
+
+    file: int
+    rows: Rows
+    chain: Ints
+    draw: Ints  # from 0 in each chain; negative in the warm-up
+
+
 class ChainFiles:
-    """The chains of one run."""
+    """The chains of one run.
 
-    chains: list[ChainFile]
-    index: Path | None  # CODA's
+    Attributes
+    ----------
+    companions
+        Files that belong to the run, and hold nothing to relabel.
+    chain_names, lengths
+        Of each chain. Warm-up does not count.
+    """
+
+    def __init__(self, files: list[ChainFile], companions: list[Path], burn_in: int) -> None:
+        self.files, self.companions, self._burn_in = files, companions, burn_in
+        first = files[0]
+        self.variables = Variables(first.names, first.readable, first.origin)
+        marked = [at for at, name in enumerate(first.names) if _CHAIN_COLUMN.fullmatch(name)]
+        self._chain_column = marked[:1]
+        self._stretch = max(_CHUNK_CELLS // (len(files) * len(first.names)), 1)
+        self._chains: list[dict[str, int]] = []  # of each file, by their marks
+        self.chain_names: list[str] = []
+        self.lengths: list[int] = []
+        is_named = len({file.path.name for file in files}) == len(files) > 1
+        for file in files:
+            counts, own = self._counts(file), file.path.name if is_named else str(file.path)
+            self._chains.append({mark: len(self.lengths) + nth for nth, mark in enumerate(counts)})
+            for mark, count in counts.items():
+                where = f" of {own}" * (len(files) > 1)
+                self.chain_names.append(f"chain {mark}{where}" if len(counts) > 1 else own)
+                self.lengths.append(count - file.warm_up - burn_in)
+                if self.lengths[-1] <= 0:
+                    raise InputError(
+                        f"{file.path} has no draws after {file.warm_up + burn_in} of warm-up"
+                        f"{f' in chain {mark}' * (len(counts) > 1)}."
+                    )
 
     @property
     def paths(self) -> list[Path]:
-        """Every file that is read."""
-        return [chain.path for chain in self.chains] + ([self.index] if self.index else [])
+        """Every file of the run."""
+        return [file.path for file in self.files] + self.companions
 
-    @property
-    def stretch(self) -> int:
-        """How many lines of each chain to read at a time."""
-        return max(_CHUNK_CELLS // (len(self.chains) * len(self.chains[0].names)), 1)
+    def with_chain_column(self, columns: Sequence[int]) -> list[int]:
+        """Return the columns whose cells `read` gives when it is asked for these."""
+        return [*columns, *self._chain_column]
 
-    def select(self, roles: Roles) -> Selection:
-        """Find the variables, and warn of any that seem to have been forgotten."""
-        selection = Selection(self.chains[0], roles)
-        selection.warn_of_doubts(self.chains[0])
-        return selection
+    def read(self, columns: Sequence[int], strides: Ints | None = None) -> Generator[Stretch]:
+        """Yield all rows, the files taking turns; or only every so many draws of each chain."""
+        readers = (self._read(nth, columns, strides) for nth in range(len(self.files)))
+        for turn in zip_longest(*readers):
+            yield from (stretch for stretch in turn if stretch is not None)
+
+    def _read(self, nth: int, columns: Sequence[int], strides: Ints | None) -> Iterator[Stretch]:
+        file, chains = self.files[nth], self._chains[nth]
+        skipped, first = file.warm_up + self._burn_in, min(chains.values())
+        step = 1 if strides is None or len(chains) > 1 else int(strides[first])
+        start = skipped * (step > 1)
+        seen = np.full(len(self.lengths), start - skipped)
+        wanted = range(start, 2**62, step)
+        for rows in file.read(self.with_chain_column(columns), self._stretch, wanted):
+            chain, draw = np.full(len(rows.cells), first), np.empty(len(rows.cells), np.int64)
+            if len(chains) > 1:
+                chain[:] = [chains[unquoted(cells[-1])] for cells in rows.cells]
+            for each in np.unique(chain):
+                count = (is_own := chain == each).sum()
+                draw[is_own], seen[each] = (
+                    seen[each] + step * np.arange(count),
+                    seen[each] + step * count,
+                )
+            if strides is None:
+                yield Stretch(nth, rows, chain, draw)
+            else:
+                kept = np.flatnonzero((draw >= 0) & (draw % strides[chain] == 0))
+                yield Stretch(nth, rows.take(kept), chain[kept], draw[kept])
+
+    def _counts(self, file: ChainFile) -> dict[str, int]:
+        """Return the number of rows of each chain in a file."""
+        if not self._chain_column:
+            return {"": file.count_rows()}
+        parts = file.read(self._chain_column, self._stretch, range(2**62))
+        return Counter(unquoted(cells[0]) for rows in parts for cells in rows.cells) or {"": 0}
 
 
 def open_chains(
-    paths: Sequence[Path], burn_in: int, hints: Hints, names: Sequence[str]
+    paths: Sequence[Path], burn_in: int = 0, hints: Hints | None = None, names: Sequence[str] = ()
 ) -> ChainFiles:
     """Recognise the files' format, and check that they belong together."""
     if piped := [path for path in paths if path.exists() and not (path.is_file() or path.is_dir())]:
         raise InputError(f"{piped[0]} is not a regular file, and draws are read more than once.")
-    indices = [path for path in paths if coda.is_index(path)]
     if len({path.resolve() for path in paths}) < len(paths):
         raise InputError("A file is named twice, and would count as two chains that agree.")
+    indices = [path for path in paths if coda.is_index(path)]
+    pooled = {path.resolve() for index in indices for path in coda.pooled_paths(index)}
+    indices = [path for path in indices if path.resolve() not in pooled]
     if len(indices) > 1:
         raise InputError(f"{indices[0]} and {indices[1]} are both CODA indices. Give one run.")
-    chains: list[ChainFile]
+    files: list[ChainFile]
     if indices:
-        entries = coda.read_index(indices[0])
-        named = [path for path in paths if path != indices[0]]
-        chains = [
-            coda.CodaChain(path, indices[0], entries)
-            for path in named or coda.chain_paths(indices[0])
-        ]
+        index, entries = indices[0], coda.read_index(indices[0])
+        named = [path for path in paths if path != index and path.resolve() not in pooled]
+        files = [coda.CodaChain(path, index, entries) for path in named or coda.chain_paths(index)]
+        indices += coda.pooled_paths(index)
     else:
-        chains = [CsvChain(path, hints, names) for path in paths]
-    for chain in chains:
-        chain.warm_up += burn_in
-        for column, (ours, theirs) in enumerate(zip_longest(chain.names, chains[0].names), start=1):
+        files = [CsvChain(path, hints or Hints(), names) for path in paths]
+    for file in files:
+        for column, (ours, theirs) in enumerate(zip_longest(file.names, files[0].names), start=1):
             if ours is None or theirs is None or ours.casefold() != theirs.casefold():
                 raise InputError(
-                    f"{chain.origin}: column {column} is {ours or 'missing'}, but in "
-                    f"{chains[0].path} it is {theirs or 'missing'}. Chains need the same columns."
+                    f"{file.origin}: column {column} is {ours or 'missing'}, but in "
+                    f"{files[0].path} it is {theirs or 'missing'}. Chains need the same columns."
                 )
-    return ChainFiles(chains, indices[0] if indices else None)
-
-
-def relabel_files(
-    files: ChainFiles,
-    selection: Selection,
-    labeller: Streaming | Batch,
-    out: Path | None = None,
-    overwrite: bool = False,
-) -> tuple[Monitor, Monitor]:
-    """Return the parameters' estimates before and after relabelling; write the files to `out`."""
-    chains, columns = files.chains, selection.columns
-    raw, relabelled, seen = Monitor(len(chains)), Monitor(len(chains)), 0
-    raw._begin(selection.params)
-    relabelled._begin(selection.params)
-    relabelled._begin_labels(selection.params, labeller.method, selection.n)
-    with ExitStack() as stack:
-        writers: list[Writer] = []
-        if out is not None:
-            stage = stack.enter_context(staged(out, files.paths, overwrite))
-            writers = [stack.enter_context(c.writer(stage / c.path.name, columns)) for c in chains]
-            if files.index:
-                shutil.copyfile(files.index, stage / files.index.name)
-        for turn in zip_longest(*(parts_of(chain, columns, files.stretch) for chain in chains)):
-            for nth, (whole, warm_up, rows) in ((n, each) for n, each in enumerate(turn) if each):
-                draws = selection.usable(chains[nth], rows, labeller.compares_parameters)
-                (orders, used), seen = labeller.of_draws(nth, draws), seen + len(rows.cells)
-                values, chosen = draws.values[used], orders[used]
-                raw._add_rows(nth, np.ascontiguousarray(values[:, : selection.params.size]))
-                relabelled._add_labels(nth, chosen, selection.relabelled_z(values, chosen))
-                relabelled._add_rows(nth, selection.relabelled_params(values, chosen))
-                if writers:
-                    cells = _warm_up_cells(labeller, selection, chains[nth], warm_up)
-                    cells += selection.relabelled_cells(rows, draws, orders) if rows.cells else []
-                    writers[nth](whole._replace(cells=cells))
-        if not relabelled.counts.any():
-            raise InputError(f"All {seen:,} draws were dropped.")
-    if dropped := seen - relabelled.counts.sum():
-        warnings.warn(f"Dropped {dropped:,} of {seen:,} draws from the estimates.", stacklevel=1)
-    return raw, relabelled
-
-
-def _warm_up_cells(
-    labeller: Streaming | Batch, selection: Selection, chain: ChainFile, rows: Rows
-) -> list[Sequence[str]]:
-    """Relabel warm-up for the readers that keep it."""
-    if not rows.cells:
-        return []
-    try:
-        draws = selection.usable(chain, rows, labeller.compares_parameters)
-        return selection.relabelled_cells(rows, draws, labeller.of_warm_up(draws))
-    except InputError:  # a sampler may record anything before it has settled
-        if len(rows.cells) == 1:
-            return list(rows.cells)
-        halves = rows.split(len(rows.cells) // 2)
-        return [row for half in halves for row in _warm_up_cells(labeller, selection, chain, half)]
+    return ChainFiles(files, indices, burn_in)

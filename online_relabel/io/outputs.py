@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..checks import InputError
+from .trees import is_tree
 
 
 @contextmanager
@@ -21,6 +22,8 @@ def staged(folder: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Pa
         with TemporaryDirectory(prefix=".unfinished-", dir=folder) as stage:
             yield Path(stage)
             for name in names:
+                if (folder / name).is_dir():  # a store; it goes when the stage does
+                    (folder / name).replace(Path(stage) / f".old-{name}")
                 (Path(stage) / name).replace(folder / name)
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
@@ -33,7 +36,7 @@ def _require_free(target: Path, names: list[str], inputs: Sequence[Path], overwr
         return
     if any(target.samefile(path) for path in inputs):
         raise InputError(f"{target} is an input and will not be overwritten. Choose another --out.")
-    if not overwrite or target.is_dir():
+    if not overwrite or (target.is_dir() and not is_tree(target)):
         raise InputError(
             f"{target} exists. Choose another --out, or replace files with --overwrite."
         )

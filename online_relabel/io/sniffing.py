@@ -22,6 +22,12 @@ _DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]*,\d+([eE][-+]?\d+)?")
 _MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
 _HOLDS_A_FRACTION = re.compile(r"(?<![\w.])\d+[.,]\d")
 _ALMOST_A_NUMBER = re.compile(r"[-+<>~]?\s*\d*[.,]\d+\S*|[<>~]\s*\d+|#.*[!?]")
+_GROUPS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,]\d{3})+")
+_INDEXED = re.compile(r"\w(\[\d[\d, ]*\]|\.\d+)$")
+_UNIT = re.compile(
+    r"|[-–%]|[(\[].*[)\]]|°[CF]?|\S+/\S+|[kmcµμn]?(m|g|s|[lL]|mol|Hz|Pa)[²³23]?|min|h|days?|years?"
+    r"|units?|none|ppm"
+)
 
 
 @dataclass(frozen=True)
@@ -44,8 +50,8 @@ class Form(NamedTuple):
     notes: list[str]  # choices that the user should hear of
 
 
-def sniff(lines: Iterable[Line], hints: Hints, source: Any) -> Form:
-    """Return the form of the table that starts with these lines."""
+def sniff(lines: Iterable[Line], hints: Hints, source: Any, groups_digits: bool = True) -> Form:
+    """Return the form of a table from its first lines. Stan never `groups_digits`."""
     sample, remark = _sample(lines, hints.skip or 0, source)
     body = [text for _, text in sample[len(sample) // 2 :]]
     separator, notes = hints.separator or _separator(body, hints.decimal), list[str]()
@@ -58,13 +64,21 @@ def sniff(lines: Iterable[Line], hints: Hints, source: Any) -> Form:
     width = Counter(map(len, rows)).most_common(1)[0][0]
     rows = [cells for cells in rows if len(cells) == width]
     numeric = [at for at in range(width) if any(_is_value(dialect, cells[at]) for cells in rows)]
-    for at in numeric if hints.decimal is None else ():
+    is_shown = any(_shows_decimal_mark(dialect, cells[at]) for cells in rows for at in numeric)
+    for at in numeric if hints.decimal is None and groups_digits and not is_shown else ():
         _refuse_unclear_groups([unquoted(cells[at]) for cells in rows], source)
     first = _first_row(dialect, sample, width, numeric) if hints.skip is None else 0
     header = _header(dialect, sample, first, width, numeric, hints, source)
     if header is None and hints.header is None and first < len(sample):
         notes += _doubts_about_first_row(dialect, sample[first], rows, numeric, source)
     first = first if header is not None or first < len(sample) else 0
+    units_line = 0
+    if header and _are_units(dialect, sample[header - 1][1], sample[header][1], width):
+        (units_line, _), header = sample.pop(header), header - 1
+        notes.append(
+            f"{source}: line {units_line} was taken for units. If it has the names, say "
+            f"--skip {units_line - 1}."
+        )
     above = sample[: first if header is None else header]
     if above:
         notes.append(
@@ -77,7 +91,7 @@ def sniff(lines: Iterable[Line], hints: Hints, source: Any) -> Form:
             names.insert(0, "")
         elif len(names) == width - 1 and not any(cells[-1].strip() for cells in rows):
             names.append("")  # each row ends in a separator
-        return Form(dialect, names, len(names), sample[header][0], notes)
+        return Form(dialect, names, len(names), units_line or sample[header][0], notes)
     names = dialect.split_names(remark.lstrip("# "))  # as numpy.savetxt writes a header
     is_header = len(names) == width and not above and hints.header is None
     return Form(
@@ -186,6 +200,23 @@ def _with_decimal(separator: str, body: list[str], hints: Hints, source: Any) ->
     return Dialect(separator, ",", is_certain=any("." in cell for cell in commas))
 
 
+def _shows_decimal_mark(dialect: Dialect, cell: str) -> bool:
+    """Tell whether a cell such as 0.125 or 12.5 shows that the file's mark is the decimal one."""
+    text = unquoted(cell)
+    return dialect.decimal in text and _is_value(dialect, text) and not _GROUPS.fullmatch(text)
+
+
+def _are_units(dialect: Dialect, upper: str, lower: str, width: int) -> bool:
+    """Tell whether the line above the rows holds units, and the one above that the names."""
+    names, units = dialect.split_names(upper), dialect.split_names(lower)
+    if not (len(names) == len(units) == width == len(set(names)) and all(names[1:]) and any(names)):
+        return False
+    are_indexed = [any(_INDEXED.search(name) for name in line) for line in (names, units)]
+    if are_indexed[1] or any(dialect.number(name) is not None for name in names if name):
+        return False
+    return are_indexed[0] or len(set(units)) < width or all(map(_UNIT.fullmatch, units))
+
+
 def _refuse_unclear_groups(cells: list[str], source: Any) -> None:
     """Refuse a column like 769, 2.023, 1.480, whose marks may group thousands."""
     marked = [cell for cell in cells if "." in cell or "," in cell]
@@ -263,6 +294,8 @@ def _header(
         if is_numbering and dialect.decimal in sample[-1][1]:
             raise InputError(doubt)
         return None
+    if nth and _are_units(dialect, sample[nth - 1][1], text, width):
+        return nth
     has_number = any(_is_value(dialect, names[at]) for at in numeric if at < len(names))
     is_under_header = nth > 0 and len(dialect.split_names(sample[nth - 1][1])) == len(names)
     if any(map(_ALMOST_A_NUMBER.fullmatch, names)) or (

@@ -1,10 +1,10 @@
-"""From column names such as ``A.1.2`` and ``A[1,2]`` to arrays and their component axes."""
+"""From column names such as ``A.1.2`` and ``A[1,2]`` to arrays."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 import numpy as np
@@ -12,83 +12,66 @@ import numpy as np
 from ..arrays import Ints
 from ..checks import InputError, listed
 
-_INDEXED = re.compile(r"(.+?)((?:\.\d+)+\.?|(?:\[\s*\d+\s*(?:,\s*\d+\s*)*\])+)")
+# Stan writes the slots of a tuple as :1 and :2, and the parts of a complex number by name.
+_INDEXED = re.compile(
+    r"(.+?)((?:\.\d+(?::\d+)*)+(?:\.real|\.imag|\.)?|(?:\[\s*\d+\s*(?:,\s*\d+\s*)*\])+)"
+)
+_PART = re.compile(r":\d+|\.real|\.imag")
 
 
 class Variables:
-    """The variables that a file's columns make up."""
+    """The variables that some of a file's columns make up.
 
-    def __init__(self, names: Sequence[str], source: str) -> None:
+    Attributes
+    ----------
+    grids : dict of str to ndarray
+        The column of each element, in the variable's shape. Each part of a tuple or of a complex
+        number is a variable, and so is each column of an array that has holes.
+    """
+
+    def __init__(self, names: Sequence[str], columns: Iterable[int], source: str) -> None:
         self._source = source
-        self._elements: dict[str, list[tuple[tuple[int, ...], int]]] = {}
-        for column, name in enumerate(names):
-            match = _INDEXED.fullmatch(name)
-            index = tuple(map(int, re.findall(r"\d+", match[2]))) if match else ()
-            self._elements.setdefault(match[1].strip() if match else name, []).append(
-                (index, column)
-            )
+        elements: dict[str, list[tuple[tuple[int, ...], int]]] = {}
+        for column in columns:
+            name, index = names[column], ()
+            if match := _INDEXED.fullmatch(name):
+                name = match[1].strip() + "".join(_PART.findall(match[2]))
+                index = tuple(map(int, re.findall(r"\d+", _PART.sub("", match[2]))))  # type: ignore[assignment]
+            elements.setdefault(name, []).append((index, column))
+        self.grids: dict[str, Ints] = {}
+        self._broken = set()
+        for name, own in elements.items():
+            if (grid := _grid(own)) is not None:
+                self.grids[name] = grid
+                continue
+            self._broken.add(name.casefold())
+            for _, column in own:
+                alias = f"{names[column]} (column {column + 1})"
+                self.grids[alias if names[column] in self.grids else names[column]] = np.array(
+                    column
+                )
 
-    def columns(self, name: str) -> Ints:
-        """Return the column of each element of a variable, in its shape."""
-        alike = [own for own in self._elements if own.casefold() == name.casefold()]
-        name = alike[0] if len(alike) == 1 else name
-        if name not in self._elements:
-            close = get_close_matches(name, self._elements, n=1)
-            hint = (
-                f"Did you mean {close[0]!r}?"
-                if close
-                else f"It has {listed([*self._elements][:30])}."
-            )
-            raise InputError(f"{self._source}: there is no variable {name!r}. {hint}")
-        columns = self._grid(name)
-        if columns is None:
+    def named(self, name: str) -> list[str]:
+        """Return the variable of this name, in any letter case, or the parts that it has."""
+        if name.casefold() in self._broken:
             raise InputError(
                 f"{self._source}: the columns of {name!r} do not fill an array once. "
                 "An element is missing or repeated."
             )
-        return columns
-
-    def others(self, named: Sequence[str]) -> dict[str, Ints]:
-        """Return the columns of the whole arrays that are not among `named`."""
-        taken = {int(self.columns(name).flat[0]) for name in named}
-        rest = [name for name, cells in self._elements.items() if min(cells)[1] not in taken]
-        grids = {name: self._grid(name) for name in rest}
-        return {name: grid for name, grid in grids.items() if grid is not None and grid.ndim}
-
-    def _grid(self, name: str) -> Ints | None:
-        indices, columns = zip(*sorted(self._elements[name]), strict=True)
-        if len({len(index) for index in indices}) > 1 or len(set(indices)) < len(indices):
-            return None
-        first = 0 if any(0 in index for index in indices) else 1  # ArviZ counts from 0
-        shape = [max(along) + 1 - first for along in zip(*indices, strict=True)]
-        return np.reshape(columns, shape) if math.prod(shape) == len(columns) else None
+        for spelt in str, str.casefold, lambda own: _PART.sub("", own):
+            if found := [own for own in self.grids if spelt(own) == spelt(name)]:
+                if spelt is str.casefold and len(found) == 1:  # it is reported as it was asked for
+                    self.grids = {name if own in found else own: x for own, x in self.grids.items()}
+                return [name] if name in self.grids else found
+        close = get_close_matches(name, self.grids, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"It has {listed([*self.grids][:30])}."
+        raise InputError(f"{self._source}: there is no variable {name!r}. {hint}")
 
 
-def component_axes(
-    shapes: Mapping[str, tuple[int, ...]], given: Mapping[str, tuple[int, ...]], source: str
-) -> tuple[int, dict[str, tuple[int, ...]]]:
-    """Return k, and each variable's component axes: those given, or else all of length k."""
-    for name, axes in given.items():
-        if name not in shapes or any(axis >= len(shapes[name]) for axis in axes):
-            known = f"its shape is {shapes[name]}" if name in shapes else "it is not in --params"
-            raise InputError(f"{source}: --axes gives {name!r} the axes {axes}, but {known}.")
-    unsettled = sorted(
-        (n for n in shapes if shapes[n] and n not in given), key=lambda n: len(shapes[n])
-    )
-    lengths = [(name, shapes[name][axes[0]]) for name, axes in given.items() if axes]
-    lengths += [(name, shapes[name][0]) for name in unsettled]
-    if not lengths:
-        raise InputError(f"{source}: none of {listed(shapes)} has a value for each component.")
-    first, k = lengths[0]
-    found = {
-        name: given.get(name, tuple(axis for axis, size in enumerate(shape) if size == k))
-        for name, shape in shapes.items()
-    }
-    for name, shape in shapes.items():
-        if (name in unsettled and not found[name]) or any(shape[a] != k for a in found[name]):
-            raise InputError(
-                f"{source}: {first!r} has {k} components, but {name!r} has shape {shape}. "
-                f"Leave it out of --params, name it with --z if it holds allocations, or mark it "
-                f"as shared with --axes {name}="
-            )
-    return k, found
+def _grid(elements: list[tuple[tuple[int, ...], int]]) -> Ints | None:
+    indices, columns = zip(*sorted(elements), strict=True)
+    if len({len(index) for index in indices}) > 1 or len(set(indices)) < len(indices):
+        return None
+    first = 0 if any(0 in index for index in indices) else 1  # ArviZ counts from 0
+    shape = [max(along) + 1 - first for along in zip(*indices, strict=True)]
+    return np.reshape(columns, shape) if math.prod(shape) == len(columns) else None

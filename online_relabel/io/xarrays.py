@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Ints
 from ..checks import InputError, listed
 from ..extras import optional
@@ -24,10 +26,7 @@ def arrays_and_axes(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return the variables as (chain, draw, ...) arrays, and where `dims` stand in each."""
     posterior = _posterior(draws)
-    if missing := [name for name in (*_LEADING, *(dims or ())) if name not in posterior.dims]:
-        raise InputError(
-            f"The draws have no dimension {listed(missing)}; they have {listed(posterior.dims)}."
-        )
+    _require_dims(posterior, dims or ())
     arrays, axes = {}, {}
     for name, array in posterior.data_vars.items():
         if set(_LEADING) <= set(array.dims):
@@ -48,22 +47,71 @@ def is_chained_array(draws: Any) -> bool:
     return "DataArray" in _class_names(draws) and set(_LEADING) <= set(draws.dims)
 
 
-def replaced(draws: Any, arrays: Mapping[str, Any]) -> Any:
-    """Return a copy of `draws` with these (chain, draw, ...) arrays in its posterior."""
-    posterior = _posterior(draws).copy()
-    for name, array in arrays.items():
-        old = posterior[name].variable
-        order = _leading_first(old.dims)
-        posterior[name] = old.copy(data=array.transpose([order.index(a) for a in range(old.ndim)]))
-    kinds = _class_names(draws)
-    if "Dataset" in kinds:
-        return posterior
-    if "InferenceData" in kinds:
-        groups = {group: draws[group] for group in draws.groups()}
-        return type(draws)(attrs=draws.attrs, **(groups | {"posterior": posterior}))
-    out = draws.copy()
-    out.children.get("posterior", out).dataset = posterior
-    return out
+def has_chains(draws: Any) -> bool:
+    """Tell whether `draws` is an xarray or ArviZ object that holds whole chains."""
+    if "Dataset" in _class_names(draws) or "DataArray" in _class_names(draws):
+        return bool(set(_LEADING) & set(draws.dims))
+    return is_labelled(draws)
+
+
+class Groups:
+    """The posterior of an xarray or ArviZ object, and the groups that go with it draw by draw.
+
+    Attributes
+    ----------
+    arrays, dims : dict
+        Each variable as (chain, draw, ...), and its other dimensions. One whose name an earlier
+        group has taken is named "group/name".
+    followers : set
+        Those that are not the posterior's.
+    unpaired : list
+        The groups that have chains and draws, but not the posterior's.
+    """
+
+    def __init__(self, draws: Any, required: Sequence[str]) -> None:
+        self._draws, posterior = draws, _posterior(draws)
+        _require_dims(posterior, required)
+        self._groups = {"posterior": posterior} | _other_groups(draws)
+        self._homes: dict[str, tuple[str, Any]] = {}
+        self.arrays: dict[str, Any] = {}
+        self.dims: dict[str, list[str]] = {}
+        self.unpaired = []
+        for group, dataset in self._groups.items():
+            if not all(np.array_equal(dataset[dim], posterior[dim]) for dim in _LEADING):
+                self.unpaired.append(group)
+                continue
+            for name, array in dataset.data_vars.items():
+                is_wanted = group != "sample_stats" or name in ("lp", "permutation")
+                if is_wanted and set(_LEADING) <= set(array.dims):
+                    key = (
+                        f"{group}/{name}" if name in self.arrays or name == "permutation" else name
+                    )
+                    self._homes[key] = group, name
+                    self.arrays[key] = array.to_numpy().transpose(_leading_first(array.dims))
+                    self.dims[key] = [dim for dim in array.dims if dim not in _LEADING]
+        self.followers = {key for key, (group, _) in self._homes.items() if group != "posterior"}
+
+    def replaced(self, arrays: Mapping[str, Any]) -> Any:
+        """Return a copy of the object with these arrays in their places."""
+        changed = {"posterior": self._groups["posterior"].copy()}
+        for key, array in arrays.items():
+            group, name = self._homes[key]
+            dataset = changed.setdefault(group, self._groups[group].copy())
+            old = dataset[name].variable
+            order = _leading_first(old.dims)
+            dataset[name] = old.copy(
+                data=array.transpose([order.index(a) for a in range(old.ndim)])
+            )
+        draws, kinds = self._draws, _class_names(self._draws)
+        if "Dataset" in kinds:
+            return changed["posterior"]
+        if "InferenceData" in kinds:
+            groups = {group: draws[group] for group in draws.groups()}
+            return type(draws)(attrs=draws.attrs, **(groups | changed))
+        out = draws.copy()
+        for group, dataset in changed.items():
+            out.children.get(group, out).dataset = dataset
+        return out
 
 
 def to_arviz(layout: Layout, draws: Mapping[str, Any], permutations: Ints) -> Any:
@@ -92,6 +140,28 @@ def _posterior(draws: Any) -> Any:
     if "InferenceData" in kinds and "posterior" in draws.groups():
         return draws.posterior
     raise InputError(f"The {type(draws).__name__} has no 'posterior' group.")
+
+
+def _other_groups(draws: Any) -> dict[str, Any]:
+    """Return the groups with chains and draws, but for the prior's and the warm-up's."""
+    kinds, groups = _class_names(draws), {}
+    if "InferenceData" in kinds:
+        groups = {group: draws[group] for group in draws.groups()}
+    elif "DataTree" in kinds and "posterior" in draws.children:
+        groups = {group: node.to_dataset() for group, node in draws.children.items()}
+    return {
+        group: dataset
+        for group, dataset in groups.items()
+        if group != "posterior" and "prior" not in group and "warmup" not in group
+        if set(_LEADING) <= set(dataset.dims)
+    }
+
+
+def _require_dims(posterior: Any, dims: Sequence[str]) -> None:
+    if missing := [name for name in (*_LEADING, *dims) if name not in posterior.dims]:
+        raise InputError(
+            f"The draws have no dimension {listed(missing)}; they have {listed(posterior.dims)}."
+        )
 
 
 def _leading_first(dims: Sequence[str]) -> list[int]:

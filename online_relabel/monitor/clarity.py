@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints, ints
 from ..compiling import kernel
-from ..layout import Layout, are_weights
+from .components import Components
+from .statistics import Statistics
+from .summary import percent
 
 # A chain's label counts are (3, k). Of the last row only the first entry is used.
 _PREVIOUS, _EMPTY, _SWITCHES = range(3)
 
-_APART = 3.0  # sds between two labels' values; folding one normal in two leaves 1.3 to 2.5
+APART = 3.0  # sds between two labels' values; folding one normal in two leaves 1.3 to 2.5
 _SHARING = 0.3  # the cosine between two labels' classification probabilities
-_OFTEN = 0.05
+_OFTEN, _NEARLY_ALWAYS = 0.05, 0.75
+_SMALL, _TINY = 0.25, 0.02  # a weight: against that of a typical observation's component; outright
+_AS_THE_PRIOR = 10  # times the least sd of any label
+_MOST_PAIRS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,39 +32,54 @@ class Clarity:
     Attributes
     ----------
     switched : float
-        The share of draws whose permutation differs from that of the chain's draw before.
+        The share of draws whose permutation differs from that of the chain's draw before; NaN if
+        the draws came without permutations.
     empty : ndarray of shape (k,)
         The share of draws in which each component had no observation; NaN without allocations.
     confused : list of (int, int)
         The pairs of components that cannot be told apart: weights aside, no parameter's means are
         three standard deviations apart and, if allocations are known, the two claim the same
         observations.
+    unused : list of int
+        The components that are nearly always empty. They are in no confused pair.
     """
 
     switched: float
     empty: Floats
     confused: list[tuple[int, int]]
+    unused: list[int] = field(default_factory=list)
 
 
 @dataclass
 class LabelRecord:
     """What is counted of the labels of relabelled draws."""
 
-    layout: Layout
+    components: Components
     method: Any  # the relabeller's class, if it is known
     counts: list[Ints]  # of each chain
     allocations: Ints | None  # (n, k): how often each observation had each label
+    has_permutations: bool = True
+    # Whoever holds draws can look further: are two components' positions apart in these chains?
+    are_apart: Callable[[Ints, Ints, Sequence[int]], bool] | None = None
 
-    def add(self, chain: int, seen: int, permutation: Ints, z: Ints | None) -> None:
-        """Count a draw, given by its checked permutation and relabelled allocations."""
-        sizes = np.empty(0)
-        if z is None or self.allocations is None or z.size != len(self.allocations):
-            self.allocations = None  # shares need every draw
-        else:
-            self.allocations[np.arange(z.size), z] += 1
-            sizes = np.empty(len(permutation))
-            sizes[permutation] = np.bincount(z, minlength=len(permutation))
-        add(self.counts[chain], seen, permutation, sizes)
+    def add(self, chain: int, seen: int, permutations: Ints | None, z: Ints | None) -> None:
+        """Count draws, given by checked (m, k) permutations and (m, n) relabelled allocations."""
+        if z is None or self.allocations is None or z.shape[1] != len(self.allocations):
+            self.allocations = z = None  # shares need every draw
+        k = self.components.k
+        if permutations is None:
+            self.has_permutations = False
+            if z is None:
+                return
+            permutations = np.tile(np.arange(k), (len(z), 1))
+        _add_rows(
+            self.counts[chain],
+            seen,
+            permutations,
+            np.empty((len(permutations), 0), np.int64) if z is None else z,
+            np.empty((0, k), np.int64) if self.allocations is None else self.allocations,
+            np.empty(0 if z is None else k),
+        )
 
     def add_chains(self, other: LabelRecord, first: int) -> None:
         """Take in another record, whose chains are these from `first` on."""
@@ -67,6 +87,14 @@ class LabelRecord:
         ours, theirs = self.allocations, other.allocations
         is_alike = ours is not None and theirs is not None and ours.shape == theirs.shape
         self.allocations = ours + theirs if is_alike else None  # type: ignore[operator]
+        self.has_permutations &= other.has_permutations
+
+
+def new_record(components: Components, method: Any, chains: int, n: int | None) -> LabelRecord:
+    """Return the record of no draws. Those to come allocate n observations, or none."""
+    counts = [new_label_counts(components.k) for _ in range(chains)]
+    allocations = None if n is None else np.zeros((n, components.k), np.int64)
+    return LabelRecord(components, method, counts, allocations)
 
 
 def new_label_counts(k: int) -> Ints:
@@ -86,64 +114,137 @@ def add(counts: Ints, seen: int, permutation: Ints, sizes: Floats) -> None:
     counts[_SWITCHES, 0] += has_switched & (seen > 0)
 
 
-def assess(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> Clarity:
-    """Sum up a record, given the chains' lengths and the flat estimates."""
-    counts, allocations, layout = np.array(record.counts), record.allocations, record.layout
-    positions = layout.deciding_positions(layout.unpack(mean), None)
-    if (is_weight := are_weights(mean[positions])).sum() == 1 < len(is_weight):
-        positions = positions[:, ~is_weight]  # a large and a small share of one cluster are twins
-    k, means, sds, steps = layout.k, mean[positions], sd[positions], (lengths - 1).clip(0).sum()
-    empty, sharing = np.full(k, np.nan), np.ones((k, k))
-    if allocations is not None:
-        empty = counts[:, _EMPTY].sum(axis=0) / lengths.sum()
-        products = np.einsum("ij,il->jl", allocations, allocations, dtype=np.float64)
+@kernel
+def _add_rows(
+    counts: Ints, seen: int, permutations: Ints, z: Ints, allocations: Ints, sizes: Floats
+) -> None:
+    for row in range(len(permutations)):
+        for label in range(len(sizes)):
+            sizes[label] = 0.0
+        for i in range(len(allocations)):
+            allocations[i, z[row, i]] += 1
+            sizes[permutations[row, z[row, i]]] += 1.0
+        add(counts, seen + row, permutations[row], sizes)
+
+
+def empty_shares(record: LabelRecord, lengths: Ints) -> Floats:
+    """Return the share of draws in which each component had no observation."""
+    if record.allocations is None:
+        return np.full(record.components.k, np.nan)
+    return np.array(record.counts)[:, _EMPTY].sum(axis=0) / lengths.sum()  # type: ignore[no-any-return]
+
+
+def unused(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> list[int]:
+    """Return the components that are nearly always empty, by the best sign that there is."""
+    components = record.components
+    weights, positions = components.weights(mean), components.positions()
+    if record.allocations is not None and len(record.allocations) >= 5 * components.k:
+        is_unused = empty_shares(record, lengths) >= _NEARLY_ALWAYS
+    elif weights is not None:
+        share = mean[weights]
+        is_unused = (share < _SMALL * share @ share) & (share < np.fmax(2 * sd[weights], _TINY))
+    else:
+        sds = sd[positions][:, (sd[positions] > 0).all(axis=0)]
+        is_wide = sds > _AS_THE_PRIOR * sds.min(axis=0)
+        is_unused = is_wide.any(axis=1) & (2 * is_wide.sum(axis=1) >= sds.shape[1])
+        is_unused &= _are_alike(mean[positions], sd[positions]).any(axis=1)
+    return np.flatnonzero(is_unused).tolist()
+
+
+def assess(
+    record: LabelRecord,
+    lengths: Ints,
+    found: Statistics,
+    chains: Sequence[int],
+    left_out: list[int],
+) -> Clarity:
+    """Sum up a record, given the statistics of some chains and the `unused` components."""
+    components, mean, sd = record.components, found.mean, found.sd
+    positions, weights = components.positions(), components.weights(mean)
+    if weights is not None and positions.shape[1] > 1:
+        # A large and a small share of one cluster are twins.
+        positions = positions[:, positions[0] != weights[0]]
+    positions = positions[:, np.isfinite(mean[positions]).all(axis=0)]
+    is_confused = np.triu(_are_alike(mean[positions], sd[positions])) & bool(positions.size)
+    is_confused[left_out] = is_confused[:, left_out] = False
+    if record.allocations is not None:
+        products = np.einsum("ij,il->jl", record.allocations, record.allocations, dtype=np.float64)
         sizes = np.sqrt(products.diagonal().clip(1))
-        sharing = products / np.outer(sizes, sizes)
+        is_confused &= products / np.outer(sizes, sizes) > _SHARING
     confused = [
         (a, b)
-        for a, b in combinations(range(k), 2)
-        if sharing[a, b] > _SHARING
-        and (np.abs(means[a] - means[b]) <= _APART * np.hypot(sds[a], sds[b])).all()
+        for a, b in np.argwhere(is_confused).tolist()
+        if not _differ_off_diagonal(components, a, b, mean, sd)
+        and not (record.are_apart and record.are_apart(positions[a], positions[b], chains))
     ]
-    switched = counts[:, _SWITCHES, 0].sum() / steps if steps else np.nan
-    return Clarity(float(switched), empty, confused)
+    steps = (lengths - 1).clip(0).sum() * record.has_permutations
+    switched = np.array(record.counts)[:, _SWITCHES, 0].sum() / steps if steps else np.nan
+    return Clarity(float(switched), empty_shares(record, lengths), confused, left_out)
+
+
+def _are_alike(means: Floats, sds: Floats) -> Any:
+    """Return (k, k): whether two different components are close in all their (k, p) values."""
+    rows = [
+        (np.abs(own - means) <= APART * np.hypot(sd, sds)).all(axis=1)
+        for own, sd in zip(means, sds, strict=True)
+    ]
+    return np.array(rows) & ~np.eye(len(means), dtype=bool)
+
+
+def _differ_off_diagonal(components: Components, a: int, b: int, mean: Floats, sd: Floats) -> bool:
+    swap = np.arange(components.k)
+    swap[[a, b]] = b, a
+    pairs = ((g.positions, g.reordered(swap)) for g in components.grids if len(g.axes) > 1)
+    return any((np.abs(mean[x] - mean[y]) > APART * np.hypot(sd[x], sd[y])).any() for x, y in pairs)
 
 
 def remarks(clarity: Clarity, method: Any, first: int) -> tuple[list[str], list[str]]:
     """Return notes and warnings in plain words. `method` is the relabeller's class, if known."""
     name, notes, warnings = getattr(method, "__name__", ""), [], []
-    if clarity.switched >= 0 and name != "Identity":
-        notes.append(f"The sampler's labels switched in {_percent(clarity.switched)} of the draws.")
-    if often := np.flatnonzero(clarity.empty >= _OFTEN).tolist():
-        shares = ", ".join(f"{label + first} ({_percent(clarity.empty[label])})" for label in often)
+    if clarity.unused:
+        notes.append(
+            f"Components that are nearly always empty: {_runs(clarity.unused, first)}. Their "
+            "estimates are mostly the prior's, and do not count in the verdict."
+        )
+    often = [j for j in np.flatnonzero(clarity.empty >= _OFTEN) if j not in clarity.unused]
+    is_misled = getattr(method, "_compares_parameters", False) and name != "Robust"
+    misled = (
+        f"An empty component can land anywhere, which misleads {name} and biases other "
+        "components too. YaoLi and ECR are not misled."
+    )
+    if often:
+        shares = ", ".join(f"{label + first} ({percent(clarity.empty[label])})" for label in often)
         advice = "The estimates of these are partly the prior's, and k may be too large."
-        if getattr(method, "_compares_parameters", False):
-            advice = (
-                f"An empty component can land anywhere, which misleads {name} and biases other "
-                "components too. YaoLi and ECR are not misled."
-            )
-        warnings.append(f"Components that are often empty: {shares}. {advice}")
+        warnings.append(
+            f"Components that are often empty: {shares}. {misled if is_misled else advice}"
+        )
+    elif clarity.unused and is_misled:
+        warnings.append(f"{misled} With parameters alone, use Robust.")
     if clarity.confused:
-        pairs = "; ".join(f"{a + first} and {b + first}" for a, b in clarity.confused)
+        pairs = "; ".join(f"{a + first} and {b + first}" for a, b in clarity.confused[:_MOST_PAIRS])
+        if (more := len(clarity.confused) - _MOST_PAIRS) > 0:
+            pairs += f"; and {more} more pairs"
         advice = "Their labels are partly arbitrary, so do not read much into their own estimates."
-        if spares := ", ".join(str(label + first) for label in _spares(clarity.confused)):
-            advice += f" Torn between clusters, as when k is too large: {spares}."
+        if torn := _runs(_torn(clarity.confused), first):
+            advice += f" Torn between clusters, as when k is too large: {torn}."
         if name in ("Identity", "OrderConstraint"):
-            advice += " Another method, such as YaoLi, may separate them."
+            advice += " Another method, such as YaoLi or Robust, may separate them."
         warnings.append(f"Components that cannot be told apart: {pairs}. {advice}")
     return notes, warnings
 
 
-def _spares(confused: list[tuple[int, int]]) -> list[int]:
+def _runs(labels: list[int], first: int) -> str:
+    """Return sorted labels as in "1, 4 to 9"."""
+    runs = np.split(np.add(labels, first), np.flatnonzero(np.diff(labels) > 1) + 1)
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 3 else ", ".join(map(str, run)) for run in runs
+    )
+
+
+def _torn(confused: list[tuple[int, int]]) -> list[int]:
     """Return the labels that are confused with two that are distinct from each other."""
     partners: dict[int, set[int]] = {}
     for a, b in confused:
         partners.setdefault(a, {a}).add(b)
         partners.setdefault(b, {b}).add(a)
     return sorted(a for a, own in partners.items() if any(own - partners[b] for b in own))
-
-
-def _percent(share: float) -> str:
-    if 0 < share < 1e-4:
-        return "under 0.01%"
-    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"

@@ -3,33 +3,31 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..packing import Packing
 from . import clarity
-from .clarity import Clarity, LabelRecord
+from .clarity import Clarity
 from .statistics import Statistics
-from .summary import Column, Report, count_column, rhat_column, value_column
+from .summary import Column, Report, count_column, format_rhat, percent, rhat_column, value_column
+from .totals import Totals
+from .verdict import Verdict, judge
 
-_HIGH_RHAT, _LOW_ESS = 1.05, 100
+_LOW_ESS = 100
+LOG_POSTERIOR_NAMES = ("lp__", "lp", "logp", "log_posterior", "log_prob")
 
 
 class Estimates:
     """Estimates over every draw so far, which can be read at any time."""
 
-    _packing: Packing | None
-    _moments: Sequence[Floats]  # of each chain
-    _counts: Ints
-    _labels: LabelRecord | None = None
+    totals: Totals
 
     @property
     def counts(self) -> Ints:
         """The number of draws of each chain."""
-        return self._counts.copy()
+        return self.totals.counts.copy()
 
     @property
     def mean(self) -> dict[str, Any]:
@@ -84,15 +82,25 @@ class Estimates:
     def clarity(self) -> Clarity | None:
         """How often labels switched and components were empty, and which cannot be told apart.
 
-        It has ``switched``, ``empty`` and ``confused``, and is None without relabelled draws.
+        It has ``switched``, ``empty``, ``confused`` and ``unused``, and is None without draws that
+        have components.
         """
-        if self._labels is None or not self._counts.any():
+        if not (self.totals.labels and self.totals.counts.any()):
             return None
-        found = self._statistics()
-        return clarity.assess(self._labels, self._counts, found.mean, found.sd)
+        return self._verdict().clarities[0]
+
+    @property
+    def trusted(self) -> bool:
+        """False if the chains disagree, or components that hold data cannot be told apart."""
+        return bool(self.totals.counts.any()) and self._verdict().trusted
+
+    @property
+    def odd_chains(self) -> list[int]:
+        """The chains that sit in another mode than the rest, counted from 0."""
+        return self._verdict().odd_chains if self.totals.counts.any() else []
 
     def summary(self) -> str:
-        """Return a table of the estimates and diagnostics, with warnings in plain words."""
+        """Return a table of the estimates and diagnostics, with a verdict in plain words."""
         return self._report().as_text()
 
     def _repr_html_(self) -> str:
@@ -100,55 +108,97 @@ class Estimates:
 
     def _report(self, first: int = 0) -> Report:
         """Return all that a summary says. Elements are numbered from `first`."""
-        if self._packing is None or not self._counts.any():
+        packing = self.totals.packing
+        if packing is None or not self.totals.counts.any():
             return Report("No draws yet.")
-        found = self._statistics()
+        found, verdict, shown = self._statistics(), self._verdict(), self._shown()
+        names = Column("", [packing.name_at(position, first) for position in shown])
+        sd, mcse = found.sd[shown], found.mcse[shown]
         columns = [
-            value_column("mean", found.mean, found.sd),
-            value_column("sd", found.sd, found.sd),
-            *self._interval_columns(found.sd),
-            value_column("MCSE", found.mcse, found.mcse, digits=2),
-            count_column("ESS", found.ess),
-            rhat_column("R-hat", found.rhat),
-            rhat_column("split R-hat", found.split_rhat),
+            names,
+            value_column("mean", found.mean[shown], sd),
+            value_column("sd", sd, sd),
+            *self._interval_columns(sd),
+            value_column("MCSE", mcse, mcse, digits=2),
+            count_column("ESS", found.ess[shown]),
+            rhat_column("R-hat", found.rhat[shown]),
+            rhat_column("split R-hat", found.split_rhat[shown]),
         ]
-        names = [self._packing.name_at(position, first) for position in range(self._packing.size)]
-        report = Report(self._lengths(), [Column("", names), *columns], [], self._warnings())
-        if self._labels is not None and (labels := self.clarity) is not None:
-            report.notes, doubts = clarity.remarks(labels, self._labels.method, first)
-            report.warnings += doubts
+        chains = self._chain_names(first)
+        report = Report(self._lengths(), columns, self._notes(verdict, first))
+        report.warnings = verdict.warnings(chains) or self._about_ess()
+        for nth, (record, each) in enumerate(
+            zip(self.totals.labels, verdict.clarities, strict=True)
+        ):
+            notes, doubts = clarity.remarks(each, record.method, first)
+            which = f"Label set {nth + 1}: " * (len(verdict.clarities) > 1)
+            report.notes += [which + note for note in notes]
+            report.warnings += [which + doubt for doubt in doubts]
+        report.warnings += self.totals.warnings
+        report.notes.append(
+            f"Verdict: {'' if verdict.trusted else 'not '}trusted: {verdict.reason}."
+        )
+        if verdict.odd_chains:
+            rest = self.totals.statistics(verdict.other_chains)
+            report.appendix = Report(
+                f"Without {', '.join(chains[chain] for chain in verdict.odd_chains)}; largest "
+                f"R-hat {format_rhat(verdict.rhat_without)}",
+                [
+                    names,
+                    value_column("mean", rest.mean[shown], rest.sd[shown]),
+                    value_column("sd", rest.sd[shown], rest.sd[shown]),
+                    rhat_column("R-hat", rest.rhat[shown]),
+                ],
+            )
         return report
+
+    def _verdict(self) -> Verdict:
+        return judge(self.totals, self._heights)
+
+    def _heights(self) -> Floats | None:
+        """Return each chain's mean log posterior, but for a constant, if it is known."""
+        packing = self.totals.packing
+        for name in LOG_POSTERIOR_NAMES:
+            if packing is not None and packing.shapes.get(name) == ():
+                return self._statistics().by_chain.means[:, packing.spans[name].start]
+        return None
+
+    def _shown(self) -> Ints:
+        """Return the positions of the values that the table lists."""
+        return np.arange(self.totals.moments[0].shape[-1])
+
+    def _chain_names(self, first: int) -> list[str]:
+        return [f"chain {chain + first}" for chain in range(len(self.totals.counts))]
 
     def _interval_columns(self, sd: Floats) -> list[Column]:
         """Return none: quantiles need draws."""
         return []
 
-    def _warnings(self) -> list[str]:
-        if self.max_rhat > _HIGH_RHAT:
-            return [
-                f"Not converged: the chains disagree (R-hat {self.max_rhat:.3f}), so these "
-                "estimates are not reliable. They may need more draws, or sit in different modes."
-            ]
-        if self.max_split_rhat > _HIGH_RHAT:
-            return [
-                "Not converged: the first and second halves of the draws disagree (split R-hat "
-                f"{self.max_split_rhat:.3f}). Use a longer burn-in, or more draws."
-            ]
-        if self.min_ess < _LOW_ESS:
-            return [
-                f"Too few draws to judge convergence: they are worth {self.min_ess:.0f} "
-                "independent ones. Make more."
-            ]
-        return []
+    def _notes(self, verdict: Verdict, first: int) -> list[str]:
+        """Return what is said first under the table."""
+        return [
+            f"The sampler's labels switched in {percent(each.switched)} of the draws."
+            for record, each in zip(self.totals.labels, verdict.clarities, strict=True)
+            if each.switched >= 0 and getattr(record.method, "__name__", "") != "Identity"
+        ]
+
+    def _about_ess(self) -> list[str]:
+        if not (ess := self.min_ess) < _LOW_ESS:
+            return []
+        return [
+            f"Too few draws to judge convergence: they are worth {ess:.0f} independent ones. "
+            "Make more."
+        ]
 
     def _lengths(self) -> str:
         """Say how many draws there are."""
-        least, most = self._counts.min(), self._counts.max()
+        counts = self.totals.counts
+        least, most = counts.min(), counts.max()
         length = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-        return f"{len(self._counts)} chain{'s' * (len(self._counts) > 1)} of {length} draws"
+        return f"{len(counts)} chain{'s' * (len(counts) > 1)} of {length} draws"
 
     def _statistics(self) -> Statistics:
-        return Statistics(self._moments, self._counts)
+        return self.totals.statistics()
 
     def _by_name(self, values: Floats) -> dict[str, Any]:
-        return {} if self._packing is None else self._packing.unpack(values)
+        return {} if self.totals.packing is None else self.totals.packing.unpack(values)

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..checks import InputError, chain_number, listed, whole_number
 from ..draw import Draw, DrawLike, arrays_of, as_draw
-from ..layout import Layout
-from ..packing import Packing, shapes_of
+from ..io import xarrays
+from ..layout import Axes, Layout
+from ..packing import LARGEST, Packing, shapes_of
+from ..stack import chains_and_draws, draw_at
 from . import moments
-from .clarity import LabelRecord, new_label_counts
+from .clarity import new_record
+from .components import components_of, guessed_layout
 from .estimates import Estimates
+from .totals import Totals, new_totals
 
 
 class Monitor(Estimates):
@@ -24,6 +29,9 @@ class Monitor(Estimates):
     ----------
     chains : int
         The number of chains. They may be fed in any order and differ in length.
+    axes : mapping of str to tuple of int, optional
+        The component axes, for `clarity`, of draws that do not come straight from a relabeller.
+        By default each array's first axis that is as long as the weights or the locations.
 
     Examples
     --------
@@ -35,12 +43,11 @@ class Monitor(Estimates):
     (array([2.5]), 1.08)
     """
 
-    _moments: list[Floats]
-
-    def __init__(self, chains: int = 1) -> None:
-        self._counts = np.zeros(whole_number("chains", chains, least=1), np.int64)
-        self._moments = [moments.new_moments(0) for _ in self._counts]
-        self._packing = None
+    def __init__(self, chains: int = 1, *, axes: Axes | None = None) -> None:
+        if not isinstance(axes, Mapping | None):
+            raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
+        self.totals = new_totals(whole_number("chains", chains, least=1))
+        self._axes = dict(axes or {})
 
     def update(self, draw: DrawLike, chain: int = 0) -> None:
         """Add a draw's parameters to one chain.
@@ -48,7 +55,8 @@ class Monitor(Estimates):
         Parameters
         ----------
         draw : Draw, mapping of str to array_like, or array_like
-            Usually what a relabeller has just returned.
+            Usually what a relabeller has just returned. An xarray object with the dimensions
+            chain and draw goes to `extend`.
         chain : int
             From 0 to ``chains - 1``.
 
@@ -57,25 +65,68 @@ class Monitor(Estimates):
         InputError
             If the draw cannot be used. The monitor is then as it was before.
         """
-        chain = chain_number(chain, len(self._counts))
+        chain = chain_number(chain, len(self.totals.counts))
+        if type(draw) not in (Draw, dict) and xarrays.has_chains(draw):
+            self.extend(draw, chain)
+            return
         draw = as_draw(draw)
-        arrays = arrays_of(draw)
-        packing = self._packing or Packing(shapes_of(arrays))
-        values = np.empty(packing.size)
-        packing.pack(arrays, values)
-        labels = _labels_of(draw, self._labels.layout if self._labels else draw._layout)
-        if self._packing is None:
-            self._begin(packing)
-            if labels and draw._layout and draw._layout.shapes == packing.shapes:
-                self._begin_labels(
-                    draw._layout, draw._method, None if draw.z is None else draw.z.size
-                )
-        if self._labels and labels:
-            self._labels.add(chain, self._counts[chain], *labels)
-        else:
-            self._labels = None  # shares need every draw
-        moments.add(self._moments[chain], self._counts[chain], values)
-        self._counts[chain] += 1
+        if np.ndim(draw.permutation) > 1:
+            raise InputError("This Draw holds whole chains. Pass it to the monitor's extend().")
+        totals = self.totals if self.totals.packing else self._begun(draw, draw)
+        assert totals.packing is not None
+        values = np.empty(totals.packing.size)
+        totals.packing.pack(arrays_of(draw), values)
+        for record in totals.labels:
+            k = record.components.k
+            order = None if draw.permutation is None else checks.permutation(draw.permutation, k)
+            z = None if record.allocations is None else _allocations(draw, k, (1,))
+            record.add(chain, totals.counts[chain], None if order is None else order[None], z)
+        moments.add(totals.moments[chain], totals.counts[chain], values)
+        totals.counts[chain] += 1
+        self.totals = totals
+
+    def extend(self, draws: Any, chain: int = 0) -> None:
+        """Add a chunk of draws to each chain, in compiled code.
+
+        Parameters
+        ----------
+        draws : mapping, Draw, or xarray or ArviZ object
+            Arrays of shape ``(chain, draw, ...)``, such as `relabel` returns. An integer variable
+            named ``z`` is taken for allocations.
+        chain : int
+            The monitor's chain that takes the first of these.
+
+        Raises
+        ------
+        InputError
+            If a draw cannot be used. The monitor is then as it was before.
+
+        Examples
+        --------
+        >>> monitor = Monitor(chains=2)
+        >>> monitor.extend({"mean": [[[1.0], [2.0], [3.0]], [[2.0], [4.0], [3.0]]]})
+        >>> monitor.counts, monitor.mean["mean"]
+        (array([3, 3]), array([2.5]))
+        """
+        stack, first = _as_stack(draws), chain_number(chain, len(self.totals.counts))
+        leading = chains_and_draws(arrays_of(stack) | ({} if stack.z is None else {"z": stack.z}))
+        chain_number(first + leading[0] - 1, len(self.totals.counts))
+        totals = self.totals if self.totals.packing else self._begun(draw_at(stack, (0, 0)), stack)
+        assert totals.packing is not None
+        values = _packed(totals.packing, stack, leading)
+        for record in totals.labels:
+            k, orders = record.components.k, stack.permutation
+            if orders is not None:
+                if np.shape(orders) != (*leading, k):
+                    raise InputError(f"The permutations must have shape {(*leading, k)}.")
+                orders = checks.permutations("permutation", orders).reshape(*leading, k)
+            z = None if record.allocations is None else _allocations(stack, k, leading)
+            for nth in range(leading[0]):
+                own = (None if x is None else x[nth] for x in (orders, z))
+                record.add(first + nth, totals.counts[first + nth], *own)
+        for nth, rows in enumerate(values):
+            totals.add_rows(first + nth, rows)
+        self.totals = totals
 
     def merge(self, other: Monitor) -> Self:
         """Take in copies of another monitor's chains, as further chains after this one's.
@@ -99,71 +150,80 @@ class Monitor(Estimates):
         """
         if not isinstance(other, Monitor) or other is self:
             raise InputError("A monitor can merge only with another Monitor.")
-        ours, theirs = self._packing or other._packing, other._packing
-        if ours and theirs and ours.shapes != theirs.shapes:
+        ours, theirs, first = self.totals, other.totals, len(self.totals.counts)
+        if ours.packing and theirs.packing and ours.packing.shapes != theirs.packing.shapes:
             raise InputError(
-                f"The monitors have different parameters: {listed(ours.shapes.items())} and "
-                f"{listed(theirs.shapes.items())}."
+                f"The monitors have different parameters: {listed(ours.packing.shapes.items())} "
+                f"and {listed(theirs.packing.shapes.items())}."
             )
-        if ours and self._packing is None:
-            self._begin(ours)
-            if record := other._labels:
+        if ours.packing is None:
+            ours = self.totals = new_totals(first, theirs.packing)
+            for record in theirs.labels:
                 n = None if record.allocations is None else len(record.allocations)
-                self._begin_labels(record.layout, record.method, n)
-        first = len(self._counts)
-        self._extend(first + len(other._counts))
-        self._counts[first:] = other._counts
-        if ours and theirs:
-            for mine, given in zip(self._moments[first:], other._moments, strict=True):
-                for name, span in ours.spans.items():  # their order may differ
-                    mine[..., span] = given[..., theirs.spans[name]]
-            if (
-                self._labels
-                and other._labels
-                and self._labels.layout.axes == other._labels.layout.axes
-            ):
-                self._labels.add_chains(other._labels, first)
-            else:
-                self._labels = None
+                ours.labels.append(new_record(record.components, record.method, first, n))
+        ours.make_room(first + len(theirs.counts))
+        ours.counts[first:] = theirs.counts
+        if ours.packing and theirs.packing:
+            for mine, given in zip(ours.moments[first:], theirs.moments, strict=True):
+                for name, span in ours.packing.spans.items():  # their order may differ
+                    mine[..., span] = given[..., theirs.packing.spans[name]]
+            if [r.components.k for r in ours.labels] != [r.components.k for r in theirs.labels]:
+                ours.labels = []
+            for record, more in zip(ours.labels, theirs.labels, strict=False):
+                record.add_chains(more, first)
         return self
 
-    def _begin(self, packing: Packing) -> None:
-        self._packing = packing
-        self._moments = [moments.new_moments(packing.size) for _ in self._counts]
+    def _begun(self, example: Draw, source: Draw) -> Totals:
+        """Return totals for draws like this one. Its `source` may know their layout."""
+        packing, layout = Packing(shapes_of(arrays_of(example))), source._layout
+        if layout is None or layout.shapes != packing.shapes:
+            layout = self._layout_of(example, source.permutation)
+        totals = new_totals(len(self.totals.counts), packing)
+        if layout is not None:
+            components = components_of(packing, layout.axes, layout.k)
+            n = None if example.z is None else example.z.size
+            if source.permutation is None and n and not np.isin(example.z, range(layout.k)).all():
+                n = None  # k is only a guess
+            totals.labels = [new_record(components, source._method, len(totals.counts), n)]
+        return totals
 
-    def _begin_labels(self, layout: Layout, method: Any, n: int | None) -> None:
-        assert self._packing is not None
-        layout = Layout(self._packing.shapes, layout.axes, layout.k)
-        counts = [new_label_counts(layout.k) for _ in self._counts]
-        allocations = None if n is None else np.zeros((n, layout.k), np.int64)
-        self._labels = LabelRecord(layout, method, counts, allocations)
-
-    def _add_labels(self, chain: int, permutations: Ints, z: Ints | None) -> None:
-        """Count the labels of the checked draws that `_add_rows` is about to be given."""
-        assert self._labels is not None
-        for row, permutation in enumerate(permutations):
-            seen = self._counts[chain] + row
-            self._labels.add(chain, seen, permutation, None if z is None else z[row])
-
-    def _add_rows(self, chain: int, values: Floats) -> None:
-        """Add packed draws, unchecked: a NaN makes that value's estimates NaN."""
-        moments.add_rows(self._moments[chain], self._counts[chain], values)
-        self._counts[chain] += len(values)
-
-    def _extend(self, chains: int) -> None:
-        """Make room for at least this many chains."""
-        if (more := chains - len(self._counts)) > 0:
-            self._counts = np.pad(self._counts, (0, more))
-            self._moments += [np.zeros_like(self._moments[0]) for _ in range(more)]
-            if self._labels:
-                self._labels.counts += [
-                    new_label_counts(self._labels.layout.k) for _ in range(more)
-                ]
+    def _layout_of(self, example: Draw, permutation: Any) -> Layout | None:
+        k = None if permutation is None else np.shape(permutation)[-1]
+        return guessed_layout(arrays_of(example), self._axes, k)
 
 
-def _labels_of(draw: Draw, layout: Layout | None) -> tuple[Ints, Ints | None] | None:
-    """Return a relabelled draw's permutation and any allocations, fit for a kernel."""
-    if layout is None or draw.permutation is None:
-        return None
-    z = None if draw.z is None else checks.labels("z", draw.z, layout.k).ravel()
-    return checks.permutation(draw.permutation, layout.k), z
+def _as_stack(draws: Any) -> Draw:
+    if isinstance(draws, Draw):
+        return draws
+    if xarrays.is_chained_array(draws):
+        draws = draws.to_dataset(name=draws.name or "params")
+    if xarrays.is_labelled(draws):
+        draws = xarrays.arrays_and_axes(draws, None)[0]
+    if not isinstance(draws, Mapping):
+        raise InputError(
+            "draws must map names to (chain, draw, ...) arrays, or be an xarray or ArviZ object. "
+            f"It is a {type(draws).__name__}."
+        )
+    arrays = dict(draws)
+    is_labels = "z" in arrays and checks.real_array("z", arrays["z"]).dtype.kind in "iu"
+    z = arrays.pop("z") if is_labels else None
+    return Draw(arrays, z)
+
+
+def _packed(packing: Packing, stack: Draw, leading: tuple[int, int]) -> Any:
+    """Return checked (chain, draw, size) values."""
+    values = np.empty((*leading, packing.size))
+    packing.pack(arrays_of(draw_at(stack, (0, 0))), values[0, 0])  # the rest have its shapes
+    for name, span in packing.spans.items():
+        values[..., span] = stack[name].reshape(*leading, -1)
+    if not -LARGEST <= values.min(initial=0) <= values.max(initial=0) <= LARGEST:
+        chain, draw, _ = np.argwhere(~(np.abs(values) <= LARGEST))[0]
+        try:
+            packing.pack(arrays_of(draw_at(stack, (chain, draw))), values[0, 0])
+        except InputError as error:
+            raise InputError(f"Chain {chain}, draw {draw}: {error}") from None
+    return values
+
+
+def _allocations(draw: Draw, k: int, leading: tuple[int, ...]) -> Ints | None:
+    return None if draw.z is None else checks.labels("z", draw.z, k).reshape(*leading, -1)

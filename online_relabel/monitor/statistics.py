@@ -37,6 +37,11 @@ class Statistics:
         return np.sqrt(self._all.squares[0] / (self._total - 1))  # type: ignore[no-any-return]
 
     @property
+    def by_chain(self) -> Groups:
+        """Each chain's moments, about one origin."""
+        return self._wholes
+
+    @property
     def rhat(self) -> Floats:
         """Between the chains."""
         return self._rhat_of(self._wholes)

@@ -29,6 +29,7 @@ class Report:
     columns: list[Column] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    appendix: Report | None = None  # a second table
 
     def as_text(self) -> str:
         """Return aligned text."""
@@ -39,7 +40,8 @@ class Report:
             for name, *cells in rows
         )
         remarks = "\n".join(textwrap.fill(remark, _WIDTH) for remark in self._remarks())
-        return "\n\n".join(part for part in (self.headline, table, remarks) if part)
+        appendix = self.appendix and self.appendix.as_text()
+        return "\n\n".join(part for part in (self.headline, table, appendix, remarks) if part)
 
     def as_html(self) -> str:
         """Return HTML in which every name is text."""
@@ -49,10 +51,11 @@ class Report:
             cells = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
             lines.append(f"<tr>{cells}</tr>")
         remarks = "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
+        appendix = self.appendix.as_html() if self.appendix else ""
         # The classes keep notebooks from reading names with dollar signs as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self.headline)}</p>'
-            f"<table>{''.join(lines)}</table>{remarks}</div>"
+            f"<table>{''.join(lines)}</table>{appendix}{remarks}</div>"
         )
 
     def _rows(self) -> list[tuple[str, ...]]:
@@ -82,6 +85,13 @@ def rhat_column(title: str, values: Floats) -> Column:
 def format_rhat(rhat: float) -> str:
     """Return R-hat to three decimals, or a dash where it is undefined."""
     return "-" if math.isnan(rhat) else f"{rhat:.3f}"
+
+
+def percent(share: float) -> str:
+    """Return a share to about two digits."""
+    if 0 < share < 1e-4:
+        return "under 0.01%"
+    return f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
 def _to_precision(value: float, spread: float, digits: int) -> str:

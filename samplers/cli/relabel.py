@@ -5,21 +5,24 @@ from __future__ import annotations
 import re
 import signal
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+from click.core import ParameterSource
 
 from .methods import BATCH_METHODS, METHODS, ON_PARAMETERS, relabeller_class
 from .reading import popped_hints, reading_options
 from .reporting import json_option, plain_messages, print_relabelled
 
 if TYPE_CHECKING:
-    from online_relabel.io.files import ChainFiles
-    from online_relabel.io.selection import Selection
+    from online_relabel.aligning.instructions import Instructions
+    from online_relabel.aligning.naming import Earlier
+    from online_relabel.aligning.plan import Plan
+    from online_relabel.aligning.result import Alignment
 
 _NEEDS = {  # any one of these options
     "ecr": ("z", "probs", "log_probs"),
@@ -32,7 +35,12 @@ _NEEDS = {  # any one of these options
 
 
 def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str]:
-    return [name.strip() for names in given for name in names.split(",") if name.strip()]
+    parts = (name for names in given for name in re.split(r",(?![^\[]*\])", names))
+    return [name.strip() for name in parts if name.strip()]
+
+
+def _families(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
+    return [_names(context, option, (names,)) for names in given]
 
 
 def _axes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
@@ -51,29 +59,49 @@ _METHOD_HELP = "As for fit, but not posterior-mode. Or, with all draws in memory
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("--params", required=True, help="The variables to permute: mu,sigma.", **_NAMES)
-@click.option("--on", help="Those of them that decide the labels; by default all.", **_NAMES)
+@click.option(
+    "--order",
+    type=click.Choice(["keep", "location"]),
+    help="Keep the first chain's labels (the default without --params), or sort by location.",
+)
+@click.option(
+    "--like",
+    multiple=True,
+    type=click.Path(exists=True, path_type=Path),
+    help="Take the labels of an earlier fit: its file, or the folder of its files.",
+)
+@click.option("--params", help="The only variables to move and report: mu,sigma.", **_NAMES)
+@click.option("--on", help="The variables that decide the labels; by default all.", **_NAMES)
 @click.option(
     "--axes",
     multiple=True,
     callback=_axes,
     metavar="NAME=AXES",
-    help="A variable's component axes, from 0: A=0,1. By default every axis of length k.",
+    help="A variable's component axes, from 0: A=0,1, or sigma= for none.",
 )
-@click.option("--z", help="Variables that hold allocations, from 1 to k.", **_NAMES)
+@click.option(
+    "--siblings",
+    multiple=True,
+    callback=_families,
+    metavar="NAMES",
+    help="Variables that belong to one component each: sigma1,sigma2.",
+)
+@click.option("--complement", help="Probabilities of one of two components.", **_NAMES)
+@click.option("--z", help="Variables that hold allocations, from 0 or from 1.", **_NAMES)
 @click.option("--probs", metavar="NAME", help="The (n, k) classification probabilities.")
 @click.option("--log-probs", metavar="NAME", help="Their logarithms.")
 @click.option(
     "--method",
     type=click.Choice([flag for flag in METHODS | BATCH_METHODS if flag != "posterior-mode"]),
-    default="minimum-variance",
+    default="robust",
     metavar="NAME",
     help=_METHOD_HELP + ", ".join(BATCH_METHODS),
 )
 @click.option(
     "--scaled/--unscaled",
-    default=True,
-    help="For minimum-variance and batch-k-means: measure each variable by its own noise.",
+    default=None,
+    help="For minimum-variance, which it implies, and batch-k-means: measure each variable by its "
+    "own noise (the default), or as it comes.",
 )
 @click.option(
     "--burn-in",
@@ -94,42 +122,83 @@ _METHOD_HELP = "As for fit, but not posterior-mode. Or, with all draws in memory
     "--overwrite", is_flag=True, help="Replace earlier output. Inputs are never replaced."
 )
 @json_option
-def relabel(
-    files: tuple[Path, ...],
-    method: str,
-    scaled: bool,
-    burn_in: int,
-    seed: int,
-    out: Path | None,
-    overwrite: bool,
-    json_wanted: bool,
-    names: str | None,
-    **options: Any,
-) -> None:
-    """Relabel another sampler's FILES, and print R-hat before and after.
+@click.pass_context
+def relabel(context: click.Context, /, method: str, scaled: bool | None, **options: Any) -> None:
+    """Relabel another sampler's FILES, check every variable, and say whether to trust the result.
 
-    FILES are Stan CSV or plain CSV, one for each chain, or the index of JAGS's CODA output.
-    They may be gzipped.
+    FILES are Stan CSV or plain CSV, the index of JAGS's CODA output, or one of ArviZ's NetCDF
+    files or Zarr stores. Text may be gzipped. No option is needed unless a warning names one.
     """
+    if scaled is not None and context.get_parameter_source("method") is ParameterSource.DEFAULT:
+        method = "minimum-variance"
     _require_needs(method, options)
-    counts = {name: count for name in ("modes", "clusters") if (count := options.pop(name))}
+    tuning = {name: count for name in ("modes", "clusters") if (count := options[name])}
+    tuning["seed"] = options["seed"]
+    make = None if method == "robust" else partial(_method, method, scaled is not False, tuning)
     with plain_messages(), _cleaning_up_on_terminate():
-        from online_relabel.io.dialect import Dialect
-        from online_relabel.io.files import open_chains, relabel_files
-        from online_relabel.io.labellers import Streaming
-        from online_relabel.io.selection import Roles
+        result = _aligned(make, METHODS.get(method, method), options)
+    print_relabelled(result, method, options["json_wanted"])
 
-        columns = Dialect().split_names(names) if names else ()
-        chains = open_chains(files, burn_in, popped_hints(options), columns)
-        selection = chains.select(Roles(**options))
-        labeller: Any
-        if method in BATCH_METHODS:
-            labeller = _batch(BATCH_METHODS[method], chains, selection, scaled, seed=seed, **counts)
-        else:
-            relabeller = _relabeller(method, selection, scaled, seed)
-            labeller = Streaming(relabeller, selection, chains.chains[0], chains.stretch)
-        raw, relabelled = relabel_files(chains, selection, labeller, out, overwrite)
-    print_relabelled(raw, relabelled, method, getattr(labeller, "result", None), json_wanted)
+
+def _aligned(make: Any, method: str, options: dict[str, Any]) -> Alignment:
+    from online_relabel.aligning import containers, in_memory, on_disk
+    from online_relabel.aligning.result import Alignment
+    from online_relabel.io import trees
+    from online_relabel.io.dialect import Dialect
+    from online_relabel.io.files import open_chains
+    from online_relabel.io.outputs import staged
+
+    said, hints, paths = _instructions(options), popped_hints(options), options["files"]
+    names = Dialect().split_names(options["names"]) if options["names"] else ()
+    opened = partial(open_chains, burn_in=options["burn_in"], hints=hints, names=names)
+    like = _earlier(options["like"], said, opened) if options["like"] else None
+    out, overwrite = options["out"], options["overwrite"]
+    if not any(map(trees.is_tree, paths)):
+        files = opened(paths)
+        aligner = on_disk.align_files(
+            files, said, like, make, out, overwrite, options["drop_missing"]
+        )
+        return Alignment(aligner, method, files.chain_names)
+    if len(paths) > 1:
+        raise click.UsageError("Give one NetCDF file or Zarr store, which holds all chains.")
+    with nullcontext() if out is None else staged(out, paths, overwrite) as stage:
+        container = containers.Container(trees.read_tree(paths[0]))
+        said = container.completed(said)
+        aligned = in_memory.align_arrays(container.arrays, said, like, make, options["burn_in"])
+        if stage is not None:
+            trees.write_tree(container.rebuilt(aligned), stage / paths[0].name, like=paths[0])
+    result = Alignment(aligned.aligner, method)
+    result.totals.warnings += container.warnings
+    return result
+
+
+def _instructions(options: dict[str, Any]) -> Instructions:
+    from online_relabel.aligning.instructions import Instructions
+
+    roles = ("on", "axes", "z", "probs", "log_probs", "siblings", "complement")
+    return Instructions(
+        params=options["params"] or None,
+        order=options["order"] or ("location" if options["params"] else "keep"),
+        is_command=True,
+        **{role: options[role] for role in roles},
+    )
+
+
+def _earlier(paths: Sequence[Path], said: Instructions, opened: Any) -> Earlier:
+    from online_relabel.aligning import containers, in_memory, on_disk
+    from online_relabel.aligning.plan import earlier_from
+    from online_relabel.io import trees
+
+    if len(paths) == 1 and paths[0].is_dir() and not trees.is_tree(paths[0]):
+        paths = sorted(path for path in paths[0].iterdir() if not path.name.startswith("."))
+    if not paths:
+        raise click.UsageError("The folder in --like is empty.")
+    if trees.is_tree(paths[0]):
+        container = containers.Container(trees.read_tree(paths[0]))
+        sample = in_memory.sample_of(container.arrays)
+        return earlier_from(sample, container.completed(said.within(sample.arrays)))
+    sample = on_disk.sample_of(opened(paths))
+    return earlier_from(sample, said.within(sample.arrays))
 
 
 def _require_needs(method: str, options: dict[str, Any]) -> None:
@@ -140,36 +209,36 @@ def _require_needs(method: str, options: dict[str, Any]) -> None:
     for name, owner in ("modes", "batch-multimodal"), ("clusters", "batch-constrained-clustering"):
         if options[name] and method != owner:
             raise click.UsageError(f"--{name} applies to --method {owner} alone.")
+    if options["like"] and options["order"]:
+        raise click.UsageError("--like gives the order of the components, so leave --order out.")
 
 
-def _batch(name: str, files: ChainFiles, selection: Selection, scaled: bool, **options: Any) -> Any:
+def _method(method: str, scaled: bool, tuning: dict[str, int], plan: Plan) -> Any:
     from online_relabel import batch
-    from online_relabel.io.labellers import Batch
-
-    if name in ON_PARAMETERS:
-        options["axes"] = selection.deciding_layout.axes
-    own: dict[str, dict[str, Any]] = {"k_means": {"scaled": scaled}, "ecr": {"k": selection.k}}
-    options |= own.get(name, {})
-    label = partial(getattr(batch, name), **options)
-    return Batch(label, name in ON_PARAMETERS, selection, files.chains, files.stretch)
-
-
-def _relabeller(method: str, selection: Selection, scaled: bool, seed: int) -> Any:
+    from online_relabel.aligning.methods import PRIMING_DRAWS, Batch, Streaming, View
     from online_relabel.layout import is_location
 
-    options: dict[str, Any] = {"axes": selection.deciding_layout.axes}
-    if method == "minimum-variance":
+    name = BATCH_METHODS.get(method)
+    compares = name in ON_PARAMETERS if name else relabeller_class(method)._compares_parameters
+    view = View(plan, None, compares)
+    deciding, options = view.names if compares else [], dict[str, Any](axes=view.layout.axes)
+    if method in ("minimum-variance", "batch-k-means"):
         options["scaled"] = scaled
+    if name:
+        options |= tuning | ({"k": view.k} if name == "ecr" else {})
+        if not compares:
+            del options["axes"]
+        return Batch(partial(getattr(batch, name), **options), view, deciding)
     if method == "ecr":
-        options["seed"] = seed
+        options["seed"] = tuning["seed"]
     if method == "order-constraint":
-        candidates = selection.deciding
-        if len(candidates) > 1 and not selection.roles.on:
+        candidates = list(view.layout.shapes)
+        if len(candidates) > 1 and not plan.said.on:
             candidates = [name for name in candidates if is_location(name)]
         if len(candidates) != 1:
             raise click.UsageError("--method order-constraint needs one variable in --on.")
         options["by"] = candidates[0]
-    return relabeller_class(method)(**options)
+    return Streaming(relabeller_class(method)(**options), view, deciding, PRIMING_DRAWS)
 
 
 @contextmanager

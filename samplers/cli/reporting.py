@@ -18,9 +18,10 @@ import click
 from .methods import METHODS
 
 if TYPE_CHECKING:
-    from online_relabel.batch import Labelling
+    from online_relabel.aligning.result import Alignment
     from online_relabel.monitor.estimates import Estimates
     from online_relabel.monitor.summary import Report
+    from online_relabel.monitor.totals import Totals
 
     from ..run import Run
 
@@ -69,18 +70,25 @@ def plain_messages() -> Iterator[None]:
         sys.unraisablehook = previous_hook
 
 
-def as_json(estimates: Estimates, raw: Estimates | None = None, **extras: Any) -> str:
+def as_json(estimates: Estimates, raw: Totals | None = None, **extras: Any) -> str:
     """Return the estimates as JSON, with null for what is undefined or infinite."""
+    from online_relabel.monitor.estimates import Estimates
+
     statistics = {key: getattr(estimates, key) for key in _STATISTICS}
     if raw is not None:
-        statistics["raw_rhat"], extras["raw_max_rhat"] = raw.rhat, _nulled(raw.max_rhat)
+        before = Estimates()
+        before.totals = raw
+        statistics["raw_rhat"], extras["raw_max_rhat"] = before.rhat, _nulled(before.max_rhat)
     parameters = {
         name: {key: _nulled(table[name].tolist()) for key, table in statistics.items()}
         for name in estimates.mean
     }
     if labels := estimates.clarity:
         shares = {"switched": _nulled(labels.switched), "empty": _nulled(labels.empty.tolist())}
-        extras["labels"] = shares | {"confused": labels.confused}
+        extras["labels"] = shares | {"confused": labels.confused, "unused": labels.unused}
+    extras |= {"trusted": estimates.trusted, "odd_chains": estimates.odd_chains}
+    if extras["odd_chains"]:
+        extras["without_odd_chains"] = _without_odd_chains(estimates)
     counts = estimates.counts
     headline = {"chains": len(counts), "draws": int(counts.min())}
     report = headline | {
@@ -92,6 +100,21 @@ def as_json(estimates: Estimates, raw: Estimates | None = None, **extras: Any) -
         "parameters": parameters,
     }
     return json.dumps(report, allow_nan=False)
+
+
+def _without_odd_chains(estimates: Estimates) -> dict[str, Any]:
+    verdict, totals = estimates._verdict(), estimates.totals
+    assert totals.packing is not None
+    rest = totals.statistics(verdict.other_chains)
+    tables = {key: totals.packing.unpack(getattr(rest, key)) for key in ("mean", "sd", "rhat")}
+    return {
+        "max_rhat": _nulled(verdict.rhat_without),
+        "log_posterior_gaps": _nulled(verdict.gaps),
+        "parameters": {
+            name: {key: _nulled(table[name].tolist()) for key, table in tables.items()}
+            for name in totals.packing.shapes
+        },
+    }
 
 
 def print_report(report: Report, json_text: str | None) -> None:
@@ -109,20 +132,13 @@ def print_run(run: Run, json_wanted: bool) -> None:
     print_report(run._report(), as_json(run, **extras) if json_wanted else None)
 
 
-def print_relabelled(
-    raw: Estimates, relabelled: Estimates, method: str, batch: Labelling | None, json_wanted: bool
-) -> None:
+def print_relabelled(result: Alignment, method: str, json_wanted: bool) -> None:
     """Print the estimates from files, with R-hat before and after."""
     import numpy as np
 
-    from online_relabel.monitor.summary import format_rhat, rhat_column
-
-    report, extras = relabelled._report(first=1), dict[str, Any](method=method)
-    report.headline += (
-        f", labelled by {METHODS.get(method, method)}; largest R-hat {format_rhat(raw.max_rhat)} "
-        f"before, {format_rhat(relabelled.max_rhat)} after"
-    )
-    report.columns.insert(-2, rhat_column("raw R-hat", raw._statistics().rhat))
+    report, aligner = result._report(first=1), result._aligner
+    extras = dict[str, Any](method=method, stale=result.stale, roles=result.roles)
+    batch = getattr(aligner.own, "result", None)
     if batch is not None:
         extras |= {"loss": batch.loss, "iterations": batch.iterations, "converged": batch.converged}
         report.notes.append(f"The loss is {batch.loss:.6g}, after {batch.iterations} iterations.")
@@ -132,7 +148,7 @@ def print_relabelled(
         shares = ", ".join(f"{n / len(batch.modes):.1%}" for n in np.bincount(batch.modes)[:9])
         losses = ", ".join(f"{count}: {loss:.4g}" for count, loss in batch.loss_by_count.items())
         report.notes.append(f"The modes hold {shares} of the draws. The loss by count is {losses}.")
-    print_report(report, as_json(relabelled, raw, **extras) if json_wanted else None)
+    print_report(report, as_json(result, aligner.raw, **extras) if json_wanted else None)
 
 
 def _nulled(value: Any) -> Any:

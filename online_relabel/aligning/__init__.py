@@ -1,0 +1,1 @@
+"""Other samplers' draws: finding what follows the labels, moving it, and checking the outcome."""

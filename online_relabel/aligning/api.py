@@ -1,0 +1,313 @@
+"""`align` and `relabel`."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from ..checks import InputError, listed, one_of
+from ..draw import Draw
+from ..io import trees
+from ..io.files import open_chains
+from ..layout import Axes
+from ..relabeller import CompiledRelabeller, Relabeller, require_relabeller
+from . import on_disk
+from .containers import Container
+from .in_memory import align_arrays, sample_of
+from .instructions import Instructions
+from .methods import Streaming, View
+from .naming import Earlier
+from .plan import Plan, earlier_from
+from .result import Alignment
+
+_Draws = TypeVar("_Draws")
+Names = str | Iterable[str] | None
+_USERS_CALL = 3
+
+
+def align(
+    draws: Any,
+    *,
+    order: Literal["keep", "location"] = "keep",
+    like: Any = None,
+    params: Names = None,
+    dim: Names = None,
+    axes: Axes | None = None,
+    z: Names = None,
+    probs: str | None = None,
+    log_probs: str | None = None,
+    siblings: Iterable[Any] | None = None,
+    complement: Names = None,
+    on: Names = None,
+) -> Alignment:
+    """Give all draws of any sampler the same labels, and check the outcome.
+
+    The draws themselves show the number of components, their permutations, and how each variable
+    follows them. The arguments after `like` are for what they cannot settle, and are obeyed.
+
+    Parameters
+    ----------
+    draws : mapping, Draw, xarray or ArviZ object, or paths
+        Arrays of shape ``(chain, draw, ...)``, without the burn-in. Files are read into memory.
+    order : {"keep", "location"}
+        Keep the first chain's labels, or sort the components by location.
+    like : Alignment, or draws, optional
+        An earlier fit, whose labels to take.
+    params : str or tuple of str, optional
+        The only variables to move.
+    dim : str or tuple of str, optional
+        Dimensions that run over components, for xarray objects.
+    axes : mapping of str to tuple of int, optional
+        A variable's component axes, not counting chain and draw; ``()`` for none.
+    z : str or tuple of str, optional
+        Variables that hold labels, from 0 or from 1.
+    probs, log_probs : str, optional
+        The variable with ``(n, k)`` classification probabilities, or their logarithms.
+    siblings : list of tuples of str, optional
+        Variables that belong to one component each, in order: ``[("sigma1", "sigma2")]``.
+    complement : str or tuple of str, optional
+        Probabilities of one of two components, which turn to 1 - p.
+    on : str or tuple of str, optional
+        The variables that decide the labels. By default all that follow them.
+
+    Returns
+    -------
+    Alignment
+        With the relabelled `draws`. What is not moved may share memory with the input.
+
+    Warns
+    -----
+    UserWarning
+        If a variable is stale or in doubt, or the result is not trusted.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> mu = rng.normal([[[-2, 3]], [[3, -2]]], 0.1, (2, 100, 2))
+    >>> p = rng.normal([[0.3], [0.7]], 0.01, (2, 100))
+    >>> result = align({"mu": mu, "p": p})
+    >>> result.roles["p"], result.draws["p"].mean(axis=1).round(1)
+    ('turned to 1 − p where the labels swap', array([0.3, 0.3]))
+    """
+    if one_of("order", order, ("keep", "location")) != "keep" and like is not None:
+        raise InputError("like= gives the order of the components, so leave order= out.")
+    container = Container(_loaded(draws), None if dim is None else _names(dim))
+    said = _instructions(params, axes, z, probs, log_probs, siblings, complement)
+    said = container.completed(replace(said, on=_names(on), order=order))
+    aligned = align_arrays(container.arrays, said, None if like is None else _earlier(like, said))
+    result = Alignment(aligned.aligner, "Robust")
+    result.draws, result.permutations = container.rebuilt(aligned), aligned.permutations
+    _warn(result, container)
+    return result
+
+
+def relabel(
+    draws: _Draws,
+    relabeller: Relabeller | None = None,
+    *,
+    params: Names = None,
+    dim: Names = None,
+    z: Names = None,
+    probs: str | None = None,
+    log_probs: str | None = None,
+    axes: Axes | None = None,
+    siblings: Iterable[Any] | None = None,
+    complement: Names = None,
+) -> _Draws:
+    """Return the draws of several chains relabelled, and sorted by location.
+
+    Without a relabeller these are the draws of ``align(draws, order="location")``. With one, the
+    labels are those from calling its ``update`` on the first draw of each chain, then on the
+    second, and so on. It goes on learning, so one can serve chunk after chunk.
+
+    Parameters
+    ----------
+    draws : mapping, Draw, xarray.Dataset, xarray.DataTree or arviz.InferenceData
+        Arrays of shape ``(chain, draw, ...)``.
+    relabeller : Relabeller, optional
+        Its `axes` do not count chain and draw. If it has seen only some of the variables, those
+        decide and the others follow.
+    params, dim, z, probs, log_probs, axes, siblings, complement
+        As for `align`. An integer variable named ``z`` is taken for allocations unless `params`
+        names it. Where the draws cannot tell, a variable's first axis of length k moves.
+
+    Returns
+    -------
+    relabelled
+        A new object of the same kind; what is not permuted may share memory with `draws`. A
+        `Draw` comes back with a `permutation` of shape ``(chain, draw, k)``.
+
+    Raises
+    ------
+    InputError
+        If a draw cannot be used. A bundled relabeller is then as it was before the call.
+
+    Warns
+    -----
+    UserWarning
+        If a variable is stale or in doubt, or the result is not trusted.
+
+    Examples
+    --------
+    >>> draws = {"mean": [[[1.0, 5.0], [1.2, 5.1]], [[4.9, 0.8], [5.0, 1.1]]]}
+    >>> relabel(draws)["mean"][1]
+    array([[0.8, 4.9],
+           [1.1, 5. ]])
+    """
+    container = Container(draws, None if dim is None else _names(dim))
+    said = _instructions(params, axes, z, probs, log_probs, siblings, complement)
+    is_labels = "z" in container.arrays and container.arrays["z"].dtype.kind in "iu"
+    if is_labels and not said.z and "z" not in [*said.named, *said.axes]:
+        said = replace(said, z=["z"])
+    if relabeller is not None:
+        require_relabeller(relabeller)
+        said = replace(said, axes={**_axes_of(relabeller), **said.axes})
+    said = container.completed(replace(said, order="location"))
+    _require_dims_obeyed(said)
+    make = None if relabeller is None else partial(_method_of, relabeller)
+    with _all_or_nothing(relabeller):
+        aligned = align_arrays(container.arrays, said, make=make, with_raw=False)
+    _warn(Alignment(aligned.aligner, ""), container)
+    return container.rebuilt(aligned)  # type: ignore[no-any-return]
+
+
+def _warn(result: Alignment, container: Container) -> None:
+    result.totals.warnings += container.warnings
+    for message in result.totals.warnings:
+        warnings.warn(message, stacklevel=_USERS_CALL)
+    if doubt := result._distrust():
+        warnings.warn(doubt, stacklevel=_USERS_CALL)
+
+
+def _instructions(
+    params: Names,
+    axes: Any,
+    z: Names,
+    probs: str | None,
+    log_probs: str | None,
+    siblings: Iterable[Any] | None,
+    complement: Names,
+) -> Instructions:
+    if not isinstance(axes, Mapping | None):
+        raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
+    families = _names(siblings)
+    if families and all(isinstance(name, str) for name in families):
+        families = [families]  # type: ignore[list-item]
+    return Instructions(
+        params=None if params is None else _names(params),
+        axes=dict(axes or {}),
+        z=_names(z),
+        probs=probs,
+        log_probs=log_probs,
+        siblings=[_names(family) for family in families],
+        complement=_names(complement),
+    )
+
+
+def _names(names: Names) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else list(names)
+
+
+def _paths(given: Any) -> list[Path]:
+    """Return the files that were given, or nothing if draws were."""
+    items = [given] if isinstance(given, str | os.PathLike) else given
+    if not isinstance(items, Sequence | Iterator):
+        return []
+    items = list(items)
+    if not (items and all(isinstance(item, str | os.PathLike) for item in items)):
+        raise InputError("A list of draws must name one or more files.")
+    return [Path(item) for item in items]
+
+
+def _loaded(draws: Any) -> Any:
+    """Return draws in memory: ArviZ's files as a DataTree, and text as a dict."""
+    if not (paths := _paths(draws)):
+        return draws
+    if len(paths) == 1 and trees.is_tree(paths[0]):
+        return trees.read_tree(paths[0])
+    files = open_chains(paths)
+    arrays, chain, draw = on_disk.read_all(files)
+    if (shortest := min(files.lengths)) < max(files.lengths):
+        message = f"The chains differ in length, and were cut to the shortest: {shortest:,} draws."
+        warnings.warn(message, stacklevel=_USERS_CALL)
+    order = np.lexsort([draw, chain])
+    rows = order[draw[order] < shortest].reshape(-1, shortest)
+    return {name: array[rows] for name, array in arrays.items()}
+
+
+def _earlier(like: Any, said: Instructions) -> Earlier:
+    if isinstance(like, Alignment):
+        return like.earlier
+    container = Container(_loaded(like))
+    return earlier_from(
+        sample_of(container.arrays), container.completed(said.within(container.arrays))
+    )
+
+
+def _axes_of(relabeller: Any) -> dict[str, Any]:
+    engine = getattr(relabeller, "_engine", None)
+    axes = getattr(relabeller, "_axes", {}) if engine is None else engine.layout.axes
+    return {name: own for name, own in axes.items() if "/" not in str(name)}
+
+
+def _require_dims_obeyed(said: Instructions) -> None:
+    for name, axes in (said.dim_axes or {}).items():
+        if said.axes.get(name) and not set(axes) <= set(said.axes[name]):
+            raise InputError(
+                f"dim= gives {name!r} the component axes {axes}, but the relabeller or axes= has "
+                f"{said.axes[name]}. Keep dimensions in the same order in every call."
+            )
+
+
+def _method_of(relabeller: Any, plan: Plan) -> Streaming:
+    """Return the user's relabeller, with a view of the variables that it expects."""
+    said, names = plan.said, None
+    aside = {*said.z, *said.tables, *said.followers}
+    reference = getattr(relabeller, "_given", None)
+    reference = reference[0] if isinstance(reference, list) else reference
+    if not isinstance(relabeller, CompiledRelabeller):
+        names = [name for name in plan.sample.arrays if name not in aside]
+    elif relabeller._engine is not None:
+        names = list(relabeller._engine.layout.shapes)
+    elif relabeller._model is not None:
+        names = [name for name in plan.sample.arrays if name not in aside]
+    elif isinstance(reference, Draw):
+        names = list(reference)
+    view = View(plan, names, compares_parameters=True)
+    if isinstance(relabeller, CompiledRelabeller) and relabeller._engine is None:
+        if unknown := [
+            name
+            for name in relabeller._on or ()
+            if name not in plan.sample.arrays and name != "mean"
+        ]:
+            raise InputError(
+                f"on= names {listed(unknown)}, but the draws have {listed(plan.sample.arrays)}."
+            )
+        relabeller._axes = dict(view.layout.axes)
+    return Streaming(relabeller, view, ())
+
+
+@contextmanager
+def _all_or_nothing(relabeller: Any) -> Iterator[None]:
+    """Undo what a bundled relabeller has learnt if an error follows."""
+    if not isinstance(relabeller, CompiledRelabeller):
+        yield
+        return
+    engine, axes = relabeller._engine, relabeller._axes
+    saved = deepcopy(engine.state[:2]) if engine else None
+    try:
+        yield
+    except BaseException:
+        relabeller._engine, relabeller._axes = engine, axes
+        if engine and saved:
+            engine.state.tables[:], engine.state.counts[:] = saved
+        raise

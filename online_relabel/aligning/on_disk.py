@@ -1,0 +1,285 @@
+"""Aligning chains in text files, a few rows at a time."""
+
+from __future__ import annotations
+
+import shutil
+import warnings
+from collections.abc import Generator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..checks import InputError, listed
+from ..io.chain_file import Writer
+from ..io.dialect import Dialect, NotANumberError
+from ..io.files import ChainFiles, Stretch
+from ..io.outputs import staged
+from ..packing import Packing
+from . import remarks
+from .aligner import Aligner, BadValueError
+from .instructions import Instructions
+from .labellers import Block
+from .methods import MakeMethod
+from .naming import Earlier
+from .plan import Plan
+from .roles import Permutations, applied
+from .sample import Sample, is_bookkeeping, new_sample, stride_for
+
+
+def align_files(
+    files: ChainFiles,
+    said: Instructions,
+    like: Earlier | None = None,
+    make: MakeMethod | None = None,
+    out: Path | None = None,
+    overwrite: bool = False,
+    drops_missing: bool = False,
+) -> Aligner:
+    """Label and count all draws, and write the files to `out`."""
+    with ExitStack() as stack:
+        stage = None if out is None else stack.enter_context(staged(out, files.paths, overwrite))
+        said = _with_own_names(said, files)
+        plan = Plan(sample_of(files, said.named), said, like, insists=make is not None)
+        aligner = Aligner(plan, len(files.lengths), make and make(plan))
+        _settle_names(aligner, _Reader(files, aligner, aligner.needed, drops_missing))
+        aligner.begin()
+        reader = _Reader(files, aligner, [*aligner.packing.shapes, *aligner.needed], drops_missing)
+        writers: list[Writer] = []
+        if stage is not None:
+            columns = files.with_chain_column(reader.columns)
+            writers = [
+                stack.enter_context(f.writer(stage / f.path.name, columns)) for f in files.files
+            ]
+            for path in files.companions:
+                shutil.copyfile(path, stage / path.name)
+        for stretch in files.read(reader.columns):
+            cells = reader.relabelled(stretch, wants_text=bool(writers))
+            if writers:
+                writers[stretch.file](stretch.rows._replace(cells=cells))
+        seen, counted = sum(files.lengths), aligner.totals.counts.sum()
+        if not counted:
+            raise InputError(f"All {seen:,} draws were dropped.")
+    if counted < seen:
+        warnings.warn(
+            f"Dropped {seen - counted:,} of {seen:,} draws from the estimates.", stacklevel=1
+        )
+    return aligner
+
+
+def sample_of(files: ChainFiles, named: Sequence[str] = ()) -> Sample:
+    """Return the first look at all variables that hold numbers."""
+    size = len(files.files[0].names)
+    strides = np.array([stride_for(length, len(files.lengths), size) for length in files.lengths])
+    return new_sample(*read_values(files, named, strides))
+
+
+def read_values(
+    files: ChainFiles, named: Sequence[str], strides: Any, is_strict: bool = False
+) -> tuple[dict[str, Floats], Any, Any]:
+    """Return the variables in every so many draws, with NaN for text; and the chains and draws."""
+    grids, first = files.variables.grids, files.files[0]
+    packing = Packing({name: grid.shape for name, grid in grids.items()})
+    parts, has_number = [], np.zeros(packing.size, bool)
+    for nth, rows, chain, draw in files.read(
+        [int(c) for g in grids.values() for c in g.flat], strides
+    ):
+        cells, dialect = [row[: packing.size] for row in rows.cells], files.files[nth].dialect
+        try:
+            values = dialect.numbers(cells)
+            has_number |= bool(cells)
+        except NotANumberError:
+            found = [[dialect.number(cell) for cell in row] for row in cells]
+            values, is_text = (
+                np.array(found, float),
+                np.array([[x is None for x in row] for row in found]),
+            )
+            has_number |= ~is_text.all(axis=0)
+            if is_strict and (strays := is_text & has_number).any():
+                row, at = np.argwhere(strays)[0]
+                place = f"{files.files[nth].path}, line {rows.line(row, at)}"
+                raise InputError(f"{place}: {cells[row][at][:60]!r} is not a number.") from None
+        parts.append((values.reshape(-1, packing.size), chain, draw))
+    values, chain, draw = map(np.concatenate, zip(*parts, strict=True))
+    words = [
+        n for n, span in packing.spans.items() if n not in named and not has_number[span].any()
+    ]
+    unread = (
+        [name for at, name in enumerate(first.names) if at not in set(first.readable)]
+        if len(first.readable) < len(first.names)
+        else []
+    )
+    unread = [name for name in [*words, *unread] if not is_bookkeeping(name) and name != "deviance"]
+    if unread:
+        warnings.warn(
+            f"Not checked, and left as they are, since they hold text or have other draws than the "
+            f"rest: {remarks.some(unread)}.",
+            stacklevel=1,
+        )
+    return {n: x for n, x in packing.unpack(values).items() if n not in words}, chain, draw
+
+
+def read_all(files: ChainFiles) -> tuple[dict[str, Floats], Any, Any]:
+    """Return every draw after the warm-up. Text among a variable's numbers is refused."""
+    return read_values(files, (), np.ones(len(files.lengths), np.int64), is_strict=True)
+
+
+def _with_own_names(said: Instructions, files: ChainFiles) -> Instructions:
+    """Return the instructions with each name as the files spell it."""
+
+    def own(names: Sequence[str]) -> list[str]:
+        return [found for name in names for found in files.variables.named(name)]
+
+    said = replace(
+        said,
+        params=None if said.params is None else own(said.params),
+        on=own(said.on),
+        axes={found: axes for name, axes in said.axes.items() for found in own([name])},
+        z=own(said.z),
+        probs=said.probs and own([said.probs])[0],
+        log_probs=said.log_probs and own([said.log_probs])[0],
+        siblings=[own(family) for family in said.siblings],
+        complement=own(said.complement),
+    )
+    if twice := set(said.params or ()) & {*said.z, *said.tables}:
+        raise InputError(f"Each variable can have one role, but {listed(twice)} has two.")
+    return said
+
+
+def _settle_names(aligner: Aligner, reader: _Reader) -> None:
+    plan, given = aligner.plan, None
+    if aligner.own is not None:
+        with closing(reader.blocks()) as blocks:
+            aligner.own.prepare(blocks)
+        sample = plan.sample
+        try:
+            given = aligner.own.peek(Block(sample.arrays, sample.chain, sample.draw, str))
+        except InputError:  # the pass over all draws will say where
+            given = plan.labellers[plan.main].permutations
+    plan.settle_names(given)
+
+
+class _Reader:
+    """Turns rows of text into checked blocks of these variables, and blocks back into text."""
+
+    def __init__(
+        self, files: ChainFiles, aligner: Aligner, names: Sequence[str], drops_missing: bool
+    ) -> None:
+        grids = {name: files.variables.grids[name] for name in names}
+        self._files, self._aligner, self._drops_missing = files, aligner, drops_missing
+        self._packing = Packing({name: grid.shape for name, grid in grids.items()})
+        self.columns = [int(column) for grid in grids.values() for column in grid.flat]
+
+    def blocks(self) -> Generator[Block]:
+        """Yield the usable draws."""
+        for stretch in self._files.read(self.columns):
+            if len(rows := self._usable(stretch, np.flatnonzero(stretch.draw >= 0))[1]):
+                yield self._usable(stretch, rows)[0]
+
+    def relabelled(self, stretch: Stretch, wants_text: bool) -> list[Sequence[str]]:
+        """Label and count a stretch's draws, and return its cells."""
+        aligner, table = self._aligner, np.array(stretch.rows.cells if wants_text else [], object)
+        block, rows = self._usable(stretch, np.flatnonzero(stretch.draw >= 0))
+        if len(rows):
+            permutations = aligner.renamed(aligner.label(block))
+            moved = applied(aligner.plan.roles, block.arrays, permutations)
+            if wants_text:
+                self._rewrite(table, rows, block, moved, permutations, stretch)
+            if aligner.own and (is_dropped := aligner.own.is_dropped(block)).any():
+                kept = np.flatnonzero(~is_dropped)
+                block, moved = block.take(kept), {name: x[kept] for name, x in moved.items()}
+                permutations = [each[kept] for each in permutations]
+            aligner.count(block, moved, permutations)
+        if wants_text:
+            self._relabel_warm_up(table, np.flatnonzero(stretch.draw < 0), stretch)
+        return table.tolist()  # type: ignore[no-any-return]
+
+    def _relabel_warm_up(self, table: Any, rows: Any, stretch: Stretch) -> None:
+        """Do so for the readers that keep it."""
+        aligner = self._aligner
+        try:
+            block, usable = self._usable(stretch, rows)
+            if len(usable):
+                permutations = aligner.renamed(aligner.label(block, is_warm_up=True))
+                moved = applied(aligner.plan.roles, block.arrays, permutations)
+                self._rewrite(table, usable, block, moved, permutations, stretch)
+        except InputError:  # a sampler may record anything before it has settled
+            for half in np.array_split(rows, 2) if len(rows) > 1 else ():
+                self._relabel_warm_up(table, half, stretch)
+
+    def _usable(self, stretch: Stretch, rows: Any) -> tuple[Block, Any]:
+        """Return those of some rows that can be labelled, and their numbers."""
+        file, size, text = (
+            self._files.files[stretch.file],
+            self._packing.size,
+            stretch.rows.take(rows),
+        )
+
+        def refusal(row: int, nth: int, cause: str) -> InputError:
+            name, cell = file.names[self.columns[nth]], text.cells[row][nth].strip()
+            return InputError(
+                f"{file.path}, line {text.line(row, nth)}: {name} = {cell[:60]!r} {cause}"
+            )
+
+        try:
+            cells = (
+                [row[:size] for row in text.cells]
+                if text.cells and len(text.cells[0]) > size
+                else text.cells
+            )
+            values = file.dialect.numbers(cells).reshape(len(rows), size)
+        except NotANumberError as error:
+            advice = file.dialect.advice_on(text.cells[error.args[0]][error.args[1]])
+            raise refusal(error.args[0], error.args[1], f"is not a number.{advice}") from None
+        block = Block(
+            self._packing.unpack(values),
+            stretch.chain[rows],
+            stretch.draw[rows],
+            lambda row: f"{file.path}, line {text.line(row, 0)}",
+        )
+        try:
+            kept = self._aligner.usable(block.arrays, self._drops_missing) if len(rows) else rows
+        except BadValueError as bad:
+            nth = int(self._packing.unpack(np.arange(size))[bad.name][bad.index])
+            cause = "cannot decide labels. Choose others with --on or, for NaN, say --drop-missing."
+            if bad.labels:
+                cause = f"is no label from {bad.labels[0]} to {bad.labels[-1]}, as the others are."
+            raise refusal(bad.row, nth, cause) from None
+        return (block, rows) if len(kept) == len(rows) else (block.take(kept), rows[kept])
+
+    def _rewrite(
+        self,
+        table: Any,
+        rows: Any,
+        block: Block,
+        moved: Any,
+        permutations: Permutations,
+        stretch: Stretch,
+    ) -> None:
+        """Move cells as text, so that no digit is lost. Only what is computed anew is printed."""
+        packing, roles = self._packing, self._aligner.plan.roles
+        dialect = self._files.files[stretch.file].dialect
+        moves = [replace(role, values=None) for role in roles]
+        places = packing.unpack(np.tile(np.arange(packing.size), (len(rows), 1)))
+        sources = np.hstack(
+            [x.reshape(len(rows), -1) for x in applied(moves, places, permutations).values()]
+        )
+        cells = np.take_along_axis(table[rows], sources, axis=1)
+        computed = {name for role in roles if role.values for name in role.names}
+        shuffled = applied(moves, {name: block.arrays[name] for name in computed}, permutations)
+        for name in computed:
+            new, old = (x[name].reshape(len(rows), -1) for x in (moved, shuffled))
+            is_new = (new != old) & ~(np.isnan(new) & np.isnan(old))
+            cells[:, packing.spans[name]][is_new] = [
+                _printed(x, dialect) for x in new[is_new].tolist()
+            ]
+        table[rows, : packing.size] = cells
+
+
+def _printed(value: float, dialect: Dialect) -> str:
+    """Return 15 digits: all that the input can have had, and not the rounding of a subtraction."""
+    text = f"{value + 0.0:.15g}".replace(".", dialect.decimal)
+    return f'"{text}"' if dialect.separator in text else text

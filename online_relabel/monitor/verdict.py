@@ -1,0 +1,180 @@
+"""Whether relabelled draws can be trusted, and why."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from . import clarity
+from .clarity import Clarity
+from .moments import Groups
+from .totals import Totals
+
+HIGH_RHAT = 1.05
+_OTHER_MODE = 1.5  # the gap between two chains' means, in their combined sds
+_FALSE_ALARM = 1e-4  # the chance that independent draws are said to disagree
+_LEAST_DRAWS = 5
+
+Heights = Callable[[], Floats | None]  # gives each chain's mean log posterior, if it is known
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The findings. Values of components that are nearly always empty do not count in them."""
+
+    rhat: float  # the largest
+    split_rhat: float
+    disagree: bool
+    drift: bool  # the halves of the chains disagree
+    odd_chains: list[int]
+    other_chains: list[int]
+    gaps: list[float]  # of each odd chain: its log posterior less the others', or NaN
+    rhat_without: float  # the odd chains
+    clarities: list[Clarity]  # for each set of labels, from the chains that are not odd
+
+    @property
+    def trusted(self) -> bool:
+        """Whether nothing was found wrong."""
+        return not self._faults()
+
+    @property
+    def reason(self) -> str:
+        """Why, as a clause."""
+        if faults := self._faults():
+            return ", and ".join(faults)
+        found = ["the chains agree" if self.rhat >= 0 else "there are no two chains to compare"]
+        found += ["the components are distinct"] * bool(self.clarities)
+        return ", and ".join(found)
+
+    def warnings(self, chain_names: Sequence[str]) -> list[str]:
+        """Say what is wrong with the chains."""
+        if self.odd_chains:
+            return [self._about_odd_chains(chain_names)]
+        if self.disagree:
+            return [
+                f"Not converged: the chains disagree (R-hat {self.rhat:.3f}), so these "
+                "estimates are not reliable. They may need more draws, or sit in different modes."
+            ]
+        if self.drift:
+            return [
+                "Not converged: the first and second halves of the draws disagree (split R-hat "
+                f"{self.split_rhat:.3f}). Use a longer burn-in, or more draws."
+            ]
+        return []
+
+    def _faults(self) -> list[str]:
+        faults = []
+        if count := len(self.odd_chains):
+            faults.append(f"{count} chain{'s sit' if count > 1 else ' sits'} in another mode")
+        elif self.disagree:
+            faults.append(f"the chains disagree (R-hat {self.rhat:.3f})")
+        elif self.drift:
+            faults.append(f"the chains are still drifting (split R-hat {self.split_rhat:.3f})")
+        if any(each.confused for each in self.clarities):
+            faults.append("some components cannot be told apart")
+        return faults
+
+    def _about_odd_chains(self, names: Sequence[str]) -> str:
+        each = [
+            names[chain] + f" ({abs(gap):.3g} {'higher' if gap > 0 else 'lower'} in log posterior)"
+            if math.isfinite(gap)
+            else names[chain]
+            for chain, gap in zip(self.odd_chains, self.gaps, strict=True)
+        ]
+        if any(gap > 0 for gap in self.gaps):
+            advice = "The other chains may be the ones that are stuck."
+        elif all(gap < 0 for gap in self.gaps):
+            advice = "A mode that is far lower is usually one that a chain got stuck in."
+        else:
+            advice = "Without a log posterior, the draws cannot say which mode is the better."
+        return (
+            f"Not converged: the chains disagree (R-hat {self.rhat:.3f}) by more than their "
+            "labels. "
+            f"In another mode: {', '.join(each)}. The estimates from all chains mix the modes. "
+            f"{advice}"
+        )
+
+
+def judge(totals: Totals, heights: Heights, ignored: Ints | None = None) -> Verdict:
+    """Return the verdict on one or more draws, leaving aside the values at `ignored`."""
+    found, lengths = totals.statistics(), totals.counts
+    counted = np.isfinite(found.mean)
+    counted[[] if ignored is None else ignored] = False
+    # An odd chain must not make a component look as wide as the prior.
+    within = np.sqrt(found.by_chain.squares.sum(axis=0) / max((lengths - 1).clip(0).sum(), 1))
+    unuseds = [clarity.unused(record, lengths, found.mean, within) for record in totals.labels]
+    for record, unused in zip(totals.labels, unuseds, strict=True):
+        for grid in record.components.grids:
+            for axis in grid.axes:
+                counted[grid.positions.take(unused, axis)] = False
+    rhat, split_rhat = _largest(found.rhat[counted]), _largest(found.split_rhat[counted])
+    used = lengths[lengths >= 2]
+    disagree = _is_high(rhat, used, counted.sum())
+    odd, gaps = odd_chains(found.by_chain, counted, heights) if disagree else ([], [])
+    others = [chain for chain in range(len(lengths)) if chain not in odd]
+    rest = totals.statistics(others) if odd else found
+    return Verdict(
+        rhat,
+        split_rhat,
+        disagree,
+        _is_high(split_rhat, np.tile(used // 2, 2), counted.sum()),
+        odd,
+        others,
+        gaps,
+        _largest(rest.rhat[counted]),
+        [
+            clarity.assess(record, lengths, rest, others, unused)
+            for record, unused in zip(totals.labels, unuseds, strict=True)
+        ],
+    )
+
+
+def chi_squared_limit(freedom: int, surprise: float) -> float:
+    """Return what χ² exceeds with probability exp(-surprise), by Wilson and Hilferty's cube."""
+    variance = 2 / (9 * freedom)
+    return freedom * (1 - variance - NormalDist().inv_cdf(math.exp(-surprise)) * variance**0.5) ** 3  # type: ignore[no-any-return]
+
+
+def _largest(values: Floats) -> float:
+    return float(np.fmax.reduce(values, initial=math.nan))
+
+
+def _is_high(rhat: float, lengths: Ints, values: int) -> bool:
+    """Tell whether R-hat is over its limit, and over what so few independent draws can give."""
+    if not rhat > HIGH_RHAT or len(lengths) < 2 or lengths.min() < 2:
+        return False
+    surprise, between = math.log(values / _FALSE_ALARM), len(lengths) - 1
+    ratio = chi_squared_limit(between, surprise) / between
+    ratio *= 1 + surprise / (lengths - 1).sum()  # the chains' variances are noisy too
+    return bool(rhat**2 > 1 + (ratio - 1) * np.mean(1 / lengths))
+
+
+def odd_chains(chains: Groups, counted: Any, heights: Heights) -> tuple[list[int], list[float]]:
+    """Return the chains outside the largest group that shares a mode, and their gaps."""
+    numbers = np.flatnonzero(chains.lengths >= _LEAST_DRAWS)
+    if len(numbers) < 2:
+        return [], []
+    lengths, means, squares = chains.take(numbers)
+    means, sds = means[:, counted], np.sqrt(squares[:, counted] / (lengths[:, None] - 1))
+    limit = _OTHER_MODE + 4 / np.sqrt(lengths.min())
+    are_near = np.array(
+        [
+            (np.abs(own - means) <= limit * np.hypot(sd, sds)).all(axis=1)
+            for own, sd in zip(means, sds, strict=True)
+        ]
+    )
+    if are_near.all():
+        return [], []
+    levels = heights()
+    levels = np.full(len(numbers), np.nan) if levels is None else levels[numbers]
+    sizes = are_near.sum(axis=1)
+    if sizes.max() < 2 and np.isnan(levels).any():  # nothing marks one chain out
+        return [], []
+    is_main = are_near[np.lexsort([-np.nan_to_num(levels), -sizes])[0]]
+    return numbers[~is_main].tolist(), (levels[~is_main] - levels[is_main].mean()).tolist()
