@@ -9,15 +9,13 @@ import types
 import numpy as np
 
 import samplers
-from online_relabel.assignment import solve
-from online_relabel.compiling import inlined, kernel, unrolled
-from online_relabel.relabeller import CompiledRelabeller
-from online_relabel.step import new_state
+from online_relabel.kernels import inlined, kernel, solve, unrolled
+from online_relabel.method import CompiledRelabeller, Method, new_state
+from samplers.models import COUNT, Mixture
 from samplers.models.conditionals import gamma
-from samplers.models.mixture import Mixture
 from samplers.models.observations import univariate_data
 from samplers.models.skeleton import build_kernels
-from samplers.models.weights import COUNT, log_weighted, update_weights, write_weight_scales
+from samplers.models.weights import log_weighted, update_weights, write_weight_scales
 
 # A mixture of exponentials. Values are k weights and k rates, each rate Gamma(2, rate b).
 LOG_PEAK, RATE, TERMS = range(3)
@@ -113,16 +111,18 @@ def step(state, draw, model, solver, permutation):
     solve(solver, permutation)
 
 
+def first_state(workspace, draws):
+    """Take the sorted rates of the latest draw as the reference."""
+    return new_state(reference=np.sort(workspace.rows_of(draws[-1]), axis=0))
+
+
 class NearestRate(CompiledRelabeller):
     """Match rates to those of one draw, by their ratios."""
 
-    _step = step
+    _method = Method(step, first_state, compares_parameters=True)
 
     def __init__(self):
         super().__init__(on="rate")
-
-    def _first_state(self, engine, draws):
-        return new_state(reference=np.sort(engine.load(draws[-1]).rows, axis=0))
 
 
 def main():

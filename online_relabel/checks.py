@@ -1,15 +1,12 @@
 """The library's error, and the checks that stand between user input and the kernels."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .arrays import Floats, Ints
+from .kernels import Array, Floats, Ints
 
 SUM_TOLERANCE = 1e-3  # leaves room for probabilities that were rounded or held as float32
 MOST_COMPONENTS = 1000
@@ -53,19 +50,19 @@ def chain_number(chain: Any, chains: int) -> int:
     return chain  # type: ignore[no-any-return]
 
 
-def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
     """Return `value` if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {listed(choices)}, not {value!r}.")
     return value
 
 
-def listed(names: Collection[Any]) -> str:
+def listed(names: Collection[object]) -> str:
     """Quote names for a message."""
     return ", ".join(map(repr, names)) or "none"
 
 
-def real_array(name: str, value: Any) -> NDArray[Any]:
+def real_array(name: str, value: Any) -> Array:
     """Return `value` as an array of real numbers, without copying one."""
     if type(value) is not np.ndarray:
         if np.ma.is_masked(value):
@@ -83,7 +80,7 @@ def real_array(name: str, value: Any) -> NDArray[Any]:
     return value  # type: ignore[no-any-return]
 
 
-def labels(name: str, value: Any, k: int) -> Ints:
+def labels(name: str, value: object, k: int) -> Ints:
     """Return a copy of `value` as labels from 0 to k - 1."""
     array = real_array(name, value)
     if array.dtype.kind == "f" and not (array == np.floor(array)).all():
@@ -108,7 +105,7 @@ def permutation(value: Any, k: int) -> Ints:
     return order
 
 
-def permutations(name: str, value: Any) -> Ints:
+def permutations(name: str, value: object) -> Ints:
     """Return a copy of shape (draws, k) if the last axis of `value` holds permutations."""
     array = real_array(name, value)
     if array.ndim < 2 or not array.size:
@@ -122,7 +119,7 @@ def permutations(name: str, value: Any) -> Ints:
     return orders
 
 
-def probabilities(name: str, value: Any, k: int) -> Floats:
+def probabilities(name: str, value: object, k: int) -> Floats:
     """Return a copy of `value` if it is (n, k) and each row is a distribution."""
     table = _observation_table(name, value, k)
     if not (table >= 0).all():
@@ -136,7 +133,7 @@ def probabilities(name: str, value: Any, k: int) -> Floats:
     return table
 
 
-def log_probabilities(name: str, value: Any, k: int) -> Floats:
+def log_probabilities(name: str, value: object, k: int) -> Floats:
     """Return a copy of `value` if it is (n, k) and each row is a log distribution plus a shift."""
     table = _observation_table(name, value, k)
     usable = np.isfinite(table.max(axis=1))
@@ -148,7 +145,7 @@ def log_probabilities(name: str, value: Any, k: int) -> Floats:
     return table
 
 
-def _observation_table(name: str, value: Any, k: int) -> Floats:
+def _observation_table(name: str, value: object, k: int) -> Floats:
     table = real_array(name, value)
     if table.ndim != 2 or table.shape[1] != k or not len(table):
         transposed = table.ndim == 2 and table.shape[0] == k

@@ -1,7 +1,5 @@
 """Libraries that are installed only on request."""
 
-from __future__ import annotations
-
 from importlib import import_module
 from typing import Any
 

@@ -1,18 +1,15 @@
 """Figures by which labellings are compared."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .arrays import Floats, Ints, Params
-from .assignment import new_solver, solve
-from .batch.sources import On, source_of
 from .checks import InputError
-from .layout import Axes
+from .draws import Axes
+from .io import On, source_of
+from .kernels import Floats, Ints, Params, new_solver, solve
 
 __all__ = ["adjusted_rand", "disagreements", "kl_distance", "misclassification", "total_variance"]
 

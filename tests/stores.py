@@ -10,7 +10,7 @@ import numpy as np
 import xarray
 
 import samplers
-from samplers.cli.methods import relabeller_class
+from online_relabel.registry import relabeller_class
 
 from .oracles import ROOT
 

@@ -1,9 +1,10 @@
-"""The promises that outlive a release: public names, the direction of imports, stored runs."""
+"""The promises that outlive a release: public names, what folders export, stored runs."""
 
 import ast
 import inspect
+import re
 import zipfile
-from graphlib import TopologicalSorter
+from importlib import import_module
 from importlib.util import resolve_name
 
 import click
@@ -14,9 +15,8 @@ import xarray
 import online_relabel
 import samplers
 from samplers.cli import main
-
-from .oracles import DATA, ROOT
-from .stores import stored
+from tests.oracles import DATA, ROOT
+from tests.stores import stored
 
 PUBLIC = DATA / "public.txt"
 
@@ -73,43 +73,41 @@ def public_surface():
 
 def test_public_names_signatures_and_flags_are_as_pinned():
     """After a release, lines may be added or gain optional arguments, but never go."""
-    assert [*public_surface()] == PUBLIC.read_text("utf-8").splitlines()
+    found, pinned = set(public_surface()), set(PUBLIC.read_text("utf-8").splitlines())
+    changes = [f"+{line}" for line in found - pinned] + [f"-{line}" for line in pinned - found]
+    assert not changes, "\n".join(sorted(changes, key=lambda line: line[1:]))
 
 
-def imports_of(path, module):
-    package = module if path.name == "__init__.py" else module.rpartition(".")[0]
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (
-                f"{base}.{a.name}" if f"{base}.{a.name}" in MODULES else base for a in node.names
-            )
+def folder_of(module):
+    return ".".join(module.split(".")[:2])
 
 
-MODULES = {
-    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
-    for package in ("online_relabel", "samplers")
-    for path in (ROOT / package).rglob("*.py")
-}
+def test_folders_use_only_what_others_export():
+    """import-linter checks what folders export."""
+    paths = [
+        path for name in ("online_relabel", "samplers") for path in (ROOT / name).rglob("*.py")
+    ]
+    for path in paths:
+        package = ".".join(path.relative_to(ROOT).parts[:-1])
+        imports = (
+            n for n in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(n, ast.ImportFrom)
+        )
+        for node in imports:
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            folder = folder_of(source)
+            if (
+                "." in folder
+                and folder != folder_of(package)
+                and (ROOT / folder.replace(".", "/")).is_dir()
+            ):
+                wanted = source.split(".")[2:3] or [alias.name for alias in node.names]
+                assert set(wanted) <= set(import_module(folder).__all__), (path, source)
 
 
-def test_imports_run_one_way():
-    graph = {
-        module: {*imports_of(path, module)} & MODULES.keys() for module, path in MODULES.items()
-    }
-    for module, imported in graph.items():
-        for floor in "samplers", "samplers.cli":
-            assert module.startswith(floor) or not any(
-                name.startswith(floor) for name in imported
-            ), module
-        if module.startswith("samplers.models"):
-            assert all(
-                name.startswith(("samplers.models", "online_relabel")) for name in imported
-            ), module
-    # The package imports its members only when they are asked for. Any other circle is an error.
-    TopologicalSorter(graph | {"samplers": set()}).prepare()
+@pytest.mark.parametrize("package", [online_relabel, samplers])
+def test_type_checkers_see_the_public_names(package):
+    stub = (ROOT / package.__name__ / "__init__.pyi").read_text("utf-8")
+    assert sorted(re.findall(r" as (\w+)", stub)) == package.__all__
 
 
 @pytest.fixture(scope="module")

@@ -11,8 +11,7 @@ import pytest
 from click.testing import CliRunner
 
 from samplers.cli import main
-
-from .oracles import DATA, ROOT
+from tests.oracles import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -73,7 +72,7 @@ def test_the_json_example_has_the_real_keys():
 def test_no_block_is_in_another_language_and_links_lead_somewhere():
     for page in PAGES:
         text = page.read_text("utf-8")
-        assert set(re.findall(r"^```(\w+)", text, re.M)) <= {"python", "sh", "json"}
+        assert set(re.findall(r"^```(\w+)", text, re.M)) <= {"python", "sh", "json", "text"}
         for target, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", text):
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name} links to {target}"

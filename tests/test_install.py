@@ -8,7 +8,7 @@ import zipfile
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
-from .oracles import ROOT
+from tests.oracles import ROOT
 
 # Root may write anywhere, so a file also stands where the package's own cache folder would go.
 # The extras are installed for other tests, so importing them is made to fail.

@@ -8,8 +8,7 @@ from scipy import integrate, stats
 
 import samplers
 from online_relabel import InputError, measures
-
-from . import oracles
+from tests import oracles
 
 SEEDS = st.integers(0, 9999)
 

@@ -1,20 +1,15 @@
 """Taking draws through a plan, block by block: check, label, move, count."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Floats, Ints
-from ..monitor.clarity import APART, LabelRecord, new_record
-from ..monitor.components import Components, Grid
-from ..monitor.totals import new_totals
-from ..packing import LARGEST, Packing
-from .labellers import Block, Labeller
-from .methods import Method
+from ..draws import LARGEST, Packing
+from ..kernels import Floats, Index, Ints
+from ..monitor import APART, Components, Grid, LabelRecord, new_record, new_totals
+from .labelling.labellers import Block, Labeller
+from .methods import ChosenLabeller
 from .plan import Plan
 from .roles import Arrays, Permutations, Role, applied
 from .sample import flattened, is_bookkeeping, keys_of
@@ -42,7 +37,7 @@ class Aligner:
         For each set of labels: each chain's one permutation, or None if it has had several.
     """
 
-    def __init__(self, plan: Plan, chains: int, own: Method | None = None) -> None:
+    def __init__(self, plan: Plan, chains: int, own: ChosenLabeller | None = None) -> None:
         self.plan, self.own = plan, own
         self.labellers: list[Labeller] = [*plan.labellers]
         if own is not None:
@@ -129,7 +124,7 @@ class Aligner:
         for nth, each in enumerate(permutations):
             self.sampled[nth][places[is_sampled]] = each[is_sampled]
         for chain in chains:
-            rows: Any = slice(None) if len(chains) == 1 else block.chain == chain
+            rows: Index = slice(None) if len(chains) == 1 else block.chain == chain
             for nth, record in zip(self._order, self.totals.labels, strict=True):
                 own, role = np.ascontiguousarray(permutations[nth][rows]), self._z[nth]
                 z = role.as_labels(role.block(moved)[rows], own.shape[1]) if role else None
@@ -160,7 +155,7 @@ class Aligner:
             distinct = permutations if held is None else permutations[:1]
             self.has_moved[nth] |= (distinct != np.arange(distinct.shape[1])).any(axis=0)
 
-    def _packed(self, arrays: Arrays, rows: Any) -> Floats:
+    def _packed(self, arrays: Arrays, rows: Index) -> Floats:
         count = len(next(iter(arrays.values()))[rows])
         values = np.empty((count, self.packing.size))
         for name, span in self.packing.spans.items():

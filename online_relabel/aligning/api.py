@@ -1,32 +1,22 @@
 """`align` and `relabel`."""
 
-from __future__ import annotations
-
-import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from copy import deepcopy
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-import numpy as np
-
-from ..checks import InputError, listed, one_of
-from ..draw import Draw
-from ..io import trees
-from ..io.files import open_chains
-from ..layout import Axes
-from ..relabeller import CompiledRelabeller, Relabeller, require_relabeller
-from . import on_disk
+from ..checks import InputError, one_of
+from ..draws import Axes
+from ..method import Relabeller, require_relabeller, stepper_of
+from ..monitor import clarity
 from .containers import Container
-from .in_memory import align_arrays, sample_of
+from .in_memory import align_arrays
 from .instructions import Instructions
 from .methods import Streaming, View
-from .naming import Earlier
-from .plan import Plan, earlier_from
+from .paths import earlier_of, loaded
+from .plan import Plan
 from .result import Alignment
 
 _Draws = TypeVar("_Draws")
@@ -91,6 +81,7 @@ def align(
 
     Examples
     --------
+    >>> import numpy as np
     >>> rng = np.random.default_rng(1)
     >>> mu = rng.normal([[[-2, 3]], [[3, -2]]], 0.1, (2, 100, 2))
     >>> p = rng.normal([[0.3], [0.7]], 0.01, (2, 100))
@@ -100,11 +91,11 @@ def align(
     """
     if one_of("order", order, ("keep", "location")) != "keep" and like is not None:
         raise InputError("like= gives the order of the components, so leave order= out.")
-    container = Container(_loaded(draws), None if dim is None else _names(dim))
+    container = Container(loaded(draws), None if dim is None else _names(dim))
     said = _instructions(params, axes, z, probs, log_probs, siblings, complement)
     said = container.completed(replace(said, on=_names(on), order=order))
-    aligned = align_arrays(container.arrays, said, None if like is None else _earlier(like, said))
-    result = Alignment(aligned.aligner, "Robust")
+    aligned = align_arrays(container.arrays, said, None if like is None else earlier_of(like, said))
+    result = Alignment(aligned.aligner)
     result.draws, result.permutations = container.rebuilt(aligned), aligned.permutations
     _warn(result, container)
     return result
@@ -170,13 +161,17 @@ def relabel(
         said = replace(said, z=["z"])
     if relabeller is not None:
         require_relabeller(relabeller)
-        said = replace(said, axes={**_axes_of(relabeller), **said.axes})
+    if stepper := stepper_of(relabeller):
+        own = stepper.workspace.layout.axes if stepper.workspace else stepper.settings.axes
+        said = replace(
+            said, axes={n: x for n, x in own.items() if "/" not in str(n)} | dict(said.axes)
+        )
     said = container.completed(replace(said, order="location"))
     _require_dims_obeyed(said)
-    make = None if relabeller is None else partial(_method_of, relabeller)
-    with _all_or_nothing(relabeller):
+    make = None if relabeller is None else partial(_chosen, relabeller)
+    with stepper.undoing_on_error() if stepper else nullcontext():
         aligned = align_arrays(container.arrays, said, make=make, with_raw=False)
-    _warn(Alignment(aligned.aligner, ""), container)
+    _warn(Alignment(aligned.aligner), container)
     return container.rebuilt(aligned)  # type: ignore[no-any-return]
 
 
@@ -184,8 +179,12 @@ def _warn(result: Alignment, container: Container) -> None:
     result.totals.warnings += container.warnings
     for message in result.totals.warnings:
         warnings.warn(message, stacklevel=_USERS_CALL)
-    if doubt := result._distrust():
-        warnings.warn(doubt, stacklevel=_USERS_CALL)
+    if (verdict := result.verdict) and not verdict.trusted:
+        details = verdict.warnings([f"chain {chain}" for chain in range(len(result.counts))])
+        for record, each in zip(result.totals.labels, verdict.clarities, strict=True):
+            details += clarity.remarks(each, record.method, 0)[1][-1:] * bool(each.confused)
+        message = f"The result is not trusted: {verdict.reason}. {' '.join(details)}"
+        warnings.warn(message, stacklevel=_USERS_CALL)
 
 
 def _instructions(
@@ -217,48 +216,6 @@ def _names(names: Names) -> list[str]:
     return [] if names is None else [names] if isinstance(names, str) else list(names)
 
 
-def _paths(given: Any) -> list[Path]:
-    """Return the files that were given, or nothing if draws were."""
-    items = [given] if isinstance(given, str | os.PathLike) else given
-    if not isinstance(items, Sequence | Iterator):
-        return []
-    items = list(items)
-    if not (items and all(isinstance(item, str | os.PathLike) for item in items)):
-        raise InputError("A list of draws must name one or more files.")
-    return [Path(item) for item in items]
-
-
-def _loaded(draws: Any) -> Any:
-    """Return draws in memory: ArviZ's files as a DataTree, and text as a dict."""
-    if not (paths := _paths(draws)):
-        return draws
-    if len(paths) == 1 and trees.is_tree(paths[0]):
-        return trees.read_tree(paths[0])
-    files = open_chains(paths)
-    arrays, chain, draw = on_disk.read_all(files)
-    if (shortest := min(files.lengths)) < max(files.lengths):
-        message = f"The chains differ in length, and were cut to the shortest: {shortest:,} draws."
-        warnings.warn(message, stacklevel=_USERS_CALL)
-    order = np.lexsort([draw, chain])
-    rows = order[draw[order] < shortest].reshape(-1, shortest)
-    return {name: array[rows] for name, array in arrays.items()}
-
-
-def _earlier(like: Any, said: Instructions) -> Earlier:
-    if isinstance(like, Alignment):
-        return like.earlier
-    container = Container(_loaded(like))
-    return earlier_from(
-        sample_of(container.arrays), container.completed(said.within(container.arrays))
-    )
-
-
-def _axes_of(relabeller: Any) -> dict[str, Any]:
-    engine = getattr(relabeller, "_engine", None)
-    axes = getattr(relabeller, "_axes", {}) if engine is None else engine.layout.axes
-    return {name: own for name, own in axes.items() if "/" not in str(name)}
-
-
 def _require_dims_obeyed(said: Instructions) -> None:
     for name, axes in (said.dim_axes or {}).items():
         if said.axes.get(name) and not set(axes) <= set(said.axes[name]):
@@ -268,46 +225,13 @@ def _require_dims_obeyed(said: Instructions) -> None:
             )
 
 
-def _method_of(relabeller: Any, plan: Plan) -> Streaming:
+def _chosen(relabeller: Relabeller, plan: Plan) -> Streaming:
     """Return the user's relabeller, with a view of the variables that it expects."""
-    said, names = plan.said, None
-    aside = {*said.z, *said.tables, *said.followers}
-    reference = getattr(relabeller, "_given", None)
-    reference = reference[0] if isinstance(reference, list) else reference
-    if not isinstance(relabeller, CompiledRelabeller):
-        names = [name for name in plan.sample.arrays if name not in aside]
-    elif relabeller._engine is not None:
-        names = list(relabeller._engine.layout.shapes)
-    elif relabeller._model is not None:
-        names = [name for name in plan.sample.arrays if name not in aside]
-    elif isinstance(reference, Draw):
-        names = list(reference)
+    said, stepper = plan.said, stepper_of(relabeller)
+    names = stepper.expected if stepper else None
+    if names is None and not (stepper and stepper.settings.model is None):
+        names = [n for n in plan.sample.arrays if n not in {*said.z, *said.tables, *said.followers}]
     view = View(plan, names, compares_parameters=True)
-    if isinstance(relabeller, CompiledRelabeller) and relabeller._engine is None:
-        if unknown := [
-            name
-            for name in relabeller._on or ()
-            if name not in plan.sample.arrays and name != "mean"
-        ]:
-            raise InputError(
-                f"on= names {listed(unknown)}, but the draws have {listed(plan.sample.arrays)}."
-            )
-        relabeller._axes = dict(view.layout.axes)
+    if stepper and stepper.workspace is None:
+        stepper.settings.axes = dict(view.layout.axes)
     return Streaming(relabeller, view, ())
-
-
-@contextmanager
-def _all_or_nothing(relabeller: Any) -> Iterator[None]:
-    """Undo what a bundled relabeller has learnt if an error follows."""
-    if not isinstance(relabeller, CompiledRelabeller):
-        yield
-        return
-    engine, axes = relabeller._engine, relabeller._axes
-    saved = deepcopy(engine.state[:2]) if engine else None
-    try:
-        yield
-    except BaseException:
-        relabeller._engine, relabeller._axes = engine, axes
-        if engine and saved:
-            engine.state.tables[:], engine.state.counts[:] = saved
-        raise

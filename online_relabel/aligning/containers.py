@@ -1,7 +1,5 @@
 """Whatever holds draws in memory, as named arrays and back."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,10 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError, listed, real_array
-from ..draw import Draw, parts_of
+from ..draws import Draw, chains_and_draws, component_axes, parts_of, permuted_along
 from ..io import xarrays
-from ..layout import component_axes
-from ..stack import chains_and_draws, permuted_along
 from .in_memory import Aligned
 from .instructions import Instructions
 

@@ -1,20 +1,17 @@
 """Aligning (chain, draw, ...) arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
 from ..checks import InputError
-from ..packing import LARGEST
-from ..stack import chains_and_draws
+from ..draws import LARGEST, chains_and_draws
+from ..kernels import Ints
 from .aligner import Aligner, BadValueError
 from .instructions import Instructions
-from .labellers import Block
-from .methods import MakeMethod
+from .labelling.labellers import Block
+from .methods import MakeLabeller
 from .naming import Earlier
 from .plan import Plan
 from .roles import Arrays, applied
@@ -35,7 +32,7 @@ def align_arrays(
     arrays: Arrays,
     said: Instructions,
     like: Earlier | None = None,
-    make: MakeMethod | None = None,
+    make: MakeLabeller | None = None,
     burn_in: int = 0,
     with_raw: bool = True,
 ) -> Aligned:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from ..checks import InputError, listed
-from .roles import Option
-
-Shapes = Mapping[str, tuple[int, ...]]
+from ..draws import Shapes
+from .roles import Option, Role
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,13 @@ class Instructions:
     def may_move(self, name: str) -> bool:
         """Tell whether `params` leaves this variable free to move."""
         return self.params is None or name in self.followers or name in self.named
+
+    def deciding(self, roles: Iterable[Role]) -> list[Role]:
+        """Return the parameters among some roles that may decide labels, in the order given."""
+        aside, asked = {*self.tables, *self.followers}, [*self.on, *self.named]
+        found = [role for role in roles if role.only_moves and not aside & set(role.names)]
+        found = [role for role in found if set(role.names) & set(self.on)] or found
+        return sorted(found, key=lambda role: [*asked, role.names[0]].index(role.names[0]))
 
     def required_axes(self, name: str) -> tuple[int, ...]:
         """Return the axes of a variable that must move."""

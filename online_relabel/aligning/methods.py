@@ -1,25 +1,18 @@
 """Labels from a method of the user's choice: a relabeller, or a batch method."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
-from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Ints
 from ..batch import Labelling
 from ..checks import InputError, listed
-from ..draw import Draw
-from ..layout import Layout, is_location
-from ..packing import LARGEST
-from ..relabeller import Relabeller
-from ..stack import draw_at, permuted_stack
-from ..stack_labelling import label_stack
+from ..draws import LARGEST, Draw, LabelledBy, Layout, draw_at, is_location, permuted_stack
+from ..kernels import Ints, Mask
+from ..method import Relabeller, label_stack, labelled_by
 from ..streaming.robust import Robust
-from .labellers import Block, Labeller
+from .labelling.labellers import Block, Labeller
 from .plan import Plan
 from .roles import Role
 from .sample import keys_of
@@ -45,18 +38,10 @@ class View:
         labels = [role for role in labels if role.names[0] not in said.followers]
         labels.sort(key=lambda r: said.z.index(r.names[0]) if r.names[0] in said.z else len(said.z))
         self._z, self._probs, self._log_probs = next(iter(labels), None), said.probs, said.log_probs
-        moving = [
-            r for r in roles if r.only_moves and not {*said.tables, *said.followers} & {*r.names}
-        ]
+        known = {_key(role): role for role in roles if role.only_moves}
         if names is None:
-            asked = [*said.on, *said.named]
-            moving = [role for role in moving if set(role.names) & set(said.on)] or moving
-            moving.sort(
-                key=lambda r: asked.index(r.names[0]) if r.names[0] in asked else len(asked)
-            )
-            self._params = {_key(role): role for role in moving}
+            self._params = {_key(role): role for role in said.deciding(roles)}
         else:
-            known = {_key(role): role for role in moving}
             self._params = {name: known.get(name, Role((name,), plan.main)) for name in names}
         if lacking := [
             n for r in self._params.values() for n in r.names if n not in plan.sample.arrays
@@ -69,11 +54,6 @@ class View:
             shapes, {name: role.axes for name, role in self._params.items()}, self.k
         )
         self.names = [name for role in self._params.values() for name in role.names]
-
-    @property
-    def has_z(self) -> bool:
-        """Whether there are allocations."""
-        return self._z is not None
 
     def stack(self, block: Block) -> Draw:
         """Return the draws of a block."""
@@ -93,29 +73,28 @@ def _key(role: Role) -> str:
     return role.name if role.family and is_location(role.name) else "/".join(role.names)
 
 
-class Method(Labeller, Protocol):
+class ChosenLabeller(Labeller):
     """A `Labeller` of the main set of labels, which may want to see draws before it starts."""
 
     def prepare(self, blocks: Iterable[Block]) -> None:
         """Look at as many of the usable draws as it needs."""
-        ...
 
-    def is_dropped(self, block: Block) -> Any:
+    def is_dropped(self, block: Block) -> Mask:
         """Tell which draws it leaves out of the estimates."""
-        ...
+        return np.zeros(len(block.draw), bool)
 
 
-MakeMethod = Callable[[Plan], Method]
+MakeLabeller = Callable[[Plan], ChosenLabeller]
 
 
-class Streaming:
-    """A `Method` that hands each draw to a relabeller."""
+class Streaming(ChosenLabeller):
+    """One that hands each draw to a relabeller."""
 
     def __init__(
         self, relabeller: Relabeller, view: View, deciding: Sequence[str], priming: int = 0
     ) -> None:
         """Let it first see `priming` draws of the first chain, so that its labels settle."""
-        self.method, self.deciding = type(relabeller), list(deciding)
+        self.method, self.deciding = labelled_by(relabeller), list(deciding)
         self._relabeller, self._view, self._priming = relabeller, view, priming
         self._primed: Relabeller | None = None
 
@@ -129,10 +108,6 @@ class Streaming:
                 break
         self._primed = deepcopy(self._relabeller) if self._priming else None
 
-    def is_dropped(self, block: Block) -> Any:
-        """Tell which draws are left out: none."""
-        return np.zeros(len(block.draw), bool)
-
     def label(self, block: Block) -> Ints:
         """Return (draws, k)."""
         return _labelled(self._relabeller, self._view, block)
@@ -142,15 +117,18 @@ class Streaming:
         return _labelled(deepcopy(self._primed or self._relabeller), self._view, block)
 
 
-class Batch:
-    """A `Method` that reads all draws first, and then hands out their labels."""
-
-    method = None
+class Batch(ChosenLabeller):
+    """One that reads all draws first, and then hands out their labels."""
 
     def __init__(
-        self, label: Callable[[Draw], Labelling], view: View, deciding: Sequence[str]
+        self, label: Callable[[Draw], Labelling], view: View, deciding: Sequence[str], name: str
     ) -> None:
-        self.deciding, self._label, self._view = list(deciding), label, view
+        self.method, self.deciding, self._label, self._view = (
+            LabelledBy(name),
+            list(deciding),
+            label,
+            view,
+        )
 
     def prepare(self, blocks: Iterable[Block]) -> None:
         """Label all usable draws, chain after chain."""
@@ -177,10 +155,10 @@ class Batch:
             return self.label(block)
         return _labelled(deepcopy(self._follower), self._view, block)
 
-    def is_dropped(self, block: Block) -> Any:
+    def is_dropped(self, block: Block) -> Mask:
         """Tell which draws the method leaves out of the estimates."""
         dropped = self.result.dropped
-        return np.zeros(len(block.draw), bool) if dropped is None else dropped[self._rows(block)]
+        return super().is_dropped(block) if dropped is None else dropped[self._rows(block)]
 
     def _rows(self, block: Block) -> Ints:
         return np.searchsorted(self._keys, keys_of(block.chain, block.draw)).clip(
@@ -188,10 +166,10 @@ class Batch:
         )
 
 
-class Recorded:
-    """A `Method` whose labels a relabeller has given already."""
+class Recorded(ChosenLabeller):
+    """One whose labels a relabeller has given already."""
 
-    def __init__(self, method: type) -> None:
+    def __init__(self, method: LabelledBy) -> None:
         self.method, self.deciding = method, list[str]()
         self._permutations: dict[int, list[Ints]] = defaultdict(list)
 
@@ -199,19 +177,12 @@ class Recorded:
         """Note the checked permutation of a chain's next draw."""
         self._permutations[chain].append(permutation)
 
-    def prepare(self, blocks: Iterable[Block]) -> None:
-        """Do nothing."""
-
     def label(self, block: Block) -> Ints:
         """Return (draws, k)."""
         places = zip(block.chain.tolist(), block.draw.tolist(), strict=True)
         return np.array([self._permutations[chain][draw] for chain, draw in places])
 
     peek = label
-
-    def is_dropped(self, block: Block) -> Any:
-        """Tell which draws are left out: none."""
-        return np.zeros(len(block.draw), bool)
 
 
 def follower_of(view: View, block: Block, permutations: Ints) -> Robust:

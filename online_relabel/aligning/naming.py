@@ -1,22 +1,19 @@
 """Which component is called the first: as in the first chain, by location, or as in another fit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..checks import InputError, listed
-from ..layout import Layout, is_location
-from ..monitor.components import sums_to_one
-from ..ordering import by_location
-from .choosing import Choice
-from .evidence import Labelling, duel
-from .features import Features
+from ..draws import Layout, by_location, is_location
+from ..kernels import Floats, Ints
+from ..monitor import sums_to_one
+from .finding.choosing import Choice
+from .finding.evidence import Labelling, duel
 from .instructions import Instructions
-from .matching import Match, Summary, match
+from .labelling.features import Features
+from .labelling.matching import Match, Summary, match
 from .roles import Arrays, Role
 from .sample import centre_and_scale
 
@@ -36,11 +33,7 @@ class Earlier(NamedTuple):
 
 def in_order_of_location(roles: Sequence[Role], moved: Arrays, said: Instructions, k: int) -> Ints:
     """Return the renaming that sorts the components."""
-    roles = [r for r in roles if r.only_moves and not {*said.tables, *said.followers} & {*r.names}]
-    roles = [role for role in roles if set(role.names) & set(said.on)] or roles
-    asked = [*said.on, *said.named]
-    roles.sort(key=lambda r: asked.index(r.names[0]) if r.names[0] in asked else len(asked))
-    roles = list({role.name: role for role in reversed(roles)}.values())[::-1]
+    roles = list({role.name: role for role in said.deciding(roles)[::-1]}.values())[::-1]
     centres = {role.name: _typical(role.block(moved)) for role in roles}
     shapes = {name: centre.shape for name, centre in centres.items()}
     layout = Layout(shapes, {role.name: role.axes for role in roles}, k)

@@ -8,25 +8,21 @@ from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..checks import InputError, listed
-from ..io.chain_file import Writer
-from ..io.dialect import Dialect, NotANumberError
-from ..io.files import ChainFiles, Stretch
-from ..io.outputs import staged
-from ..packing import Packing
+from ..draws import Packing
+from ..io import ChainFiles, Dialect, NotANumberError, Stretch, Writer, staged
+from ..kernels import Array, Floats, Ints
 from . import remarks
 from .aligner import Aligner, BadValueError
 from .instructions import Instructions
-from .labellers import Block
-from .methods import MakeMethod
+from .labelling.labellers import Block
+from .methods import MakeLabeller
 from .naming import Earlier
 from .plan import Plan
-from .roles import Permutations, applied
+from .roles import Arrays, Permutations, applied
 from .sample import Sample, is_bookkeeping, new_sample, stride_for
 
 
@@ -34,7 +30,7 @@ def align_files(
     files: ChainFiles,
     said: Instructions,
     like: Earlier | None = None,
-    make: MakeMethod | None = None,
+    make: MakeLabeller | None = None,
     out: Path | None = None,
     overwrite: bool = False,
     drops_missing: bool = False,
@@ -78,8 +74,8 @@ def sample_of(files: ChainFiles, named: Sequence[str] = ()) -> Sample:
 
 
 def read_values(
-    files: ChainFiles, named: Sequence[str], strides: Any, is_strict: bool = False
-) -> tuple[dict[str, Floats], Any, Any]:
+    files: ChainFiles, named: Sequence[str], strides: Ints, is_strict: bool = False
+) -> tuple[dict[str, Floats], Ints, Ints]:
     """Return the variables in every so many draws, with NaN for text; and the chains and draws."""
     grids, first = files.variables.grids, files.files[0]
     packing = Packing({name: grid.shape for name, grid in grids.items()})
@@ -122,7 +118,7 @@ def read_values(
     return {n: x for n, x in packing.unpack(values).items() if n not in words}, chain, draw
 
 
-def read_all(files: ChainFiles) -> tuple[dict[str, Floats], Any, Any]:
+def read_all(files: ChainFiles) -> tuple[dict[str, Floats], Ints, Ints]:
     """Return every draw after the warm-up. Text among a variable's numbers is refused."""
     return read_values(files, (), np.ones(len(files.lengths), np.int64), is_strict=True)
 
@@ -197,7 +193,7 @@ class _Reader:
             self._relabel_warm_up(table, np.flatnonzero(stretch.draw < 0), stretch)
         return table.tolist()  # type: ignore[no-any-return]
 
-    def _relabel_warm_up(self, table: Any, rows: Any, stretch: Stretch) -> None:
+    def _relabel_warm_up(self, table: Array, rows: Ints, stretch: Stretch) -> None:
         """Do so for the readers that keep it."""
         aligner = self._aligner
         try:
@@ -210,7 +206,7 @@ class _Reader:
             for half in np.array_split(rows, 2) if len(rows) > 1 else ():
                 self._relabel_warm_up(table, half, stretch)
 
-    def _usable(self, stretch: Stretch, rows: Any) -> tuple[Block, Any]:
+    def _usable(self, stretch: Stretch, rows: Ints) -> tuple[Block, Ints]:
         """Return those of some rows that can be labelled, and their numbers."""
         file, size, text = (
             self._files.files[stretch.file],
@@ -252,10 +248,10 @@ class _Reader:
 
     def _rewrite(
         self,
-        table: Any,
-        rows: Any,
+        table: Array,
+        rows: Ints,
         block: Block,
-        moved: Any,
+        moved: Arrays,
         permutations: Permutations,
         stretch: Stretch,
     ) -> None:

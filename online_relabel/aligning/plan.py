@@ -1,24 +1,22 @@
 """What is to be done with some draws, as decided from the first look at them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Ints
 from ..checks import InputError, listed
+from ..kernels import Ints
 from . import naming, remarks
-from .checking import Witness, checked
-from .choosing import Choice
+from .finding.checking import Witness, checked
+from .finding.choosing import Choice
+from .finding.searching import Search
 from .instructions import Instructions
-from .labellers import as_in_first_chain
+from .labelling.labellers import as_in_first_chain
 from .naming import Earlier
 from .roles import Arrays, Option, Permutations, Role, applied
 from .sample import Sample, is_bookkeeping
-from .searching import Search
 
 _CLEAR_MATCH = 2.0  # the runner-up's cost, over the best
 

@@ -1,11 +1,12 @@
 """What was done with each variable, and what is in doubt, in plain words."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from .choosing import Choice
+import numpy as np
+
+from ..batch import Labelling
+from .finding.choosing import Choice
 from .instructions import Instructions
 from .roles import Option, Role
 
@@ -160,3 +161,13 @@ def about_kept_labels(names: Sequence[str], said: Instructions) -> str:
         f"{said.spelt('complement')}, {said.spelt('siblings')}, {said.spelt('z')} or "
         f"{said.spelt('axes')}."
     )
+
+
+def about_batch(batch: Labelling) -> list[str]:
+    """Return notes on a batch method's loss and modes."""
+    notes = [f"The loss is {batch.loss:.6g}, after {batch.iterations} iterations."]
+    if batch.modes is not None:
+        shares = ", ".join(f"{n / len(batch.modes):.1%}" for n in np.bincount(batch.modes)[:9])
+        losses = ", ".join(f"{count}: {loss:.4g}" for count, loss in batch.loss_by_count.items())
+        notes.append(f"The modes hold {shares} of the draws. The loss by count is {losses}.")
+    return notes

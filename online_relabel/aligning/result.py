@@ -1,20 +1,25 @@
 """What `align` returns."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..monitor import clarity
-from ..monitor.estimates import LOG_POSTERIOR_NAMES, Estimates
-from ..monitor.summary import Report, format_rhat, percent, rhat_column
-from ..monitor.verdict import Verdict, judge
+from ..kernels import Floats, Ints
+from ..monitor import (
+    LOG_POSTERIOR_NAMES,
+    Estimates,
+    Report,
+    Verdict,
+    format_rhat,
+    judge,
+    largest,
+    percent,
+    rhat_column,
+)
 from . import remarks
 from .aligner import Aligner
+from .methods import Batch
 from .sample import is_bookkeeping
 
 _MOST_SHOWN = 20  # values of a variable that stayed, or that runs over observations, to a component
@@ -52,61 +57,60 @@ class Alignment(Estimates):
     draws: Any = None
     permutations: Ints
 
-    def __init__(self, aligner: Aligner, method: str, chain_names: Sequence[str] = ()) -> None:
+    def __init__(self, aligner: Aligner, chain_names: Sequence[str] = ()) -> None:
         plan, self.totals = aligner.plan, aligner.totals
         aligner.finish()
-        self._aligner, self._method, self._names = aligner, method, list(chain_names)
-        self.stale = plan.stale
+        self._aligner, self._names = aligner, list(chain_names)
+        self.stale, self._first = plan.stale, int(plan.said.is_command)
+        self.batch = aligner.own.result if isinstance(aligner.own, Batch) else None
         self.roles = dict.fromkeys(plan.sample.arrays, "unchanged")
         for role in plan.roles:
             if aligner.has_moved[role.labels].any():
                 which = f", by label set {self._set_number(role.labels)}" * (len(plan.ks) > 1)
                 for name in role.names:
                     before = "" if self.roles[name] == "unchanged" else f"{self.roles[name]}; "
-                    self.roles[name] = before + role.described(int(plan.said.is_command)) + which
+                    self.roles[name] = before + role.described(self._first) + which
         self.roles |= dict.fromkeys(plan.left_stale, "stale")
         self.earlier = plan.as_earlier(aligner.sampled)
 
     @property
     def raw_max_rhat(self) -> float:
         """The largest R-hat before relabelling."""
-        return float(np.fmax.reduce(self._aligner.raw.statistics().rhat, initial=math.nan))
+        return largest(self._aligner.raw.statistics().rhat)
+
+    @property
+    def raw_rhat(self) -> dict[str, Any]:
+        """Each parameter's R-hat before relabelling."""
+        return self._by_name(self._aligner.raw.statistics().rhat)
 
     def __repr__(self) -> str:
         return f"<Alignment: {self._lengths()}; {'' if self.trusted else 'not '}trusted>"
 
-    def _distrust(self) -> str | None:
-        """Return a warning if the result is not trusted."""
-        verdict = self._verdict()
-        if verdict.trusted:
-            return None
-        details = verdict.warnings(self._chain_names(0))
-        for record, each in zip(self.totals.labels, verdict.clarities, strict=True):
-            details += clarity.remarks(each, record.method, 0)[1][-1:] * bool(each.confused)
-        return f"The result is not trusted: {verdict.reason}. {' '.join(details)}"
-
-    def _report(self, first: int = 0) -> Report:
-        report = super()._report(first)
+    def _report(self) -> Report:
+        report = super()._report()
         report.headline += (
-            f", labelled by {self._method}; largest R-hat {format_rhat(self.raw_max_rhat)} before, "
-            f"{format_rhat(self.max_rhat)} after"
+            f", labelled by {self.totals.labels[0].method.name}; largest R-hat "
+            f"{format_rhat(self.raw_max_rhat)} before, {format_rhat(self.max_rhat)} after"
         )
         raw = self._aligner.raw.statistics().rhat[self._shown()]
         report.columns.insert(-2, rhat_column("raw R-hat", raw))
+        if self.batch is not None:
+            report.notes[-1:-1] = remarks.about_batch(self.batch)
+            report.warnings += ["The loss was still falling."] * (not self.batch.converged)
         if self.stale:
             report.notes[-1] += f" That does not cover what is stale: {remarks.some(self.stale)}."
         return report
 
-    def _notes(self, verdict: Verdict, first: int) -> list[str]:
+    def _notes(self, verdict: Verdict) -> list[str]:
         aligner, notes = self._aligner, []
         if not any(moved.any() for moved in aligner.has_moved):
             return ["No draw was changed: all keep the labels that they came with."]
         order = sorted(range(len(aligner.held)), key=self._set_number)
         for nth, each in zip(order, verdict.clarities, strict=True):
             which = f"Label set {self._set_number(nth)}. " * (len(order) > 1)
-            names, held = self._chain_names(first), aligner.held[nth]
+            names, held = self._chain_names(), aligner.held[nth]
             steady = [
-                f"{names[chain]}: {' '.join(str(j + first) for j in order)}"
+                f"{names[chain]}: {' '.join(str(j + self._first) for j in order)}"
                 for chain, order in sorted(held.items())
                 if order is not None
             ]
@@ -155,8 +159,8 @@ class Alignment(Estimates):
         ]
         return np.concatenate([np.empty(0, np.int64), *spans])
 
-    def _chain_names(self, first: int) -> list[str]:
-        return self._names or super()._chain_names(first)
+    def _chain_names(self) -> list[str]:
+        return self._names or super()._chain_names()
 
     def _set_number(self, nth: int) -> int:
         main = self._aligner.plan.main

@@ -1,19 +1,16 @@
 """The ways in which a variable can follow a set of labels."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Ints
-from ..stack import permuted_along
+from ..draws import permuted_along
+from ..kernels import Array, Ints
 
-Arrays = Mapping[str, NDArray[Any]]  # each of shape (draws, ...)
+Arrays = Mapping[str, Array]  # each of shape (draws, ...)
 Permutations = Sequence[Ints]  # (draws, k) for each set of labels
 
 
@@ -39,24 +36,24 @@ class Role:
         """Whether values change places and are never computed anew."""
         return self.values is None
 
-    def block(self, arrays: Arrays) -> NDArray[Any]:
+    def block(self, arrays: Arrays) -> Array:
         """Return the variable, or its siblings as one array."""
         if not self.family:
             return arrays[self.names[0]]
         joined = np.stack([arrays[name] for name in self.names], axis=1)
         return joined.reshape(len(joined), *self.family, *joined.shape[2:])
 
-    def split(self, block: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    def split(self, block: Array) -> dict[str, Array]:
         """Undo `block`."""
         own = block.reshape(len(block), len(self.names), *block.shape[1 + len(self.family) :])
         return {name: own[:, nth] for nth, name in enumerate(self.names)}
 
-    def as_labels(self, block: NDArray[Any], k: int) -> Ints:
+    def as_labels(self, block: Array, k: int) -> Ints:
         """Return (draws, n) labels from 0. Stray ones in a sample are refused later."""
         labels = block.reshape(len(block), -1).clip(self.origin, self.origin + k - 1)
         return labels.astype(np.int64) - self.origin
 
-    def moved(self, block: NDArray[Any], permutations: Ints) -> NDArray[Any]:
+    def moved(self, block: Array, permutations: Ints) -> Array:
         """Return a block under the new labels."""
         block = permuted_along(block, self.axes, permutations)
         if self.values == "labels":
@@ -68,7 +65,7 @@ class Role:
             return np.where(is_swapped, 1 - block, block).astype(block.dtype)
         return self._against_new_reference(block, permutations) if self.values else block
 
-    def _against_new_reference(self, block: NDArray[Any], permutations: Ints) -> NDArray[Any]:
+    def _against_new_reference(self, block: Array, permutations: Ints) -> Array:
         axis = self.logit_axis
         logits = block[:, None] if axis is None else np.moveaxis(block, axis + 1, 1)
         is_implicit = logits.shape[1] < permutations.shape[1]
@@ -79,7 +76,7 @@ class Role:
             logits = logits - logits[:, self.origin, None]
         if is_implicit:
             logits = np.delete(logits, self.origin, axis=1)
-        return logits[:, 0] if axis is None else np.moveaxis(logits, 1, axis + 1)  # type: ignore[no-any-return]
+        return logits[:, 0] if axis is None else np.moveaxis(logits, 1, axis + 1)
 
     def described(self, first: int) -> str:
         """Say in a few words what is done. Classes are numbered from `first`."""

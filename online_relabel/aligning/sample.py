@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..monitor.estimates import LOG_POSTERIOR_NAMES
-from ..packing import LARGEST
+from ..draws import LARGEST
+from ..kernels import Floats, Index, Ints
+from ..monitor import LOG_POSTERIOR_NAMES
 from .roles import Arrays
 
 _MOST_DRAWS, _MOST_VALUES, _LEAST_OF_A_CHAIN = 2000, 2_500_000, 24
@@ -38,7 +38,7 @@ class Sample(NamedTuple):
         """Of one draw."""
         return {name: array.shape[1:] for name, array in self.arrays.items()}
 
-    def take(self, rows: Any) -> Sample:
+    def take(self, rows: Index) -> Sample:
         """Return some of the draws."""
         arrays = {name: array[rows] for name, array in self.arrays.items()}
         return Sample(arrays, self.chain[rows], self.draw[rows], self.patched)

@@ -1,23 +1,13 @@
 """Constrained clustering of components (Grün and Leisch 2009, algorithm 2)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
 from ..checks import whole_number
-from .descent import (
-    Descent,
-    Fit,
-    best_descent,
-    by_falling_share,
-    counts_to_try,
-    guess,
-    random_draws,
-)
+from ..kernels import Floats
+from . import descent
 from .matching import LEAST_PROBABILITY, alignment, entropy_of, logs_of, matched, totalled
 from .result import Labelling
 from .tables import Tables
@@ -61,7 +51,7 @@ def constrained_clustering(
     """
     tables = Tables(probs, model)
     k, most = tables.k, tables.count * tables.k
-    counts = counts_to_try(
+    counts = descent.counts_to_try(
         "clusters", min(k + 1, most) if clusters is None else clusters, compare, k, most
     )
     sizes = np.concatenate([block.sum(axis=1) for _, block in tables.blocks()])
@@ -74,7 +64,7 @@ def constrained_clustering(
         np.nonzero(is_used)[1].reshape(-1, k),
         best.fit.labels.orders[is_used].reshape(-1, k),
     )
-    modes, _ = by_falling_share(np.unique(used, axis=0, return_inverse=True)[1].ravel())
+    modes, _ = descent.by_falling_share(np.unique(used, axis=0, return_inverse=True)[1].ravel())
     aligned = alignment(tables, totalled(tables, orders, modes))[modes]
     orders, used = (np.take_along_axis(each, aligned, axis=1) for each in (orders, used))
     losses = {count: descents[count].fit.loss for count in sorted(descents)}
@@ -83,22 +73,22 @@ def constrained_clustering(
 
 def _descend(
     tables: Tables, clusters: int, constant: float, starts: int, seed: int, most: int
-) -> Descent:
-    def improve(fit: Fit) -> Fit:
+) -> descent.Descent:
+    def improve(fit: descent.Fit) -> descent.Fit:
         labels = matched(tables, fit.centres, np.zeros(1), fit.labels)
         centres = _log_shapes(labels.sums)
-        return Fit(
+        return descent.Fit(
             labels, centres, float((constant - (labels.sums * centres).sum()) / tables.count)
         )
 
-    def start(chosen: Any) -> Fit:
+    def start(chosen: Any) -> descent.Fit:
         """Take one whole draw, so that every part of the data is covered, and random components."""
         whole = tables.at(chosen[0] // tables.k)
         others = (tables.at(each // tables.k)[:, each % tables.k] for each in chosen[tables.k :])
-        return guess(_log_shapes(np.column_stack([whole, *others])[None]))
+        return descent.guess(_log_shapes(np.column_stack([whole, *others])[None]))
 
-    chosen = random_draws(tables.count * tables.k, clusters, starts, seed)
-    return best_descent(map(start, chosen), improve, most)
+    chosen = descent.random_draws(tables.count * tables.k, clusters, starts, seed)
+    return descent.best_descent(map(start, chosen), improve, most)
 
 
 def _log_shapes(sums: Floats) -> Floats:

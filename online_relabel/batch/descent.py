@@ -1,7 +1,5 @@
 """The loop that all batch methods share: label, re-estimate, repeat; and keep the best start."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -9,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Floats, Ints
 from ..checks import InputError, whole_number
+from ..kernels import Floats, Ints
 
 _GAIN = 1e-12  # of the loss; less than this is rounding, or a tie
 

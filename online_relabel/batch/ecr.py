@@ -1,24 +1,21 @@
 """ECR with a pivot that is re-estimated from the relabelled draws."""
 
-from __future__ import annotations
-
 from itertools import chain
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Ints
 from ..checks import InputError, whole_number
-from ..draw import Draw
-from ..ordering import by_location
-from ..stack_labelling import label_stack
+from ..draws import Draw, by_location
+from ..io import is_array, source_of
+from ..kernels import Array, Ints
+from ..method import label_stack
 from ..streaming.ecr import ECR
 from .descent import Fit, best_descent, guess, initial_orders, random_draws
 from .result import Labelling
 from .rows import median_rows
-from .sources import is_array, source_of
 from .tables import Tables, usable_rows
 
 _BLOCK_VALUES = 200_000
@@ -85,7 +82,7 @@ def ecr(
     return Labelling(best.fit.labels[:, order], best.history, best.converged)
 
 
-def _allocations(given: Any, model: Any, k: Any, seed: int) -> tuple[NDArray[Any], int, Any]:
+def _allocations(given: Any, model: Any, k: Any, seed: int) -> tuple[Array, int, Any]:
     """Return checked allocations in a narrow type, k, and any parameters to order labels by."""
     source = None if is_array(given) else source_of(given, model)
     z = checks.real_array("z", given) if source is None else source.stack.z

@@ -1,7 +1,5 @@
 """The methods that minimise squared distances between parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any
@@ -9,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver, new_solver, solve
-from ..compiling import kernel
-from ..layout import Axes
+from ..draws import Axes
+from ..io import On, source_of
+from ..kernels import Floats, Ints, Solver, kernel, new_solver, solve
 from ..streaming.centres import squared_distances
 from .descent import (
     Descent,
@@ -26,7 +23,6 @@ from .descent import (
 )
 from .result import Labelling
 from .rows import first_orders, in_own_units, located, relabelled, standardised, tamed
-from .sources import On, source_of
 
 
 def k_means(

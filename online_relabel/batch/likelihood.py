@@ -1,7 +1,5 @@
 """NORMLH and the determinant criterion (Yao and Lindsay 2009, section 2.5)."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import chain
 from numbers import Real
@@ -10,17 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
 from ..checks import InputError
-from ..compiling import helper, kernel
-from ..layout import Axes
-from ..linear_algebra import cholesky, copy_scaled
-from ..mahalanobis import MOST_VALUES, improve
+from ..draws import Axes
+from ..io import On, source_of
+from ..kernels import Floats, Ints, helper, kernel
+from ..kernels.linear_algebra import cholesky, copy_scaled
+from ..kernels.mahalanobis import MOST_VALUES, improve
 from .descent import Fit, best_descent, random_draws
 from .k_means import nearest_orders
 from .result import Labelling
 from .rows import first_orders, in_own_units, located, relabelled, tamed
-from .sources import On, source_of
 
 _STRETCH = 500  # draws, between which Python can notice Ctrl-C
 

@@ -1,18 +1,14 @@
 """Labelling by a sum of products with each draw's table, as four of the methods do."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, floats
-from ..assignment import Solver, new_solver, solve
-from ..compiling import inlined, kernel
-from ..lanes import LANES, load, load_some, padded, pick, spread, store, total
-from ..probabilities import deviance
-from ..vector_math import log_of_positive
-from ..views import flat
+from ..draws import deviance
+from ..kernels import Floats, Ints, Solver, floats, inlined, kernel, new_solver, solve
+from ..kernels.lanes import LANES, load, load_some, padded, pick, spread, store, total
+from ..kernels.vector_math import log_of_positive
+from ..kernels.views import flat
 from .tables import Tables
 
 LEAST_PROBABILITY = 1e-300  # keeps logarithms finite

@@ -1,16 +1,15 @@
 """The upper labelling credibility of draws that are already made."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from ..checks import InputError
-from ..stack import draw_at, mapped
-from ..stack_labelling import label_stack
+from ..draws import draw_at, mapped
+from ..io import source_of
+from ..method import label_stack
 from ..streaming.posterior_mode import PosteriorMode
-from .sources import source_of
+from .tables import in_models_order
 
 _REFERENCE_DRAWS, _STRETCH = 100, 500
 
@@ -39,7 +38,7 @@ def credibility(draws: Any, model: Any = None) -> float:
     >>> round(credibility(samplers.sample(model, draws=200, seed=1)), 2)
     1.0
     """
-    source = source_of(draws, model).in_models_order()
+    source = in_models_order(source_of(draws, model))
     if not hasattr(source.model, "log_posterior"):
         raise InputError("The credibility needs model=, with the three methods of a Model.")
     k, stack = source.layout().k, source.stack

@@ -1,20 +1,15 @@
 """What a batch method returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import checks
-from ..arrays import Floats, Ints
 from ..checks import InputError
-from ..draw import Draw, parts_of
-from ..layout import Axes, Layout
-from ..stack import permuted_stack
-from .sources import is_array, source_of
+from ..draws import Axes, Draw, Layout, parts_of, permuted_stack
+from ..io import is_array, source_of
+from ..kernels import Floats, Ints, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +48,7 @@ class Labelling:
     modes: Ints | None = field(default=None, repr=False)
     loss_by_count: dict[int, float] = field(default_factory=dict)
     clusters: Ints | None = field(default=None, repr=False)
-    dropped: NDArray[np.bool_] | None = field(default=None, repr=False)
+    dropped: Mask | None = field(default=None, repr=False)
 
     @property
     def loss(self) -> float:

@@ -1,12 +1,10 @@
 """Units and orders for the (draws, k, p) deciding values of parameter methods."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..ordering import by_location
+from ..draws import by_location
+from ..kernels import Floats, Ints
 from ..streaming.spreads import EXTREME
 from .descent import initial_orders
 

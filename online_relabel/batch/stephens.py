@@ -1,7 +1,5 @@
 """Stephens' (2000) relabelling, and Grün and Leisch's (2009) extension of it to several modes."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from itertools import chain
 from typing import Any
@@ -9,17 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Ints
-from .descent import (
-    Descent,
-    Fit,
-    best_descent,
-    by_falling_share,
-    counts_to_try,
-    guess,
-    initial_orders,
-    random_draws,
-)
+from ..kernels import Ints
+from . import descent
 from .matching import Matched, alignment, entropy_of, logs_of, matched, totalled
 from .result import Labelling
 from .tables import Tables
@@ -63,7 +52,7 @@ def stephens(
            [1, 0]])
     """
     divergence = _Divergence(Tables(probs, model))
-    orders = initial_orders(initial, divergence.tables.count, divergence.tables.k)
+    orders = descent.initial_orders(initial, divergence.tables.count, divergence.tables.k)
     best = divergence.descend(1, orders, restarts, seed, max_iterations)
     labels = best.fit.labels
     order = alignment(divergence.tables, labels)[0]
@@ -105,13 +94,13 @@ def multimodal(
     array([0, 0, 1])
     """
     divergence = _Divergence(tables := Tables(probs, model))
-    identity = initial_orders(None, tables.count, tables.k)
+    identity = descent.initial_orders(None, tables.count, tables.k)
     descents = {
         count: divergence.descend(count, identity, restarts, seed, max_iterations)
-        for count in counts_to_try("modes", modes, compare, 1, tables.count)
+        for count in descent.counts_to_try("modes", modes, compare, 1, tables.count)
     }
     best = next(iter(descents.values()))
-    numbers, olds = by_falling_share(best.fit.labels.modes)
+    numbers, olds = descent.by_falling_share(best.fit.labels.modes)
     labels = Matched(best.fit.labels.orders, numbers, best.fit.labels.sums[olds])
     orders = np.take_along_axis(labels.orders, alignment(tables, labels)[numbers], axis=1)
     losses = {count: descents[count].fit.loss for count in sorted(descents)}
@@ -122,23 +111,27 @@ class _Divergence:
     def __init__(self, tables: Tables) -> None:
         self.tables, self._entropy = tables, entropy_of(tables)
 
-    def descend(self, modes: int, orders: Ints, restarts: int, seed: int, most: int) -> Descent:
+    def descend(
+        self, modes: int, orders: Ints, restarts: int, seed: int, most: int
+    ) -> descent.Descent:
         tables = self.tables
         stretches = np.arange(tables.count) * modes // tables.count  # chains linger in their modes
         guesses = (
-            guess((logs_of(np.stack([tables.at(draw) for draw in chosen])), np.zeros(modes)))
-            for chosen in random_draws(tables.count, modes, restarts, seed)
+            descent.guess(
+                (logs_of(np.stack([tables.at(draw) for draw in chosen])), np.zeros(modes))
+            )
+            for chosen in descent.random_draws(tables.count, modes, restarts, seed)
         )
         starts = chain([self._fitted(totalled(tables, orders, stretches))], guesses)
-        return best_descent(starts, self._improved, most)
+        return descent.best_descent(starts, self._improved, most)
 
-    def _improved(self, fit: Fit) -> Fit:
+    def _improved(self, fit: descent.Fit) -> descent.Fit:
         log_means, penalties = fit.centres
         return self._fitted(matched(self.tables, log_means, penalties, fit.labels))
 
-    def _fitted(self, labels: Matched) -> Fit:
+    def _fitted(self, labels: Matched) -> descent.Fit:
         sizes = np.bincount(labels.modes, minlength=len(labels.sums))
         log_means = logs_of(labels.sums / np.maximum(sizes, 1)[:, None, None])
         penalties = -logs_of(sizes / self.tables.count)
         loss = sizes @ penalties - (labels.sums * log_means).sum() - self._entropy
-        return Fit(labels, (log_means, penalties), float(loss / self.tables.count))
+        return descent.Fit(labels, (log_means, penalties), float(loss / self.tables.count))

@@ -1,22 +1,18 @@
 """Each draw's (n, k) classification probabilities, a block of draws at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..arrays import Floats, Ints
-from ..binding import BoundModel
 from ..checks import InputError
-from ..compiling import kernel
-from ..lanes import LANES, load_some, spread, total, where
-from ..ordering import by_location
-from ..probabilities import make_finite, write_probabilities
+from ..draws import Draw, by_location, make_finite, write_probabilities
+from ..io import Source, is_array, source_of
+from ..kernels import Floats, Ints, kernel
+from ..kernels.lanes import LANES, load_some, spread, total, where
+from ..method import BoundModel, compiled_part
 from .rows import median_rows
-from .sources import Source, is_array, source_of
 
 _BLOCK_VALUES = 200_000
 _HELD_VALUES = 4_000_000  # 32 MB; beyond it every pass computes the blocks anew
@@ -87,7 +83,7 @@ class Tables:
                 "This method needs probabilities of shape (draws, n, k), or model= to compute them "
                 "from the parameters. For a stored run that is samplers.load(path).model."
             )
-        source = source.in_models_order()
+        source = in_models_order(source)
         bound = BoundModel(source.model, source.layout())
         values = source.values(bound.layout)
         bound.check(values)
@@ -98,6 +94,16 @@ class Tables:
     def _from_logs(self, logs: Floats) -> Floats:
         _normalise(logs, self._as_logs, np.empty(self.k))
         return logs
+
+
+def in_models_order(source: Source) -> Source:
+    """Return the parameters in the order of a bundled model, whose kernels can then be used."""
+    compiled = compiled_part(source.model)
+    if compiled is None or compiled.layout.shapes.keys() != source.arrays.keys():
+        return source
+    return Source(
+        Draw({name: source.arrays[name] for name in compiled.layout.shapes}), source.model
+    )
 
 
 def usable_rows(source: Source, count: int, k: int) -> Floats | None:

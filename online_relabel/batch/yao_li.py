@@ -1,14 +1,12 @@
 """Reference labels and permutations found together (Yao and Li 2014, algorithm 2.2)."""
 
-from __future__ import annotations
-
 from itertools import chain
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..kernels import Floats
 from .descent import Fit, best_descent, guess, initial_orders, random_draws
 from .matching import Matched, matched, totalled
 from .result import Labelling

@@ -1,25 +1,28 @@
 """Relabelled estimates while PyMC samples."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from ..aligning.aligner import Aligner
-from ..aligning.in_memory import require_usable
-from ..aligning.instructions import Instructions
-from ..aligning.labellers import Block
-from ..aligning.methods import Recorded, View, follower_of
-from ..aligning.plan import Plan
-from ..aligning.roles import applied
-from ..aligning.sample import new_sample, stride_for
+from ..aligning import (
+    Aligner,
+    Block,
+    Instructions,
+    Plan,
+    Recorded,
+    View,
+    applied,
+    follower_of,
+    new_sample,
+    require_usable,
+    stride_for,
+)
 from ..checks import InputError, listed
-from ..draw import Draw
-from ..monitor.monitor import Monitor
-from ..relabeller import Relabeller, chosen_permutation, require_relabeller
+from ..draws import Draw
+from ..method import Relabeller, chosen_permutation, labelled_by, require_relabeller
+from ..monitor import Monitor
 from ..streaming.robust import Robust
 
 _GROWTH = 3  # of a chain, between one look at the whole trace and the next
@@ -83,7 +86,7 @@ class PyMCCallback:
             log_probs=log_probs,
             order="keep" if names is None else "location",
         )
-        self._recorded = None if relabeller is None else Recorded(type(relabeller))
+        self._recorded = None if relabeller is None else Recorded(labelled_by(relabeller))
         self._traces: dict[int, tuple[Any, int, int]] = {}  # each with its first draw and its end
         self._due: dict[int, int] = {}
         self._aligner: Aligner | None = None

@@ -1,7 +1,5 @@
 """CODA, as JAGS writes it: an index, and for each chain a file with one variable after another."""
 
-from __future__ import annotations
-
 import re
 import shutil
 from collections import Counter

@@ -1,7 +1,5 @@
 """Draws with a row each: plain CSV, and Stan's, which adds comments and may save its warm-up."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Iterator, Sequence

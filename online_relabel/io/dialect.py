@@ -1,7 +1,5 @@
 """How a line splits into cells, and how a cell spells a number."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence
@@ -10,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..kernels import Floats
 from .text import BYTE_ORDER_MARK
 
 _MISSING = frozenset(["", ".", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"])

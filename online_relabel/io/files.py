@@ -1,7 +1,5 @@
 """The files of one run, and which chain and draw each of their rows is."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
@@ -11,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Ints
 from ..checks import InputError
+from ..kernels import Ints
 from . import coda
 from .chain_file import ChainFile, Rows
 from .csv_draws import CsvChain

@@ -1,13 +1,12 @@
 """Working out from its first lines how a table was saved. What is ambiguous is refused."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import NamedTuple
 
 from ..checks import InputError
 from .dialect import Dialect, is_no_row, unquoted
@@ -50,7 +49,9 @@ class Form(NamedTuple):
     notes: list[str]  # choices that the user should hear of
 
 
-def sniff(lines: Iterable[Line], hints: Hints, source: Any, groups_digits: bool = True) -> Form:
+def sniff(
+    lines: Iterable[Line], hints: Hints, source: Path | str, groups_digits: bool = True
+) -> Form:
     """Return the form of a table from its first lines. Stan never `groups_digits`."""
     sample, remark = _sample(lines, hints.skip or 0, source)
     body = [text for _, text in sample[len(sample) // 2 :]]
@@ -99,7 +100,7 @@ def sniff(lines: Iterable[Line], hints: Hints, source: Any, groups_digits: bool 
     )
 
 
-def _sample(lines: Iterable[Line], skip: int, source: Any) -> tuple[list[Line], str]:
+def _sample(lines: Iterable[Line], skip: int, source: Path | str) -> tuple[list[Line], str]:
     """Return the first lines that are neither empty nor comments, and the comment before them."""
     sample, remark, size = list[Line](), "", 0
     for number, line in lines:
@@ -144,7 +145,9 @@ def _is_one_grouped_column(sample: list[Line], body: list[str]) -> bool:
     return is_grouped and sample[0][1].strip().isidentifier()
 
 
-def _comma_or_decimal(sample: list[Line], body: list[str], source: Any) -> tuple[str, list[str]]:
+def _comma_or_decimal(
+    sample: list[Line], body: list[str], source: Path | str
+) -> tuple[str, list[str]]:
     """Tell two columns of whole numbers from one with decimal commas, which no semicolon splits."""
     with_comma = [text for text in body if "," in text]
     if 2 * len(with_comma) <= len(body) or not all(
@@ -172,7 +175,7 @@ def _comma_or_decimal(sample: list[Line], body: list[str], source: Any) -> tuple
     )
 
 
-def _with_decimal(separator: str, body: list[str], hints: Hints, source: Any) -> Dialect:
+def _with_decimal(separator: str, body: list[str], hints: Hints, source: Path | str) -> Dialect:
     if hints.decimal:
         return Dialect(separator, hints.decimal, is_certain=True)
     point, comma = Dialect(separator, "."), Dialect(separator, ",")
@@ -217,7 +220,7 @@ def _are_units(dialect: Dialect, upper: str, lower: str, width: int) -> bool:
     return are_indexed[0] or len(set(units)) < width or all(map(_UNIT.fullmatch, units))
 
 
-def _refuse_unclear_groups(cells: list[str], source: Any) -> None:
+def _refuse_unclear_groups(cells: list[str], source: Path | str) -> None:
     """Refuse a column like 769, 2.023, 1.480, whose marks may group thousands."""
     marked = [cell for cell in cells if "." in cell or "," in cell]
     has_hundreds = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
@@ -233,7 +236,7 @@ def _refuse_unclear_groups(cells: list[str], source: Any) -> None:
 
 
 def _doubts_about_first_row(
-    dialect: Dialect, line: Line, rows: list[list[str]], numeric: list[int], source: Any
+    dialect: Dialect, line: Line, rows: list[list[str]], numeric: list[int], source: Path | str
 ) -> list[str]:
     """Refuse years that stand above other values, and remark on the names that pandas makes up."""
     cells = [unquoted(cell) for cell in dialect.split(line[1])]
@@ -274,7 +277,7 @@ def _header(
     width: int,
     numeric: list[int],
     hints: Hints,
-    source: Any,
+    source: Path | str,
 ) -> int | None:
     """Return the header's place in the sample, or None."""
     if hints.header is False:

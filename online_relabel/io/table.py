@@ -1,16 +1,14 @@
 """A table of data, from text or from a workbook."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Floats
 from ..checks import InputError, listed
+from ..kernels import Floats
 from .dialect import NotANumberError, is_no_row, unquoted
 from .sniffing import Hints, sniff
 from .text import BYTE_ORDER_MARK, Line
@@ -23,7 +21,7 @@ _IDENTIFIER = re.compile(r"(?i:.*[_. -](id|no\.?|nr\.?|index)|no\.?|nr\.?|obs)|.
 class Table:
     """Named columns of cells. Without a header they are named 1, 2, …."""
 
-    def __init__(self, source: Any, lines: Iterable[Line], hints: Hints) -> None:
+    def __init__(self, source: Path | str, lines: Iterable[Line], hints: Hints) -> None:
         lines = list(lines)
         form = sniff(lines, hints, source)
         self.source, self.has_header, self._dialect = source, form.names is not None, form.dialect
@@ -137,7 +135,7 @@ def doubt_about_values(values: Floats) -> str | None:
     return None
 
 
-def without_missing(values: Floats, source: Any) -> Floats:
+def without_missing(values: Floats, source: Path | str) -> Floats:
     """Return the rows without NaN, and say how many were left out."""
     is_whole = ~np.isnan(values).any(axis=1)
     if dropped := len(values) - is_whole.sum():

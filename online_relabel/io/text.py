@@ -1,7 +1,5 @@
 """Text files, plain or gzipped and in any usual encoding, kept so that every byte survives."""
 
-from __future__ import annotations
-
 import codecs
 import gzip
 import io
@@ -24,7 +22,7 @@ Line = tuple[int, str]  # its number, and its text with its own ending
 
 
 @contextmanager
-def naming(source: Any) -> Iterator[None]:
+def naming(source: Path | str) -> Iterator[None]:
     """Name a file in whatever goes wrong while it is read."""
     try:
         yield
@@ -59,7 +57,7 @@ def numbered_lines(path: Path) -> Generator[Line, None, None]:
         yield from lines_in(file, path)
 
 
-def lines_in(file: IO[bytes], source: Any) -> Generator[Line, None, None]:
+def lines_in(file: IO[bytes], source: Path | str) -> Generator[Line, None, None]:
     """Yield each line of an open file."""
     with naming(source), io.TextIOWrapper(file, **_codec_of(file)) as text:
         for number, line in enumerate(iter(lambda: text.readline(LONGEST_LINE + 1), ""), start=1):

@@ -1,7 +1,5 @@
 """ArviZ's files: NetCDF and Zarr, read whole and written back in kind."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From column names such as ``A.1.2`` and ``A[1,2]`` to arrays."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -9,8 +7,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from ..arrays import Ints
 from ..checks import InputError, listed
+from ..kernels import Ints
 
 # Stan writes the slots of a tuple as :1 and :2, and the parts of a complex number by name.
 _INDEXED = re.compile(

@@ -1,7 +1,5 @@
 """A sheet of an .xlsx workbook, as lines of tab-separated text."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from typing import Any

@@ -1,22 +1,20 @@
 """To and from xarray's and ArviZ's containers. Neither library is imported until it is needed."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
 from ..checks import InputError, listed
+from ..draws import Layout
 from ..extras import optional
-from ..layout import Layout
-from ..store.fields import dimension_names, is_component
+from ..kernels import Array, Ints
+from ..store import dimension_names, is_component
 
 _LEADING = ("chain", "draw")
 
 
-def is_labelled(draws: Any) -> bool:
+def is_labelled(draws: object) -> bool:
     """Tell whether `draws` is a Dataset, a DataTree or an InferenceData."""
     return bool({"Dataset", "DataTree", "InferenceData"} & _class_names(draws))
 
@@ -73,7 +71,7 @@ class Groups:
         _require_dims(posterior, required)
         self._groups = {"posterior": posterior} | _other_groups(draws)
         self._homes: dict[str, tuple[str, Any]] = {}
-        self.arrays: dict[str, Any] = {}
+        self.arrays: dict[str, Array] = {}
         self.dims: dict[str, list[str]] = {}
         self.unpaired = []
         for group, dataset in self._groups.items():
@@ -91,7 +89,7 @@ class Groups:
                     self.dims[key] = [dim for dim in array.dims if dim not in _LEADING]
         self.followers = {key for key, (group, _) in self._homes.items() if group != "posterior"}
 
-    def replaced(self, arrays: Mapping[str, Any]) -> Any:
+    def replaced(self, arrays: Mapping[str, Array]) -> Any:
         """Return a copy of the object with these arrays in their places."""
         changed = {"posterior": self._groups["posterior"].copy()}
         for key, array in arrays.items():
@@ -169,6 +167,6 @@ def _leading_first(dims: Sequence[str]) -> list[int]:
     return leading + [axis for axis in range(len(dims)) if axis not in leading]
 
 
-def _class_names(value: Any) -> set[str]:
+def _class_names(value: object) -> set[str]:
     bases = type(value).__mro__
     return {cls.__name__ for cls in bases if cls.__module__.startswith(("xarray", "arviz"))}

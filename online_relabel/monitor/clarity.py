@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, ints
-from ..compiling import kernel
+from ..draws import LabelledBy
+from ..kernels import Floats, Ints, ints, kernel
 from .components import Components
 from .statistics import Statistics
 from .summary import percent
@@ -55,7 +55,7 @@ class LabelRecord:
     """What is counted of the labels of relabelled draws."""
 
     components: Components
-    method: Any  # the relabeller's class, if it is known
+    method: LabelledBy
     counts: list[Ints]  # of each chain
     allocations: Ints | None  # (n, k): how often each observation had each label
     has_permutations: bool = True
@@ -90,7 +90,9 @@ class LabelRecord:
         self.has_permutations &= other.has_permutations
 
 
-def new_record(components: Components, method: Any, chains: int, n: int | None) -> LabelRecord:
+def new_record(
+    components: Components, method: LabelledBy, chains: int, n: int | None
+) -> LabelRecord:
     """Return the record of no draws. Those to come allocate n observations, or none."""
     counts = [new_label_counts(components.k) for _ in range(chains)]
     allocations = None if n is None else np.zeros((n, components.k), np.int64)
@@ -198,16 +200,15 @@ def _differ_off_diagonal(components: Components, a: int, b: int, mean: Floats, s
     return any((np.abs(mean[x] - mean[y]) > APART * np.hypot(sd[x], sd[y])).any() for x, y in pairs)
 
 
-def remarks(clarity: Clarity, method: Any, first: int) -> tuple[list[str], list[str]]:
-    """Return notes and warnings in plain words. `method` is the relabeller's class, if known."""
-    name, notes, warnings = getattr(method, "__name__", ""), [], []
+def remarks(clarity: Clarity, method: LabelledBy, first: int) -> tuple[list[str], list[str]]:
+    """Return notes and warnings in plain words."""
+    (name, is_misled), notes, warnings = method, [], []
     if clarity.unused:
         notes.append(
             f"Components that are nearly always empty: {_runs(clarity.unused, first)}. Their "
             "estimates are mostly the prior's, and do not count in the verdict."
         )
     often = [j for j in np.flatnonzero(clarity.empty >= _OFTEN) if j not in clarity.unused]
-    is_misled = getattr(method, "_compares_parameters", False) and name != "Robust"
     misled = (
         f"An empty component can land anywhere, which misleads {name} and biases other "
         "components too. YaoLi and ECR are not misled."

@@ -1,16 +1,13 @@
 """Where each component's values stand among a monitor's flat values."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
 from ..checks import MOST_COMPONENTS
-from ..layout import Axes, Layout, is_location
-from ..packing import Packing
+from ..draws import Axes, Layout, Packing, is_location
+from ..kernels import Floats, Ints
 
 _WEIGHT_NAMES = ("w", "weight", "weights", "weights_", "pi", "theta", "p", "eta", "lambda")
 _ROUNDING = 2e-3  # files may hold four digits

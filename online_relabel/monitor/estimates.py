@@ -1,19 +1,18 @@
 """What can be read off a monitor or a run."""
 
-from __future__ import annotations
-
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..kernels import Floats, Ints
 from . import clarity
 from .clarity import Clarity
 from .statistics import Statistics
 from .summary import Column, Report, count_column, format_rhat, percent, rhat_column, value_column
 from .totals import Totals
-from .verdict import Verdict, judge
+from .verdict import Verdict, judge, largest
 
 _LOW_ESS = 100
 LOG_POSTERIOR_NAMES = ("lp__", "lp", "logp", "log_posterior", "log_prob")
@@ -23,6 +22,7 @@ class Estimates:
     """Estimates over every draw so far, which can be read at any time."""
 
     totals: Totals
+    _first = 0  # the number of the first element, component and chain, in a summary
 
     @property
     def counts(self) -> Ints:
@@ -66,12 +66,12 @@ class Estimates:
     @property
     def max_rhat(self) -> float:
         """The largest R-hat that is defined, or NaN if none is."""
-        return float(np.fmax.reduce(self._statistics().rhat, initial=math.nan))
+        return largest(self._statistics().rhat)
 
     @property
     def max_split_rhat(self) -> float:
         """The largest split R-hat that is defined, or NaN if none is."""
-        return float(np.fmax.reduce(self._statistics().split_rhat, initial=math.nan))
+        return largest(self._statistics().split_rhat)
 
     @property
     def min_ess(self) -> float:
@@ -99,16 +99,26 @@ class Estimates:
         """The chains that sit in another mode than the rest, counted from 0."""
         return self._verdict().odd_chains if self.totals.counts.any() else []
 
-    def summary(self) -> str:
-        """Return a table of the estimates and diagnostics, with a verdict in plain words."""
-        return self._report().as_text()
+    @property
+    def verdict(self) -> Verdict | None:
+        """The verdict, which has ``trusted``, ``reason`` and ``odd_chains``; None without draws."""
+        return self._verdict() if self.totals.counts.any() else None
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings under the summary."""
+        return self._report().warnings
+
+    def summary(self, *, warnings: bool = True) -> str:
+        """Return a table of the estimates and diagnostics, with a verdict and any `warnings`."""
+        report = self._report()
+        return (report if warnings else replace(report, warnings=[])).as_text()
 
     def _repr_html_(self) -> str:
         return self._report().as_html()
 
-    def _report(self, first: int = 0) -> Report:
-        """Return all that a summary says. Elements are numbered from `first`."""
-        packing = self.totals.packing
+    def _report(self) -> Report:
+        packing, first = self.totals.packing, self._first
         if packing is None or not self.totals.counts.any():
             return Report("No draws yet.")
         found, verdict, shown = self._statistics(), self._verdict(), self._shown()
@@ -124,8 +134,8 @@ class Estimates:
             rhat_column("R-hat", found.rhat[shown]),
             rhat_column("split R-hat", found.split_rhat[shown]),
         ]
-        chains = self._chain_names(first)
-        report = Report(self._lengths(), columns, self._notes(verdict, first))
+        chains = self._chain_names()
+        report = Report(self._lengths(), columns, self._notes(verdict))
         report.warnings = verdict.warnings(chains) or self._about_ess()
         for nth, (record, each) in enumerate(
             zip(self.totals.labels, verdict.clarities, strict=True)
@@ -167,19 +177,19 @@ class Estimates:
         """Return the positions of the values that the table lists."""
         return np.arange(self.totals.moments[0].shape[-1])
 
-    def _chain_names(self, first: int) -> list[str]:
-        return [f"chain {chain + first}" for chain in range(len(self.totals.counts))]
+    def _chain_names(self) -> list[str]:
+        return [f"chain {chain + self._first}" for chain in range(len(self.totals.counts))]
 
     def _interval_columns(self, sd: Floats) -> list[Column]:
         """Return none: quantiles need draws."""
         return []
 
-    def _notes(self, verdict: Verdict, first: int) -> list[str]:
+    def _notes(self, verdict: Verdict) -> list[str]:
         """Return what is said first under the table."""
         return [
             f"The sampler's labels switched in {percent(each.switched)} of the draws."
             for record, each in zip(self.totals.labels, verdict.clarities, strict=True)
-            if each.switched >= 0 and getattr(record.method, "__name__", "") != "Identity"
+            if each.switched >= 0 and record.method.name != "Identity"
         ]
 
     def _about_ess(self) -> list[str]:

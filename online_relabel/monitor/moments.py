@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, floats
-from ..compiling import helper, inlined, kernel
-from ..lanes import LANES, load_some, store_some
+from ..kernels import Floats, Ints, floats, helper, inlined, kernel
+from ..kernels.lanes import LANES, load_some, store_some
 
 # A chain's moments are (slots, 2, size). The open slot is the batch that is still filling, and the
 # closed one sums up the complete batches after it.

@@ -8,13 +8,22 @@ from typing import Any, Self
 import numpy as np
 
 from .. import checks
-from ..arrays import Ints
 from ..checks import InputError, chain_number, listed, whole_number
-from ..draw import Draw, DrawLike, arrays_of, as_draw
+from ..draws import (
+    LARGEST,
+    UNKNOWN_METHOD,
+    Axes,
+    Draw,
+    DrawLike,
+    Layout,
+    Packing,
+    as_draw,
+    chains_and_draws,
+    draw_at,
+    shapes_of,
+)
 from ..io import xarrays
-from ..layout import Axes, Layout
-from ..packing import LARGEST, Packing, shapes_of
-from ..stack import chains_and_draws, draw_at
+from ..kernels import Ints
 from . import moments
 from .clarity import new_record
 from .components import components_of, guessed_layout
@@ -75,7 +84,7 @@ class Monitor(Estimates):
         totals = self.totals if self.totals.packing else self._begun(draw, draw)
         assert totals.packing is not None
         values = np.empty(totals.packing.size)
-        totals.packing.pack(arrays_of(draw), values)
+        totals.packing.pack(draw.arrays, values)
         for record in totals.labels:
             k = record.components.k
             order = None if draw.permutation is None else checks.permutation(draw.permutation, k)
@@ -109,7 +118,7 @@ class Monitor(Estimates):
         (array([3, 3]), array([2.5]))
         """
         stack, first = _as_stack(draws), chain_number(chain, len(self.totals.counts))
-        leading = chains_and_draws(arrays_of(stack) | ({} if stack.z is None else {"z": stack.z}))
+        leading = chains_and_draws(stack.arrays | ({} if stack.z is None else {"z": stack.z}))
         chain_number(first + leading[0] - 1, len(self.totals.counts))
         totals = self.totals if self.totals.packing else self._begun(draw_at(stack, (0, 0)), stack)
         assert totals.packing is not None
@@ -175,7 +184,10 @@ class Monitor(Estimates):
 
     def _begun(self, example: Draw, source: Draw) -> Totals:
         """Return totals for draws like this one. Its `source` may know their layout."""
-        packing, layout = Packing(shapes_of(arrays_of(example))), source._layout
+        packing, (layout, method) = (
+            Packing(shapes_of(example.arrays)),
+            source.origin or (None, UNKNOWN_METHOD),
+        )
         if layout is None or layout.shapes != packing.shapes:
             layout = self._layout_of(example, source.permutation)
         totals = new_totals(len(self.totals.counts), packing)
@@ -184,12 +196,12 @@ class Monitor(Estimates):
             n = None if example.z is None else example.z.size
             if source.permutation is None and n and not np.isin(example.z, range(layout.k)).all():
                 n = None  # k is only a guess
-            totals.labels = [new_record(components, source._method, len(totals.counts), n)]
+            totals.labels = [new_record(components, method, len(totals.counts), n)]
         return totals
 
     def _layout_of(self, example: Draw, permutation: Any) -> Layout | None:
         k = None if permutation is None else np.shape(permutation)[-1]
-        return guessed_layout(arrays_of(example), self._axes, k)
+        return guessed_layout(example.arrays, self._axes, k)
 
 
 def _as_stack(draws: Any) -> Draw:
@@ -213,13 +225,13 @@ def _as_stack(draws: Any) -> Draw:
 def _packed(packing: Packing, stack: Draw, leading: tuple[int, int]) -> Any:
     """Return checked (chain, draw, size) values."""
     values = np.empty((*leading, packing.size))
-    packing.pack(arrays_of(draw_at(stack, (0, 0))), values[0, 0])  # the rest have its shapes
+    packing.pack(draw_at(stack, (0, 0)).arrays, values[0, 0])  # the rest have its shapes
     for name, span in packing.spans.items():
         values[..., span] = stack[name].reshape(*leading, -1)
     if not -LARGEST <= values.min(initial=0) <= values.max(initial=0) <= LARGEST:
         chain, draw, _ = np.argwhere(~(np.abs(values) <= LARGEST))[0]
         try:
-            packing.pack(arrays_of(draw_at(stack, (chain, draw))), values[0, 0])
+            packing.pack(draw_at(stack, (chain, draw)).arrays, values[0, 0])
         except InputError as error:
             raise InputError(f"Chain {chain}, draw {draw}: {error}") from None
     return values

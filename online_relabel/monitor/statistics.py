@@ -1,13 +1,11 @@
 """Estimates and convergence diagnostics from the moments of several chains."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..kernels import Floats, Ints
 from . import moments
 from .moments import Groups, joined
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
 
-from ..arrays import Floats
+from ..kernels import Floats
 
 _MOST_DIGITS = 15
 _WIDTH = 100

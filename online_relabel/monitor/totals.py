@@ -1,14 +1,12 @@
 """The running totals of several chains, from which every estimate is read."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..packing import Packing
+from ..draws import Packing
+from ..kernels import Floats, Ints
 from . import moments
 from .clarity import LabelRecord, new_label_counts
 from .statistics import Statistics

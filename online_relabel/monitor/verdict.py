@@ -1,16 +1,13 @@
 """Whether relabelled draws can be trusted, and why."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..kernels import Floats, Index, Ints
 from . import clarity
 from .clarity import Clarity
 from .moments import Groups
@@ -26,7 +23,7 @@ Heights = Callable[[], Floats | None]  # gives each chain's mean log posterior, 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The findings. Values of components that are nearly always empty do not count in them."""
+    """Whether estimates are `trusted`, and the `reason`. Unused components count in neither."""
 
     rhat: float  # the largest
     split_rhat: float
@@ -113,7 +110,7 @@ def judge(totals: Totals, heights: Heights, ignored: Ints | None = None) -> Verd
         for grid in record.components.grids:
             for axis in grid.axes:
                 counted[grid.positions.take(unused, axis)] = False
-    rhat, split_rhat = _largest(found.rhat[counted]), _largest(found.split_rhat[counted])
+    rhat, split_rhat = largest(found.rhat[counted]), largest(found.split_rhat[counted])
     used = lengths[lengths >= 2]
     disagree = _is_high(rhat, used, counted.sum())
     odd, gaps = odd_chains(found.by_chain, counted, heights) if disagree else ([], [])
@@ -127,7 +124,7 @@ def judge(totals: Totals, heights: Heights, ignored: Ints | None = None) -> Verd
         odd,
         others,
         gaps,
-        _largest(rest.rhat[counted]),
+        largest(rest.rhat[counted]),
         [
             clarity.assess(record, lengths, rest, others, unused)
             for record, unused in zip(totals.labels, unuseds, strict=True)
@@ -141,7 +138,8 @@ def chi_squared_limit(freedom: int, surprise: float) -> float:
     return freedom * (1 - variance - NormalDist().inv_cdf(math.exp(-surprise)) * variance**0.5) ** 3  # type: ignore[no-any-return]
 
 
-def _largest(values: Floats) -> float:
+def largest(values: Floats) -> float:
+    """Return the largest value that is not NaN, or NaN if there is none."""
     return float(np.fmax.reduce(values, initial=math.nan))
 
 
@@ -155,7 +153,7 @@ def _is_high(rhat: float, lengths: Ints, values: int) -> bool:
     return bool(rhat**2 > 1 + (ratio - 1) * np.mean(1 / lengths))
 
 
-def odd_chains(chains: Groups, counted: Any, heights: Heights) -> tuple[list[int], list[float]]:
+def odd_chains(chains: Groups, counted: Index, heights: Heights) -> tuple[list[int], list[float]]:
     """Return the chains outside the largest group that shares a mode, and their gaps."""
     numbers = np.flatnonzero(chains.lengths >= _LEAST_DRAWS)
     if len(numbers) < 2:

@@ -3,7 +3,12 @@
 Each function but `report` draws on the axes that it is given, or on new ones, and returns them.
 """
 
-from .draws import density, images, trace
-from .results import fit, loss, report, rhat
+from .draws import density
+from .draws import images
+from .draws import trace
+from .results import fit
+from .results import loss
+from .results import report
+from .results import rhat
 
 __all__ = ["density", "fit", "images", "loss", "report", "rhat", "trace"]

@@ -1,16 +1,16 @@
 """What all plots share."""
 
-from __future__ import annotations
-
-from typing import Any
+from typing import Any, TypeAlias
 
 from ..extras import optional
+
+PlotAxes: TypeAlias = Any  # matplotlib.axes.Axes, which is imported only to draw
 
 MOST_POINTS = 5000
 _MOST_IN_LEGEND = 10
 
 
-def axes_for(ax: Any, x: str, y: str, title: str = "") -> Any:
+def axes_for(ax: PlotAxes | None, x: str, y: str, title: str = "") -> PlotAxes:
     """Return these axes, or new ones, with names that are never read as mathematics."""
     if ax is None:
         ax = optional("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
@@ -26,7 +26,7 @@ def colour(label: int) -> str:
     return f"C{label % 10}"
 
 
-def add_legend(ax: Any, k: int) -> None:
+def add_legend(ax: PlotAxes, k: int) -> None:
     """Name the components, if their colours are all different."""
     if k <= _MOST_IN_LEGEND:
         ax.legend(

@@ -1,23 +1,26 @@
 """Plots of the draws themselves."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..batch.sources import source_of
 from ..checks import InputError, listed, permutations, whole_number
-from ..layout import is_location
-from .canvas import MOST_POINTS, add_legend, axes_for, colour
+from ..draws import is_location
+from ..io import source_of
+from ..kernels import Floats, Ints
+from .canvas import MOST_POINTS, PlotAxes, add_legend, axes_for, colour
 
 _GRID = 400
 
 
 def trace(
-    draws: Any, name: str | None = None, *, element: int = 0, raw: bool = False, ax: Any = None
-) -> Any:
+    draws: Any,
+    name: str | None = None,
+    *,
+    element: int = 0,
+    raw: bool = False,
+    ax: PlotAxes | None = None,
+) -> PlotAxes:
     """Plot a parameter of each component against the draws, chain after chain.
 
     Parameters
@@ -55,8 +58,13 @@ def trace(
 
 
 def density(
-    draws: Any, name: str | None = None, *, element: int = 0, raw: bool = False, ax: Any = None
-) -> Any:
+    draws: Any,
+    name: str | None = None,
+    *,
+    element: int = 0,
+    raw: bool = False,
+    ax: PlotAxes | None = None,
+) -> PlotAxes:
     """Plot each component's marginal posterior density of a parameter.
 
     Parameters
@@ -99,8 +107,8 @@ def images(
     y: str | None = None,
     *,
     pair: tuple[int, int] = (0, 1),
-    ax: Any = None,
-) -> Any:
+    ax: PlotAxes | None = None,
+) -> PlotAxes:
     """Plot the differences between two components, and their mirror image under a swap.
 
     Good labels cut the cloud where it is thin (Yao and Lindsay 2009). A straight cut through its
@@ -178,7 +186,7 @@ def _title(draws: Any, raw: bool) -> str:
     return "As sampled" if raw else "Relabelled"
 
 
-def _spaced(count: int) -> Any:
+def _spaced(count: int) -> Ints:
     return np.arange(0, count, -(-count // MOST_POINTS))
 
 

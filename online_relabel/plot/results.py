@@ -1,7 +1,5 @@
 """Plots of a run's or a batch method's results."""
 
-from __future__ import annotations
-
 import textwrap
 from typing import Any
 
@@ -9,13 +7,14 @@ import numpy as np
 
 from ..checks import InputError
 from ..extras import optional
-from .canvas import MOST_POINTS, add_legend, axes_for, colour
+from ..kernels import Floats
+from .canvas import MOST_POINTS, PlotAxes, add_legend, axes_for, colour
 from .draws import density, trace
 
 _MOST_BINS = 60
 
 
-def rhat(run: Any, *, ax: Any = None) -> Any:
+def rhat(run: Any, *, ax: PlotAxes | None = None) -> PlotAxes:
     """Plot the largest R-hat against the length of the chains.
 
     Parameters
@@ -44,7 +43,7 @@ def rhat(run: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def fit(run: Any, *, ax: Any = None) -> Any:
+def fit(run: Any, *, ax: PlotAxes | None = None) -> PlotAxes:
     """Plot the data with the mixture at the posterior means.
 
     Multivariate data show their first two columns, with 95% ellipses. An image shows each site's
@@ -67,31 +66,33 @@ def fit(run: Any, *, ax: Any = None) -> Any:
     >>> fit(run, ax=Figure().subplots()).get_ylabel()
     'density'
     """
-    portrait = _attribute(_attribute(run, "model"), "_portrait")(run.mean)
+    shown = _attribute(_attribute(run, "model"), "sweeper").fit_curves(run.mean)
+    if shown is None:
+        raise InputError(f"{run.model!r} does not say how to plot its fit.")
     ax, labels = (
-        axes_for(ax, portrait.axis_names[0], portrait.axis_names[1], "Data and fit"),
+        axes_for(ax, shown.axis_names[0], shown.axis_names[1], "Data and fit"),
         run.probabilities.argmax(axis=1),
     )
-    if portrait.sites is not None:
+    if shown.sites is not None:
         to_rgb = optional("matplotlib.colors", "plot").to_rgb
         palette = np.array([to_rgb(colour(label)) for label in range(run.model.k)])
-        ax.imshow(palette[labels[portrait.sites]], interpolation="nearest")
+        ax.imshow(palette[labels[shown.sites]], interpolation="nearest")
         return ax
-    if portrait.y is None:
-        ax.hist(portrait.x, _bins(portrait.x, portrait.is_discrete), density=True, color="0.85")
-        mixture = sum(heights for _, heights in portrait.curves)
-        ax.plot(portrait.curves[0][0], mixture, color="black", linewidth=2.5)
+    if shown.y is None:
+        ax.hist(shown.x, _bins(shown.x, shown.is_discrete), density=True, color="0.85")
+        mixture = sum(heights for _, heights in shown.curves)
+        ax.plot(shown.curves[0][0], mixture, color="black", linewidth=2.5)
     else:
-        shown = np.random.default_rng(0).permutation(len(labels))[:MOST_POINTS]
-        colours = [colour(label) for label in labels[shown]]
-        ax.scatter(portrait.x[shown], portrait.y[shown], s=8, c=colours, linewidths=0, alpha=0.6)
-    for label, curve in enumerate(portrait.curves):
+        some = np.random.default_rng(0).permutation(len(labels))[:MOST_POINTS]
+        colours = [colour(label) for label in labels[some]]
+        ax.scatter(shown.x[some], shown.y[some], s=8, c=colours, linewidths=0, alpha=0.6)
+    for label, curve in enumerate(shown.curves):
         ax.plot(*curve, color=colour(label), label=str(label))
-    add_legend(ax, len(portrait.curves))
+    add_legend(ax, len(shown.curves))
     return ax
 
 
-def loss(result: Any, *, ax: Any = None) -> Any:
+def loss(result: Any, *, ax: PlotAxes | None = None) -> PlotAxes:
     """Plot the loss against the number of modes or clusters. Look for the last big fall.
 
     Parameters
@@ -139,7 +140,8 @@ def report(run: Any) -> Any:
     >>> len(report(run).axes)
     6
     """
-    said = _attribute(run, "_report")()
+    _attribute(run, "model")
+    headline = run.summary().partition("\n")[0]
     figure = optional("matplotlib.figure", "plot").Figure(figsize=(10, 12), layout="constrained")
     traces, densities, last = figure.subplots(3, 2)
     if run.permutations.size:
@@ -148,8 +150,8 @@ def report(run: Any) -> Any:
             density(run, raw=raw, ax=densities[column])
     fit(run, ax=last[0])
     rhat(run, ax=last[1])
-    figure.suptitle(f"{run.model!r}\n{said.headline}", parse_math=False)
-    remarks = (textwrap.shorten(f"Warning: {warning}", 400) for warning in said.warnings)
+    figure.suptitle(f"{run.model!r}\n{headline}", parse_math=False)
+    remarks = (textwrap.shorten(f"Warning: {warning}", 400) for warning in run.warnings)
     text = "\n".join(textwrap.fill(remark, 135) for remark in remarks)
     figure.supxlabel(text, x=0.02, ha="left", fontsize=9, parse_math=False)
     return figure
@@ -163,7 +165,7 @@ def _attribute(run: Any, name: str) -> Any:
     return getattr(run, name)
 
 
-def _bins(x: Any, is_discrete: bool) -> Any:
+def _bins(x: Floats, is_discrete: bool) -> Any:
     if not is_discrete:
         return min(max(int(4 * np.sqrt(len(x))), 5), _MOST_BINS)
     width = np.ptp(x) // _MOST_BINS + 1

@@ -1,16 +1,14 @@
 """Appending rows to chunks, and then telling readers about them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..checks import InputError
+from ..kernels import Array
 from .fields import Field
 from .folder import Folder
 from .metadata import ROOT, as_bytes, blank, nodes_of, refusing_damage
@@ -44,7 +42,7 @@ class Chunks:
                     if not file.is_file() or file.stat().st_size != size + _CHECKSUM_BYTES:
                         raise InputError(f"{self.path} is damaged: {file} is missing or cut short.")
 
-    def opened(self, field: Field, chain: int, count: int) -> NDArray[Any]:
+    def opened(self, field: Field, chain: int, count: int) -> Array:
         """Return the chunk in which a chain's next draw goes, with only the earlier ones in it."""
         chunk = np.full((self.rows, *field.shape), blank(field), field.dtype)
         index, used = divmod(count, self.rows)
@@ -77,7 +75,7 @@ class Appender:
         ]
         self._written = list(counts)
 
-    def append(self, chain: int, arrays: Sequence[NDArray[Any]]) -> None:
+    def append(self, chain: int, arrays: Sequence[Array]) -> None:
         """Add as many rows to each field. A row that fails to be added is not counted."""
         done, rows = 0, self._chunks.rows
         while done < len(arrays[0]):
@@ -117,7 +115,7 @@ class Appender:
         self._written[chain] = self.counts[chain]
 
 
-def _checksum(chunk: NDArray[Any]) -> bytes:
+def _checksum(chunk: Array) -> bytes:
     import google_crc32c
 
     value: int = google_crc32c.value(chunk.reshape(-1).view(np.uint8))

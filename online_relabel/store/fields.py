@@ -1,7 +1,5 @@
 """The arrays that draws go to: their places, dimensions and types."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import Any, NamedTuple
@@ -9,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import InputError
-from ..layout import Layout
+from ..draws import Layout
 
 _TAKEN = ("chain", "draw", "zarr.json")
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%\ud800-\udfff]|^[. ]|^_(?=_)|[. ]$')

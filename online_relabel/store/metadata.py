@@ -1,7 +1,5 @@
 """A store's description. Readers take all of it from the root's one file, so it changes at once."""
 
-from __future__ import annotations
-
 import json
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..checks import InputError
+from ..kernels import Array
 from .fields import Field, dimension_names
 
 FORMAT = 1
@@ -27,7 +25,7 @@ def new_files(
     chains: int,
     fields: Sequence[Field] = (),
     rows: int = 1,
-    data: Mapping[str, NDArray[Any]] | None = None,
+    data: Mapping[str, Array] | None = None,
 ) -> dict[str, bytes]:
     """Return the files of a store without draws, the root's last."""
     import zarr
@@ -98,7 +96,7 @@ def nodes_of(root: Mapping[str, Any]) -> dict[str, Any]:
     return root["consolidated_metadata"]["metadata"]  # type: ignore[no-any-return]
 
 
-def read_data(path: Path) -> dict[str, NDArray[Any]]:
+def read_data(path: Path) -> dict[str, Array]:
     """Return the observed data."""
     import zarr
 

@@ -1,7 +1,5 @@
 """Reading a store's draws without xarray."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from . import metadata

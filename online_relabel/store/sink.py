@@ -1,7 +1,5 @@
 """The store that users' own loops write to."""
 
-from __future__ import annotations
-
 import json
 import time
 import warnings
@@ -11,9 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import InputError, chain_number, whole_number
-from ..draw import Draw, DrawLike, arrays_of, as_draw
-from ..layout import Layout
-from ..packing import shapes_of
+from ..draws import Draw, DrawLike, Layout, as_draw, shapes_of
 from . import metadata
 from .appender import Appender
 from .fields import Field, chunk_rows, draw_fields
@@ -97,7 +93,7 @@ class Store:
         chain, draw = chain_number(chain, len(self._counts)), as_draw(draw)
         layout = self._layout or _layout_of(draw)
         values = np.empty(layout.size)
-        layout.pack(arrays_of(draw), values)
+        layout.pack(draw.arrays, values)
         labels = self._labels_of(draw, layout.k)
         appender = self._appender or self._begin(layout, draw)
         shapes = [(field.name, field.shape) for field in appender.fields[len(layout.shapes) :]]
@@ -193,11 +189,11 @@ class Store:
 
 def _layout_of(draw: Draw) -> Layout:
     """Return the relabeller's layout, or else one whose components run along the first array."""
-    shapes = shapes_of(arrays_of(draw))
+    shapes = shapes_of(draw.arrays)
     if not shapes:
         raise InputError("The draw has no parameters to store.")
-    if draw._layout is not None and draw._layout.shapes == shapes:
-        return Layout(shapes, draw._layout.axes, draw._layout.k)
+    if draw.origin and (layout := draw.origin.layout).shapes == shapes:
+        return Layout(shapes, layout.axes, layout.k)
     lengths = [np.size(draw.permutation)] if draw.permutation is not None else []
     k = next(iter(lengths + [shape[0] for shape in shapes.values() if shape and shape[0]]), 1)
     return Layout(shapes, {name: () for name, shape in shapes.items() if shape[:1] != (k,)}, k)

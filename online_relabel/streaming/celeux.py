@@ -1,57 +1,76 @@
 """Celeux's (1998) relabelling, as set out by Zhu and Fan (arXiv:1403.2137, section 2.1.1)."""
 
-from __future__ import annotations
+from collections.abc import Iterable, Sequence
 
-from collections.abc import Iterable
-from typing import Any
-
-from ..arrays import Floats, Ints
-from ..assignment import Solver, solve
 from ..checks import whole_number
-from ..compiling import kernel
-from ..draw import DrawLike
-from ..layout import Axes
-from ..linear_algebra import copy_scaled
-from ..step import PackedDraw, State
+from ..draws import Axes, Draw, DrawLike
+from ..kernels import Ints, Solver, inlined, kernel, solve
+from ..kernels.linear_algebra import copy_scaled
+from ..method import (
+    CompiledRelabeller,
+    Method,
+    PackedDraw,
+    Settings,
+    State,
+    StepModel,
+    Workspace,
+    reference_list,
+)
 from . import centres, spreads
-from .centres import CENTRES, COUNT, NOISE, SQUARES, SUM, WARM_UP, WEIGHTS, CentreFollower
+from .centres import COUNT, WARM_UP, Sums, sums_in
+
+_WARM_UP = 100
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Label by the least Σ (value - running mean)² / running variance."""
     choose(state, draw, solver, permutation)
-    centres.add(state.tables, state.counts[COUNT], draw.rows, permutation, state.scratch[CENTRES])
+    centres.add(sums_in(state), state.counts[COUNT], draw.rows, permutation)
     state.counts[COUNT] += 1
 
 
 @kernel
 def choose(state: State, draw: PackedDraw, solver: Solver, permutation: Ints) -> None:
     """Write the permutation, and leave the means and inverse variances in the scratch."""
-    count, means, weights = state.counts[COUNT], state.scratch[CENTRES], state.scratch[WEIGHTS]
-    centres.tame_origin(state.tables, count, draw.rows)
-    centres.write_centres(state.tables, count, means)
+    sums, count = sums_in(state), state.counts[COUNT]
+    centres.tame_origin(sums, count, draw.rows)
+    centres.write_means(sums, count)
     if count < state.counts[WARM_UP]:
-        spreads.add_noise(state.tables[NOISE:], draw.rows)
-        copy_scaled(state.tables[NOISE + spreads.UNITS], 1.0, weights)
+        spreads.add_noise(sums.noise, draw.rows)
+        copy_scaled(sums.noise.weights, 1.0, sums.weights)
     else:
-        _write_inverse_variances(state.tables, count, means, weights)
-    centres.squared_distances(means, weights, draw.rows, solver.cost)
+        _write_inverse_variances(sums, count)
+    centres.squared_distances(sums.means, sums.weights, draw.rows, solver.cost)
     solve(solver, permutation)
 
 
-@kernel
-def _write_inverse_variances(sums: Floats, count: int, means: Floats, weights: Floats) -> None:
-    share = 1.0 / count
-    for column in range(weights.shape[1]):
-        least = spreads.least_variance(means, column)
-        for label in range(weights.shape[0]):
-            offset = share * sums[SUM, label, column]
-            variance = share * sums[SQUARES, label, column] - offset * offset
-            weights[label, column] = spreads.inverse(variance, least)
+@inlined
+def _write_inverse_variances(sums: Sums, count: int) -> None:
+    share, (k, p) = 1.0 / count, sums.weights.shape
+    for column in range(p):
+        least = spreads.least_variance(sums.means, column)
+        for label in range(k):
+            offset = share * sums.total[label, column]
+            variance = share * sums.squares[label, column] - offset * offset
+            sums.weights[label, column] = spreads.inverse(variance, least)
 
 
-class Celeux(CentreFollower):
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the first sums."""
+    return centres.first_state(workspace, draws, warm_up_of(workspace.settings))
+
+
+def warm_up_of(settings: Settings) -> int:
+    """Return the length of the warm-up. Several reference draws take its place."""
+    return (
+        0 if len(settings.reference or ()) > 1 else int(settings.options.get("warm_up", _WARM_UP))
+    )
+
+
+class Celeux(CompiledRelabeller):
     """Label each draw by its distance to the running means, in running standard deviations.
 
     This is the method of Celeux (1998). It needs only the parameters, and their units do not
@@ -78,19 +97,15 @@ class Celeux(CentreFollower):
     array([0, 1])
     """
 
-    _step = step
+    _method = Method(step, first_state, compares_parameters=True, pooled=centres.pooled)
 
     def __init__(
         self,
         *,
         reference: Iterable[DrawLike] | None = None,
-        warm_up: int = 100,
+        warm_up: int = _WARM_UP,
         axes: Axes | None = None,
         on: str | Iterable[str] | None = None,
     ) -> None:
-        super().__init__(reference, axes, on)
-        self._given_warm_up = whole_number("warm_up", warm_up, least=2)
-        self._warm_up = 0 if len(self._given or ()) > 1 else self._given_warm_up
-
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {"warm_up": self._given_warm_up}
+        warm_up = whole_number("warm_up", warm_up, least=2)
+        super().__init__(axes=axes, on=on, reference=reference_list(reference), warm_up=warm_up)

@@ -5,74 +5,81 @@ an origin among the draws keeps them accurate. One extreme value would stay in a
 it is counted as a merely large one.
 """
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable, Sequence
-from copy import deepcopy
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..checks import InputError
-from ..compiling import called, inlined
-from ..draw import Draw, DrawLike
-from ..engine import Engine
-from ..lanes import LANES, Lanes, load_column, load_some, spread, store_some
-from ..layout import Axes
-from ..ordering import by_location
-from ..relabeller import CompiledRelabeller, draw_list
-from ..step import State, new_state
-from ..views import flat
-from .spreads import EXTREME, NOISE_TABLES, add_noise, magnitude, new_noise
+from ..draws import Draw, by_location
+from ..kernels import Floats, Ints, called, inlined
+from ..kernels.lanes import LANES, Lanes, load_column, load_some, spread, store_some
+from ..kernels.views import flat
+from ..method import State, Workspace, new_state, sum_of_changes
+from .spreads import EXTREME, NOISE_TABLES, Noise, add_noise, magnitude, new_noise, noise_in
 
-ORIGIN, SUM, SQUARES = range(3)  # (k, p) tables
-NOISE = SQUARES + 1  # the tables of `spreads` start here
-TABLES = NOISE + NOISE_TABLES
-COUNT, WARM_UP = range(2)  # counts
-CENTRES, WEIGHTS = range(2)  # scratch
+TABLES, SCRATCH = 3 + NOISE_TABLES, 2
+COUNT, WARM_UP = range(2)  # the state's counts
+
+
+class Sums(NamedTuple):
+    """The parts of the state. Each is (k, p)."""
+
+    origin: Floats
+    total: Floats  # of the offsets from it
+    squares: Floats
+    noise: Noise
+    means: Floats  # scratch: the running means, and after `add` the offsets that were added
+    weights: Floats  # scratch: of each squared distance
 
 
 @inlined
-def add(sums: Floats, count: int, rows: Floats, permutation: Ints, offsets: Floats) -> None:
-    """Add ``rows[permutation]`` to the sums of `count` draws, and write what was added."""
+def sums_in(state: State) -> Sums:
+    """Return the parts of a state."""
+    tables, scratch = state.tables, state.scratch
+    return Sums(tables[0], tables[1], tables[2], noise_in(tables[3:]), scratch[0], scratch[1])
+
+
+@inlined
+def add(sums: Sums, count: int, rows: Floats, permutation: Ints) -> None:
+    """Add ``rows[permutation]`` to the sums of `count` draws."""
     for column in range(rows.shape[1]):
         for label in range(rows.shape[0]):
-            origin = sums[ORIGIN, label, column]
+            origin = sums.origin[label, column]
             offset = rows[np.uint64(permutation[label]), column] - origin
             if abs(offset) > EXTREME * abs(origin):
                 offset = _tamed(sums, count, column, offset)
-            offsets[label, column] = offset
-            sums[SUM, label, column] += offset
-            sums[SQUARES, label, column] += offset * offset
+            sums.means[label, column] = offset
+            sums.total[label, column] += offset
+            sums.squares[label, column] += offset * offset
 
 
 @called
-def _tamed(sums: Floats, count: int, column: int, offset: float) -> float:
+def _tamed(sums: Sums, count: int, column: int, offset: float) -> float:
     """Cut an extreme offset down, but not to nothing: the sums must follow a lasting change."""
     size = 0.0
-    for label in range(sums.shape[1]):
-        scatter = math.sqrt(sums[SQUARES, label, column] / max(count, 1))
-        size = max(size, abs(sums[ORIGIN, label, column]) + scatter)
+    for label in range(len(sums.origin)):
+        scatter = math.sqrt(sums.squares[label, column] / max(count, 1))
+        size = max(size, abs(sums.origin[label, column]) + scatter)
     return math.copysign(2 * size, offset) if abs(offset) > EXTREME * size > 0 else offset
 
 
 @inlined
-def tame_origin(sums: Floats, count: int, rows: Floats) -> None:
+def tame_origin(sums: Sums, count: int, rows: Floats) -> None:
     """Cut down extreme values of the first draw, which only the second can show up."""
     if count == 1:
         for column in range(rows.shape[1]):
             size = magnitude(rows, column)
             for label in range(len(rows)):
-                if abs(sums[ORIGIN, label, column]) > EXTREME * size > 0:
-                    sums[ORIGIN, label, column] = math.copysign(size, sums[ORIGIN, label, column])
+                if abs(sums.origin[label, column]) > EXTREME * size > 0:
+                    sums.origin[label, column] = math.copysign(size, sums.origin[label, column])
 
 
 @inlined
-def write_centres(sums: Floats, count: int, centres: Floats) -> None:
+def write_means(sums: Sums, count: int) -> None:
     """Write the running means."""
     share = 1.0 / max(count, 1)
-    origins, totals, out = flat(sums[ORIGIN]), flat(sums[SUM]), flat(centres)
+    origins, totals, out = flat(sums.origin), flat(sums.total), flat(sums.means)
     for at in range(len(out)):
         out[at] = origins[at] + share * totals[at]
 
@@ -100,64 +107,45 @@ def _weighted_squares(gaps: Lanes, weight: float) -> Lanes:
     return weight * (gaps * gaps)
 
 
-class CentreFollower(CompiledRelabeller):
-    """A method whose state begins with the sums above."""
+def first_state(
+    workspace: Workspace,
+    draws: Sequence[Draw],
+    warm_up: int,
+    widened: Callable[[State], State] = lambda state: state,
+    add_more: Callable[[State], None] = lambda state: None,
+) -> State:
+    """Return the sums of the reference, or of `draws` once they are aligned.
 
-    _compares_parameters = True
-    _warm_up: int
+    A method that keeps more than the sums says how to make room for that, and to add to it.
+    """
 
-    def __init__(
-        self,
-        reference: Iterable[DrawLike] | None,
-        axes: Axes | None,
-        on: str | Iterable[str] | None,
-    ) -> None:
-        super().__init__(axes=axes, on=on)
-        self._given = None if reference is None else deepcopy(draw_list("reference", reference))
-
-    def _empty_state(self, origin: Floats) -> State:
-        """Return the state that has seen no draw, and is centred on `origin`."""
+    def state_after(origin: Floats, labelled: Sequence[Floats]) -> State:
         tables = np.stack([origin, 0 * origin, 0 * origin, *new_noise(origin)])
-        state = new_state(tables, counts=[0, self._warm_up], scratch=(2, *origin.shape))
-        state.scratch[WEIGHTS] = 1.0
+        state = new_state(tables, counts=[0, warm_up], scratch=(SCRATCH, *origin.shape))
+        sums_in(state).weights[:] = 1.0
+        sums = sums_in(state := widened(state))
+        for count, rows in enumerate(labelled):
+            tame_origin(sums, count, rows)
+            add(sums, count, rows, np.arange(len(rows)))
+            add_noise(sums.noise, rows)
+            add_more(state)
+        state.counts[COUNT] = len(labelled)
         return state
 
-    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
-        state = super()._pooled(engine, forks)
-        state.tables[NOISE:TABLES] = forks[-1].tables[NOISE:TABLES]  # these are not sums
-        return state
-
-    def _add(self, state: State, rows: Floats) -> None:
-        """Add labelled rows to the sums."""
-        add(state.tables, state.counts[COUNT], rows, np.arange(len(rows)), state.scratch[CENTRES])
-        add_noise(state.tables[NOISE:], rows)
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        rows = deciding_rows(engine, draws[-1])
-        if self._given is not None:
-            return self._state_after([deciding_rows(engine, draw) for draw in self._given])
-        engine.state = self._empty_state(rows[by_location(rows)])
-        if len(draws) == 1:
-            return engine.state
-        aligned = []
-        for draw in reversed(draws):  # the latest are the most burnt in
-            packed = engine.load(draw)
-            aligned.append(packed.rows[engine.run(type(self)._step, packed)])
-        order = by_location(np.mean(aligned, axis=0))
-        return self._state_after([rows[order] for rows in aligned])
-
-    def _state_after(self, labelled: Sequence[Floats]) -> State:
-        state = self._empty_state(labelled[0])
-        for rows in labelled:
-            tame_origin(state.tables, state.counts[COUNT], rows)
-            self._add(state, rows)
-            state.counts[COUNT] += 1
-        return state
+    last = workspace.rows_of(draws[-1])
+    if given := [workspace.rows_of(draw) for draw in workspace.settings.reference or ()]:
+        return state_after(given[0], given)
+    workspace.state = state_after(last[by_location(last)], [])
+    if len(draws) == 1:
+        return workspace.state
+    packed = map(workspace.pack, reversed(draws))  # the latest are the most burnt in
+    aligned = np.array([draw.rows[workspace.run(draw)] for draw in packed])
+    aligned = np.ascontiguousarray(aligned[:, by_location(aligned.mean(axis=0))])
+    return state_after(aligned[0], list(aligned))
 
 
-def deciding_rows(engine: Engine, draw: Draw) -> Floats:
-    """Return a copy of a draw's deciding values, of which there must be some."""
-    rows = engine.load(draw).rows
-    if not rows.size:
-        raise InputError("The draw has no parameter with a value for each component.")
-    return rows.copy()
+def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
+    """Add up the sums. Noise is none, so the last chain's is taken."""
+    state = sum_of_changes(workspace, forks)
+    state.tables[TABLES - NOISE_TABLES : TABLES] = forks[-1].tables[TABLES - NOISE_TABLES : TABLES]
+    return state

@@ -5,18 +5,15 @@ two equal components. The draws' heights go to a histogram, so that the highest 
 be known until the share is asked for.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..ascent import POINT, SCALES, ascended
-from ..binding import BoundModel
-from ..compiling import kernel
+from ..kernels import Floats, Ints, kernel
+from ..method import BoundModel
+from ..method.ascent import POINT, SCALES, ascended
 from .mode_registry import NEAR
 
 BINS = 2048

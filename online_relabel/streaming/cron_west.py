@@ -1,25 +1,19 @@
 """Cron and West's (2011) method, as set out by Zhu and Fan (arXiv:1403.2137, section 2.3.1)."""
 
-from __future__ import annotations
-
-from typing import Any
-
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver
-from ..compiling import kernel
-from ..draw import Draw
-from ..engine import Engine
-from ..layout import Axes
-from ..ordering import write_location_order
-from ..probabilities import carried_log_probs
-from ..step import PackedDraw, State
-from .matching import AllocationMatcher, match, room_in, write_permutation
+from ..draws import Axes, carried_log_probs, write_location_order
+from ..kernels import Ints, Solver, kernel
+from ..method import Method, PackedDraw, State, StepModel
+from .matching import AllocationMatcher, first_state, match, room_in, write_permutation
+
+_OR_ECR = ", or use ECR, which works from z"
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Match each observation's most probable component to the reference."""
     room = room_in(state, len(permutation))
     write_location_order(draw.rows, room.located)
@@ -49,17 +43,21 @@ class CronWest(AllocationMatcher):
 
     Examples
     --------
+    >>> from online_relabel import Draw
     >>> draw = Draw({"mean": [5.0, 1.0]}, probs=[[0.1, 0.9], [0.3, 0.7], [0.8, 0.2]])
     >>> CronWest(reference=[0, 0, 1]).update(draw)["mean"]
     array([1., 5.])
     """
 
-    _step = step
-    _reads_probabilities = True
-    _effort = 3
+    _method = Method(
+        step,
+        first_state,
+        observed=lambda _, draw: (None, carried_log_probs(draw, _OR_ECR)),
+        reads_probabilities=True,
+        pivots_on_mode=True,
+        effort=3,
+        saved_parts=("tables", "counts"),
+    )
 
     def __init__(self, *, reference: ArrayLike | None = None, axes: Axes | None = None) -> None:
         super().__init__(reference, axes)
-
-    def _observed(self, engine: Engine, draw: Draw) -> tuple[None, Floats]:
-        return None, carried_log_probs(draw, ", or use ECR, which works from z")

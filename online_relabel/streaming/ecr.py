@@ -1,31 +1,25 @@
 """Equivalence classes representatives (Papastamoulis and Iliopoulos 2010, section 3)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver
 from ..checks import InputError, whole_number
-from ..compiling import inlined, kernel
-from ..draw import Draw
-from ..engine import Engine
-from ..layout import Axes
-from ..ordering import write_location_order
-from ..probabilities import carried_log_probs, write_probabilities
-from ..step import PackedDraw, State
-from ..vector_math import split_mix, uniform
+from ..draws import Axes, Draw, carried_log_probs, write_location_order, write_probabilities
+from ..kernels import Floats, Ints, Solver, inlined, kernel
+from ..kernels.vector_math import split_mix, uniform
+from ..method import Method, Observed, PackedDraw, State, StepModel, Workspace
+from . import matching
 from .matching import AllocationMatcher, match, room_in, write_permutation
 
 _SEED, _CHAIN, _STEPS = range(3)  # together they key a step's random numbers
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Match z to the reference, and place empty components at random (proposition 3.1)."""
     counts, room, z = state.counts, room_in(state, len(permutation)), draw.z
     key = split_mix(np.uint64(counts[_SEED]), np.uint64(counts[_CHAIN]))
@@ -58,6 +52,39 @@ def _draw_allocations(
                     break
 
 
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the state with the reference labels, and a key for random numbers."""
+    counts = np.zeros(_STEPS + 1, np.int64)
+    counts[_SEED] = np.random.default_rng(workspace.settings.options["seed"]).integers(2**63)
+    return matching.first_state(workspace, draws)._replace(counts=counts)
+
+
+def forked(state: State, chain: int) -> State:
+    """Give each chain its own random numbers."""
+    fork = state.copy()
+    fork.counts[_CHAIN] = chain
+    return fork
+
+
+def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
+    """Go on after the random numbers that any chain has used."""
+    state = workspace.state.copy()
+    state.counts[_STEPS] = max(fork.counts[_STEPS] for fork in forks)
+    return state
+
+
+def observed(workspace: Workspace, draw: Draw) -> Observed:
+    """Return z, or else the probabilities from which to draw it."""
+    if draw.z is not None:
+        return draw.z.astype(np.int64, order="C"), None
+    if draw.probs is None and draw.log_probs is None:
+        raise InputError(
+            "The draw has no 'z'. Pass Draw(params, z=z), or probabilities from which to "
+            "draw it, or use a method that needs only parameters, such as Robust."
+        )
+    return None, carried_log_probs(draw)
+
+
 class ECR(AllocationMatcher):
     """Label each draw so that its allocations agree most with fixed reference labels.
 
@@ -82,7 +109,15 @@ class ECR(AllocationMatcher):
     array([0, 0, 1, 2, 2])
     """
 
-    _step = step
+    _method = Method(
+        step,
+        first_state,
+        observed=observed,
+        forked=forked,
+        pooled=pooled,
+        pivots_on_mode=True,
+        saved_parts=("tables", "counts"),
+    )
 
     def __init__(
         self,
@@ -91,37 +126,5 @@ class ECR(AllocationMatcher):
         seed: int | None = None,
         axes: Axes | None = None,
     ) -> None:
-        super().__init__(reference, axes)
-        self._seed = None if seed is None else whole_number("seed", seed, least=0)
-
-    def _adopt(self, model: Any, seed: int) -> None:
-        if self._seed is None:
-            self._seed = seed
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        counts = np.zeros(_STEPS + 1, np.int64)
-        counts[_SEED] = np.random.default_rng(self._seed).integers(2**63)
-        return super()._first_state(engine, draws)._replace(counts=counts)
-
-    def _settings(self) -> dict[str, Any]:
-        return {"seed": self._seed}
-
-    def _forked(self, engine: Engine, chain: int) -> State:
-        state = super()._forked(engine, chain)
-        state.counts[_CHAIN] = chain
-        return state
-
-    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
-        state = engine.state.copy()
-        state.counts[_STEPS] = max(fork.counts[_STEPS] for fork in forks)
-        return state
-
-    def _observed(self, engine: Engine, draw: Draw) -> tuple[Ints | None, Floats | None]:
-        if draw.z is not None:
-            return draw.z.astype(np.int64, order="C"), None
-        if draw.probs is None and draw.log_probs is None:
-            raise InputError(
-                "The draw has no 'z'. Pass Draw(params, z=z), or probabilities from which to "
-                "draw it, or use a method that needs only parameters, such as MinimumVariance."
-            )
-        return None, carried_log_probs(draw)
+        seed = None if seed is None else whole_number("seed", seed, least=0)
+        super().__init__(reference, axes, seed=seed)

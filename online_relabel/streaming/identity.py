@@ -1,22 +1,14 @@
 """No relabelling."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import Any
-
-from ..arrays import Ints
-from ..assignment import Solver
-from ..compiling import kernel
-from ..draw import Draw
-from ..engine import Engine
-from ..layout import Axes
-from ..relabeller import CompiledRelabeller
-from ..step import PackedDraw, State, new_state
+from ..draws import Axes
+from ..kernels import Ints, Solver, kernel
+from ..method import CompiledRelabeller, Method, PackedDraw, State, StepModel, new_state
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Keep every label."""
     for label in range(len(permutation)):
         permutation[label] = label
@@ -36,10 +28,7 @@ class Identity(CompiledRelabeller):
     array([0, 1, 2])
     """
 
-    _step = step
+    _method = Method(step, lambda workspace, draws: new_state())
 
     def __init__(self, *, axes: Axes | None = None) -> None:
         super().__init__(axes=axes)
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        return new_state()

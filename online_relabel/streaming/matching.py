@@ -1,21 +1,16 @@
 """Matching allocations to reference labels, for ECR and Cron–West."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import checks
-from ..arrays import Floats, Ints
-from ..assignment import Solver, solve
 from ..checks import InputError
-from ..compiling import inlined
-from ..draw import Draw
-from ..engine import Engine
-from ..lanes import (
+from ..draws import Axes, Draw, by_location, carried_log_probs, write_location_order
+from ..kernels import Floats, Ints, Solver, inlined, solve
+from ..kernels.lanes import (
     LANES,
     lane,
     load,
@@ -27,12 +22,8 @@ from ..lanes import (
     to_floats,
     where,
 )
-from ..layout import Axes
-from ..ordering import by_location, write_location_order
-from ..probabilities import carried_log_probs
-from ..relabeller import CompiledRelabeller
-from ..step import State, new_state
-from ..views import flat, shaped
+from ..kernels.views import flat, shaped
+from ..method import CompiledRelabeller, State, Workspace, new_state
 
 _TABLES = 4  # neighbouring observations are counted apart, so that none waits for another
 
@@ -153,38 +144,36 @@ def _sort_if_distinct(keys: Ints, ranked: Ints) -> bool:
     return rank_sum == k * (k - 1) // 2
 
 
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the state that holds the reference labels, as each observation's cell."""
+    k, rows, given = (
+        workspace.layout.k,
+        workspace.pack(draws[-1]).rows,
+        workspace.settings.reference,
+    )
+    if given is None:
+        z = workspace.method.observed(workspace, draws[-1])[0]
+        z = carried_log_probs(draws[-1]).argmax(axis=1) if z is None else z.ravel()
+        reference = by_location(rows, np.eye(k)[z]).argsort()[z]
+    else:
+        reference = checks.labels("reference", given, k).ravel()
+    if not (n := len(reference)):
+        raise InputError("The reference labels no observation.")
+    workspace.reference, workspace.n, table = reference, n, k * padded(k)
+    # Each observation's cell for component 0, in half the memory that floats take.
+    starts = reference * padded(k) + np.arange(n) % _TABLES * table
+    packed = np.pad(starts, (0, n % 2)).astype(np.uint32).view(np.float64)
+    return new_state(reference=packed[None], scratch=(1, 1, _TABLES * table + 4 * padded(k) + n))
+
+
 class AllocationMatcher(CompiledRelabeller):
-    """A method whose reference is a label for each observation."""
+    """A relabeller whose reference is a label for each observation."""
 
-    _pivots_on_mode = True
-    _saved_parts = ("tables", "counts")
-
-    def __init__(self, reference: ArrayLike | None, axes: Axes | None) -> None:
-        super().__init__(axes=axes)
-        self._given = (
-            None if reference is None else checks.real_array("reference", reference).copy()
-        )
+    def __init__(self, reference: ArrayLike | None, axes: Axes | None, **options: Any) -> None:
+        given = None if reference is None else checks.real_array("reference", reference)
+        super().__init__(axes=axes, reference=given, **options)
 
     @property
     def reference(self) -> Ints | None:
         """A copy of the reference labels; None until they have been found."""
-        reference = self._engine.reference if self._engine else self._given
-        return None if reference is None else reference.copy()
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        k, rows = engine.layout.k, engine.load(draws[-1]).rows
-        if self._given is None:
-            z = self._observed(engine, draws[-1])[0]
-            z = carried_log_probs(draws[-1]).argmax(axis=1) if z is None else z.ravel()
-            reference = by_location(rows, np.eye(k)[z]).argsort()[z]
-        else:
-            reference = checks.labels("reference", self._given, k).ravel()
-        if not reference.size:
-            raise InputError("The reference labels no observation.")
-        engine.reference, engine.n = reference, len(reference)
-        table = k * padded(k)
-        # Each observation's cell for component 0, in half the memory that floats take.
-        starts = reference * padded(k) + np.arange(engine.n) % _TABLES * table
-        packed = np.pad(starts, (0, engine.n % 2)).astype(np.uint32).view(np.float64)
-        words = _TABLES * table + 4 * padded(k) + engine.n
-        return new_state(reference=packed[None], scratch=(1, 1, words))
+        return self.stepper.reference  # type: ignore[no-any-return]

@@ -1,40 +1,51 @@
 """Minimum-variance relabelling (Zhu and Fan, arXiv:1403.2137, section 3.1)."""
 
-from __future__ import annotations
+from collections.abc import Iterable, Sequence
 
-from collections.abc import Iterable
-from typing import Any
-
-from ..arrays import Ints
-from ..assignment import Solver, solve
-from ..compiling import kernel
-from ..draw import DrawLike
-from ..layout import Axes
-from ..step import PackedDraw, State
-from . import centres, spreads
-from .centres import CENTRES, COUNT, NOISE, WARM_UP, WEIGHTS, CentreFollower
+from ..draws import Axes, Draw, DrawLike
+from ..kernels import Ints, Solver, kernel, solve
+from ..method import (
+    CompiledRelabeller,
+    Method,
+    PackedDraw,
+    State,
+    StepModel,
+    Workspace,
+    reference_list,
+)
+from . import centres
+from .centres import COUNT, WARM_UP, sums_in
+from .spreads import add_noise
 
 _SCALING_DRAWS = 100  # noise is measured in each of these
 _SCALING_STRIDE = 31  # and then now and again; a prime, so that chains that take turns all count
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Label by the least squared distance to the running mean, which adds the least variance."""
-    count, means, weights = state.counts[COUNT], state.scratch[CENTRES], state.scratch[WEIGHTS]
-    centres.tame_origin(state.tables, count, draw.rows)
-    centres.write_centres(state.tables, count, means)
-    if state.counts[WARM_UP]:  # unscaled, the weights stay at 1
-        if count < state.counts[WARM_UP] or count % _SCALING_STRIDE == 0:
-            spreads.add_noise(state.tables[NOISE:], draw.rows)
-        weights = state.tables[NOISE + spreads.UNITS]
-    centres.squared_distances(means, weights, draw.rows, solver.cost)
+    sums, count, warm_up = sums_in(state), state.counts[COUNT], state.counts[WARM_UP]
+    centres.tame_origin(sums, count, draw.rows)
+    centres.write_means(sums, count)
+    if warm_up and (count < warm_up or count % _SCALING_STRIDE == 0):
+        add_noise(sums.noise, draw.rows)
+    weights = sums.noise.weights if warm_up else sums.weights  # unscaled, they stay at 1
+    centres.squared_distances(sums.means, weights, draw.rows, solver.cost)
     solve(solver, permutation)
-    centres.add(state.tables, count, draw.rows, permutation, means)
+    centres.add(sums, count, draw.rows, permutation)
     state.counts[COUNT] += 1
 
 
-class MinimumVariance(CentreFollower):
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the first sums. Only a scaled relabeller has a warm-up, in which it measures noise."""
+    return centres.first_state(
+        workspace, draws, _SCALING_DRAWS * workspace.settings.options["scaled"]
+    )
+
+
+class MinimumVariance(CompiledRelabeller):
     """Label each draw so that the total variance of all draws so far is least.
 
     This is the method of Zhu and Fan (arXiv:1403.2137). It needs only the parameters. It adds
@@ -61,7 +72,7 @@ class MinimumVariance(CentreFollower):
     array([0.4, 0.6])
     """
 
-    _step = step
+    _method = Method(step, first_state, compares_parameters=True, pooled=centres.pooled)
 
     def __init__(
         self,
@@ -71,8 +82,4 @@ class MinimumVariance(CentreFollower):
         axes: Axes | None = None,
         on: str | Iterable[str] | None = None,
     ) -> None:
-        super().__init__(reference, axes, on)
-        self._warm_up = _SCALING_DRAWS if scaled else 0
-
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {"scaled": bool(self._warm_up)}
+        super().__init__(axes=axes, on=on, reference=reference_list(reference), scaled=bool(scaled))

@@ -1,17 +1,13 @@
 """The modes that ascents have reached, each under its agreed labels, and how often."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..ascent import POINT, SCALES
-from ..assignment import Solver, solve
-from ..compiling import kernel
-from ..layout import permute_values
-from ..step import PackedDraw, State
+from ..draws import permute_values
+from ..kernels import Floats, Ints, Solver, kernel, solve
+from ..method import State, Workspace
+from ..method.ascent import POINT, SCALES
 
 # state.tables[mode] is a point, its scales, and the sums of its draws about it. Mode 0 is the
 # reference. The last slot serves the modes for which there is no room.
@@ -128,8 +124,9 @@ def _is_near(mode: Floats, in_mode: Ints, point: Floats, in_point: Ints) -> bool
     return True
 
 
-def merged(base: State, forks: Sequence[State], draw: PackedDraw, solver: Solver) -> State:
-    """Return one registry with the modes and visits that each fork has added to `base`."""
+def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
+    """Return one registry with the modes and visits that each fork has added."""
+    base, draw, solver = workspace.state, workspace.packed, workspace.solver
     pooled, identity = base.copy(), np.arange(len(draw.positions))
     for fork in forks:
         added = fork.counts - base.counts
@@ -149,8 +146,10 @@ def merged(base: State, forks: Sequence[State], draw: PackedDraw, solver: Solver
     return pooled
 
 
-def slots_in(pooled: State, fork: State, shared: int, draw: PackedDraw, solver: Solver) -> Ints:
-    """Return where `merged` put each of a fork's modes, then UNKNOWN."""
+def pooled_modes(workspace: Workspace, base: State, fork: State) -> Ints:
+    """Return where `pooled` put each of a fork's modes, then UNKNOWN."""
+    pooled, draw, solver = workspace.state, workspace.packed, workspace.solver
+    shared = base.counts[KNOWN]
     unused, own = np.arange(len(draw.positions)), fork.tables[shared : fork.counts[KNOWN], POINT]
     found = (find(pooled, point, draw.positions, solver, unused) for point in own)
     return np.array([*range(shared), *found, UNKNOWN])

@@ -1,61 +1,78 @@
 """Relabelling by normal likelihood: an online form of NORMLH (Yao and Lindsay 2009, 2.5)."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver
 from ..checks import InputError
-from ..compiling import kernel
-from ..draw import DrawLike
-from ..layout import Axes
-from ..linear_algebra import cholesky
-from ..mahalanobis import MOST_VALUES, improve
-from ..step import PackedDraw, State, new_state
-from ..views import flat, shaped
-from . import celeux
-from .centres import CENTRES, COUNT, SUM, TABLES, WARM_UP, WEIGHTS, add
+from ..draws import Axes, Draw, DrawLike
+from ..kernels import Floats, Ints, Solver, inlined, kernel
+from ..kernels.linear_algebra import cholesky
+from ..kernels.mahalanobis import MOST_VALUES, improve
+from ..kernels.views import flat, shaped
+from ..method import (
+    CompiledRelabeller,
+    Method,
+    PackedDraw,
+    State,
+    StepModel,
+    Workspace,
+    new_state,
+    reference_list,
+)
+from . import celeux, centres
+from .centres import COUNT, SCRATCH, TABLES, WARM_UP, sums_in
 
-# Celeux's state, then k p tables of summed products; likewise a factor and two rows of scratch.
-_PRODUCTS = TABLES
-_FACTOR = WEIGHTS + 1
-_TRIAL = WARM_UP + 1
+
+class Covariances(NamedTuple):
+    """The parts of the state beyond Celeux's, for q deciding values in all."""
+
+    products: Floats  # (q, q): of the offsets, summed
+    factor: Floats  # (q, q), and the rest scratch too
+    work: Floats  # (2, q)
+    trial: Ints  # (k,)
+
+
+@inlined
+def _covariances_in(state: State) -> Covariances:
+    size = state.tables[0].size
+    products, spare = (
+        shaped(state.tables[TABLES:], (size, size)),
+        shaped(state.scratch[SCRATCH:], (size + 2, size)),
+    )
+    return Covariances(products, spare[:size], spare[size:], state.counts[WARM_UP + 1 :])
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Label by the least Mahalanobis distance to the running mean.
 
     Celeux's answer, which ignores correlations, serves in the warm-up and starts the search.
     """
-    count, size = state.counts[COUNT], draw.rows.size
+    sums, own, count = sums_in(state), _covariances_in(state), state.counts[COUNT]
     celeux.choose(state, draw, solver, permutation)
     if count >= state.counts[WARM_UP]:
-        scales = state.scratch[WEIGHTS]
-        for label in range(scales.shape[0]):
-            for column in range(scales.shape[1]):
-                scales[label, column] = math.sqrt(scales[label, column])
-        spare = shaped(state.scratch[_FACTOR:], (size + 2, size))
-        factor, work, trial = spare[:size], spare[size:], state.counts[_TRIAL:]
-        _factor_correlations(state.tables, count, flat(scales), factor)
-        improve(factor, state.scratch[CENTRES], scales, draw.rows, work, trial, permutation)
-    add(state.tables, count, draw.rows, permutation, state.scratch[CENTRES])
+        scales = flat(sums.weights)
+        for at in range(len(scales)):
+            scales[at] = math.sqrt(scales[at])
+        _factor_correlations(flat(sums.total), own.products, count, scales, own.factor)
+        improve(own.factor, sums.means, sums.weights, draw.rows, own.work, own.trial, permutation)
+    centres.add(sums, count, draw.rows, permutation)
     _add_products(state)
     state.counts[COUNT] += 1
 
 
 @kernel
-def _factor_correlations(tables: Floats, count: int, scales: Floats, factor: Floats) -> None:
+def _factor_correlations(
+    sums: Floats, products: Floats, count: int, scales: Floats, factor: Floats
+) -> None:
     """Factor the correlations plus a ridge, without which weights would make them singular."""
-    size = len(scales)
-    sums, products = flat(tables[SUM]), shaped(tables[_PRODUCTS:], (size, size))
-    share, ridge = 1.0 / count, size / count
-    for a in range(size):
+    share, ridge = 1.0 / count, len(scales) / count
+    for a in range(len(scales)):
         for b in range(a):
             covariance = share * (products[a, b] - share * sums[a] * sums[b])
             factor[a, b] = covariance * scales[a] * scales[b]
@@ -66,15 +83,30 @@ def _factor_correlations(tables: Floats, count: int, scales: Floats, factor: Flo
 @kernel
 def _add_products(state: State) -> None:
     """Add the products of the offsets that `add` has left in the scratch."""
-    offsets = flat(state.scratch[CENTRES])
-    size = len(offsets)
-    products = shaped(state.tables[_PRODUCTS:], (size, size))
-    for a in range(size):
+    offsets, products = flat(sums_in(state).means), _covariances_in(state).products
+    for a in range(len(offsets)):
         for b in range(a):
             products[a, b] += offsets[a] * offsets[b]
 
 
-class NormalLikelihood(celeux.Celeux):
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return Celeux's first state, with the products."""
+    warm_up = celeux.warm_up_of(workspace.settings)
+    return centres.first_state(workspace, draws, warm_up, _widened, _add_products)
+
+
+def _widened(state: State) -> State:
+    k, p = state.tables.shape[1:]
+    if k * p > MOST_VALUES:
+        raise InputError(
+            f"NormalLikelihood factors the covariance of all {k * p} deciding values for "
+            f"each draw. Choose at most {MOST_VALUES} with on=, or use Celeux."
+        )
+    tables = np.concatenate([state.tables, np.zeros((k * p, k, p))])
+    return new_state(tables, [*state.counts, *[0] * k], scratch=(SCRATCH + k * p + 2, k, p))
+
+
+class NormalLikelihood(CompiledRelabeller):
     """Label each draw by its likelihood under a normal fitted to the draws so far.
 
     This is an online form of NORMLH (Yao and Lindsay 2009): `Celeux`, but with correlations. It
@@ -98,8 +130,7 @@ class NormalLikelihood(celeux.Celeux):
     array([30., 31.])
     """
 
-    _step = step
-    _effort = 10
+    _method = Method(step, first_state, compares_parameters=True, pooled=centres.pooled, effort=10)
 
     def __init__(
         self,
@@ -108,24 +139,4 @@ class NormalLikelihood(celeux.Celeux):
         axes: Axes | None = None,
         on: str | Iterable[str] | None = None,
     ) -> None:
-        super().__init__(reference=reference, axes=axes, on=on)
-
-    def _settings(self) -> dict[str, Any]:
-        return {name: value for name, value in super()._settings().items() if name != "warm_up"}
-
-    def _empty_state(self, origin: Floats) -> State:
-        if origin.size > MOST_VALUES:
-            raise InputError(
-                f"NormalLikelihood factors the covariance of all {origin.size} deciding values for "
-                f"each draw. Choose at most {MOST_VALUES} with on=, or use Celeux."
-            )
-        start = super()._empty_state(origin)
-        return new_state(
-            np.concatenate([start.tables, np.zeros((origin.size, *origin.shape))]),
-            np.concatenate([start.counts, np.zeros(len(origin))]),
-            scratch=(_FACTOR + origin.size + 2, *origin.shape),
-        )
-
-    def _add(self, state: State, rows: Floats) -> None:
-        super()._add(state, rows)
-        _add_products(state)
+        super().__init__(axes=axes, on=on, reference=reference_list(reference))

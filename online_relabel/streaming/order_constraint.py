@@ -1,27 +1,38 @@
 """Ordering on one parameter."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import Any
-
-from ..arrays import Ints
-from ..assignment import Solver
-from ..binding import BoundModel
 from ..checks import InputError, listed
-from ..compiling import kernel
-from ..draw import Draw, layout_of
-from ..engine import Engine
-from ..layout import Axes, is_location
-from ..ordering import write_location_order
-from ..relabeller import CompiledRelabeller
-from ..step import PackedDraw, State, new_state
+from ..draws import Axes, Draw, is_location, layout_of, write_location_order
+from ..kernels import Ints, Solver, kernel
+from ..method import (
+    BoundModel,
+    CompiledRelabeller,
+    Method,
+    PackedDraw,
+    Settings,
+    State,
+    StepModel,
+    new_state,
+)
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Sort the components."""
     write_location_order(draw.rows, permutation)
+
+
+def deciders(settings: Settings, model: BoundModel | None, example: Draw) -> list[str]:
+    """Return the one parameter to order by."""
+    by, layout = settings.options["by"], layout_of(example, settings.axes)
+    orderable = [name for name, axes in layout.axes.items() if axes]
+    located = [name for name in orderable if is_location(name)]
+    if by == "mean" and by not in orderable and len(located) == 1:
+        return located
+    if by not in orderable:
+        raise InputError(f"by={by!r} cannot order this draw; {listed(orderable)} can.")
+    return [by]
 
 
 class OrderConstraint(CompiledRelabeller):
@@ -43,26 +54,11 @@ class OrderConstraint(CompiledRelabeller):
     array([2, 0, 1])
     """
 
-    _step = step
-    _compares_parameters = True
+    _method = Method(
+        step, lambda workspace, draws: new_state(), deciders=deciders, compares_parameters=True
+    )
 
     def __init__(self, by: str = "mean", *, axes: Axes | None = None) -> None:
         if not isinstance(by, str):
             raise InputError(f"by must be the name of one parameter, not {by!r}.")
-        super().__init__(axes=axes, on=by)
-
-    def _settings(self) -> dict[str, Any]:
-        return {"by": self._on and self._on[0]}
-
-    def _deciders(self, model: BoundModel | None, example: Draw) -> Sequence[str] | None:
-        orderable = [name for name, axes in layout_of(example, self._axes).axes.items() if axes]
-        if self._on == ("mean",) and "mean" not in orderable:
-            located = [name for name in orderable if is_location(name)]
-            if len(located) == 1:
-                return located
-        if self._on and self._on[0] not in orderable:
-            raise InputError(f"by={self._on[0]!r} cannot order this draw; {listed(orderable)} can.")
-        return self._on
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        return new_state()
+        super().__init__(axes=axes, by=by)

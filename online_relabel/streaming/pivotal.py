@@ -1,35 +1,51 @@
 """Pivotal reordering (Marin, Mengersen and Robert 2005)."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver, solve
-from ..compiling import kernel
-from ..draw import Draw, DrawLike, as_draw
-from ..engine import Engine
-from ..layout import Axes, are_weights
-from ..ordering import by_location
-from ..relabeller import CompiledRelabeller
-from ..step import PackedDraw, State, new_state
-from .centres import deciding_rows, squared_distances
+from ..draws import Axes, Draw, DrawLike, are_weights, as_draw, by_location
+from ..kernels import Floats, Ints, Solver, kernel, solve
+from ..method import CompiledRelabeller, Method, PackedDraw, State, StepModel, Workspace, new_state
+from .centres import squared_distances
 from .spreads import EXTREME
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Maximise the scalar product with the pivot.
 
     Lengths do not depend on labels, so that is the least distance, which rounds far less.
     """
     squared_distances(state.reference, state.scratch[0], draw.rows, solver.cost)
     solve(solver, permutation)
+
+
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the state whose reference is the pivot."""
+    given = workspace.settings.reference
+    pivot = workspace.rows_of(draws[-1] if given is None else given)
+    if given is None:
+        pivot = pivot[by_location(pivot)]
+        _warn_if_extreme(pivot)
+    state = new_state(reference=pivot, scratch=(1, *pivot.shape))
+    state.scratch[:] = 1.0  # every value weighs the same
+    return state
+
+
+def _warn_if_extreme(pivot: Floats) -> None:
+    """Warn of an extreme value. The pivot never changes, so it would decide all labels."""
+    if len(pivot) > 2:  # of two values, one may well be near zero
+        runner_up, largest = np.sort(np.abs(pivot), axis=0)[-2:]
+        if ((largest > EXTREME * runner_up) & (runner_up > 0) & ~are_weights(pivot)).any():
+            warnings.warn(
+                "The draw that Pivotal took for its pivot has an extreme value, which may spoil "
+                "all labels. Give a typical draw as reference=, or use Robust.",
+                stacklevel=2,
+            )
 
 
 class Pivotal(CompiledRelabeller):
@@ -54,9 +70,7 @@ class Pivotal(CompiledRelabeller):
     array([8.7, 1.2, 4.9])
     """
 
-    _step = step
-    _compares_parameters = True
-    _pivots_on_mode = True
+    _method = Method(step, first_state, compares_parameters=True, pivots_on_mode=True)
 
     def __init__(
         self,
@@ -65,26 +79,5 @@ class Pivotal(CompiledRelabeller):
         axes: Axes | None = None,
         on: str | Iterable[str] | None = None,
     ) -> None:
-        super().__init__(axes=axes, on=on)
-        self._given = None if reference is None else deepcopy(as_draw(reference))
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        pivot = deciding_rows(engine, draws[-1] if self._given is None else self._given)
-        if self._given is None:
-            pivot = pivot[by_location(pivot)]
-            _warn_if_extreme(pivot)
-        state = new_state(reference=pivot, scratch=(1, *pivot.shape))
-        state.scratch[:] = 1.0  # every value weighs the same
-        return state
-
-
-def _warn_if_extreme(pivot: Floats) -> None:
-    """Warn of an extreme value. The pivot never changes, so it would decide all labels."""
-    if len(pivot) > 2:  # of two values, one may well be near zero
-        runner_up, largest = np.sort(np.abs(pivot), axis=0)[-2:]
-        if ((largest > EXTREME * runner_up) & (runner_up > 0) & ~are_weights(pivot)).any():
-            warnings.warn(
-                "The draw that Pivotal took for its pivot has an extreme value, which may spoil "
-                "all labels. Give a typical draw as reference=, or use Robust.",
-                stacklevel=2,
-            )
+        pivot = None if reference is None else as_draw(reference)
+        super().__init__(axes=axes, on=on, reference=pivot)

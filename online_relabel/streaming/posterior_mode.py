@@ -1,39 +1,28 @@
 """Relabelling by the mode that a draw ascends to: PM(ECM) of Yao and Lindsay (2009)."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Params
-from ..ascent import (
-    MAX_STEPS,
-    POINT,
-    TRACK_ROWS,
-    ascended,
-    best_point,
-    climb,
-    copy_values,
-    finish_vanishing,
-    leap,
-)
-from ..assignment import Solver, solve
-from ..binding import BoundModel
 from ..checks import InputError, listed, one_of
-from ..compiling import helper, kernel
-from ..draw import Draw, as_draw, read
-from ..engine import Engine
-from ..layout import Axes, permute_values
-from ..model import Model
-from ..ordering import by_location, sort_twins
-from ..probabilities import normalised
-from ..relabeller import CompiledRelabeller
-from ..step import PackedDraw, State, new_state
+from ..draws import Axes, Draw, as_draw, by_location, normalised, permute_values, read, sort_twins
+from ..kernels import Floats, Ints, Params, Solver, helper, kernel, solve
+from ..method import (
+    BoundModel,
+    CompiledRelabeller,
+    Method,
+    Model,
+    ModelKernels,
+    PackedDraw,
+    Settings,
+    State,
+    Workspace,
+    ascent,
+    new_state,
+)
 from . import credibility, mode_registry
 from .mode_registry import (
     COUNTS,
@@ -48,27 +37,32 @@ from .mode_registry import (
 )
 
 # Scratch rows below the track. The last holds the reference's height, if the model can tell it.
-_ONES, _LABELLED, _TWINS, _TOP, _SCRATCH_ROWS = range(TRACK_ROWS, TRACK_ROWS + 5)
+_ONES, _LABELLED, _TWINS, _TOP, _SCRATCH_ROWS = range(ascent.TRACK_ROWS, ascent.TRACK_ROWS + 5)
 _STEPS_PER_LOOK = 4
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: ModelKernels, solver: Solver, permutation: Ints
+) -> None:
     """Ascend to a mode and take its labels; a new mode is first labelled like the reference."""
     track, counts, positions = state.scratch[0], state.counts, draw.positions
     top = track[_TOP, 0]
     height = own_height = top if math.isnan(top) else model.log_posterior(model.data, draw.values)
-    copy_values(draw.values, track[POINT])
+    ascent.copy_values(draw.values, track[ascent.POINT])
     mode, steps, ended = UNKNOWN, 0, False
     while mode == UNKNOWN and not ended:
         if model.halt[0]:
             return
         if steps and counts[LEAPS]:
-            height = leap(model, track, height)
+            height = ascent.leap(model, track, height)
         steps += _STEPS_PER_LOOK
-        ended = climb(model.data, model.ecm_step, track, _STEPS_PER_LOOK) or steps >= MAX_STEPS
+        ended = (
+            ascent.climb(model.data, model.ecm_step, track, _STEPS_PER_LOOK)
+            or steps >= ascent.MAX_STEPS
+        )
         if ended or counts[STOPS_EARLY]:
-            mode = mode_registry.find(state, track[POINT], positions, solver, permutation)
+            mode = mode_registry.find(state, track[ascent.POINT], positions, solver, permutation)
     if mode == UNKNOWN:
         _write_minor_costs(state, positions, model, solver)
         solve(solver, permutation)
@@ -82,13 +76,15 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
 
 
 @helper
-def _write_minor_costs(state: State, positions: Ints, model: Any, solver: Solver) -> None:
-    track, reference = state.scratch[0], state.tables[0, POINT]
+def _write_minor_costs(state: State, positions: Ints, model: ModelKernels, solver: Solver) -> None:
+    track, reference = state.scratch[0], state.tables[0, ascent.POINT]
     if state.counts[USES_KL]:  # the paper's equation 3
-        finish_vanishing(track)
-        model.deviance(model.data, state.reference, track[POINT], solver.cost)
+        ascent.finish_vanishing(track)
+        model.deviance(model.data, state.reference, track[ascent.POINT], solver.cost)
     else:  # equation 2
-        mode_registry.write_distances(reference, track[_ONES], track[POINT], positions, solver.cost)
+        mode_registry.write_distances(
+            reference, track[_ONES], track[ascent.POINT], positions, solver.cost
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +105,58 @@ class Mode:
     share: float
     mean: dict[str, Any]
     sd: dict[str, Any]
+
+
+def deciders(settings: Settings, model: BoundModel | None, example: Draw) -> Sequence[str]:
+    """Return the parameters by which modes are compared."""
+    if model is None:
+        raise InputError("PosteriorMode needs a model to ascend in: PosteriorMode(model=...).")
+    values = np.empty(model.layout.size)
+    read(example, model.layout, values)
+    moved = [name for name in model.climbing_names(values) if model.layout.axes[name]]
+    if unmoved := set(settings.on or ()) & model.layout.shapes.keys() - set(moved):
+        raise InputError(f"on= names {listed(sorted(unmoved))}, but modes have {listed(moved)}.")
+    return settings.on or moved
+
+
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the state that knows the reference mode alone."""
+    model, layout, settings = workspace.model, workspace.layout, workspace.settings
+    assert model is not None  # checked with the deciders
+    track = ascent.ascended(model, _near_reference(settings, model, draws), ascent.MAX_STEPS)
+    if settings.reference is None:
+        order = by_location(track[ascent.POINT][workspace.packed.positions])
+        for row in track:
+            permute_values(layout.moves, row.copy(), order, row)
+    uses_kl, stops_early = settings.options["minor"] == "kl", settings.options["early_stop"]
+    counts = np.zeros(COUNTS + credibility.BINS)
+    counts[[KNOWN, USES_KL, STOPS_EARLY]] = 1, uses_kl, stops_early
+    counts[LEAPS] = stops_early and model.is_compiled  # others may not bear where they land
+    statistics = (
+        model.statistics(normalised(model.log_probs(track[ascent.POINT]))) if uses_kl else None
+    )
+    tables = mode_registry.new_tables(track)
+    state = new_state(tables, counts, statistics, (1, _SCRATCH_ROWS, layout.size))
+    has_heights = hasattr(model.model, "log_posterior")
+    state.scratch[0, _ONES] = 1.0
+    state.scratch[0, _TOP] = model.log_posterior(track[ascent.POINT]) if has_heights else np.nan
+    return state
+
+
+def _near_reference(settings: Settings, model: BoundModel, draws: Sequence[Draw]) -> Floats:
+    if (given := settings.reference) is None:
+        return ascent.best_point(model, draws)
+    if missing := [name for name in deciders(settings, model, draws[-1]) if name not in given]:
+        raise InputError(f"The reference lacks {listed(missing)}; give all of a mode.")
+    values = model.overlaid("reference", model.values_of(draws[-1]), given)
+    model.check(values)
+    return values
+
+
+def can_step_from(saved: State, fresh: State) -> bool:
+    """Tell whether a saved state has this criterion, and a possible number of modes."""
+    is_same_criterion = saved.counts[USES_KL] == fresh.counts[USES_KL]
+    return bool(is_same_criterion and 1 <= saved.counts[KNOWN] <= mode_registry.CAPACITY)
 
 
 class PosteriorMode(CompiledRelabeller):
@@ -145,10 +193,18 @@ class PosteriorMode(CompiledRelabeller):
     array([4.21, 4.72, 6.39])
     """
 
-    _step = step
-    _uses_model = _ascends = True
-    _effort = 100
-    _mode_at = LATEST
+    _method = Method(
+        step,
+        first_state,
+        deciders=deciders,
+        uses_model=True,
+        ascends=True,
+        pooled=mode_registry.pooled,
+        effort=100,
+        mode_at=LATEST,
+        pooled_modes=mode_registry.pooled_modes,
+        can_step_from=can_step_from,
+    )
 
     def __init__(
         self,
@@ -160,28 +216,33 @@ class PosteriorMode(CompiledRelabeller):
         axes: Axes | None = None,
         on: str | Iterable[str] | None = None,
     ) -> None:
-        super().__init__(axes=axes, on=on, model=model)
-        self._minor = one_of("minor", minor, ("distance", "kl"))
-        self._early_stop = bool(early_stop)
-        self._given = None if reference is None else deepcopy(as_draw(reference))
+        super().__init__(
+            axes=axes,
+            on=on,
+            model=model,
+            reference=None if reference is None else as_draw(reference),
+            minor=one_of("minor", minor, ("distance", "kl")),
+            early_stop=bool(early_stop),
+        )
 
     @property
     def reference(self) -> dict[str, Any] | None:
         """A copy of the reference mode's parameters; None until it has been found."""
-        if self._engine is None:
-            return None if self._given is None else {n: np.copy(x) for n, x in self._given.items()}
+        if self.stepper.workspace is None:
+            given = self.stepper.settings.reference
+            return None if given is None else {name: np.copy(x) for name, x in given.items()}
         return self.modes[0].params
 
     @property
     def modes(self) -> list[Mode]:
         """The reference mode, then the others as they were found. At most 128 are remembered."""
-        if self._engine is None:
+        if (workspace := self.stepper.workspace) is None:
             return []
-        (tables, counts, *_), unpack, modes = self._engine.state, self._engine.layout.unpack, []
+        (tables, counts, *_), unpack, modes = workspace.state, workspace.layout.unpack, []
         for mode, visits in zip(tables, counts[VISITS : VISITS + counts[KNOWN]], strict=False):
             mean, sd = map(unpack, mode_registry.estimates(mode, visits))
             share = float(visits / max(counts[DRAWS], 1))
-            modes.append(Mode(unpack(mode[POINT].copy()), share, mean, sd))
+            modes.append(Mode(unpack(mode[ascent.POINT].copy()), share, mean, sd))
         return modes
 
     @property
@@ -191,78 +252,18 @@ class PosteriorMode(CompiledRelabeller):
         Reading it takes a few ascents. It is NaN before the first draw, and for a model without
         ``log_posterior``.
         """
-        engine = self._engine
-        if engine is None or engine.model is None:
+        workspace = self.stepper.workspace
+        if workspace is None or workspace.model is None:
             return math.nan
-        (tables, counts, _, scratch), model = engine.state, engine.model
+        (tables, counts, _, scratch), model = workspace.state, workspace.model
         if math.isnan(top := scratch[0, _TOP, 0]) or not counts[DRAWS]:
             return math.nan
-        params = engine.layout.unpack(tables[0, POINT])
+        params = workspace.layout.unpack(tables[0, ascent.POINT])
         moved = [
-            name for name in model.climbing_names(tables[0, POINT]) if engine.layout.axes[name]
+            name
+            for name in model.climbing_names(tables[0, ascent.POINT])
+            if workspace.layout.axes[name]
         ]
-        positions = engine.layout.deciding_positions(params, moved)
+        positions = workspace.layout.deciding_positions(params, moved)
         floor = credibility.highest_degenerate(model, list(tables[: counts[KNOWN]]), positions)
         return credibility.share_above(counts[COUNTS:], top - floor) if floor < top else 0.0
-
-    def _deciders(self, model: BoundModel | None, example: Draw) -> Sequence[str]:
-        if model is None:
-            raise InputError("PosteriorMode needs a model to ascend in: PosteriorMode(model=...).")
-        values = np.empty(model.layout.size)
-        read(example, model.layout, values)
-        moved = [name for name in model.climbing_names(values) if model.layout.axes[name]]
-        if unmoved := set(self._on or ()) & model.layout.shapes.keys() - set(moved):
-            raise InputError(
-                f"on= names {listed(sorted(unmoved))}, but modes have {listed(moved)}."
-            )
-        return self._on or moved
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        model = engine.model
-        assert model is not None  # checked with the deciders
-        track = ascended(model, self._near_reference(engine, model, draws), MAX_STEPS)
-        if self._given is None:
-            order = by_location(track[POINT][engine.packed.positions])
-            for row in track:
-                permute_values(engine.layout.moves, row.copy(), order, row)
-        tables, counts = mode_registry.new_tables(track), np.zeros(COUNTS + credibility.BINS)
-        counts[KNOWN], counts[USES_KL], counts[STOPS_EARLY] = (
-            1,
-            self._minor == "kl",
-            self._early_stop,
-        )
-        counts[LEAPS] = (
-            self._early_stop and model.is_compiled
-        )  # others may not bear where they land
-        statistics = None
-        if self._minor == "kl":
-            statistics = model.statistics(normalised(model.log_probs(track[POINT])))
-        state = new_state(tables, counts, statistics, (1, _SCRATCH_ROWS, engine.layout.size))
-        has_heights = hasattr(model.model, "log_posterior")
-        state.scratch[0, _ONES] = 1.0
-        state.scratch[0, _TOP] = model.log_posterior(track[POINT]) if has_heights else np.nan
-        return state
-
-    def _near_reference(self, engine: Engine, model: BoundModel, draws: Sequence[Draw]) -> Floats:
-        if self._given is None:
-            return best_point(engine, model, draws)
-        needed = self._deciders(model, draws[-1])
-        if missing := [name for name in needed if name not in self._given]:
-            raise InputError(f"The reference lacks {listed(missing)}; give all of a mode.")
-        values = model.overlaid("reference", engine.values_of(draws[-1]), self._given)
-        model.check(values)
-        return values
-
-    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
-        return mode_registry.merged(engine.state, forks, engine.packed, engine.solver)
-
-    def _pooled_modes(self, engine: Engine, base: State, fork: State) -> Ints:
-        shared = base.counts[KNOWN]
-        return mode_registry.slots_in(engine.state, fork, shared, engine.packed, engine.solver)
-
-    def _settings(self) -> dict[str, Any]:
-        return super()._settings() | {"minor": self._minor, "early_stop": self._early_stop}
-
-    def _can_step_from(self, saved: State, fresh: State) -> bool:
-        is_same_criterion = saved.counts[USES_KL] == fresh.counts[USES_KL]
-        return bool(is_same_criterion and 1 <= saved.counts[KNOWN] <= mode_registry.CAPACITY)

@@ -1,26 +1,25 @@
 """Relabelling by Student t likelihood, with a template that is refitted to a sample of draws."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver
-from ..compiling import called, inlined, kernel
-from ..draw import Draw, DrawLike
-from ..engine import Engine
-from ..layout import Axes, Layout
-from ..ordering import by_location
-from ..relabeller import CompiledRelabeller, draw_list
-from ..step import PackedDraw, State, new_state
-from ..vector_math import uniform
-from ..views import flat, shaped
+from ..draws import Axes, Draw, DrawLike, Layout, by_location
+from ..kernels import Floats, Ints, Solver, called, inlined, kernel
+from ..kernels.vector_math import uniform
+from ..kernels.views import flat, shaped
+from ..method import (
+    CompiledRelabeller,
+    Method,
+    PackedDraw,
+    State,
+    StepModel,
+    Workspace,
+    new_state,
+    reference_list,
+)
 from . import template_fit as fit
-from .centres import deciding_rows
 from .template import EXTREMES, Template, copy, labelled, match, misfit, tabulate
 
 # Counts: draws seen; draws ever kept; the number kept at which the next fit is due; the fewest
@@ -71,7 +70,9 @@ def _sample_in(state: State) -> fit.Sample:
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Label by the greatest Student t likelihood."""
     memory, counts = _memory_in(state), state.counts
     tabulate(draw.rows, draw.values, memory.matrices, memory.current)
@@ -125,93 +126,58 @@ def _tabulate(state: State, draw: PackedDraw, table: Floats) -> None:
     tabulate(draw.rows, draw.values, _memory_in(state).matrices, table)
 
 
-class Robust(CompiledRelabeller):
-    """Label each draw by its likelihood under a heavy-tailed fit to a sample of the draws so far.
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the state whose template is fitted to the reference, or else to `draws`."""
+    given = workspace.settings.reference
+    is_cold, draws = given is None and len(draws) == 1, given or draws
+    k, p = workspace.rows_of(draws[0]).shape
+    state = _empty_state(k, p, _matrix_positions(workspace.layout, workspace.settings.on))
+    memory = _memory_in(state)
+    tables = np.empty((len(draws), *memory.current.shape))
+    for draw, table in zip(draws, tables, strict=True):
+        _tabulate(state, workspace.pack(draw), table)
+    tables = _thinned(tables, len(memory.kept))
+    n = len(tables)
+    memory.kept[:n], orders = tables, np.tile(np.arange(k), (n, 1))
+    state.counts[:] = n, n, 0, max(n, _FIRST_DRAWS), given is not None
+    if given is not None:
+        memory.anchor[:] = np.median(tables, axis=0)
+    else:
+        orders[:] = [by_location(table[:p].T) for table in tables]
+    _fit_labelled(state, orders)
+    if given is None and not is_cold:
+        _refit(state, workspace.solver, _PIVOTS)
+        names = by_location(memory.template.centres[:p].T)
+        for table in memory.template[:2]:
+            table[:] = _renamed(table, memory.template.own, names)
+    kept = 0 if is_cold else 2 * n if n == len(memory.kept) else n  # a first draw comes again
+    state.counts[[_SEEN, _KEPT, _DUE]] = kept, kept, max(kept + 1 + kept // 5, 2)
+    return state
 
-    It needs only the parameters, and their units do not matter. Each label has its own spreads, so
-    empty components do not mislead it. It resists huge values and wild first draws, discounts
-    parameters in which the labels do not differ, and uses the whole of a matrix that has two
-    component axes.
 
-    Parameters
-    ----------
-    reference : list of draws, optional
-        One or more draws known to share one labelling, which is kept. By default the first draw,
-        ordered by location.
-    axes : mapping of str to tuple of int, optional
-        The component axes of parameters for which it is not the first; ``()`` for none.
-    on : tuple of str, optional
-        The parameters that decide the labels. By default all with a component axis.
+def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
+    """Put the draws that each fork has kept into one ring, the chains taking turns."""
+    state = workspace.state.copy()
+    ring, (seen, kept) = _memory_in(state).kept, state.counts[[_SEEN, _KEPT]]
+    news = [
+        _memory_in(fork).kept[np.arange(kept, fork.counts[_KEPT])[-len(ring) :] % len(ring)]
+        for fork in forks
+    ]
+    turns = np.concatenate([np.arange(-len(new), 0) for new in news]).argsort(kind="stable")
+    new = _thinned(np.concatenate(news)[turns], len(ring))
+    state.counts[_SEEN] += sum(fork.counts[_SEEN] - seen for fork in forks)
+    state.counts[_KEPT] += len(new)
+    ring[np.arange(kept, kept + len(new)) % len(ring)] = new
+    if state.counts[_KEPT] >= state.counts[_DUE]:
+        _refit(state, workspace.solver, _LATER_PIVOTS)
+    return state
 
-    Examples
-    --------
-    >>> relabeller = Robust()
-    >>> relabeller.update({"mean": [0.005, 0.0], "precision": [9000.0, 11000.0]})["mean"]
-    array([0.   , 0.005])
-    >>> relabeller.update({"mean": [0.0051, 0.0001], "precision": [10400.0, 9700.0]})["mean"]
-    array([0.0001, 0.0051])
-    """
 
-    _step = step
-    _compares_parameters = True
-    _saved_parts = ("tables", "counts")
-
-    def __init__(
-        self,
-        *,
-        reference: Iterable[DrawLike] | None = None,
-        axes: Axes | None = None,
-        on: str | Iterable[str] | None = None,
-    ) -> None:
-        super().__init__(axes=axes, on=on)
-        self._given = None if reference is None else deepcopy(draw_list("reference", reference))
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        is_cold, draws = self._given is None and len(draws) == 1, self._given or draws
-        k, p = deciding_rows(engine, draws[0]).shape
-        state = _empty_state(k, p, _matrix_positions(engine.layout, self._on))
-        memory = _memory_in(state)
-        tables = np.empty((len(draws), *memory.current.shape))
-        for draw, table in zip(draws, tables, strict=True):
-            _tabulate(state, engine.load(draw), table)
-        tables = _thinned(tables, len(memory.kept))
-        n = len(tables)
-        memory.kept[:n], orders = tables, np.tile(np.arange(k), (n, 1))
-        state.counts[:] = n, n, 0, max(n, _FIRST_DRAWS), self._given is not None
-        if self._given is not None:
-            memory.anchor[:] = np.median(tables, axis=0)
-        else:
-            orders[:] = [by_location(table[:p].T) for table in tables]
-        _fit_labelled(state, orders)
-        if self._given is None and not is_cold:
-            _refit(state, engine.solver, _PIVOTS)
-            names = by_location(memory.template.centres[:p].T)
-            for table in memory.template[:2]:
-                table[:] = _renamed(table, memory.template.own, names)
-        kept = 0 if is_cold else 2 * n if n == len(memory.kept) else n  # a first draw comes again
-        state.counts[[_SEEN, _KEPT, _DUE]] = kept, kept, max(kept + 1 + kept // 5, 2)
-        return state
-
-    def _pooled(self, engine: Engine, forks: Sequence[State]) -> State:
-        state = engine.state.copy()
-        ring, (seen, kept) = _memory_in(state).kept, state.counts[[_SEEN, _KEPT]]
-        news = [
-            _memory_in(fork).kept[np.arange(kept, fork.counts[_KEPT])[-len(ring) :] % len(ring)]
-            for fork in forks
-        ]
-        turns = np.concatenate([np.arange(-len(new), 0) for new in news]).argsort(kind="stable")
-        new = _thinned(np.concatenate(news)[turns], len(ring))
-        state.counts[_SEEN] += sum(fork.counts[_SEEN] - seen for fork in forks)
-        state.counts[_KEPT] += len(new)
-        ring[np.arange(kept, kept + len(new)) % len(ring)] = new
-        if state.counts[_KEPT] >= state.counts[_DUE]:
-            _refit(state, engine.solver, _LATER_PIVOTS)
-        return state
-
-    def _can_step_from(self, saved: State, fresh: State) -> bool:
-        is_in_range = ((saved.counts >= 0) & (saved.counts < 2**62)).all()
-        is_finite = np.isfinite(saved.tables).all()
-        return bool(is_in_range and is_finite and saved.counts[_FEWEST] and saved.counts[_DUE])
+def can_step_from(saved: State, fresh: State) -> bool:
+    """Tell whether a saved state's counts and tables are possible."""
+    is_in_range = ((saved.counts >= 0) & (saved.counts < 2**62)).all()
+    is_finite = np.isfinite(saved.tables).all()
+    return bool(is_in_range and is_finite and saved.counts[_FEWEST] and saved.counts[_DUE])
 
 
 def _renamed(table: Floats, own: int, order: Ints) -> Floats:
@@ -245,3 +211,50 @@ def _matrix_positions(layout: Layout, on: Sequence[str] | None) -> Ints:
 def _thinned(tables: Floats, most: int) -> Floats:
     """Return at most so many, in order. A stride could miss some of the chains."""
     return tables[np.sort(np.random.default_rng(0).permutation(len(tables))[:most])]
+
+
+class Robust(CompiledRelabeller):
+    """Label each draw by its likelihood under a heavy-tailed fit to a sample of the draws so far.
+
+    It needs only the parameters, and their units do not matter. Each label has its own spreads, so
+    empty components do not mislead it. It resists huge values and wild first draws, discounts
+    parameters in which the labels do not differ, and uses the whole of a matrix that has two
+    component axes.
+
+    Parameters
+    ----------
+    reference : list of draws, optional
+        One or more draws known to share one labelling, which is kept. By default the first draw,
+        ordered by location.
+    axes : mapping of str to tuple of int, optional
+        The component axes of parameters for which it is not the first; ``()`` for none.
+    on : tuple of str, optional
+        The parameters that decide the labels. By default all with a component axis.
+
+    Examples
+    --------
+    >>> relabeller = Robust()
+    >>> relabeller.update({"mean": [0.005, 0.0], "precision": [9000.0, 11000.0]})["mean"]
+    array([0.   , 0.005])
+    >>> relabeller.update({"mean": [0.0051, 0.0001], "precision": [10400.0, 9700.0]})["mean"]
+    array([0.0001, 0.0051])
+    """
+
+    _method = Method(
+        step,
+        first_state,
+        compares_parameters=True,
+        resists_empties=True,
+        pooled=pooled,
+        saved_parts=("tables", "counts"),
+        can_step_from=can_step_from,
+    )
+
+    def __init__(
+        self,
+        *,
+        reference: Iterable[DrawLike] | None = None,
+        axes: Axes | None = None,
+        on: str | Iterable[str] | None = None,
+    ) -> None:
+        super().__init__(axes=axes, on=on, reference=reference_list(reference))

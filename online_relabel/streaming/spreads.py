@@ -5,48 +5,60 @@ wrong label cannot inflate it. It is a geometric mean of the recent moves, so dr
 chain had settled are soon forgotten.
 """
 
-from __future__ import annotations
-
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..compiling import inlined, kernel
+from ..kernels import Floats, inlined, kernel
 
-# (k, p) tables. The first two use only their first row.
-_LOG_SQUARES, _MOVES, _SORTED, UNITS, NOISE_TABLES = range(5)
+NOISE_TABLES = 4
 EXTREME = 1e4  # a value so many times the size of its parameter's others is not learnt from
 _MEMORY = 20  # moves
 _FLOOR = 1e-20  # a variance that is only rounding, relative to the squared range over components
 
 
+class Noise(NamedTuple):
+    """Each parameter's noise."""
+
+    log_squares: Floats  # (p,): the running mean of the log of its squared moves
+    moves: Floats  # (p,): how many that stands for
+    ranked: Floats  # (k, p): its sorted values in the draw measured last
+    weights: Floats  # (k, p): the reciprocal of its noise, for each label
+
+
+@inlined
+def noise_in(tables: Floats) -> Noise:
+    """Return the parts of four (k, p) tables."""
+    return Noise(tables[0, 0], tables[1, 0], tables[2], tables[3])
+
+
 def new_noise(first: Floats) -> Floats:
     """Return the tables that measure noise from this draw on."""
-    noise = np.zeros((NOISE_TABLES, *first.shape))
-    noise[_SORTED] = np.sort(first, axis=0)
-    add_noise(noise, first)
-    return noise
+    tables = np.zeros((NOISE_TABLES, *first.shape))
+    noise_in(tables).ranked[:] = np.sort(first, axis=0)
+    add_noise(noise_in(tables), first)
+    return tables
 
 
 @kernel
-def add_noise(noise: Floats, rows: Floats) -> None:
-    """Measure a draw, and write each parameter's weight, the reciprocal of its noise, to UNITS."""
+def add_noise(noise: Noise, rows: Floats) -> None:
+    """Measure a draw, and renew the weights."""
     k, p = rows.shape
     for column in range(p):
-        before, now = magnitude(noise[_SORTED], column), magnitude(rows, column)
+        before, now = magnitude(noise.ranked, column), magnitude(rows, column)
         is_extreme = max(before, now) > EXTREME * min(before, now) > 0
-        squares = _replace_sorted(noise[_SORTED], rows, column)
-        spread = (noise[_SORTED, k - 1, column] - noise[_SORTED, 0, column]) ** 2
+        squares = _replace_sorted(noise.ranked, rows, column)
+        spread = (noise.ranked[k - 1, column] - noise.ranked[0, column]) ** 2
         if squares > _FLOOR * spread and not is_extreme:  # a rejected proposal says nothing
-            noise[_MOVES, 0, column] = min(noise[_MOVES, 0, column] + 1.0, _MEMORY)
-            surprise = math.log(squares) - noise[_LOG_SQUARES, 0, column]
-            noise[_LOG_SQUARES, 0, column] += surprise / noise[_MOVES, 0, column]
+            noise.moves[column] = min(noise.moves[column] + 1.0, _MEMORY)
+            surprise = math.log(squares) - noise.log_squares[column]
+            noise.log_squares[column] += surprise / noise.moves[column]
         # What has never moved may be fixed by position, not by component: it only breaks ties.
-        moves = noise[_MOVES, 0, column]
-        variance = math.exp(noise[_LOG_SQUARES, 0, column]) if moves else spread
+        moves = noise.moves[column]
+        variance = math.exp(noise.log_squares[column]) if moves else spread
         for label in range(k):
-            noise[UNITS, label, column] = inverse(variance, 0.0)
+            noise.weights[label, column] = inverse(variance, 0.0)
 
 
 @inlined

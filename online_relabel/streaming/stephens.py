@@ -1,33 +1,43 @@
 """Stephens' (2000) relabelling, in its online form."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from copy import deepcopy
-from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver, solve
-from ..compiling import kernel
-from ..draw import Draw, DrawLike
-from ..engine import Engine
-from ..lanes import LANES, load_some, store_some
-from ..layout import Axes
-from ..ordering import by_location
-from ..probabilities import carried_log_probs, deviance, normalised, write_probabilities
-from ..relabeller import CompiledRelabeller, draw_list
-from ..step import PackedDraw, State, new_state
-from ..vector_math import log_of_positive
-from ..views import flat
+from ..draws import (
+    Axes,
+    Draw,
+    DrawLike,
+    by_location,
+    carried_log_probs,
+    deviance,
+    normalised,
+    write_probabilities,
+)
+from ..kernels import Ints, Solver, kernel, solve
+from ..kernels.lanes import LANES, load_some, store_some
+from ..kernels.vector_math import log_of_positive
+from ..kernels.views import flat
+from ..method import (
+    CompiledRelabeller,
+    Method,
+    Observed,
+    PackedDraw,
+    State,
+    StepModel,
+    Workspace,
+    new_state,
+    reference_list,
+)
 
 _LEAST_SUM = 1e-300
 _HINT = 1e-30  # the weight of a first guess, which must not count as a draw
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Minimise Σ p log(p / q), where q is the mean of the relabelled probabilities so far.
 
     Only -Σ p log q depends on the labels, and sums of probabilities serve as well as means.
@@ -43,6 +53,28 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
     for i in range(n):
         for label in range(k):
             sums[i, label] += probs[i, permutation[label]]
+
+
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the state whose one table sums the probabilities of the reference or of `draws`."""
+    given = workspace.settings.reference
+    last = (given or draws)[-1]
+    rows, sums = workspace.pack(last).rows, normalised(carried_log_probs(last))
+    workspace.n = len(sums)
+    if given is not None:
+        sums = np.sum([normalised(workspace.load(draw).log_probs) for draw in given], axis=0)
+        return new_state(sums[None], scratch=(2, *sums.shape))
+    state = workspace.state = new_state(_HINT * sums[None], scratch=(2, *sums.shape))
+    if len(draws) > 1:
+        loaded = map(workspace.load, reversed(draws))
+        rows = np.mean([packed.rows[workspace.run(packed)] for packed in loaded], axis=0)
+    state.tables[0] = state.tables[0][:, by_location(rows, state.tables[0])]
+    return state
+
+
+def observed(workspace: Workspace, draw: Draw) -> Observed:
+    """Return the probabilities."""
+    return None, carried_log_probs(draw)
 
 
 class Stephens(CompiledRelabeller):
@@ -68,31 +100,9 @@ class Stephens(CompiledRelabeller):
     array([1.1, 5.2])
     """
 
-    _step = step
-    _reads_probabilities = True
-    _effort = 6
+    _method = Method(step, first_state, observed=observed, reads_probabilities=True, effort=6)
 
     def __init__(
         self, *, reference: Iterable[DrawLike] | None = None, axes: Axes | None = None
     ) -> None:
-        super().__init__(axes=axes)
-        self._given = None if reference is None else deepcopy(draw_list("reference", reference))
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        last = (self._given or draws)[-1]
-        rows, sums = engine.load(last).rows, normalised(carried_log_probs(last))
-        engine.n = len(sums)
-        if self._given is not None:
-            sums = np.sum(
-                [normalised(self._load(engine, d).log_probs) for d in self._given], axis=0
-            )
-            return new_state(sums[None], scratch=(2, *sums.shape))
-        state = engine.state = new_state(_HINT * sums[None], scratch=(2, *sums.shape))
-        if len(draws) > 1:
-            loaded = (self._load(engine, draw) for draw in reversed(draws))
-            rows = np.mean([packed.rows[engine.run(step, packed)] for packed in loaded], axis=0)
-        state.tables[0] = state.tables[0][:, by_location(rows, state.tables[0])]
-        return state
-
-    def _observed(self, engine: Engine, draw: Draw) -> tuple[None, Floats]:
-        return None, carried_log_probs(draw)
+        super().__init__(axes=axes, reference=reference_list(reference))

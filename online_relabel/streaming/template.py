@@ -4,18 +4,14 @@ A draw is held as a (columns, k) table. Its first columns belong to one componen
 matrix with two component axes has k - 1 columns, of which the d-th holds ``A[l, (l + d) % k]``.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver, solve
-from ..compiling import called, inlined
-from ..lanes import LANES, Lanes, load_some, spread, store_some, where
-from ..vector_math import log_of_positive
-from ..views import flat
+from ..kernels import Floats, Ints, Solver, called, inlined, solve
+from ..kernels.lanes import LANES, Lanes, load_some, spread, store_some, where
+from ..kernels.vector_math import log_of_positive
+from ..kernels.views import flat
 
 DEGREES = 5  # of freedom. A misfit is log(1 + z² / DEGREES), and this many nats:
 NATS = (DEGREES + 1) / 2

@@ -1,18 +1,14 @@
 """Fitting a template to a sample of draws by medians, and searching for their best labelling."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..assignment import Solver, solve
-from ..compiling import called, inlined
-from ..medians import median_and_spread
-from ..ordering import write_location_order
-from ..views import flat, shaped
+from ..draws import write_location_order
+from ..kernels import Floats, Ints, Solver, called, inlined, solve
+from ..kernels.medians import median_and_spread
+from ..kernels.views import flat, shaped
 from .template import DEGREES, EXTREMES, NATS, Template, copy, labelled, match, misfit
 
 _CENTRE, _SPREAD, _FLOOR, OVERALL = range(4)

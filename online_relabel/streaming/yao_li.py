@@ -1,33 +1,34 @@
 """Relabelling by deviance from reference labels (Yao and Li 2014, algorithm 2.1)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..arrays import Floats, Ints
-from ..ascent import best_point
-from ..assignment import Solver, solve
 from ..checks import InputError
-from ..compiling import kernel
-from ..draw import Draw
-from ..engine import Engine
-from ..layout import Axes
-from ..model import Model
-from ..ordering import by_location, sort_twins
-from ..probabilities import carried_log_probs, deviance, normalised
-from ..relabeller import CompiledRelabeller
-from ..step import PackedDraw, State, new_state
+from ..draws import Axes, Draw, by_location, carried_log_probs, deviance, normalised, sort_twins
+from ..kernels import Array, Ints, Solver, kernel, solve
+from ..method import (
+    CompiledRelabeller,
+    Method,
+    Model,
+    Observed,
+    PackedDraw,
+    State,
+    StepModel,
+    Workspace,
+    new_state,
+)
+from ..method.ascent import best_point
 
 _OR_MODEL = ", or use YaoLi(model=...)"
 
 
 @kernel
-def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation: Ints) -> None:
+def step(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
     """Minimise -Σ_i Σ_j Z_ij log p_ij, the paper's equation 2.3.
 
     The normaliser of p_ij is the same for every permutation, so a model can do without it,
@@ -39,6 +40,37 @@ def step(state: State, draw: PackedDraw, model: Any, solver: Solver, permutation
         model.deviance(model.data, state.reference, draw.values, solver.cost)
     solve(solver, permutation)
     sort_twins(state.counts, draw.rows, permutation)
+
+
+def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
+    """Return the state for the reference that was given, or else for one found from `draws`."""
+    k, model, given = workspace.layout.k, workspace.model, workspace.settings.reference
+    reference = _found_reference(workspace, draws) if given is None else given
+    if reference.ndim == 1:
+        workspace.reference = checks.labels("reference", reference, k)
+        weights = np.eye(k)[workspace.reference]
+    else:
+        workspace.reference = weights = checks.probabilities("reference", reference, k)
+    workspace.n = len(weights)
+    columns = [column.tobytes() for column in weights.T]
+    twins = [columns.index(column) for column in columns]
+    return new_state(counts=twins, reference=model.statistics(weights) if model else weights)
+
+
+def _found_reference(workspace: Workspace, draws: Sequence[Draw]) -> Array:
+    values = workspace.pack(draws[-1]).values.copy()
+    if workspace.model is None:
+        probs = normalised(carried_log_probs(draws[-1], _OR_MODEL))
+    else:
+        values = best_point(workspace.model, draws)
+        probs = normalised(workspace.model.log_probs(values))
+    probs = probs[:, by_location(values[workspace.packed.positions], probs)]
+    return probs if workspace.settings.options["soft"] else probs.argmax(axis=1)
+
+
+def observed(workspace: Workspace, draw: Draw) -> Observed:
+    """Return the probabilities, unless a model gives them."""
+    return None, None if workspace.model else carried_log_probs(draw, _OR_MODEL)
 
 
 class YaoLi(CompiledRelabeller):
@@ -69,8 +101,13 @@ class YaoLi(CompiledRelabeller):
     array([1., 5.])
     """
 
-    _step = step
-    _uses_model = True
+    _method = Method(
+        step,
+        first_state,
+        observed=observed,
+        uses_model=True,
+        can_step_from=lambda saved, fresh: np.array_equal(saved.counts, fresh.counts),
+    )
 
     def __init__(
         self,
@@ -80,51 +117,14 @@ class YaoLi(CompiledRelabeller):
         soft: bool = False,
         axes: Axes | None = None,
     ) -> None:
-        super().__init__(axes=axes, model=model)
-        self._soft = soft
-        self._given = (
-            None if reference is None else checks.real_array("reference", reference).copy()
-        )
-        if self._given is not None and (self._given.ndim not in (1, 2) or not self._given.size):
+        given = None if reference is None else checks.real_array("reference", reference)
+        if given is not None and (given.ndim not in (1, 2) or not given.size):
             raise InputError(
-                f"reference must be (n,) labels or (n, k) weights, not shape {self._given.shape}."
+                f"reference must be (n,) labels or (n, k) weights, not shape {given.shape}."
             )
+        super().__init__(axes=axes, model=model, reference=given, soft=bool(soft))
 
     @property
-    def reference(self) -> NDArray[Any] | None:
+    def reference(self) -> Array | None:
         """A copy of the reference labels or weights; None until they have been found."""
-        reference = self._engine.reference if self._engine else self._given
-        return None if reference is None else reference.copy()
-
-    def _first_state(self, engine: Engine, draws: Sequence[Draw]) -> State:
-        k = engine.layout.k
-        reference = self._found_reference(engine, draws) if self._given is None else self._given
-        if reference.ndim == 1:
-            engine.reference = checks.labels("reference", reference, k)
-            weights = np.eye(k)[engine.reference]
-        else:
-            engine.reference = weights = checks.probabilities("reference", reference, k)
-        engine.n = len(weights)
-        columns = [column.tobytes() for column in weights.T]
-        twins = [columns.index(column) for column in columns]
-        summary = weights if engine.model is None else engine.model.statistics(weights)
-        return new_state(counts=twins, reference=summary)
-
-    def _found_reference(self, engine: Engine, draws: Sequence[Draw]) -> NDArray[Any]:
-        values = engine.values_of(draws[-1])
-        if engine.model is None:
-            probs = normalised(carried_log_probs(draws[-1], _OR_MODEL))
-        else:
-            values = best_point(engine, engine.model, draws)
-            probs = normalised(engine.model.log_probs(values))
-        probs = probs[:, by_location(values[engine.packed.positions], probs)]
-        return probs if self._soft else probs.argmax(axis=1)
-
-    def _observed(self, engine: Engine, draw: Draw) -> tuple[None, Floats | None]:
-        return None, None if engine.model else carried_log_probs(draw, _OR_MODEL)
-
-    def _settings(self) -> dict[str, Any]:
-        return {"soft": bool(self._soft)}
-
-    def _can_step_from(self, saved: State, fresh: State) -> bool:
-        return np.array_equal(saved.counts, fresh.counts)
+        return self.stepper.reference  # type: ignore[no-any-return]

@@ -1,14 +1,13 @@
 """The command line. Numba and NumPy are imported only once a command runs."""
 
-from __future__ import annotations
-
 import gc
 
 import click
 
 from .fit import fit
 from .relabel import relabel
-from .stored import resume, summary
+from .stored import resume
+from .stored import summary
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

@@ -1,7 +1,5 @@
 """The data that fit is pointed at."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from collections.abc import Sequence
@@ -11,12 +9,18 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from online_relabel.arrays import Floats
 from online_relabel.checks import InputError, listed, real_array
-from online_relabel.io import workbook
-from online_relabel.io.sniffing import Hints
-from online_relabel.io.table import Table, doubt_about_values, without_missing
-from online_relabel.io.text import lines_in, naming, unzipped
+from online_relabel.io import (
+    Hints,
+    Table,
+    doubt_about_values,
+    lines_in,
+    naming,
+    unzipped,
+    without_missing,
+    workbook,
+)
+from online_relabel.kernels import Floats
 
 _BUNDLED = Path(__file__).parents[1] / "datasets"
 

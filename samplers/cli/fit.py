@@ -1,19 +1,17 @@
 """The fit command."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 
 import click
 
-from .methods import METHODS, relabeller_class
+from online_relabel.registry import METHODS, relabeller_class
+
+from ..registry import MODELS
 from .pictures import plot_option
 from .reading import popped_hints, reading_options
 from .reporting import json_option, plain_messages
 from .running import executor_at, finish, running_options, targets
-
-MODELS = ("normal", "multivariate-normal", "student", "poisson", "regression", "potts")
 
 _COUNT, _NATURAL = click.IntRange(min=1), click.IntRange(min=0)
 _SAMPLING = (
@@ -51,7 +49,7 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
 @reading_options
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook that has several.")
 @click.option(
-    "--model", type=click.Choice(MODELS), help="By default normal, or potts for a volume."
+    "--model", type=click.Choice(list(MODELS)), help="By default normal, or potts for a volume."
 )
 @click.option(
     "--prior",
@@ -111,7 +109,7 @@ def fit(
     if sampling["store_z"] and sampling["store"] is None:
         raise click.UsageError("--store-z needs --out.")
     with plain_messages():
-        from ..driver import sample
+        from ..runs import sample
         from .data import Data, open_table
         from .models import build
 

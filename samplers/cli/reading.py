@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 if TYPE_CHECKING:
-    from online_relabel.io.sniffing import Hints
+    from online_relabel.io import Hints
 
 _SEPARATORS = {",": ",", ";": ";", "|": "|", "tab": "\t", "space": " "}
 _OPTIONS = [
@@ -29,7 +29,7 @@ def reading_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def popped_hints(options: dict[str, Any]) -> Hints:
     """Take the options about a file's form out of a command's."""
-    from online_relabel.io.sniffing import Hints
+    from online_relabel.io import Hints
 
     separator = _SEPARATORS.get(options.pop("sep"))
     return Hints(separator, options.pop("decimal"), options.pop("header"), options.pop("skip"))

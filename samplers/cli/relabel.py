@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 import signal
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,15 +14,13 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
-from .methods import BATCH_METHODS, METHODS, ON_PARAMETERS, relabeller_class
+from online_relabel.registry import BATCH_METHODS, METHODS, ON_PARAMETERS, relabeller_class
+
 from .reading import popped_hints, reading_options
 from .reporting import json_option, plain_messages, print_relabelled
 
 if TYPE_CHECKING:
-    from online_relabel.aligning.instructions import Instructions
-    from online_relabel.aligning.naming import Earlier
-    from online_relabel.aligning.plan import Plan
-    from online_relabel.aligning.result import Alignment
+    from online_relabel.aligning import Alignment, ChosenLabeller, MakeLabeller, Plan
 
 _NEEDS = {  # any one of these options
     "ecr": ("z", "probs", "log_probs"),
@@ -136,69 +134,28 @@ def relabel(context: click.Context, /, method: str, scaled: bool | None, **optio
     tuning["seed"] = options["seed"]
     make = None if method == "robust" else partial(_method, method, scaled is not False, tuning)
     with plain_messages(), _cleaning_up_on_terminate():
-        result = _aligned(make, METHODS.get(method, method), options)
+        result = _aligned(make, options)
     print_relabelled(result, method, options["json_wanted"])
 
 
-def _aligned(make: Any, method: str, options: dict[str, Any]) -> Alignment:
-    from online_relabel.aligning import containers, in_memory, on_disk
-    from online_relabel.aligning.result import Alignment
-    from online_relabel.io import trees
-    from online_relabel.io.dialect import Dialect
-    from online_relabel.io.files import open_chains
-    from online_relabel.io.outputs import staged
-
-    said, hints, paths = _instructions(options), popped_hints(options), options["files"]
-    names = Dialect().split_names(options["names"]) if options["names"] else ()
-    opened = partial(open_chains, burn_in=options["burn_in"], hints=hints, names=names)
-    like = _earlier(options["like"], said, opened) if options["like"] else None
-    out, overwrite = options["out"], options["overwrite"]
-    if not any(map(trees.is_tree, paths)):
-        files = opened(paths)
-        aligner = on_disk.align_files(
-            files, said, like, make, out, overwrite, options["drop_missing"]
-        )
-        return Alignment(aligner, method, files.chain_names)
-    if len(paths) > 1:
-        raise click.UsageError("Give one NetCDF file or Zarr store, which holds all chains.")
-    with nullcontext() if out is None else staged(out, paths, overwrite) as stage:
-        container = containers.Container(trees.read_tree(paths[0]))
-        said = container.completed(said)
-        aligned = in_memory.align_arrays(container.arrays, said, like, make, options["burn_in"])
-        if stage is not None:
-            trees.write_tree(container.rebuilt(aligned), stage / paths[0].name, like=paths[0])
-    result = Alignment(aligned.aligner, method)
-    result.totals.warnings += container.warnings
-    return result
-
-
-def _instructions(options: dict[str, Any]) -> Instructions:
-    from online_relabel.aligning.instructions import Instructions
+def _aligned(make: MakeLabeller | None, options: dict[str, Any]) -> Alignment:
+    from online_relabel.aligning import Instructions, align_paths, earlier_of
+    from online_relabel.io import Dialect, open_chains
 
     roles = ("on", "axes", "z", "probs", "log_probs", "siblings", "complement")
-    return Instructions(
+    said = Instructions(
         params=options["params"] or None,
         order=options["order"] or ("location" if options["params"] else "keep"),
         is_command=True,
         **{role: options[role] for role in roles},
     )
-
-
-def _earlier(paths: Sequence[Path], said: Instructions, opened: Any) -> Earlier:
-    from online_relabel.aligning import containers, in_memory, on_disk
-    from online_relabel.aligning.plan import earlier_from
-    from online_relabel.io import trees
-
-    if len(paths) == 1 and paths[0].is_dir() and not trees.is_tree(paths[0]):
-        paths = sorted(path for path in paths[0].iterdir() if not path.name.startswith("."))
-    if not paths:
-        raise click.UsageError("The folder in --like is empty.")
-    if trees.is_tree(paths[0]):
-        container = containers.Container(trees.read_tree(paths[0]))
-        sample = in_memory.sample_of(container.arrays)
-        return earlier_from(sample, container.completed(said.within(sample.arrays)))
-    sample = on_disk.sample_of(opened(paths))
-    return earlier_from(sample, said.within(sample.arrays))
+    names = Dialect().split_names(options["names"]) if options["names"] else ()
+    opened = partial(
+        open_chains, burn_in=options["burn_in"], hints=popped_hints(options), names=names
+    )
+    like = earlier_of(options["like"], said, opened) if options["like"] else None
+    rest = {name: options[name] for name in ("out", "overwrite", "burn_in", "drop_missing")}
+    return align_paths(options["files"], said, opened, like, make, **rest)
 
 
 def _require_needs(method: str, options: dict[str, Any]) -> None:
@@ -213,13 +170,17 @@ def _require_needs(method: str, options: dict[str, Any]) -> None:
         raise click.UsageError("--like gives the order of the components, so leave --order out.")
 
 
-def _method(method: str, scaled: bool, tuning: dict[str, int], plan: Plan) -> Any:
+def _method(method: str, scaled: bool, tuning: dict[str, int], plan: Plan) -> ChosenLabeller:
     from online_relabel import batch
-    from online_relabel.aligning.methods import PRIMING_DRAWS, Batch, Streaming, View
-    from online_relabel.layout import is_location
+    from online_relabel.aligning import PRIMING_DRAWS, Batch, Streaming, View
+    from online_relabel.draws import is_location
 
     name = BATCH_METHODS.get(method)
-    compares = name in ON_PARAMETERS if name else relabeller_class(method)._compares_parameters
+    compares = (
+        name in ON_PARAMETERS
+        if name
+        else relabeller_class(method)().stepper.method.compares_parameters
+    )
     view = View(plan, None, compares)
     deciding, options = view.names if compares else [], dict[str, Any](axes=view.layout.axes)
     if method in ("minimum-variance", "batch-k-means"):
@@ -228,7 +189,7 @@ def _method(method: str, scaled: bool, tuning: dict[str, int], plan: Plan) -> An
         options |= tuning | ({"k": view.k} if name == "ecr" else {})
         if not compares:
             del options["axes"]
-        return Batch(partial(getattr(batch, name), **options), view, deciding)
+        return Batch(partial(getattr(batch, name), **options), view, deciding, method)
     if method == "ecr":
         options["seed"] = tuning["seed"]
     if method == "order-constraint":

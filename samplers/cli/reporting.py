@@ -8,22 +8,19 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .methods import METHODS
+from online_relabel.registry import METHOD_NAMES
 
 if TYPE_CHECKING:
-    from online_relabel.aligning.result import Alignment
-    from online_relabel.monitor.estimates import Estimates
-    from online_relabel.monitor.summary import Report
-    from online_relabel.monitor.totals import Totals
+    from online_relabel.aligning import Alignment
+    from online_relabel.monitor import Estimates
 
-    from ..run import Run
+    from ..results import Run
 
 INTERRUPTED = 128 + signal.SIGINT
 _STATISTICS = ("mean", "sd", "rhat", "split_rhat", "ess", "mcse")
@@ -49,7 +46,7 @@ def plain_messages() -> Iterator[None]:
 
     previous_hook, sys.unraisablehook = sys.unraisablehook, exit_if_interrupted
     try:
-        from online_relabel import InputError
+        from online_relabel.checks import InputError
         from online_relabel.extras import MissingExtraError
 
         with warnings.catch_warnings():
@@ -70,15 +67,9 @@ def plain_messages() -> Iterator[None]:
         sys.unraisablehook = previous_hook
 
 
-def as_json(estimates: Estimates, raw: Totals | None = None, **extras: Any) -> str:
+def as_json(estimates: Estimates, names: Sequence[str] = _STATISTICS, **extras: Any) -> str:
     """Return the estimates as JSON, with null for what is undefined or infinite."""
-    from online_relabel.monitor.estimates import Estimates
-
-    statistics = {key: getattr(estimates, key) for key in _STATISTICS}
-    if raw is not None:
-        before = Estimates()
-        before.totals = raw
-        statistics["raw_rhat"], extras["raw_max_rhat"] = before.rhat, _nulled(before.max_rhat)
+    statistics = {key: getattr(estimates, key) for key in names}
     parameters = {
         name: {key: _nulled(table[name].tolist()) for key, table in statistics.items()}
         for name in estimates.mean
@@ -103,7 +94,8 @@ def as_json(estimates: Estimates, raw: Totals | None = None, **extras: Any) -> s
 
 
 def _without_odd_chains(estimates: Estimates) -> dict[str, Any]:
-    verdict, totals = estimates._verdict(), estimates.totals
+    verdict, totals = estimates.verdict, estimates.totals
+    assert verdict is not None
     assert totals.packing is not None
     rest = totals.statistics(verdict.other_chains)
     tables = {key: totals.packing.unpack(getattr(rest, key)) for key in ("mean", "sd", "rhat")}
@@ -117,38 +109,31 @@ def _without_odd_chains(estimates: Estimates) -> dict[str, Any]:
     }
 
 
-def print_report(report: Report, json_text: str | None) -> None:
+def print_report(estimates: Estimates, json_text: str | None) -> None:
     """Print the table or the JSON, and then the warnings."""
-    click.echo(json_text or replace(report, warnings=[]).as_text())
-    for warning in report.warnings:
+    click.echo(json_text or estimates.summary(warnings=False))
+    for warning in estimates.warnings:
         click.echo(f"Warning: {warning}", err=True)
 
 
 def print_run(run: Run, json_wanted: bool) -> None:
     """Print a run's results."""
     name = type(run.relabeller).__name__
-    method = next((flag for flag in METHODS if METHODS[flag] == name), name)
-    extras = {"method": method, "seed": run.seed, "stop_reason": run.stop_reason}
-    print_report(run._report(), as_json(run, **extras) if json_wanted else None)
+    method = next((flag for flag, own in METHOD_NAMES.items() if own == name), name)
+    extras = dict[str, Any](method=method, seed=run.seed, stop_reason=run.stop_reason)
+    print_report(run, as_json(run, **extras) if json_wanted else None)
 
 
 def print_relabelled(result: Alignment, method: str, json_wanted: bool) -> None:
     """Print the estimates from files, with R-hat before and after."""
-    import numpy as np
-
-    report, aligner = result._report(first=1), result._aligner
     extras = dict[str, Any](method=method, stale=result.stale, roles=result.roles)
-    batch = getattr(aligner.own, "result", None)
-    if batch is not None:
+    extras["raw_max_rhat"] = _nulled(result.raw_max_rhat)
+    if (batch := result.batch) is not None:
         extras |= {"loss": batch.loss, "iterations": batch.iterations, "converged": batch.converged}
-        report.notes.append(f"The loss is {batch.loss:.6g}, after {batch.iterations} iterations.")
-        report.warnings += ["The loss was still falling."] * (not batch.converged)
-    if batch is not None and batch.modes is not None:
-        extras |= {"modes": batch.modes.tolist(), "loss_by_count": batch.loss_by_count}
-        shares = ", ".join(f"{n / len(batch.modes):.1%}" for n in np.bincount(batch.modes)[:9])
-        losses = ", ".join(f"{count}: {loss:.4g}" for count, loss in batch.loss_by_count.items())
-        report.notes.append(f"The modes hold {shares} of the draws. The loss by count is {losses}.")
-    print_report(report, as_json(result, aligner.raw, **extras) if json_wanted else None)
+        if batch.modes is not None:
+            extras |= {"modes": batch.modes.tolist(), "loss_by_count": batch.loss_by_count}
+    names = *_STATISTICS, "raw_rhat"
+    print_report(result, as_json(result, names, **extras) if json_wanted else None)
 
 
 def _nulled(value: Any) -> Any:

@@ -14,8 +14,8 @@ from .pictures import save_report
 from .reporting import INTERRUPTED, print_run
 
 if TYPE_CHECKING:
-    from ..plan import Until
-    from ..run import Run
+    from ..chains import Until
+    from ..results import Run
 
 _OPTIONS = [
     click.option(
@@ -44,7 +44,7 @@ def running_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def targets(rhat: float | None, ess: float | None) -> Until | None:
     """Return the targets, if either was given."""
-    from ..plan import Until
+    from ..chains import Until
 
     given = {name: x for name, x in {"rhat": rhat, "ess": ess}.items() if x is not None}
     return Until(**given) if given else None

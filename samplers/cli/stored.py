@@ -1,7 +1,5 @@
 """The resume and summary commands."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import click
@@ -31,10 +29,10 @@ def resume(
 ) -> None:
     """Finish the run in STORE from its last checkpoint, or extend it."""
     with plain_messages(), executor_at(scheduler) as executor:
-        from .. import driver
+        from .. import runs
 
         until = targets(until_rhat, until_ess)
-        run = driver.resume(store, draws=draws, until=until, progress=progress, executor=executor)
+        run = runs.resume(store, draws=draws, until=until, progress=progress, executor=executor)
     finish(run, json_wanted, plot)
 
 
@@ -45,7 +43,7 @@ def resume(
 def summary(store: str, plot: Path | None, json_wanted: bool) -> None:
     """Print the estimates of the run in STORE, even while it is being written."""
     with plain_messages():
-        from ..driver import load
+        from ..runs import load
 
         run = load(store)
     print_run(run, json_wanted)

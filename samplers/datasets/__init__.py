@@ -1,7 +1,5 @@
 """Three classic data sets, as distributed with R's MASS, mclust and datasets; and a simulator."""
 
-from __future__ import annotations
-
 from importlib.resources import files
 
 import numpy as np

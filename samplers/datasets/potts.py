@@ -1,18 +1,15 @@
 """Simulated images."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Floats, Ints
 from online_relabel.checks import InputError, whole_number
+from online_relabel.kernels import Floats, Ints
 
-from ..models.observations import finite_data
-from ..models.potts.lattice import LARGEST_KAPPA, simulated_labels
+from ..models import LARGEST_KAPPA, finite_data, simulated_labels
 
 
 def potts_image(

@@ -5,15 +5,12 @@ working memory. Loops run over a width rounded up to whole lanes; the padding en
 zero weight.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import inlined, unrolled
-from online_relabel.lanes import (
+from online_relabel.kernels import Floats, Ints, inlined, unrolled
+from online_relabel.kernels.lanes import (
     LANES,
     is_before,
     lane_numbers,
@@ -26,7 +23,7 @@ from online_relabel.lanes import (
     total,
     where,
 )
-from online_relabel.vector_math import exp_of_negative, rough_exp_of_negative, uniforms
+from online_relabel.kernels.vector_math import exp_of_negative, rough_exp_of_negative, uniforms
 
 SPARE_ROWS = 2
 _BLOCK_VALUES = 2560  # 20 kB, which stays in the first-level cache

@@ -3,15 +3,12 @@
 With these, one function serves as both a family's Gibbs update and its ECM step.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from online_relabel.arrays import Floats
-from online_relabel.compiling import helper, inlined
-from online_relabel.linear_algebra import cholesky, solve_lower, solve_transposed
+from online_relabel.kernels import Floats, helper, inlined
+from online_relabel.kernels.linear_algebra import cholesky, solve_lower, solve_transposed
 
 Source = np.random.Generator | None
 _LEAST_SQUARE = 1e-12  # keeps a draw with very few degrees of freedom invertible

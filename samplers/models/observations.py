@@ -1,13 +1,11 @@
 """Checks on the data that a model is given."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from online_relabel.arrays import Floats
 from online_relabel.checks import InputError, real_array
+from online_relabel.kernels import Floats
 
 # Monitors square variances, so the fourth power of the range must fit in a float, with room.
 _RANGE_LIMITS = 1e-50, 1e50

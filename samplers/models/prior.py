@@ -1,14 +1,12 @@
 """The prior of Richardson and Green (1997), with its data-scaled defaults."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from online_relabel.arrays import Floats
 from online_relabel.checks import InputError, one_of, real_array
+from online_relabel.kernels import Floats
 
 from .observations import data_range
 

@@ -1,21 +1,23 @@
 """The passes over the data, written once and compiled for each family."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 from numba import types
 
-from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import inlined, kernel, specialised
-from online_relabel.lanes import padded
-from online_relabel.step import INT_VECTOR, MATRIX, MODEL_DATA, VECTOR, ModelData
-from online_relabel.vector_math import new_key
+from online_relabel.kernels import ClassConstant, Floats, Ints, inlined, kernel, specialised
+from online_relabel.kernels.lanes import padded
+from online_relabel.kernels.vector_math import new_key
+from online_relabel.method import ModelData
+from online_relabel.method.signatures import INT_VECTOR, MATRIX, MODEL_DATA, VECTOR
 
 from . import blocks
 from .conditionals import Source
+
+DrawParameters = Callable[[ModelData, Floats, np.random.Generator], None]
+DrawAllocations = Callable[[ModelData, Floats, np.random.Generator, Ints], None]
 
 GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 DRAW_PARAMETERS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR))
@@ -63,11 +65,13 @@ class Family(Protocol):
         """Write what counts as a large change in each value, for comparing modes."""
 
 
-class Kernels(NamedTuple):
+@dataclass(eq=False)
+class Kernels(ClassConstant):
     """A family's compiled operations. Each takes the model's data first."""
 
-    draw_parameters: Callable[[ModelData, Floats, np.random.Generator], None]
-    draw_allocations: Callable[[ModelData, Floats, np.random.Generator, Ints], None]
+    has_statistics: bool  # from which `deviance` works, in place of each observation's weights
+    draw_parameters: DrawParameters
+    draw_allocations: DrawAllocations
     ecm_step: Callable[[ModelData, Floats, Floats], None]
     deviance: Callable[[ModelData, Floats, Floats, Floats], None]
     prepared_deviance: Callable[[ModelData, Floats, Floats, Floats], None]  # the terms are ready
@@ -163,7 +167,7 @@ def build_kernels(family: Family) -> Kernels:
         log_joint,
         log_posterior,
     )
-    return Kernels(*map(for_family, passes))
+    return Kernels(has_deviance, *map(for_family, passes))
 
 
 def sweep(
@@ -176,12 +180,12 @@ def sweep(
 
 @kernel
 def _sweep(
-    draw_allocations: Any,
-    draw_parameters: Any,
-    data: Any,
-    values: Any,
-    rng: Any,
-    z: Any,
+    draw_allocations: DrawAllocations,
+    draw_parameters: DrawParameters,
+    data: ModelData,
+    values: Floats,
+    rng: np.random.Generator,
+    z: Ints,
     count: int,
 ) -> None:
     for _ in range(count):

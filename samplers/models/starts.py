@@ -1,10 +1,8 @@
 """Dispersed starting points."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from online_relabel.arrays import Floats
+from online_relabel.kernels import Floats
 
 _CANDIDATES = 5
 _MOST_POINTS = 5000

@@ -1,13 +1,10 @@
 """Scalar variances whose precisions are Gamma(α, rate β), with β fixed or gamma in its turn."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from online_relabel.arrays import Floats
-from online_relabel.compiling import inlined
+from online_relabel.kernels import Floats, inlined
 
 from .conditionals import Source, gamma, lost_shape
 from .prior import NormalPrior, per_dimension

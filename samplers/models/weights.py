@@ -1,11 +1,8 @@
 """Mixture weights under a symmetric Dirichlet prior."""
 
-from __future__ import annotations
-
 import math
 
-from online_relabel.arrays import Floats
-from online_relabel.compiling import inlined
+from online_relabel.kernels import Floats, inlined
 
 from .conditionals import Source, gamma
 

@@ -1,7 +1,5 @@
 """Writing a run to its store as it goes."""
 
-from __future__ import annotations
-
 import io
 import math
 import time
@@ -14,15 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from online_relabel import InputError
-from online_relabel.store import metadata
-from online_relabel.store.appender import Appender, Chunks
-from online_relabel.store.fields import Field, chunk_rows, draw_fields
-from online_relabel.store.folder import Folder
+from online_relabel.checks import InputError
+from online_relabel.store import Appender, Chunks, Field, Folder, chunk_rows, draw_fields, metadata
 
-from ..chain import multiples
-from ..loop import Kept
-from ..run import Run
+from ..chains import Kept, multiples
+from ..models import Mixture
+from ..results import RunState
 from . import checkpoint
 from .description import data_of, describe
 
@@ -38,12 +33,12 @@ class Recorder:
     kill at any point, nothing refers to a row that is not there.
     """
 
-    def __init__(self, folder: Folder, run: Run, description: dict[str, Any]) -> None:
+    def __init__(self, folder: Folder, state: RunState, description: dict[str, Any]) -> None:
         self.path, self._folder = folder.path, folder
-        self._run, self._description = run, description
+        self._state, self._description = state, description
         try:
             root = metadata.read_root(folder.path)
-            self._appender = Appender(folder, root, _fields(run), _stored_counts(run))
+            self._appender = Appender(folder, root, _fields(state), _stored_counts(state))
         except BaseException:
             folder.close()
             raise
@@ -84,8 +79,8 @@ class Recorder:
             self._pending.result()
 
     def _start_saving(self) -> None:
-        description = self._description | {"sampling": asdict(self._run._ensemble.plan)}
-        arrays = {n: x.copy() for n, x in checkpoint.arrays_of(self._run, description).items()}
+        description = self._description | {"sampling": asdict(self._state.ensemble.plan)}
+        arrays = {n: x.copy() for n, x in checkpoint.arrays_of(self._state, description).items()}
         self._due = math.inf
         self._pending = self._thread.submit(self._save, self._pending, arrays, description)
 
@@ -105,20 +100,20 @@ class Recorder:
 
     def _append(self, kept: Sequence[Kept]) -> None:
         for chain, each in enumerate(kept):
-            parameters = self._run.model._layout.unpack(each.values).values()
+            parameters = self._state.ensemble.sweeper.layout.unpack(each.values).values()
             z = [each.z] if each.z.shape[1] else []
             self._appender.append(chain, [*parameters, each.permutations, *each.modes.T, *z])
 
 
-def create(path: Path, run: Run) -> Recorder:
+def create(path: Path, state: RunState) -> Recorder:
     """Make the store of a run that has yet to start."""
-    description, fields, first = describe(run._ensemble), _fields(run), io.BytesIO()
-    np.savez(first, **checkpoint.arrays_of(run, description))
-    plan, data = run._ensemble.plan, data_of(run.model)
+    description, fields, first = describe(state.ensemble), _fields(state), io.BytesIO()
+    np.savez(first, **checkpoint.arrays_of(state, description))
+    plan, data = state.ensemble.plan, data_of(state.ensemble.model)
     rows = chunk_rows(fields, plan.draws // plan.thin)
     files = metadata.new_files(description, plan.chains, fields, rows, data)
     folder = Folder.create(path, {checkpoint.FILE: first.getvalue(), **files})
-    recorder = Recorder(folder, run, description)
+    recorder = Recorder(folder, state, description)
     if not recorder.is_resumable:
         warnings.warn(
             "The draws will be stored, but the run cannot be resumed: a store holds no code, so "
@@ -128,12 +123,12 @@ def create(path: Path, run: Run) -> Recorder:
     return recorder
 
 
-def reopen(path: Path, model: Any) -> tuple[Run, Recorder]:
+def reopen(path: Path, model: Mixture | None) -> tuple[RunState, Recorder]:
     """Lock a store, and return its run at the last checkpoint."""
     _require_run(path)
     folder = Folder(path)
     try:
-        run, description = checkpoint.restored(path, model)
+        state, description = checkpoint.restored(path, model)
         if description["method"]["arguments"] is None:
             raise InputError(
                 f"{path} cannot be resumed: its {description['method']['class']} could not be "
@@ -142,15 +137,15 @@ def reopen(path: Path, model: Any) -> tuple[Run, Recorder]:
     except BaseException:
         folder.close()
         raise
-    return run, Recorder(folder, run, description)
+    return state, Recorder(folder, state, description)
 
 
-def read(path: Path, model: Any) -> Run:
+def read(path: Path, model: Mixture | None) -> RunState:
     """Return a store's run at the last checkpoint, without writing anything."""
     root = _require_run(path)
-    run, _ = checkpoint.restored(path, model)
-    Chunks(path, root, _fields(run)).require_present(_stored_counts(run))
-    return run
+    state, _ = checkpoint.restored(path, model)
+    Chunks(path, root, _fields(state)).require_present(_stored_counts(state))
+    return state
 
 
 def _require_run(path: Path) -> dict[str, Any]:
@@ -163,10 +158,12 @@ def _require_run(path: Path) -> dict[str, Any]:
     return root
 
 
-def _fields(run: Run) -> list[Field]:
-    z_shape = (run.model.n,) if run._ensemble.plan.store_z else None
-    return draw_fields(run.model._layout, True, run.draw_modes is not None, z_shape)
+def _fields(state: RunState) -> list[Field]:
+    z_shape = (state.ensemble.model.n,) if state.ensemble.plan.store_z else None
+    return draw_fields(
+        state.ensemble.sweeper.layout, True, state.kept.arrays["modes"].shape[-1] > 0, z_shape
+    )
 
 
-def _stored_counts(run: Run) -> list[int]:
-    return [multiples(run._ensemble.plan.thin, 0, count) for count in run.counts]
+def _stored_counts(state: RunState) -> list[int]:
+    return [multiples(state.ensemble.plan.thin, 0, count) for count in state.totals.counts]

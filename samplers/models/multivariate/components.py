@@ -4,24 +4,12 @@ Their values are k means, then k covariances. β is drawn afresh from the precis
 update, so it is no part of the chain's state.
 """
 
-from __future__ import annotations
-
 import math
 
-from online_relabel.arrays import Floats
-from online_relabel.compiling import helper, inlined
-from online_relabel.lanes import LANES, load, multiply_add, spread, store, total
-from online_relabel.linear_algebra import (
-    add_gram,
-    cholesky,
-    copy_scaled,
-    invert_lower,
-    solve_lower,
-    solve_transposed,
-    write_diagonal,
-)
-from online_relabel.step import ModelData
-from online_relabel.views import shaped
+from online_relabel.kernels import Floats, helper, inlined, linear_algebra
+from online_relabel.kernels.lanes import LANES, load, multiply_add, spread, store, total
+from online_relabel.kernels.views import shaped
+from online_relabel.method import ModelData
 
 from .. import blocks
 from ..conditionals import Source, bartlett, lost_shape, multivariate_normal
@@ -82,9 +70,9 @@ def prepare(data: ModelData, values: Floats) -> None:
     for j in range(len(means)):
         mean, matrices = _terms(data, j)
         whitener, log_peak = matrices[_WHITENER], 0.0
-        copy_scaled(covariances[j], 1.0, whitener)
-        cholesky(whitener)
-        invert_lower(whitener)
+        linear_algebra.copy_scaled(covariances[j], 1.0, whitener)
+        linear_algebra.cholesky(whitener)
+        linear_algebra.invert_lower(whitener)
         for a in range(len(mean)):
             mean[a] = means[j, a]
             log_peak += math.log(whitener[a, a] / math.sqrt(2 * math.pi))
@@ -160,8 +148,8 @@ def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
     for j in range(len(cost)):
         mean, matrices = _terms(data, j)
         precision = matrices[_WORK]
-        copy_scaled(matrices[_WHITENER], 0.0, precision)
-        add_gram(matrices[_WHITENER], 1.0, precision)
+        linear_algebra.copy_scaled(matrices[_WHITENER], 0.0, precision)
+        linear_algebra.add_gram(matrices[_WHITENER], 1.0, precision)
         for label in range(len(cost)):
             count, (average, scatter) = statistics[label, COUNT], _moments(statistics[label], d)
             squares = 0.0
@@ -192,17 +180,17 @@ def log_prior(data: ModelData, values: Floats) -> float:
         lost_shape(prior[_PRECISION_SHAPE]) * (d + 1) / 2,
     )
     rate, height = _terms(data, 0)[1][_WORK], 0.0
-    write_diagonal(rows[_BETA_RATE], rate)
+    linear_algebra.write_diagonal(rows[_BETA_RATE], rate)
     for j in range(k):
         mean, matrices = _terms(data, j)
-        add_gram(matrices[_WHITENER], 1.0, rate)
+        linear_algebra.add_gram(matrices[_WHITENER], 1.0, rate)
         for a in range(d):
             height += 2 * (shape - lost) * math.log(matrices[_WHITENER, a, a])
             height -= 0.5 * rows[_KAPPA, a] * (mean[a] - rows[_XI, a]) ** 2
             for b in range(a + 1):  # the trace of a fixed β times the precision
                 height -= rows[_FIXED_BETA, b] * matrices[_WHITENER, a, b] ** 2
     if not rows[_FIXED_BETA, 0]:
-        cholesky(rate)
+        linear_algebra.cholesky(rate)
         for a in range(d):
             height -= (
                 2 * (prior[_BETA_SHAPE] + (d - 1) / 2 + k * shape - lost) * math.log(rate[a, a])
@@ -225,30 +213,30 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
 def _update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
     """Write β, which is Wishart with shape g + k α and rate h + Σ precisions, unless fixed."""
     (prior, rows), matrices = _prior(data), _terms(data, 0)[1]
-    write_diagonal(rows[_FIXED_BETA], beta)
+    linear_algebra.write_diagonal(rows[_FIXED_BETA], beta)
     if rows[_FIXED_BETA, 0]:
         return
     k, gained, rate, root = len(data.terms), (len(beta) - 1) / 2, matrices[_WORK], matrices[_FACTOR]
-    write_diagonal(rows[_BETA_RATE], rate)
+    linear_algebra.write_diagonal(rows[_BETA_RATE], rate)
     for j in range(k):
-        add_gram(_terms(data, j)[1][_WHITENER], 1.0, rate)
+        linear_algebra.add_gram(_terms(data, j)[1][_WHITENER], 1.0, rate)
     shape = prior[_BETA_SHAPE] + gained + k * (prior[_PRECISION_SHAPE] + gained)
-    cholesky(rate)
+    linear_algebra.cholesky(rate)
     bartlett(shape, lost_shape(prior[_PRECISION_SHAPE]), rng, root)
     for a in range(len(root)):  # β = (L⁻ᵀ A)(L⁻ᵀ A)ᵀ, built from the rows of Aᵀ
         for b in range(a):
             root[a, b], root[b, a] = 0.0, root[a, b]
     for a in range(len(root)):
-        solve_transposed(rate, root[a])
-    add_gram(root, 1.0, beta)
+        linear_algebra.solve_transposed(rate, root[a])
+    linear_algebra.add_gram(root, 1.0, beta)
 
 
 @helper
 def _update_mean(data: ModelData, j: int, rng: Source, mean: Floats) -> None:
     rows, matrices, count = _prior(data)[1], _terms(data, j)[1], data.statistics[j, COUNT]
     average, precision = _moments(data.statistics[j], len(mean))[0], matrices[_WORK]
-    write_diagonal(rows[_KAPPA], precision)
-    add_gram(matrices[_WHITENER], count, precision)
+    linear_algebra.write_diagonal(rows[_KAPPA], precision)
+    linear_algebra.add_gram(matrices[_WHITENER], count, precision)
     for a in range(len(mean)):
         mean[a] = rows[_KAPPA, a] * (rows[_XI, a] - average[a])
     multivariate_normal(precision, mean, rng)
@@ -268,11 +256,11 @@ def _update_covariance(
         for b in range(a + 1):
             apart = count * (average[a] - mean[a]) * (average[b] - mean[b])
             rate[a, b] = beta[a, b] + 0.5 * (scatter[a, b] + apart)
-    cholesky(rate)
+    linear_algebra.cholesky(rate)
     prior_shape = data.constants[_PRECISION_SHAPE]
     bartlett(prior_shape + (d - 1 + count) / 2, lost_shape(prior_shape), rng, root)
     for a in range(d):  # the covariance is (L A⁻ᵀ)(L A⁻ᵀ)ᵀ
-        solve_lower(root, rate[a])
+        linear_algebra.solve_lower(root, rate[a])
     for a in range(d):
         for b in range(a + 1):
             entry = least[a] if a == b else 0.0

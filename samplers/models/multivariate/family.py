@@ -1,10 +1,7 @@
 """A multivariate normal mixture. Values are k weights, then those of `components`."""
 
-from __future__ import annotations
-
-from online_relabel.arrays import Floats
-from online_relabel.compiling import inlined
-from online_relabel.step import ModelData
+from online_relabel.kernels import Floats, inlined
+from online_relabel.method import ModelData
 
 from ..conditionals import Source
 from ..weights import log_weight_prior, log_weighted, update_weights, write_weight_scales

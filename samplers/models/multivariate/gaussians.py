@@ -1,14 +1,12 @@
 """What the models with multivariate normal components share."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
-from online_relabel.arrays import Floats
 from online_relabel.checks import InputError
-from online_relabel.packing import Shapes
+from online_relabel.draws import Shapes
+from online_relabel.kernels import Floats
 
 from ..mixture import Mixture
 from ..observations import require_few_columns, require_independent_columns, weighted_averages
@@ -52,7 +50,7 @@ class GaussianMixture(Mixture):
         )
         constants = np.concatenate([scalars, *rows])
         super().__init__(x.T, shapes, constants, *components.sizes(d))
-        self._density_work, self._component_work = 1 + d * d // 4, 60 + 4 * d**3
+        self.sweeper.density_work, self.sweeper.component_work = 1 + d * d // 4, 60 + 4 * d**3
 
     def _starting_components(self, rng: np.random.Generator) -> dict[str, Floats]:
         """Return scattered means, with the data's covariance shrunk."""

@@ -1,15 +1,13 @@
 """The multivariate normal mixture that users build."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Params
 from online_relabel.checks import component_count
-from online_relabel.portrait import Portrait
+from online_relabel.kernels import Params
+from online_relabel.method import FitCurves
 
 from ..normal.model import NormalMixture
 from ..observations import table_data
@@ -51,17 +49,17 @@ class MultivariateNormalMixture(GaussianMixture):
             "x", self.x, {"weight": (k,), "mean": (k, d), "covariance": (k, d, d)}, prior
         )
 
-    def _portrait(self, params: dict[str, Any]) -> Portrait:
+    def _fit_curves(self, params: dict[str, Any]) -> FitCurves | None:
         means, covariances = params["mean"][:, :2], params["covariance"][:, :2, :2]
         if self.x.shape[1] == 1:
             flat = {**params, "mean": means.ravel(), "variance": covariances.ravel()}
-            return NormalMixture(self.x, self.k)._portrait(flat)
+            return NormalMixture(self.x, self.k).sweeper.fit_curves(flat)
         angles = np.linspace(0, 2 * np.pi, 100)
         circle = np.sqrt(-2 * np.log(0.05)) * np.stack(
             [np.cos(angles), np.sin(angles)]
         )  # holds 95%
         ellipses = means[:, :, None] + np.linalg.cholesky(covariances) @ circle
-        return Portrait(("x[0]", "x[1]"), self.x[:, 0], self.x[:, 1], [*map(tuple, ellipses)])
+        return FitCurves(("x[0]", "x[1]"), self.x[:, 0], self.x[:, 1], [*map(tuple, ellipses)])
 
     def _arguments(self) -> dict[str, Any]:
         return {"x": self.x, "prior": self.prior}

@@ -3,14 +3,11 @@
 Values are k weights, k means, k variances and β.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
-from online_relabel.arrays import Floats
-from online_relabel.compiling import inlined, unrolled
-from online_relabel.lanes import (
+from online_relabel.kernels import Floats, inlined, unrolled
+from online_relabel.kernels.lanes import (
     LANES,
     Lanes,
     load,
@@ -21,7 +18,7 @@ from online_relabel.lanes import (
     store_some,
     total,
 )
-from online_relabel.step import ModelData
+from online_relabel.method import ModelData
 
 from ..conditionals import Source, normal
 from ..variances import (

@@ -1,14 +1,12 @@
 """The normal mixture that users build."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Floats, Params
 from online_relabel.checks import component_count, real_array
+from online_relabel.kernels import Floats, Params
 
 from ..observations import weighted_averages
 from ..prior import PriorChoice
@@ -74,7 +72,7 @@ class NormalMixture(UnivariateMixture):
         if "beta" in params or "variance" not in params:
             return params
         variances = np.resize(real_array("variance", params["variance"]), self.k).astype(np.float64)
-        return {**params, "beta": update_beta(self._constants, variances, None)}
+        return {**params, "beta": update_beta(self.sweeper.constants, variances, None)}
 
     def _statistics(self, weights: Floats) -> Floats:
         counts, averages = weights.sum(axis=0), weighted_averages(self.x[:, None], weights)[:, 0]

@@ -1,15 +1,13 @@
 """What normal and t mixtures share: their data, prior and starting points."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Floats
-from online_relabel.packing import Shapes
-from online_relabel.portrait import Portrait
+from online_relabel.draws import Shapes
+from online_relabel.kernels import Floats
+from online_relabel.method import FitCurves
 
 from ..mixture import Mixture
 from ..observations import univariate_data
@@ -34,13 +32,13 @@ class UnivariateMixture(Mixture):
         constants += [self._centre, self._sd**-2, *more_constants]
         super().__init__(self.x[None], shapes, constants, family.TERMS, family.STATISTICS)
 
-    def _portrait(self, params: dict[str, Any]) -> Portrait:
+    def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         margin = np.ptp(self.x) / 20
         grid = np.linspace(self.x.min() - margin, self.x.max() + margin, 500)
         kind: Any = type(self)
         on_grid = kind(k=self.k, **self._arguments() | {"x": grid})
         curves = [(grid, density) for density in np.exp(on_grid.log_probs(params)).T]
-        return Portrait(("x", "density"), self.x, curves=curves)
+        return FitCurves(("x", "density"), self.x, curves=curves)
 
     def _arguments(self) -> dict[str, Any]:
         return {"x": self.x, "prior": self.prior, "equal_variance": self._is_equal}
@@ -55,4 +53,4 @@ class UnivariateMixture(Mixture):
         )
 
     def _collapse_warning(self, variances: Floats) -> str | None:
-        return COLLAPSE if has_collapsed(self._constants, variances, self.x) else None
+        return COLLAPSE if has_collapsed(self.sweeper.constants, variances, self.x) else None

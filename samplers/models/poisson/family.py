@@ -3,14 +3,11 @@
 Values are k weights and k rates. Observations are the counts and their log factorials.
 """
 
-from __future__ import annotations
-
 import math
 
-from online_relabel.arrays import Floats
-from online_relabel.compiling import inlined
-from online_relabel.lanes import LANES, load, store
-from online_relabel.step import ModelData
+from online_relabel.kernels import Floats, inlined
+from online_relabel.kernels.lanes import LANES, load, store
+from online_relabel.method import ModelData
 
 from .. import blocks
 from ..conditionals import Source, gamma, lost_shape

@@ -1,7 +1,5 @@
 """The Poisson mixture that users build, and its prior."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Floats, Params
 from online_relabel.checks import InputError, component_count, real_array
-from online_relabel.portrait import Portrait
+from online_relabel.kernels import Floats, Params
+from online_relabel.method import FitCurves
 
 from ..mixture import Mixture
 from ..observations import univariate_data
@@ -99,11 +97,11 @@ class PoissonMixture(Mixture):
             family.STATISTICS,
         )
 
-    def _portrait(self, params: dict[str, Any]) -> Portrait:
+    def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         grid = np.unique(np.linspace(self.x.min(), self.x.max(), 500).round())
         masses = np.exp(PoissonMixture(grid, self.k).log_probs(params))
         curves = [(grid, mass) for mass in masses.T]
-        return Portrait(("count", "probability"), self.x, curves=curves, is_discrete=True)
+        return FitCurves(("count", "probability"), self.x, curves=curves, is_discrete=True)
 
     def _arguments(self) -> dict[str, Any]:
         weights = None if self.weights is None else self.weights.tolist()
@@ -122,7 +120,9 @@ class PoissonMixture(Mixture):
         return params if self.weights is None else {"weight": self.weights, **params}
 
     def _statistics(self, weights: Floats) -> Floats:
-        return np.column_stack([weights.sum(axis=0), (self._observations[:, : self.n] @ weights).T])
+        return np.column_stack(
+            [weights.sum(axis=0), (self.sweeper.observations[:, : self.n] @ weights).T]
+        )
 
 
 def _counts(x: ArrayLike) -> Floats:

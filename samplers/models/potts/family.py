@@ -4,17 +4,14 @@ Values are those of `components`, then κ. The constants after the components' a
 sides, the limits of κ, a step size, and the two halves of the normalising constant's table.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import helper, inlined
-from online_relabel.lanes import padded
-from online_relabel.step import ModelData
-from online_relabel.vector_math import uniform
+from online_relabel.kernels import Floats, Ints, helper, inlined
+from online_relabel.kernels.lanes import padded
+from online_relabel.kernels.vector_math import uniform
+from online_relabel.method import ModelData
 
 from .. import blocks
 from ..conditionals import Source

@@ -3,16 +3,13 @@
 A lattice has three sides, some of which may be 1, and free edges. Sites are in C order.
 """
 
-from __future__ import annotations
-
 import math
 from functools import lru_cache
 
 import numpy as np
 
-from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import inlined, kernel
-from online_relabel.vector_math import new_key, uniform
+from online_relabel.kernels import Floats, Ints, inlined, kernel
+from online_relabel.kernels.vector_math import new_key, uniform
 
 Sides = tuple[int, int, int]
 

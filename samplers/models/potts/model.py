@@ -1,16 +1,14 @@
 """The spatial mixture that users build."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Params
 from online_relabel.checks import InputError, component_count, real_array
-from online_relabel.portrait import Portrait
+from online_relabel.kernels import Params
+from online_relabel.method import FitCurves
 
 from ..multivariate.gaussians import GaussianMixture
 from ..observations import finite_data
@@ -86,13 +84,15 @@ class PottsMixture(GaussianMixture):
         )
         table = lattice.agreement_table(sides, k, largest) if least < largest else ()
         step = min(4 / math.sqrt(lattice.pair_count(sides)), (largest - least) / 2)
-        self._constants = np.concatenate([self._constants, sides, [least, largest, step], *table])
-        self._density_work += 5
+        self.sweeper.constants = np.concatenate(
+            [self.sweeper.constants, sides, [least, largest, step], *table]
+        )
+        self.sweeper.density_work += 5
 
-    def _portrait(self, params: dict[str, Any]) -> Portrait:
+    def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         sites: Any = np.arange(self.n).reshape(self.shape)
         middle = sites if sites.ndim == 2 else sites[..., sites.shape[2] // 2]
-        return Portrait(("column", "row"), self._points[:, 0], sites=middle)
+        return FitCurves(("column", "row"), self._points[:, 0], sites=middle)
 
     def _arguments(self) -> dict[str, Any]:
         channels = self.image.ndim > len(self.shape)

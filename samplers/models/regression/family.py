@@ -5,15 +5,12 @@ combinations of the predictors, then the response. Their coefficients are called
 Products of raw predictors would lose all precision for, say, an intercept and a timestamp.
 """
 
-from __future__ import annotations
-
 import math
 
-from online_relabel.arrays import Floats
-from online_relabel.compiling import helper, inlined
-from online_relabel.lanes import LANES, load, store
-from online_relabel.step import ModelData
-from online_relabel.views import shaped
+from online_relabel.kernels import Floats, helper, inlined
+from online_relabel.kernels.lanes import LANES, load, store
+from online_relabel.kernels.views import shaped
+from online_relabel.method import ModelData
 
 from .. import blocks
 from ..conditionals import Source, multivariate_normal

@@ -1,24 +1,17 @@
 """The mixture of regressions that users build."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Floats, Params
 from online_relabel.checks import InputError, component_count
-from online_relabel.portrait import Portrait
+from online_relabel.kernels import Floats, Params
+from online_relabel.method import FitCurves
 
+from .. import observations
 from ..mixture import Mixture
-from ..observations import (
-    require_few_columns,
-    require_independent_columns,
-    table_data,
-    univariate_data,
-)
 from ..prior import NormalPrior, PriorChoice, per_dimension, scaled_prior
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights
@@ -73,13 +66,13 @@ class RegressionMixture(Mixture):
     ) -> None:
         k, self.y, self.X = (
             component_count(k),
-            univariate_data("y", y),
-            table_data("X", X),
+            observations.univariate_data("y", y),
+            observations.table_data("X", X),
         )
         n, p = self.X.shape
         if len(self.y) != n:
             raise InputError(f"y has {len(self.y)} values, but X has {n} rows. They must match.")
-        require_few_columns("X", p, k)
+        observations.require_few_columns("X", p, k)
         if n <= p:
             raise InputError(
                 f"X has {p} columns but only {n} rows; it needs more rows than columns."
@@ -88,7 +81,7 @@ class RegressionMixture(Mixture):
         self.prior = replace(
             scaled_prior(prior, self.y, "y"), mean_centre=given.mean_centre, mean_sd=given.mean_sd
         )
-        require_independent_columns("X", self.X, _COLLINEAR)
+        observations.require_independent_columns("X", self.X, _COLLINEAR)
         basis, triangle = np.linalg.qr(self.X)
         self._basis, self._to_slopes = basis * np.sqrt(n), triangle / np.sqrt(n)
         self._from_slopes = np.linalg.inv(self._to_slopes)
@@ -102,7 +95,7 @@ class RegressionMixture(Mixture):
             np.concatenate([constants, self._centre, np.ravel(matrices)]),
             *family.sizes(p),
         )
-        self._density_work, self._component_work = 2 + p * p // 4, 60 + p**3
+        self.sweeper.density_work, self.sweeper.component_work = 2 + p * p // 4, 60 + p**3
 
     def _slope_prior(self) -> tuple[Floats, Floats]:
         n, p = self.X.shape
@@ -114,13 +107,13 @@ class RegressionMixture(Mixture):
             precision = root.T @ root
         return centre, precision
 
-    def _portrait(self, params: dict[str, Any]) -> Portrait:
+    def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         """Draw lines along the first predictor that varies, with the others at their means."""
         column = int((np.ptp(self.X, axis=0) > 0).argmax())
         ends = np.tile(self.X.mean(axis=0), (2, 1))
         ends[:, column] = self.X[:, column].min(), self.X[:, column].max()
         lines = [(ends[:, column], ends @ each) for each in params["coefficients"]]
-        return Portrait((f"X[{column}]", "y"), self.X[:, column], self.y, lines)
+        return FitCurves((f"X[{column}]", "y"), self.X[:, column], self.y, lines)
 
     def _arguments(self) -> dict[str, Any]:
         return {"y": self.y, "X": self.X, "prior": self.prior, "equal_variance": self._is_equal}
@@ -158,4 +151,6 @@ class RegressionMixture(Mixture):
         return np.array(rows)
 
     def _trouble(self, params: dict[str, Any]) -> str | None:
-        return COLLAPSE if has_collapsed(self._constants, params["variance"], self.y) else None
+        return (
+            COLLAPSE if has_collapsed(self.sweeper.constants, params["variance"], self.y) else None
+        )

@@ -4,19 +4,16 @@ Values are k weights, k locations and k scales. Terms, statistics and conditiona
 family's, with each observation's mass its factor. The last constant is the degrees of freedom.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 
-from online_relabel.arrays import Floats, Ints
-from online_relabel.compiling import inlined
-from online_relabel.lanes import LANES, Lanes, load, padded, store
-from online_relabel.step import ModelData
-from online_relabel.vector_math import log_of_one_plus
-from online_relabel.views import flat
+from online_relabel.kernels import Floats, Ints, inlined
+from online_relabel.kernels.lanes import LANES, Lanes, load, padded, store
+from online_relabel.kernels.vector_math import log_of_one_plus
+from online_relabel.kernels.views import flat
+from online_relabel.method import ModelData
 
 from .. import blocks
 from ..conditionals import Source, gamma

@@ -1,15 +1,13 @@
 """The t mixture that users build."""
 
-from __future__ import annotations
-
 from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.arrays import Params
 from online_relabel.checks import InputError, component_count
+from online_relabel.kernels import Params
 
 from ..normal.univariate import UnivariateMixture
 from ..prior import PriorChoice

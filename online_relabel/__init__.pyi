@@ -1,0 +1,27 @@
+# For type checkers, which cannot follow imports on first use.
+from . import batch as batch
+from . import measures as measures
+from . import plot as plot
+from .aligning import Alignment as Alignment
+from .aligning import align as align
+from .aligning import relabel as relabel
+from .checks import InputError as InputError
+from .draws import Draw as Draw
+from .hooks import PyMCCallback as PyMCCallback
+from .hooks import VaryingK as VaryingK
+from .method import Model as Model
+from .method import Relabeller as Relabeller
+from .monitor import Monitor as Monitor
+from .store import Store as Store
+from .streaming.celeux import Celeux as Celeux
+from .streaming.cron_west import CronWest as CronWest
+from .streaming.ecr import ECR as ECR
+from .streaming.identity import Identity as Identity
+from .streaming.minimum_variance import MinimumVariance as MinimumVariance
+from .streaming.normal_likelihood import NormalLikelihood as NormalLikelihood
+from .streaming.order_constraint import OrderConstraint as OrderConstraint
+from .streaming.pivotal import Pivotal as Pivotal
+from .streaming.posterior_mode import PosteriorMode as PosteriorMode
+from .streaming.robust import Robust as Robust
+from .streaming.stephens import Stephens as Stephens
+from .streaming.yao_li import YaoLi as YaoLi

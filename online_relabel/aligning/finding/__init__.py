@@ -1,0 +1,1 @@
+"""Which labels there are, and how each variable follows them."""

@@ -1,0 +1,1 @@
+"""The default source of labels: signs of switching, and matching whole chains."""

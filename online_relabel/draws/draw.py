@@ -1,0 +1,209 @@
+"""What a draw is."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import InputError
+from ..kernels import Floats, Ints, Params
+from .layout import Axes, Layout
+from .packing import shapes_of
+
+_BARE = "params"
+
+
+class LabelledBy(NamedTuple):
+    """What a summary says of the method that gave some labels."""
+
+    name: str
+    is_misled_by_empties: bool = False
+
+
+UNKNOWN_METHOD = LabelledBy("")
+
+
+class Origin(NamedTuple):
+    """What is known of a draw once it has been relabelled."""
+
+    layout: Layout
+    method: LabelledBy
+
+
+class Draw(Mapping[str, Any]):
+    """One state of a chain: a mapping of names to parameters, with optional allocations.
+
+    Parameters
+    ----------
+    params : mapping of str to array_like, or array_like
+        The parameters. An array's first axis runs over the components, and a scalar is
+        shared by them. A bare ``(k, p)`` array is one parameter, named ``"params"``.
+        A DataFrame is a mapping of its columns.
+    z : array_like of int, optional
+        Each observation's component, from 0 to k - 1.
+    probs : array_like, shape (n, k), optional
+        Each observation's classification probabilities.
+    log_probs : array_like, shape (n, k), optional
+        Their logarithms, which do not underflow. Rows need not be normalised.
+
+    Attributes
+    ----------
+    z, probs, log_probs : ndarray or None
+        As given.
+    permutation : ndarray or None
+        On a relabelled draw: component ``j`` was component ``permutation[j]`` of the input.
+    mode : int or None
+        From `PosteriorMode`: the draw's place in its ``modes``, or -1 if they had no room.
+
+    Examples
+    --------
+    >>> draw = Draw({"mean": [5.0, 9.0, 1.0]}, z=[2, 2, 0])
+    >>> out = draw.permuted([2, 0, 1])
+    >>> out["mean"], out.z
+    (array([1., 5., 9.]), array([0, 0, 1]))
+    """
+
+    __slots__ = ("arrays", "is_bare", "log_probs", "mode", "origin", "permutation", "probs", "z")
+    __eq__, __hash__ = object.__eq__, object.__hash__  # arrays have no single truth value
+
+    def __init__(
+        self,
+        params: Params | ArrayLike,
+        z: ArrayLike | None = None,
+        probs: ArrayLike | None = None,
+        log_probs: ArrayLike | None = None,
+    ) -> None:
+        named = params if type(params) is dict else _named(params)
+        self.is_bare = named is None
+        self.arrays = {
+            name: checks.real_array(name, value)
+            for name, value in ({_BARE: params} if named is None else named).items()
+        }
+        self.z: Any = None if z is None else checks.real_array("z", z)
+        self.probs: Any = None if probs is None else checks.real_array("probs", probs)
+        self.log_probs: Any = (
+            None if log_probs is None else checks.real_array("log_probs", log_probs)
+        )
+        self.permutation: Any = None
+        self.mode: int | None = None
+        self.origin: Origin | None = None
+
+    @property
+    def params(self) -> Any:
+        """The parameters: a dict, or the array if the draw was made from a bare one."""
+        return self.arrays[_BARE] if self.is_bare else dict(self)
+
+    def permuted(self, permutation: ArrayLike, axes: Axes | None = None) -> Draw:
+        """Return a copy whose component ``j`` is this draw's ``permutation[j]``.
+
+        Parameters
+        ----------
+        permutation : array_like of int, shape (k,)
+            Each of 0 to k - 1, once.
+        axes : mapping of str to tuple of int, optional
+            The component axes of parameters for which it is not the first.
+
+        Returns
+        -------
+        Draw
+            With `z` and the probabilities relabelled to match.
+        """
+        layout = Layout(shapes_of(self.arrays), axes, k=np.size(permutation))
+        order = checks.permutation(permutation, layout.k)
+        check_observations(self, layout.k)
+        return rearranged(self, layout, order)
+
+    def __getitem__(self, name: str) -> Any:
+        array = self.arrays[name]
+        return array if array.ndim else array[()]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.arrays)
+
+    def __len__(self) -> int:
+        return len(self.arrays)
+
+    def __repr__(self) -> str:
+        extras = {name: getattr(self, name) for name in ("z", "probs", "log_probs", "permutation")}
+        given = "".join(f", {name}={x!r}" for name, x in extras.items() if x is not None)
+        return f"Draw({self.params!r}{given})"
+
+
+DrawLike: TypeAlias = Draw | Params | ArrayLike
+
+
+def as_draw(draw: DrawLike) -> Draw:
+    """Wrap a mapping or a bare array."""
+    return draw if type(draw) is not dict and isinstance(draw, Draw) else Draw(draw)
+
+
+def parts_of(draw: Draw) -> dict[str, Any]:
+    """Return all of a draw's arrays."""
+    extras = {role: getattr(draw, role) for role in ("z", "probs", "log_probs")}
+    return draw.arrays | {role: x for role, x in extras.items() if x is not None}
+
+
+def layout_of(draw: Draw, axes: Axes | None) -> Layout:
+    """Return the layout that draws like this one have."""
+    table = draw.probs if draw.log_probs is None else draw.log_probs
+    k = table.shape[1] if table is not None and table.ndim == 2 else None
+    return Layout(shapes_of(draw.arrays), axes, k)
+
+
+def read(draw: Draw, layout: Layout, values: Floats) -> None:
+    """Check every part of a draw against `layout`, and pack its parameters into `values`."""
+    layout.pack(draw.arrays, values)
+    if not (draw.z is None and draw.probs is None and draw.log_probs is None):
+        check_observations(draw, layout.k)
+
+
+def check_observations(draw: Draw, k: int) -> None:
+    """Check a draw's allocations and probabilities."""
+    lengths = {}
+    if draw.z is not None:
+        lengths["z"] = checks.labels("z", draw.z, k).size
+    if draw.probs is not None:
+        lengths["probs"] = len(checks.probabilities("probs", draw.probs, k))
+    if draw.log_probs is not None:
+        lengths["log_probs"] = len(checks.log_probabilities("log_probs", draw.log_probs, k))
+    if len(set(lengths.values())) > 1:
+        raise InputError(f"The draw's parts disagree on the number of observations: {lengths}.")
+
+
+def rearranged(
+    draw: Draw, layout: Layout, permutation: Ints, by: LabelledBy = UNKNOWN_METHOD
+) -> Draw:
+    """Return the permuted copy of a checked draw."""
+    out = Draw.__new__(Draw)
+    out.is_bare, out.permutation, out.arrays = draw.is_bare, permutation, {}
+    out.origin, out.mode = Origin(layout, by), None
+    for name, array in draw.arrays.items():
+        axes = layout.axes[name]
+        for axis in axes:
+            array = array.take(permutation, axis)
+        out.arrays[name] = array if axes else array.copy()
+    out.z = None if draw.z is None else permutation.argsort()[draw.z.astype(np.int64, copy=False)]
+    out.probs = None if draw.probs is None else draw.probs[:, permutation]
+    out.log_probs = None if draw.log_probs is None else draw.log_probs[:, permutation]
+    return out
+
+
+def _named(params: Any) -> Any:
+    """Return `params` if it has names, as a DataFrame does too, and None for a bare array."""
+    if isinstance(params, Mapping) or hasattr(params, "columns"):
+        return {name: params[name] for name in getattr(params, "columns", params)}
+    if hasattr(params, "keys") and any(isinstance(key, str) for key in params.keys()):  # noqa: SIM118
+        raise InputError(
+            "A Series with a name for each value does not show the components. "
+            "Pass a dict such as {'mean': row[['mu1', 'mu2']]}."
+        )
+    if isinstance(params, tuple) and any(np.ndim(item) for item in params):
+        raise InputError(
+            "A tuple of arrays could be parameters or components. Pass a dict such as "
+            "{'weight': weight, 'mean': mean}, or an array with a row for each component."
+        )
+    return None

@@ -1,0 +1,104 @@
+"""Streams in which the number of components changes."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from ..checks import chain_number, whole_number
+from ..draws import Axes, Draw, DrawLike, Packing, as_draw, layout_of, shapes_of
+from ..method import Relabeller, require_relabeller, stepper_of
+from ..monitor import Monitor
+from ..streaming.robust import Robust
+
+
+class VaryingK:
+    """One relabeller and one monitor for each k, for reversible-jump samplers.
+
+    Parameters
+    ----------
+    relabeller : Relabeller or callable, optional
+        A new relabeller, which is copied for each k, or a function from k to one.
+        `Robust` by default.
+    chains : int
+        The number of chains.
+    axes : mapping of str to tuple of int, optional
+        The component axes, by which k is read. Bundled relabellers are given them too.
+
+    Attributes
+    ----------
+    relabellers, monitors : dict
+        For each k seen so far. A chain's draws of one k count as one chain of that monitor.
+
+    Examples
+    --------
+    >>> stream = VaryingK()
+    >>> for means in [5.0, 1.0], [9.0, 1.2, 5.1], [1.2, 5.2]:
+    ...     out = stream.update({"mean": means})
+    >>> stream.monitors[2].mean["mean"], round(stream.shares[2], 2)
+    (array([1.1, 5.1]), 0.67)
+    """
+
+    def __init__(
+        self,
+        relabeller: Relabeller | Callable[[int], Relabeller] | None = None,
+        *,
+        chains: int = 1,
+        axes: Axes | None = None,
+    ) -> None:
+        if relabeller is None:
+            relabeller = Robust()
+        if isinstance(relabeller, type) or not callable(relabeller):
+            require_relabeller(relabeller)
+        self._source: Any = deepcopy(relabeller)
+        self._chains = whole_number("chains", chains, least=1)
+        stepper = stepper_of(relabeller)
+        self._axes = (stepper.settings.axes if stepper else {}) | dict(axes or {})
+        self._known: dict[Any, tuple[int, Packing]] = {}
+        self.relabellers: dict[int, Relabeller] = {}
+        self.monitors: dict[int, Monitor] = {}
+
+    @property
+    def shares(self) -> dict[int, float]:
+        """The fraction of all draws that had each k."""
+        counts = {k: int(self.monitors[k].counts.sum()) for k in sorted(self.monitors)}
+        return {k: count / sum(counts.values()) for k, count in counts.items()}
+
+    def update(self, draw: DrawLike, chain: int = 0) -> Draw:
+        """Relabel a draw among those with its k, and monitor it.
+
+        Parameters
+        ----------
+        draw : Draw, mapping of str to array_like, or array_like of shape (k, p)
+            The chain's current state.
+        chain : int
+            From 0 to ``chains - 1``.
+
+        Returns
+        -------
+        Draw
+            The relabelled copy. A refused draw leaves everything as it was.
+        """
+        chain = chain_number(chain, self._chains)
+        draw = as_draw(draw)
+        shapes = shapes_of(draw.arrays)
+        key = (*shapes.items(), np.shape(draw.probs), np.shape(draw.log_probs))
+        k, packing = self._known.get(key) or (layout_of(draw, self._axes).k, Packing(shapes))
+        monitor = self.monitors.get(k) or Monitor(self._chains)
+        # What the monitor would refuse must not reach the relabeller first.
+        packing = monitor.totals.packing or packing
+        packing.pack(draw.arrays, np.empty(packing.size))
+        relabeller = self.relabellers[k] if k in self.relabellers else self._new_relabeller(k)
+        out = relabeller.update(draw)
+        monitor.update(out, chain)
+        self._known[key], self.relabellers[k], self.monitors[k] = (k, packing), relabeller, monitor
+        return out
+
+    def _new_relabeller(self, k: int) -> Relabeller:
+        is_function = not hasattr(self._source, "update")
+        relabeller: Relabeller = self._source(k) if is_function else deepcopy(self._source)
+        require_relabeller(relabeller)
+        if stepper := stepper_of(relabeller):
+            stepper.settings.axes = self._axes | stepper.settings.axes
+        return relabeller

@@ -1,0 +1,18 @@
+"""Compiling, vector maths, small matrices and the assignment solver. It knows no draws."""
+
+from .arrays import (
+    Array, Floats, Index, Ints, Mask, Params, SavedArrays, Shorts, floats, ints, isolated,
+    isolated_zeros
+)  # fmt: skip
+from .assignment import Solver, new_solver, solve
+from .compiling import (
+    ClassConstant, called, entry_point, helper, inlined, interpreted, kernel, record_type,
+    specialised, unrolled
+)  # fmt: skip
+
+__all__ = [
+    "Array", "ClassConstant", "Floats", "Index", "Ints", "Mask", "Params", "SavedArrays", "Shorts",
+    "Solver", "called", "entry_point", "floats", "helper", "inlined", "interpreted", "ints",
+    "isolated", "isolated_zeros", "kernel", "new_solver", "record_type", "solve", "specialised",
+    "unrolled", "lanes", "linear_algebra", "mahalanobis", "medians", "vector_math", "views"
+]  # fmt: skip

@@ -1,0 +1,24 @@
+"""The contracts of a method and of a model, and the machinery that runs a step."""
+
+from .bound_model import BoundModel, CompiledModel, compiled_part
+from .fit_curves import FitCurves
+from .method import Method, Observed, Settings, sum_of_changes
+from .model import Model
+from .relabeller import (
+    CompiledRelabeller, Relabeller, chosen_permutation, has_compiled_step, labelled_by,
+    reference_list, require_relabeller, stepper_of
+)  # fmt: skip
+from .stack_labelling import label_stack
+from .step import (
+    ModelData, ModelKernels, PackedDraw, State, Step, StepModel, new_packed_draw, new_state
+)  # fmt: skip
+from .stepper import Stepper
+from .workspace import Workspace
+
+__all__ = [
+    "BoundModel", "CompiledModel", "CompiledRelabeller", "FitCurves", "Method", "Model",
+    "ModelData", "ModelKernels", "Observed", "PackedDraw", "Relabeller", "Settings", "State",
+    "Step", "StepModel", "Stepper", "Workspace", "chosen_permutation", "compiled_part",
+    "has_compiled_step", "label_stack", "labelled_by", "new_packed_draw", "new_state",
+    "reference_list", "require_relabeller", "stepper_of", "sum_of_changes", "ascent", "signatures"
+]  # fmt: skip

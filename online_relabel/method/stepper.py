@@ -1,0 +1,97 @@
+"""A relabeller as the rest of the library drives it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from ..checks import InputError
+from ..draws import Draw, LabelledBy, Layout, Shapes
+from ..kernels import Array, SavedArrays
+from .bound_model import CompiledModel
+from .method import Method, Settings
+from .model import Model
+from .workspace import Workspace
+
+
+class Stepper:
+    """A method with its settings and, once it has started, its workspace."""
+
+    def __init__(self, method: Method, settings: Settings, name: str) -> None:
+        self.method, self.settings = method, settings
+        self.labelled_by = LabelledBy(name, method.compares_parameters > method.resists_empties)
+        self.workspace: Workspace | None = None
+        self._has_adopted = False
+
+    @property
+    def reference(self) -> Any:
+        """A copy of the reference array that was given or found, or None."""
+        reference = self.workspace.reference if self.workspace else self.settings.reference
+        return None if reference is None else reference.copy()
+
+    @property
+    def expected(self) -> list[str] | None:
+        """The parameters that each draw must have, if that is settled."""
+        if self.workspace is not None:
+            return list(self.workspace.layout.shapes)
+        reference = self.settings.reference
+        draw = reference[0] if isinstance(reference, list) else reference
+        return list(draw) if isinstance(draw, Draw) and self.settings.model is None else None
+
+    def started(self, first: Draw) -> Workspace:
+        """Return the workspace, or one that starts from this draw. Keep it once all went well."""
+        return self.workspace or Workspace(self.method, self.settings, [first])
+
+    def layout_for(self, shapes: Shapes) -> Layout:
+        """Return the layout that it has, or would give draws of these shapes."""
+        return self.workspace.layout if self.workspace else Layout(shapes, self.settings.axes)
+
+    def adopt(self, model: CompiledModel, owner: Model, seed: int) -> None:
+        """Take a sampler's model and seed, where the method needs one and has none."""
+        settings = self.settings
+        if settings.options.get("seed", seed) is None:
+            settings.options["seed"] = seed
+        if self.method.uses_model and settings.model is None:
+            settings.model, self._has_adopted = owner, True
+        elif self._has_adopted and not model.is_of(settings.model):
+            raise InputError(
+                "This relabeller has the model of an earlier run, with other data or another "
+                "prior. Start a new one; reference= can carry labels over."
+            )
+
+    @contextmanager
+    def undoing_on_error(self) -> Iterator[None]:
+        """Forget what is learnt meanwhile if an error follows."""
+        workspace, axes = self.workspace, self.settings.axes
+        learnt = deepcopy(workspace.state[:2]) if workspace else None
+        try:
+            yield
+        except BaseException:
+            self.workspace, self.settings.axes = workspace, axes
+            if workspace and learnt:
+                workspace.state.tables[:], workspace.state.counts[:] = learnt
+            raise
+
+    def saved(self) -> dict[str, Array]:
+        """Return what a checkpoint holds of the state."""
+        if self.workspace is None:
+            return {}
+        parts = {name: getattr(self.workspace.state, name) for name in self.method.saved_parts}
+        parts["positions"] = self.workspace.packed.positions
+        return {f"method.{name}": array for name, array in parts.items()}
+
+    def restore(self, arrays: SavedArrays) -> None:
+        """Replace a fresh state by a saved one, if that keeps the step in bounds."""
+        assert self.workspace is not None
+        fresh, packed = self.workspace.state, self.workspace.packed
+        parts = {
+            key.removeprefix("method."): arrays.like(x, key) for key, x in self.saved().items()
+        }
+        positions = parts.pop("positions")
+        state = fresh._replace(**parts)
+        is_reordering = np.array_equal(np.sort(positions), np.sort(packed.positions))
+        if not (is_reordering and self.method.can_step_from(state, fresh)):
+            raise ValueError("its relabeller's state is impossible")
+        self.workspace.state, packed.positions[:] = state, positions

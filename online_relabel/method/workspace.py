@@ -1,0 +1,91 @@
+"""A method's state, with the buffers and the model that its step runs on."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..checks import InputError
+from ..draws import Draw, gather_rows, layout_of, make_finite, read
+from ..kernels import Floats, Ints, Solver, entry_point, interpreted, new_solver
+from .bound_model import BoundModel
+from .method import Method, Settings
+from .signatures import STEP_WITHOUT_MODEL
+from .step import ModelKernels, PackedDraw, Step, new_packed_draw
+
+
+class Workspace:
+    """All that a relabeller holds once it has seen a draw, and so knows the layout."""
+
+    _entry: Step | None = None
+
+    def __init__(self, method: Method, settings: Settings, draws: Sequence[Draw]) -> None:
+        self.method, self.settings = method, settings
+        self.layout = layout = layout_of(draws[0], settings.axes)
+        self.model = None if settings.model is None else BoundModel(settings.model, layout)
+        on = method.deciders(settings, self.model, draws[0]) if method.deciders else settings.on
+        self.packed = new_packed_draw(layout, layout.deciding_positions(draws[0].arrays, on))
+        if on is not None and self.model is None:
+            layout.required = np.concatenate([np.r_[layout.spans[name]] for name in on])
+        self.reference: Any = None  # as the user is shown it
+        self.n = 0  # the observations that a draw's z or probabilities must describe
+        self.state = method.first_state(self, draws)
+
+    def pack(self, draw: Draw) -> PackedDraw:
+        """Check a draw and pack its parameters. The buffers are overwritten by the next one."""
+        packed = self.packed
+        read(draw, self.layout, packed.values)
+        if self.model is not None:
+            self.model.check(packed.values)
+        gather_rows(packed.values, packed.positions, packed.rows)
+        return packed
+
+    def load(self, draw: Draw) -> PackedDraw:
+        """Do so with all the parts that the step reads."""
+        packed = self.pack(draw)
+        z, log_probs = self.method.observed(self, draw)
+        if z is not None:
+            self._require_observations("z", z.size)
+            packed = packed._replace(z=z.ravel())
+        if log_probs is not None:
+            self._require_observations("probabilities", len(log_probs))
+            make_finite(log_probs)
+            packed = packed._replace(log_probs=log_probs)
+        return packed
+
+    def rows_of(self, draw: Draw) -> Floats:
+        """Return a copy of a draw's (k, p) deciding values, of which there must be some."""
+        rows = self.pack(draw).rows
+        if not rows.size:
+            raise InputError("The draw has no parameter with a value for each component.")
+        return rows.copy()
+
+    def run(self, packed: PackedDraw) -> Ints:
+        """Take one step, and return its permutation."""
+        permutation, step = np.empty(self.layout.k, np.int64), self.method.step
+        if self.model is None:
+            self._entry = self._entry or entry_point(step, STEP_WITHOUT_MODEL.signature)
+            self._entry(self.state, packed, None, self.solver, permutation)
+        else:  # the model's functions may be Python's; the step's helpers still run compiled
+            interpreted(step)(self.state, packed, self._kernels, self.solver, permutation)
+        return permutation
+
+    @cached_property
+    def solver(self) -> Solver:
+        """Working memory. It is never copied, which would cut off the room after its costs."""
+        return new_solver(self.layout.k)
+
+    @cached_property
+    def _kernels(self) -> ModelKernels | None:
+        return self.model.kernels() if self.model else None
+
+    def _require_observations(self, part: str, count: int) -> None:
+        if count != self.n:
+            raise InputError(
+                f"The draw has {part} for {count} observations, but the reference has {self.n}."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        made_anew = "_entry", "_kernels", "solver"
+        return {name: x for name, x in vars(self).items() if name not in made_anew}

@@ -1,0 +1,183 @@
+"""One chain's state, and the function that advances a copy of it.
+
+A stretch of draws changes nothing that it is given. So it can run anywhere, be repeated if a
+worker dies, and be dropped if it is interrupted.
+"""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from online_relabel.kernels import (
+    Array,
+    Floats,
+    Ints,
+    SavedArrays,
+    Shorts,
+    floats,
+    interpreted,
+    ints,
+    isolated,
+    isolated_zeros,
+    new_solver,
+    specialised,
+)
+from online_relabel.method import ModelData, State, new_packed_draw
+from online_relabel.monitor import new_label_counts, new_moments
+
+from ..models import Sweeper
+from . import loop
+from .labels import Hook, Learnt
+from .loop import Kept, Output, Relabelling, Scratch, Sweep, Tally
+from .parts import PartedSweep, part_count
+
+
+class Chain(NamedTuple):
+    """A raw chain between sweeps. Its path depends on the model, the seed and `permute` alone."""
+
+    values: Floats
+    terms: Floats  # these two as in ModelData
+    statistics: Floats
+    z: Shorts  # empty unless the next sweep reads it
+    generators: NDArray[np.uint64]  # the chain's own, then one for each part of large data
+    tally: Tally
+
+    @property
+    def seen(self) -> int:
+        """The number of draws that the tally covers."""
+        return int(self.tally.seen[0])
+
+
+_RAW = Chain._fields[:-1]
+
+
+class Stretch(NamedTuple):
+    """A request for draws."""
+
+    length: int
+    stride: int  # those whose index this divides are returned
+    permute: bool
+    counts_labels: bool = False
+    returns_z: bool = False
+    threads: int = 1  # that may share the passes over large data
+
+
+class Outcome(NamedTuple):
+    """What a stretch gives."""
+
+    chain: Chain
+    learnt: Learnt
+    kept: Kept
+    allocations: Shorts  # (n, k): how often each observation had each label, if asked for
+
+
+def new_chain(model: Sweeper, seed: np.random.SeedSequence) -> Chain:
+    """Return a chain at a dispersed start."""
+    seeds = [seed, *seed.spawn(part_count(model))]
+    generators = [np.random.Generator(np.random.SFC64(each)) for each in seeds]
+    data, z, values = model.new_data(), ints(model.n), model.starting_values(generators[0])
+    model.family.draw_allocations(data, values, generators[0], z)
+    return _paused(
+        values, data, z[: model.n * model.remembers_labels], generators, new_tally(model)
+    )
+
+
+def new_tally(model: Sweeper) -> Tally:
+    """Return the totals of no draws."""
+    return Tally(ints(1), new_moments(model.layout.size), new_label_counts(model.layout.k))
+
+
+def saved_chains(chains: Sequence[Chain]) -> dict[str, Array]:
+    """Return the chains as named arrays, each with a row for each chain."""
+    raw = {f"chain.{name}": np.stack([getattr(c, name) for c in chains]) for name in _RAW}
+    tallies = zip(Tally._fields, zip(*(chain.tally for chain in chains), strict=True), strict=True)
+    return raw | {f"tally.{name}": np.stack(each) for name, each in tallies}
+
+
+def restored_chains(model: Sweeper, fresh: Sequence[Chain], arrays: SavedArrays) -> list[Chain]:
+    """Return what `saved_chains` was given, if it is like fresh chains and its labels in range."""
+    saved = {key: arrays.like(array, key) for key, array in saved_chains(fresh).items()}
+    seen, parts = saved["tally.seen"], list(saved.values())
+    if (saved["chain.z"] >= model.layout.k).any() or seen.min() < 0 or np.ptp(seen):
+        raise ValueError("its chains are impossible")
+    model.check_support(saved["chain.values"])
+    rows = zip(*parts, strict=True)
+    return [Chain._make([*row[: len(_RAW)], Tally._make(row[len(_RAW) :])]) for row in rows]
+
+
+def advance(
+    model: Sweeper, hook: Hook, chain: Chain, learnt: Learnt, stretch: Stretch, halt: Ints
+) -> Outcome:
+    """Make the draws of a stretch. The outcome is of no use if `halt` has been set meanwhile."""
+    size, k, n, family = len(chain.values), model.layout.k, model.n, model.family
+    data, z = model.new_data(), ints(n)
+    carried = z[: len(chain.z)]
+    data.terms[:], data.statistics[:], carried[:] = chain.terms, chain.statistics, chain.z
+    generators = [_generator(words) for words in chain.generators]
+    tally = Tally._make(map(isolated, chain.tally))
+    draw = new_packed_draw(model.layout, hook.positions)._replace(
+        values=isolated(chain.values), z=z, log_probs=floats(n * hook.method.reads_probabilities, k)
+    )
+    state = State(*learnt, hook.reference, hook.scratch).copy()
+    kept = _room(model, hook, chain, stretch)
+    allocations = counted = isolated_zeros((n * stretch.counts_labels, k), np.uint16)
+    asked = (hook.model or model).kernels()._replace(halt=halt)
+    if hook.shares_terms:
+        asked = asked._replace(data=data, deviance=family.prepared_deviance)
+    draw_allocations, step = family.draw_allocations, hook.python_step or hook.method.step
+    is_compiled = hook.is_compiled and not generators[1:]
+    run = specialised(loop.advance, loop.SIGNATURE) if is_compiled else interpreted(loop.advance)
+    with ExitStack() as stack:
+        if generators[1:]:
+            parts = PartedSweep(model, hook, generators[1:], allocations, stretch.threads)
+            stack.callback(parts.close)
+            draw_allocations, step, counted = parts.draw_allocations, parts.step, allocations[:0]
+        passes = family.draw_parameters, draw_allocations, family.log_joint
+        run(
+            Sweep(*passes, data, generators[0], stretch.permute, carried),
+            Relabelling(step, state, asked, new_solver(k), hook.method.mode_at),
+            Output(tally, counted, kept, stretch.stride),
+            draw,
+            Scratch(floats(size), ints(k), ints(k)),
+            stretch.length,
+        )
+    paused = _paused(draw.values, data, carried, generators, tally)
+    return Outcome(paused, (state.tables, state.counts), kept, allocations)
+
+
+def multiples(stride: int, start: int, stop: int) -> int:
+    """Count the multiples of `stride` in ``range(start, stop)``."""
+    return len(range(start + -start % stride, stop, stride))
+
+
+def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:
+    rows = multiples(stretch.stride, chain.seen, chain.seen + stretch.length)
+    return Kept(
+        np.empty((rows, len(chain.values))),
+        np.empty((rows, model.layout.k), np.uint16),
+        np.empty((rows, model.n * stretch.returns_z), np.uint16),
+        np.empty((rows, int(hook.method.mode_at >= 0)), np.int16),
+    )
+
+
+def _paused(
+    values: Floats,
+    data: ModelData,
+    carried: Ints,
+    generators: list[np.random.Generator],
+    tally: Tally,
+) -> Chain:
+    states = [generator.bit_generator.state for generator in generators]
+    words = [[*state["state"]["state"], state["has_uint32"], state["uinteger"]] for state in states]
+    labels = carried.astype(np.uint16)
+    return Chain(values, data.terms, data.statistics, labels, np.array(words, np.uint64), tally)
+
+
+def _generator(words: NDArray[np.uint64]) -> np.random.Generator:
+    bits = np.random.SFC64(0)
+    spare = {"has_uint32": int(words[4]), "uinteger": int(words[5])}
+    bits.state = {"bit_generator": "SFC64", "state": {"state": words[:4]}, **spare}  # type: ignore[typeddict-item]
+    return np.random.Generator(bits)

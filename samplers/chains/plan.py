@@ -1,0 +1,77 @@
+"""What a run has been asked to do."""
+
+import secrets
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Literal
+
+from online_relabel.checks import InputError, whole_number
+from online_relabel.monitor import Estimates
+
+
+@dataclass(frozen=True, kw_only=True)
+class Until:
+    """Targets at which a run stops. Every parameter that varies must meet both.
+
+    Parameters
+    ----------
+    rhat : float
+        The largest R-hat allowed, classic or split.
+    ess : float
+        The least effective sample size, over all chains.
+
+    Examples
+    --------
+    >>> import samplers
+    >>> model = samplers.NormalMixture(samplers.datasets.acidity(), k=2)
+    >>> samplers.sample(model, draws=10**9, until=Until(ess=2000), seed=1).stop_reason
+    'converged'
+    """
+
+    rhat: float = 1.01
+    ess: float = 400
+
+    def __post_init__(self) -> None:
+        for name, least in ("rhat", 1), ("ess", 0):
+            value: Any = getattr(self, name)
+            if not isinstance(value, Real) or not least < float(value) < 1e300:
+                raise InputError(
+                    f"The target {name} must be a number above {least}, not {value!r}."
+                )
+            object.__setattr__(self, name, float(value))
+
+
+@dataclass(kw_only=True)
+class Plan:
+    """The checked arguments of `sample` that bear on its result."""
+
+    draws: int
+    burn_in: int
+    chains: int
+    seed: Any
+    thin: int
+    keep: int | Literal["all"]
+    permute: bool
+    until: Until | None = None
+    store_z: bool = False
+
+    def __post_init__(self) -> None:
+        for name, least in ("draws", 1), ("burn_in", 0), ("chains", 1), ("thin", 1):
+            setattr(self, name, whole_number(name, getattr(self, name), least))
+            if getattr(self, name) >= 2**62:
+                raise InputError(f"{name} must be less than 2⁶².")
+        # A seed of our own choosing stays small enough to survive JSON readers' floats.
+        self.seed = (
+            secrets.randbits(48) if self.seed is None else whole_number("seed", self.seed, 0)
+        )
+        if not (isinstance(self.keep, str) and self.keep == "all"):
+            self.keep = whole_number('keep, unless "all",', self.keep, 0)
+        if not isinstance(self.until, Until | None):
+            raise InputError(f"until must be like Until(rhat=1.01, ess=400), not {self.until!r}.")
+        self.permute, self.store_z = bool(self.permute), bool(self.store_z)
+
+    def has_met_targets(self, estimates: Estimates) -> bool:
+        """Tell whether there are targets, and they hold."""
+        if (until := self.until) is None or estimates.max_rhat > until.rhat:  # one chain has none
+            return False
+        return estimates.max_split_rhat <= until.rhat and estimates.min_ess >= until.ess

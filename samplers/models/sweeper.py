@@ -1,0 +1,85 @@
+"""The contract of a model: all that a sampler's loop, a store and a plot need of it."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from online_relabel.draws import Layout
+from online_relabel.kernels import Floats, entry_point, floats, ints
+from online_relabel.method import CompiledModel, FitCurves, ModelData, ModelKernels, compiled_part
+
+from . import blocks
+from .skeleton import LOG_JOINT, Kernels
+
+
+@dataclass(eq=False, kw_only=True)
+class Sweeper(CompiledModel):
+    """A model's kernels with the arrays that they work on. Values are packed by `layout`."""
+
+    kind: type  # the model's class
+    is_faithful: bool
+    family: Kernels
+    layout: Layout
+    n: int
+    observations: Floats  # these two as in ModelData
+    constants: Floats
+    term_count: int  # of a component, and likewise its statistics
+    statistic_count: int
+    remembers_labels: bool  # whether a sweep reads the labels of the one before
+    # The cost of a density, and of updating a component, in univariate normal densities.
+    density_work: int = 1
+    component_work: int = 60
+
+    starting_values: Callable[[np.random.Generator], Floats]  # random and dispersed
+    check_support: Callable[[Floats], None]
+    arguments: Callable[[], dict[str, Any]]  # the constructor's beside k; arrays are the data
+    trouble: Callable[[dict[str, Any]], str | None]  # a warning, if a chain there has degenerated
+    fit_curves: Callable[[dict[str, Any]], FitCurves | None]
+
+    @property
+    def work(self) -> int:
+        """The cost of a pass over the data."""
+        return int(self.layout.k * (self.n * self.density_work + self.component_work))
+
+    def new_data(self) -> ModelData:
+        """Return the arrays for one thread."""
+        k = self.layout.k
+        return ModelData(
+            self.n,
+            self.observations,
+            self.constants,
+            floats(k, self.term_count),
+            floats(k, self.statistic_count),
+            floats(k + blocks.SPARE_ROWS, blocks.block_width(k)),
+        )
+
+    def kernels(self) -> ModelKernels:
+        """Return what a step may ask of the model."""
+        family = self.family
+        return ModelKernels(
+            self.new_data(), family.ecm_step, family.deviance, family.log_posterior, ints(1)
+        )
+
+    def write_log_probs(self, values: Floats, out: Floats) -> None:
+        """Write an (n, k) table for each row of checked values."""
+        data, log_joint = self.new_data(), entry_point(self.family.log_joint, LOG_JOINT.signature)
+        for row, table in zip(values, out, strict=True):
+            log_joint(data, row, table)
+
+    def is_of(self, model: object) -> bool:
+        """Tell whether a model has this posterior."""
+        other = compiled_part(model)
+        return isinstance(other, Sweeper) and (other.kind, other.fingerprint()) == (
+            self.kind,
+            self.fingerprint(),
+        )
+
+    def fingerprint(self) -> str:
+        """Return a hash of all that the kernels know of the posterior."""
+        digest = hashlib.sha256(repr(self.layout.shapes).encode())
+        digest.update(self.observations.data)
+        digest.update(self.constants.data)
+        return digest.hexdigest()

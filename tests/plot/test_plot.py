@@ -1,0 +1,115 @@
+import io
+import sys
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
+from scipy import stats
+
+import samplers
+from online_relabel import Identity, InputError, batch, plot
+from samplers.cli import main
+from tests.families import FAMILIES, K
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+@pytest.fixture(scope="module")
+def runs(acidity):
+    return [
+        samplers.sample(acidity, m, draws=200, seed=0, permute=True) for m in (Identity(), None)
+    ]
+
+
+@pytest.mark.parametrize("raw", [True, False])
+def test_a_trace_colours_each_component_before_or_after(runs, ax, raw):
+    assert plot.trace(runs[1], raw=raw, ax=ax) is ax
+    (points,), expected = ax.collections, runs[not raw].draws["mean"].reshape(-1, 3)
+    for label in range(3):
+        own = np.array(
+            points.get_offsets()[(points.get_facecolors() == to_rgba(f"C{label}")).all(axis=1)]
+        )
+        np.testing.assert_array_equal(own[own[:, 0].argsort(), 1], expected[:, label])
+
+
+def test_densities_are_near_the_true_ones(ax):
+    plot.density(
+        {"x": np.random.default_rng(0).normal([[0, 9], [3, 9]], size=(50_000, 2, 2))}, ax=ax
+    )
+    for line, mean in zip(ax.lines, [0, 3], strict=True):
+        np.testing.assert_allclose(
+            line.get_ydata(), stats.norm.pdf(line.get_xdata(), mean), atol=0.02
+        )
+
+
+def test_the_images_are_each_others_mirror(runs, ax):
+    mirrored, own = (
+        each.get_offsets() for each in plot.images(runs[1], pair=(2, 0), ax=ax).collections
+    )
+    gaps = [(runs[1].draws[name] @ [-1, 0, 1]).ravel() for name in ("mean", "variance")]
+    np.testing.assert_allclose([own.T, -mirrored.T], [gaps, gaps])
+
+
+def test_rhat_and_loss_show_their_figures(runs, ax):
+    np.testing.assert_equal(plot.rhat(runs[1], ax=ax).lines[0].get_data(), runs[1].rhat_history)
+    result = batch.find_modes(runs[1], restarts=0)
+    bars = plot.loss(result, ax=Figure().subplots()).patches
+    assert [bar.get_height() for bar in bars] == [*result.loss_by_count.values()]
+
+
+def test_the_fitted_curve_is_the_mixture_at_the_means(runs, ax):
+    (x, y), mean = plot.fit(runs[1], ax=ax).lines[0].get_data(), runs[1].mean
+    np.testing.assert_allclose(
+        y, stats.norm.pdf(x[:, None], mean["mean"], mean["variance"] ** 0.5) @ mean["weight"]
+    )
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: type(family).__name__)
+def test_every_model_has_a_picture(family, ax):
+    rng = np.random.default_rng(0)
+    model = family.model(family.observe(family.simulate(rng), rng.integers(K, size=40), rng))
+    plot.fit(samplers.sample(model, draws=50, burn_in=50, seed=0), ax=ax)
+    assert len(ax.images) == 1 or len(ax.get_legend().get_texts()) == K
+
+
+@pytest.mark.parametrize("function", [plot.trace, plot.density, plot.images])
+def test_names_are_not_read_as_mathematics(function, ax):
+    name = r"$\nonsense{$ <b>"
+    function({name: np.arange(20.0).reshape(10, 2) ** 2}, ax=ax).figure.savefig(io.BytesIO())
+    assert name in ax.get_xlabel() + ax.get_ylabel()
+
+
+def test_misuse_is_named(runs, ax):
+    for call, message in [
+        (lambda: plot.trace(runs[1], "beta", ax=ax), "no 'beta' for each component"),
+        (lambda: plot.trace(runs[1], element=1, ax=ax), "1 value"),
+        (lambda: plot.density({"x": [[1, 2]]}, raw=True, ax=ax), "needs a Run"),
+        (lambda: plot.images(runs[1], pair=(0, 3), ax=ax), "pair must"),
+        (lambda: plot.rhat({}, ax=ax), "needs a Run"),
+        (lambda: plot.loss(batch.k_means(runs[1]), ax=ax), "finds modes"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            call()
+
+
+def test_the_command_line_writes_a_report_or_refuses_before_the_run(tmp_path, monkeypatch):
+    def fit(path):
+        return CliRunner().invoke(
+            main, ["fit", "acidity", "-k", "2", "--draws", "99", "--plot", str(path)]
+        )
+
+    assert fit(tmp_path / "report.png").exit_code == 0
+    assert (tmp_path / "report.png").read_bytes().startswith(b"\x89PNG")
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    for name, message in {
+        "r.doc": "must end in",
+        "no/r.png": "no folder",
+        "r.png": "pip install",
+    }.items():
+        result = fit(tmp_path / name)
+        assert (message in result.stderr, result.stdout) == (True, "")
