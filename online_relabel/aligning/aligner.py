@@ -160,6 +160,8 @@ class Aligner:
         values = np.empty((count, self.packing.size))
         for name, span in self.packing.spans.items():
             values[:, span] = arrays[name][rows].reshape(count, -1)
+        if not -LARGEST <= values.min(initial=0) <= values.max(initial=0) <= LARGEST:
+            values[np.abs(values) > LARGEST] = np.nan  # it spoils the same estimates, but quietly
         return values
 
     def _allocations(self, nth: int) -> Role | None:

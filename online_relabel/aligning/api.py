@@ -95,7 +95,7 @@ def align(
     said = _instructions(params, axes, z, probs, log_probs, siblings, complement)
     said = container.completed(replace(said, on=_names(on), order=order))
     aligned = align_arrays(container.arrays, said, None if like is None else earlier_of(like, said))
-    result = Alignment(aligned.aligner)
+    result = Alignment(aligned.aligner, container.chain_names)
     result.draws, result.permutations = container.rebuilt(aligned), aligned.permutations
     _warn(result, container)
     return result
@@ -171,7 +171,7 @@ def relabel(
     make = None if relabeller is None else partial(_chosen, relabeller)
     with stepper.undoing_on_error() if stepper else nullcontext():
         aligned = align_arrays(container.arrays, said, make=make, with_raw=False)
-    _warn(Alignment(aligned.aligner), container)
+    _warn(Alignment(aligned.aligner, container.chain_names), container)
     return container.rebuilt(aligned)  # type: ignore[no-any-return]
 
 
@@ -180,7 +180,7 @@ def _warn(result: Alignment, container: Container) -> None:
     for message in result.totals.warnings:
         warnings.warn(message, stacklevel=_USERS_CALL)
     if (verdict := result.verdict) and not verdict.trusted:
-        details = verdict.warnings([f"chain {chain}" for chain in range(len(result.counts))])
+        details = verdict.warnings(container.chain_names)
         for record, each in zip(result.totals.labels, verdict.clarities, strict=True):
             details += clarity.remarks(each, record.method, 0)[1][-1:] * bool(each.confused)
         message = f"The result is not trusted: {verdict.reason}. {' '.join(details)}"

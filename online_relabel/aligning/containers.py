@@ -23,6 +23,8 @@ class Container:
     ----------
     arrays
         Its numeric (chain, draw, ...) variables.
+    chain_names
+        As in its coordinates, if it has any.
     warnings
         About what cannot be relabelled.
     """
@@ -53,6 +55,8 @@ class Container:
         if unread := [name for name in given if name not in self.arrays]:
             self.warnings.append(f"{listed(unread)} hold no real numbers, and were not checked.")
         chains, length = chains_and_draws(self.arrays)
+        marks = range(chains) if self._groups is None else self._groups.chains
+        self.chain_names = [f"chain {mark}" for mark in marks]
         if chains >= _MANY_CHAINS and chains > 4 * length:
             self.warnings.append(
                 f"This reads as {chains} chains of {length} draws. If there is no chain axis, pass "

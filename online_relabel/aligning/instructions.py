@@ -78,6 +78,10 @@ class Instructions:
         own |= {r.logit_axis - len(r.family) for r in roles if r.logit_axis is not None}
         return own >= set(self.required_axes(name))
 
+    def permits(self, role: Role) -> bool:
+        """Tell whether all of a role's variables allow it."""
+        return all(self.allows(name, (role,)) for name in role.names)
+
     def within(self, names: Collection[str]) -> Instructions:
         """Return what of this applies to another fit, which has these variables."""
 

@@ -10,7 +10,7 @@ from ..draws import Layout, by_location, is_location
 from ..kernels import Floats, Ints
 from ..monitor import sums_to_one
 from .finding.choosing import Choice
-from .finding.evidence import Labelling, duel
+from .finding.evidence import Labelling, are_weights, duel
 from .instructions import Instructions
 from .labelling.features import Features
 from .labelling.matching import Match, Summary, match
@@ -19,6 +19,7 @@ from .sample import centre_and_scale
 
 _BETWEEN_FITS = 0.1  # of the components' spread: fits differ by more than their posteriors say
 _STRONG = 0.5  # a duel's margin
+_CLEAR_RATIO, _CLEAR_GAP = 2.0, 16.0  # the runner-up's cost, over the best and beyond it
 
 
 class Earlier(NamedTuple):
@@ -29,6 +30,14 @@ class Earlier(NamedTuple):
     roles: list[Role]
     shown: set[str]  # the variables whose roles, or lack of one, the draws or the user settled
     stale: list[str]
+
+
+class Pairing(NamedTuple):
+    """How one set of components matches an earlier fit's."""
+
+    renaming: Ints
+    is_close: bool  # to another pairing
+    dissenters: list[Role]  # each of which, by itself, clearly pairs them otherwise
 
 
 def in_order_of_location(roles: Sequence[Role], moved: Arrays, said: Instructions, k: int) -> Ints:
@@ -48,7 +57,7 @@ def _typical(block: Floats) -> Floats:
 
 def like_earlier(
     earlier: Earlier, roles: Sequence[Role], moved: Arrays, said: Instructions, k: int
-) -> Match:
+) -> Pairing:
     """Return the renaming that brings one set of components closest to an earlier fit's."""
     if k not in earlier.ks:
         raise InputError(
@@ -69,7 +78,24 @@ def like_earlier(
     are_points = min(len(x[shared[0].names[0]]) for x in (moved, earlier.arrays)) == 1
     asked = [role for role in shared if set(role.names) & set(said.on)]
     chosen = asked or (located if are_points else []) or (small if located else []) or shared
-    return match(_summary(chosen, earlier.arrays, k), _summary(chosen, moved, k), inertia=0.0)
+
+    def matched(roles: Sequence[Role]) -> Match:
+        return match(_summary(roles, earlier.arrays, k), _summary(roles, moved, k), inertia=0.0)
+
+    # A cluster is known by where it is, and least by its size, however precise that may be.
+    unweighted = [role for role in chosen if not are_weights(role.block(moved))]
+    tiers = [] if asked else [[role for role in chosen if role in located], unweighted]
+    best = next(filter(_is_clear, map(matched, filter(None, tiers))), None) or matched(chosen)
+    alone = {} if are_points else {role: matched([role]) for role in small}
+    return Pairing(
+        best.permutation,
+        best.runner_up < _CLEAR_RATIO * best.cost,
+        [r for r, m in alone.items() if _is_clear(m) and (m.permutation != best.permutation).any()],
+    )
+
+
+def _is_clear(found: Match) -> bool:
+    return found.runner_up > max(_CLEAR_RATIO * found.cost, found.cost + _CLEAR_GAP)
 
 
 def revise_by_earlier(
@@ -85,6 +111,8 @@ def revise_by_earlier(
             same = [o for o in rivals if [*map(_what, o)] == [*map(_what, before)]]
             choice.rivals, choice.basis = same[:1] or rivals, "draws" if same else choice.basis
             continue
+        if choice.chosen and (choice.basis == "names" or are_weights(raw[names[0]])):
+            continue  # a component's own parameter may well differ between fits
         old, new = len(earlier.arrays[names[0]]), len(raw[names[0]])
         joined = {name: np.concatenate([earlier.arrays[name], raw[name]]) for name in names}
         both = [np.vstack([np.tile(np.arange(x.shape[1]), (old, 1)), x]) for x in permutations]
@@ -102,6 +130,17 @@ def revise_by_earlier(
             choice.rivals = unbeaten
             if () in rivals and () not in unbeaten:
                 choice.basis = "draws"
+
+
+def left_behind(earlier: Earlier, raw: Arrays, roles: Sequence[Role]) -> list[Role]:
+    """Return the earlier fit's roles for what is constant here, and so has shown none."""
+    moving = {name for role in roles for name in role.names}
+    return [
+        role
+        for role in earlier.roles
+        if role.values and role.names[0] in earlier.shown - moving and _is_in(role, earlier, raw)
+        if not np.ptp(role.block(raw))
+    ]
 
 
 def _what(role: Role) -> object:

@@ -46,7 +46,7 @@ def align_paths(
         )
         if stage is not None:
             trees.write_tree(container.rebuilt(aligned), stage / paths[0].name, like=paths[0])
-    result = Alignment(aligned.aligner)
+    result = Alignment(aligned.aligner, container.chain_names)
     result.totals.warnings += container.warnings
     return result
 

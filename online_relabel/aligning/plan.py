@@ -1,24 +1,22 @@
 """What is to be done with some draws, as decided from the first look at them."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..checks import InputError, listed
 from ..kernels import Ints
 from . import naming, remarks
+from .doubts import about_unlikely_labels, open_rival, require_obeyed
 from .finding.checking import Witness, checked
 from .finding.choosing import Choice
+from .finding.evidence import are_weights
 from .finding.searching import Search
 from .instructions import Instructions
 from .labelling.labellers import as_in_first_chain
 from .naming import Earlier
 from .roles import Arrays, Option, Permutations, Role, applied
 from .sample import Sample, is_bookkeeping
-
-_CLEAR_MATCH = 2.0  # the runner-up's cost, over the best
 
 
 class Plan:
@@ -44,7 +42,7 @@ class Plan:
         self.labellers, self.ks, self._seeds = found.labellers, found.ks, found.seeds
         self._choices, self._outcome = found.choices, found.outcome
         self._permutations = [labeller.permutations for labeller in self.labellers]
-        self._require_obeyed()
+        require_obeyed(sample, said, self.roles, self._choices, self.ks[self.main])
         self.renamings = [np.arange(k) for k in self.ks]
         self._notices: list[str] = []
 
@@ -95,6 +93,7 @@ class Plan:
             if names := self._named_at_risk(self._renamed(found)):
                 self.renamings = kept
                 self._notices.append(remarks.about_kept_labels(names, said))
+        self._give_up_unlikely_logits(self._renamed(found))
 
     def check_again(self, permutations: Permutations) -> None:
         """Hold what stayed against the permutations that the user's method gave."""
@@ -111,6 +110,13 @@ class Plan:
         """
         said, stale = self.said, self._outcome.stale
         out = self._notices + self.about_stale(self.stale)
+        out += [
+            remarks.about_unproven_logits(role, said)
+            for role in self._unproven_logits()
+            if has_moved[role.labels][role.origin]
+        ]
+        if has_moved[self.main].any():
+            out += about_unlikely_labels(self.sample, said, self.roles)
         is_blind = self._is_blind(permutations, has_moved)
         spoken = (
             {name for role in self.roles for name in role.names} | stale.keys() | said.axes.keys()
@@ -120,21 +126,21 @@ class Plan:
             is_unasked = not all(map(said.may_move, names))
             if stale.keys() & set(names) or (is_unasked and not (said.is_command or is_blind)):
                 continue
-            if rival := self._doubt(choice, permutations, is_blind):
+            if rival := open_rival(self.sample, said, self.roles, choice, permutations, is_blind):
                 is_moved = bool(choice.chosen) and not is_unasked
                 out.append(
                     remarks.about_tie(choice, rival, is_moved, self.ks[rival[0].labels], said)
                 )
                 spoken |= set(names)
-        known = self._like.shown if self._like else set()
+        known, labels = self._like.shown if self._like else set(), range(max(self.ks) + 1)
         left = [
             name
             for name, array in self.sample.arrays.items()
             if name not in spoken and name not in known and not is_bookkeeping(name)
-            if array.size and ((array != array.flat[0]).any() or len(array) == 1)
+            if array.size and (np.ptp(array) or len(array) == 1 or array.flat[0] in labels)
         ]
         if is_blind and left:
-            out.append(remarks.about_left_behind(left, said, self._like is not None))
+            out.append(remarks.about_left_behind(left, said))
         return out
 
     def about_stale(self, names: Sequence[str]) -> list[str]:
@@ -159,9 +165,8 @@ class Plan:
         }
         shown = set(self.sample.arrays) - unsure if witness.varies else sure
         shown |= self._like.shown if self._like else set()
-        return Earlier(
-            self._main_draws(permutations), self.ks, self.roles, shown - {*self.stale}, self.stale
-        )
+        shown -= {*self.stale, *(name for role in self._unproven_logits() for name in role.names)}
+        return Earlier(self._main_draws(permutations), self.ks, self.roles, shown, self.stale)
 
     def _tied(self, choice: Choice) -> bool:
         return len(choice.rivals) > 1 and not self._like
@@ -174,7 +179,7 @@ class Plan:
                 naming.like_earlier(like, self._roles_in(nth), moved, self.said, k)
                 for nth, k in enumerate(self.ks)
             ]
-            self.renamings = [each.permutation for each in matches]
+            self.renamings = [each.renaming for each in matches]
             if not is_last:
                 naming.revise_by_earlier(
                     self._choices, like, self.sample.arrays, self._renamed(found)
@@ -187,12 +192,46 @@ class Plan:
             self._outcome.stale |= {
                 n: () for n in like.stale if n in self.sample.arrays and n not in moving
             }
-        if any(each.runner_up < _CLEAR_MATCH * each.cost for each in matches):
-            self._notices.append(
-                "The components do not clearly match those of the earlier fit: another pairing is "
-                "nearly as close. Compare the estimates, or choose what decides with "
-                f"{self.said.spelt('on')}."
-            )
+            self._follow_earlier_roles(like)
+        if any(each.is_close for each in matches):
+            self._notices.append(remarks.about_close_pairing(self.said))
+        sure = {c.subject.names for c in self._choices if c.basis in ("draws", "user")}
+        if names := [
+            role.name
+            for each in matches
+            for role in each.dissenters
+            if not self.said.on or not (role.names in sure or are_weights(role.block(moved)))
+        ]:
+            self._notices.append(remarks.about_dissent(names, self.said))
+
+    def _follow_earlier_roles(self, like: Earlier) -> None:
+        arrays, said = self.sample.arrays, self.said
+        for role in naming.left_behind(like, arrays, self.roles):
+            name, k = role.names[0], like.ks[role.labels]
+            is_label = role.values == "labels" and 0 <= arrays[name].flat[0] - role.origin < k
+            if is_label and self.ks == [k] and said.may_move(name) and said.permits(role):
+                self._outcome.roles.append(replace(role, labels=0))
+            elif name not in said.axes:
+                self._outcome.stale |= dict.fromkeys(role.names, ())
+
+    def _unproven_logits(self) -> list[Role]:
+        """Return what is taken for logits, although no draw shows its reference class move."""
+        like, rows = self._like, ~np.isin(self.sample.chain, self._outcome.odd)
+        return [
+            role
+            for role in self.roles
+            if role.has_implicit_class(self.sample.arrays, self.ks[role.labels])
+            if not np.ptp(self._permutations[role.labels][rows].argsort()[:, role.origin])
+            if not (like and role in like.roles and role.names[0] in like.shown)
+        ]
+
+    def _give_up_unlikely_logits(self, permutations: Permutations) -> None:
+        """Odds and k - 1 weights permute as logits do until the reference moves. Then they fail."""
+        for role in self._unproven_logits():
+            has_moved = (permutations[role.labels][:, role.origin] != role.origin).any()
+            if has_moved and role.block(self.sample.arrays).min() >= 0:
+                self._outcome.roles.remove(role)
+                self._outcome.stale |= dict.fromkeys(role.names, ())
 
     def _renamed(self, permutations: Permutations) -> list[Ints]:
         return [each[:, order] for each, order in zip(permutations, self.renamings, strict=True)]
@@ -229,72 +268,6 @@ class Plan:
             if name in named
         ] + [name for name in self.left_stale if name in named]
 
-    def _doubt(self, choice: Choice, permutations: Permutations, is_blind: bool) -> Option | None:
-        """Return an option that is as good as what was done, and would have given other values."""
-        names = choice.subject.names
-        done = tuple(role for role in self.roles if set(role.names) & set(names))
-        if done and (choice.chosen or not choice.subject.family):
-            dims = self.said.dims.get(names[0], ())
-            if choice.basis == "dimensions" and not any(map(_is_made_up, dims)):
-                return None
-            # Without evidence nearly anything could be logits, so only moves count then.
-            is_weighed = choice.basis == "draws" and not is_blind
-            rivals = [
-                o
-                for o in choice.rivals
-                if o and ((is_weighed and not o[0].axes) or all(r.only_moves for r in (*o, *done)))
-            ]
-        else:
-            rivals = [o for o in choice.rivals if o and not any(r.values == "logits" for r in o)]
-            # A symmetric weight is right either way, but for how it varies with the rest.
-            rivals = [o for o in rivals if is_blind or o[0].values != "complement"]
-        arrays = {name: self.sample.arrays[name] for name in names}
-        result = applied(done, arrays, permutations) if rivals else {}
-        for rival in rivals:
-            other = applied(rival, arrays, permutations)
-            if not all(
-                np.allclose(other[name], result[name], 1e-3, 1e-3 * result[name].std())
-                for name in names
-            ):
-                return rival
-        return None
-
-    def _require_obeyed(self) -> None:
-        said, shapes = self.said, self.sample.shapes
-        done = {
-            name: tuple(r for r in self.roles if name in r.names)
-            for name in shapes
-            if name in said.named or name in said.axes or name in said.on
-        }
-        k = self.ks[self.main]
-        for name in said.tables:
-            if shapes[name][1:] != (k,):
-                raise InputError(f"{name!r} is {shapes[name]}, not (n, {k}).")
-        for name in said.complement:
-            if not done[name]:
-                raise InputError(
-                    f"{said.spelt('complement')} names {name!r}, which is no probability of one of "
-                    "two components."
-                )
-        if unusable := [
-            name for name in said.on if not any(r.axes or r.values == "labels" for r in done[name])
-        ]:
-            raise InputError(
-                f"{said.spelt('on')} names {listed(unusable)}, not a component-wise one of "
-                f"{said.spelt('params')}."
-            )
-        shown = {n for c in self._choices if c.basis == "draws" for n in c.subject.names}
-        for name in said.params or () if said.dim_axes is not None else ():
-            if (
-                shapes[name]
-                and not said.required_axes(name)
-                and name not in {*shown, *said.z, *said.axes}
-            ):
-                raise InputError(
-                    f"params= names {name!r}, which lacks the dimension in dim=. Add its own "
-                    "dimension to dim=, or name it with z= if it holds allocations."
-                )
-
 
 def earlier_from(sample: Sample, said: Instructions) -> Earlier:
     """Return what a later fit needs of draws that have not been aligned, or not here."""
@@ -302,11 +275,6 @@ def earlier_from(sample: Sample, said: Instructions) -> Earlier:
     plan.settle_names()
     named = zip(plan.labellers, plan.renamings, strict=True)
     return plan.as_earlier([labeller.permutations[:, order] for labeller, order in named])
-
-
-def _is_made_up(dim: str) -> bool:
-    """Tell whether ArviZ named this dimension, for want of a name."""
-    return bool(re.search(r"_dim_\d+$", str(dim)))
 
 
 def _is_plausible(option: Option) -> bool:

@@ -141,15 +141,53 @@ def _widest(choice: Choice) -> Role:
     )
 
 
-def about_left_behind(names: Sequence[str], said: Instructions, is_like: bool) -> str:
+def about_left_behind(names: Sequence[str], said: Instructions) -> str:
     """Warn of variables that stayed while labels were swapped in a way that no chain shows."""
     how = "--order keep" if said.is_command else "align"
-    keep = "" if is_like else f" Or keep the sampler's labels, with {how}."
+    keep = f" Or keep the sampler's labels, with {how}." * (said.order == "location")
     return (
-        f"Components were reordered in a way that the chains do not show, so the draws cannot tell "
-        f"what else depends on the labels. Left as they are: {some(names, QUOTE)}. Recompute any "
-        "of these that does; mark any that does not as in "
-        f"{said.spelt('axes', {names[0]: ()})}.{keep}"
+        "Components were reordered in a way that the chains do not show, or only briefly, so the "
+        "draws cannot tell what else depends on the labels. Left as they are: "
+        f"{some(names, QUOTE)}. If one does, recompute it, or name a weight with "
+        f"{said.spelt('complement')} and a label with {said.spelt('z')}. Mark one that does not as "
+        f"in {said.spelt('axes', {names[0]: ()})}.{keep}"
+    )
+
+
+def about_unproven_logits(role: Role, said: Instructions) -> str:
+    """Warn that values were recomputed on a guess."""
+    return (
+        f"{some(role.names, QUOTE)} was {role.described(int(said.is_command))}. The chains never "
+        "move that class, so the draws cannot tell whether these are logits, or differences of any "
+        "kind. If they are not, recompute them from the relabelled parameters."
+    )
+
+
+def about_unlikely_labels(moved: Sequence[str], stayed: Sequence[str], said: Instructions) -> str:
+    """Warn that what was taken for label switching may be something else."""
+    return (
+        f"The values of {some(moved, QUOTE)} seem to trade places, and were moved, but "
+        f"{some(stayed, QUOTE)} did not follow. A variable that flips its sign, has several modes "
+        f"or is stale can look like that. Say which belong to components with "
+        f"{said.spelt('params')}."
+    )
+
+
+def about_close_pairing(said: Instructions) -> str:
+    """Warn that an earlier fit's labels are in doubt."""
+    return (
+        "The components do not clearly match those of the earlier fit: another pairing is nearly "
+        f"as close. Compare the estimates, or choose what decides with {said.spelt('on')}."
+    )
+
+
+def about_dissent(names: Sequence[str], said: Instructions) -> str:
+    """Warn that variables disagree on which component is which in an earlier fit."""
+    return (
+        f"By {some(names, QUOTE)} alone, the components would pair otherwise with the earlier "
+        f"fit's. The others decided, and all moved together. Choose what decides with "
+        f"{said.spelt('on')}, and give the component axes as in "
+        f"{said.spelt('axes', {names[0]: (0,)})}, or {said.spelt('axes', {names[0]: ()})} for none."
     )
 
 

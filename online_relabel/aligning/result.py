@@ -57,7 +57,7 @@ class Alignment(Estimates):
     draws: Any = None
     permutations: Ints
 
-    def __init__(self, aligner: Aligner, chain_names: Sequence[str] = ()) -> None:
+    def __init__(self, aligner: Aligner, chain_names: Sequence[str]) -> None:
         plan, self.totals = aligner.plan, aligner.totals
         aligner.finish()
         self._aligner, self._names = aligner, list(chain_names)
@@ -65,7 +65,9 @@ class Alignment(Estimates):
         self.batch = aligner.own.result if isinstance(aligner.own, Batch) else None
         self.roles = dict.fromkeys(plan.sample.arrays, "unchanged")
         for role in plan.roles:
-            if aligner.has_moved[role.labels].any():
+            if (has_moved := aligner.has_moved[role.labels]).any():
+                if role.logit_axis is not None and not has_moved[role.origin]:
+                    role = role.as_permuted()
                 which = f", by label set {self._set_number(role.labels)}" * (len(plan.ks) > 1)
                 for name in role.names:
                     before = "" if self.roles[name] == "unchanged" else f"{self.roles[name]}; "
@@ -97,6 +99,8 @@ class Alignment(Estimates):
         if self.batch is not None:
             report.notes[-1:-1] = remarks.about_batch(self.batch)
             report.warnings += ["The loss was still falling."] * (not self.batch.converged)
+        if undefined := [name for name, x in self.mean.items() if not np.isfinite(x).all()]:
+            report.notes[-1] += f" It leaves out what is not finite, in {remarks.some(undefined)}."
         if self.stale:
             report.notes[-1] += f" That does not cover what is stale: {remarks.some(self.stale)}."
         return report
@@ -160,7 +164,7 @@ class Alignment(Estimates):
         return np.concatenate([np.empty(0, np.int64), *spans])
 
     def _chain_names(self) -> list[str]:
-        return self._names or super()._chain_names()
+        return self._names
 
     def _set_number(self, nth: int) -> int:
         main = self._aligner.plan.main

@@ -36,6 +36,10 @@ class Role:
         """Whether values change places and are never computed anew."""
         return self.values is None
 
+    def has_implicit_class(self, arrays: Arrays, k: int) -> bool:
+        """Tell whether these are k - 1 logits: until their reference moves, they just permute."""
+        return self.logit_axis is not None and self.block(arrays).shape[1 + self.logit_axis] < k
+
     def block(self, arrays: Arrays) -> Array:
         """Return the variable, or its siblings as one array."""
         if not self.family:
@@ -77,6 +81,11 @@ class Role:
         if is_implicit:
             logits = np.delete(logits, self.origin, axis=1)
         return logits[:, 0] if axis is None else np.moveaxis(logits, 1, axis + 1)
+
+    def as_permuted(self) -> "Role":
+        """Return what logits come to while their reference class stays in its place."""
+        axes = tuple(sorted({*self.axes, self.logit_axis or 0}))
+        return Role(self.names, self.labels, axes, self.family)
 
     def described(self, first: int) -> str:
         """Say in a few words what is done. Classes are numbered from `first`."""

@@ -60,6 +60,8 @@ class Groups:
     arrays, dims : dict
         Each variable as (chain, draw, ...), and its other dimensions. One whose name an earlier
         group has taken is named "group/name".
+    chains : list
+        The labels of the chains.
     followers : set
         Those that are not the posterior's.
     unpaired : list
@@ -70,6 +72,7 @@ class Groups:
         self._draws, posterior = draws, _posterior(draws)
         _require_dims(posterior, required)
         self._groups = {"posterior": posterior} | _other_groups(draws)
+        self.chains: list[Any] = posterior["chain"].to_numpy().tolist()
         self._homes: dict[str, tuple[str, Any]] = {}
         self.arrays: dict[str, Array] = {}
         self.dims: dict[str, list[str]] = {}

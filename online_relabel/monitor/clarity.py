@@ -166,8 +166,8 @@ def assess(
     if weights is not None and positions.shape[1] > 1:
         # A large and a small share of one cluster are twins.
         positions = positions[:, positions[0] != weights[0]]
-    positions = positions[:, np.isfinite(mean[positions]).all(axis=0)]
-    is_confused = np.triu(_are_alike(mean[positions], sd[positions])) & bool(positions.size)
+    finite = positions[:, np.isfinite(mean[positions]).all(axis=0)]
+    is_confused = np.triu(_are_alike(mean[finite], sd[finite])) & bool(finite.size)
     is_confused[left_out] = is_confused[:, left_out] = False
     if record.allocations is not None:
         products = np.einsum("ij,il->jl", record.allocations, record.allocations, dtype=np.float64)

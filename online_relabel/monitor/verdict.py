@@ -17,6 +17,7 @@ HIGH_RHAT = 1.05
 _OTHER_MODE = 1.5  # the gap between two chains' means, in their combined sds
 _FALSE_ALARM = 1e-4  # the chance that independent draws are said to disagree
 _LEAST_DRAWS = 5
+_ROUNDING = 1e-15  # a constant that is computed anew in each draw varies this much
 
 Heights = Callable[[], Floats | None]  # gives each chain's mean log posterior, if it is known
 
@@ -101,7 +102,7 @@ class Verdict:
 def judge(totals: Totals, heights: Heights, ignored: Ints | None = None) -> Verdict:
     """Return the verdict on one or more draws, leaving aside the values at `ignored`."""
     found, lengths = totals.statistics(), totals.counts
-    counted = np.isfinite(found.mean)
+    counted = np.isfinite(found.mean) & ~(found.sd < _ROUNDING * np.abs(found.mean))
     counted[[] if ignored is None else ignored] = False
     # An odd chain must not make a component look as wide as the prior.
     within = np.sqrt(found.by_chain.squares.sum(axis=0) / max((lengths - 1).clip(0).sum(), 1))

@@ -22,6 +22,7 @@ _FALSE_ALARM = 1e-6  # for independent normal values, over all columns and group
 _LEAST_GROUP = 4
 _MOST_PRODUCTS = 2e9
 _PAIRED = 7.0
+_ROUNDING = 1e-13  # a sum's last digits depend on the order of its terms
 
 
 class Duel(NamedTuple):
@@ -102,7 +103,8 @@ class Labelling:
             limit = chi_squared_limit(freedom, surprise)
             is_real = between > error * limit * (1 + surprise * slowness / rest)
             shares = np.maximum(shares, is_real * (between - freedom * within) / total)
-        return shares.reshape(2, count).max(axis=0)  # type: ignore[no-any-return]
+        varies = np.ptp(values, axis=0) > _ROUNDING * np.abs(values[0])
+        return shares.reshape(2, count).max(axis=0) * varies  # type: ignore[no-any-return]
 
     def are_paired(self, rows: Floats, partners: Floats) -> bool:
         """Tell whether relabelled (draws, k, p) values move with their own component's others."""

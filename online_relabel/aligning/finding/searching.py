@@ -1,30 +1,25 @@
 """Finding the sets of labels, by trying each variable as the one that shows them."""
 
-import math
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 
 import numpy as np
 
-from ...checks import MOST_COMPONENTS, InputError, listed
-from ...draws import is_location
+from ...checks import InputError, listed
 from ...kernels import Ints, Mask
 from ...monitor import guessed_k
 from ..instructions import Instructions
 from ..labelling.features import Features
 from ..labelling.labellers import ChainLabeller
-from ..roles import Option, Role
+from ..roles import Role
 from ..sample import Sample, is_bookkeeping
 from .checking import Outcome, checked
 from .choosing import Choice, Chooser
 from .evidence import Labelling
-from .formulas import are_stick_fractions
-from .options import is_whole
+from .seeds import Seed, joint_seeds, single_seeds
 from .siblings import families_in
 
-_MOST_SETS, _MOST_UNASKED, _MOST_BLURRED, _MOST_JOINED = 3, 200, 20, 40
+_MOST_SETS, _MOST_BLURRED = 3, 20
 _REFITS = 3
 _NEARLY_NOTHING = 0.1  # of a variable's variance
 
@@ -52,13 +47,6 @@ class Findings:
         } - self.outcome.stale.keys()
 
 
-@dataclass(frozen=True)
-class _Seed:
-    k: int
-    roles: Option
-    blurred: Option = ()  # axes that another set of labels may move
-
-
 class Search:
     """Finds what a sample shows. If it `insists`, it labels on slight evidence too."""
 
@@ -70,7 +58,7 @@ class Search:
             if said.may_move(name) and name not in said.followers and 0 not in shape
             if name in said.named or not is_bookkeeping(name)
         }
-        self._unconvincing: set[_Seed] = set()
+        self._unconvincing: set[Seed] = set()
 
     def findings(self, k: int | None = None) -> Findings:
         """Return at least one set. If the draws show none, it has k components, or is guessed."""
@@ -96,7 +84,12 @@ class Search:
         return found
 
     def _with_another_set(self, found: Findings) -> Findings | None:
-        for seeds in self._single_seeds(found), self._joint_seeds(found):
+        arrays, shapes = self._sample.arrays, self._open(found)
+        done = [role for role in found.outcome.roles if role.names[0] in found.settled]
+        for seeds in (
+            single_seeds(arrays, shapes, self._said, found.ks, done),
+            joint_seeds(arrays, shapes, self._said, found.ks),
+        ):
             trials: list[Findings] = []
             for seed in seeds:
                 names = set(seed.roles[0].names)
@@ -219,62 +212,6 @@ class Search:
         is_moving = (labellers[-1].permutations != labellers[-1].permutations[0]).any()
         return self._refined(labellers, seeds) if is_moving else self._judged(labellers, seeds)
 
-    def _single_seeds(self, found: Findings) -> Iterator[_Seed]:
-        """Yield vectors and locations first, since they are quick and the likeliest."""
-        said, arrays, open_ = self._said, self._sample.arrays, self._open(found)
-        subjects = [Role(tuple(names), 0, family=(len(names),)) for names in said.siblings]
-        subjects += [Role(f.names, 0, family=f.shape) for f in families_in(open_)]
-        subjects += [
-            Role((name,), 0)
-            for name, shape in open_.items()
-            if shape and not are_stick_fractions(arrays[name], arrays)
-        ]
-        subjects = [subject for subject in subjects if set(subject.names) <= open_.keys()]
-
-        done = [role for role in found.outcome.roles if role.names[0] in found.settled]
-
-        def rank(subject: Role) -> tuple[bool, int]:
-            size = arrays[subject.names[0]][0].size * len(subject.names)
-            return not is_location(subject.name), size
-
-        for subject in sorted(subjects, key=rank):
-            shape = (*subject.family, *open_[subject.names[0]])
-            for axes in _axes_of_one_length(shape, len(subject.family)):
-                role, k = replace(subject, axes=axes), shape[axes[0]]
-                if any(r.names == role.names and {*r.axes} & {*axes} for r in done):
-                    continue
-                is_asked = bool(said.required_axes(role.names[0]))
-                if 1 < k <= (MOST_COMPONENTS if is_asked else _MOST_UNASKED) and self._obeys(role):
-                    taken = [
-                        a for a, length in enumerate(shape) if length in found.ks and a not in axes
-                    ]
-                    yield _Seed(k, (role,), (replace(role, axes=tuple(taken)),) if taken else ())
-        for name in open_:
-            if (
-                arrays[name][0].size >= 10
-                and is_whole(arrays[name])
-                and arrays[name].min() in (0, 1)
-            ):
-                role = Role((name,), 0, values="labels", origin=int(arrays[name].min()))
-                k = int(arrays[name].max()) + 1 - role.origin
-                if 1 < k <= min(arrays[name][0].size / 2, _MOST_JOINED) and self._obeys(role):
-                    yield _Seed(k, (role,))
-
-    def _joint_seeds(self, found: Findings) -> Iterator[_Seed]:
-        """Yield all small arrays of each length together, as each may say too little by itself."""
-        vectors, arrays = defaultdict[int, list[Role]](list), self._sample.arrays
-        for name, shape in self._open(found).items():
-            is_small = (
-                bool(shape)
-                and math.prod(shape[1:]) < min(shape[0], 10)
-                and shape[0] not in found.ks
-            )
-            if is_small and not are_stick_fractions(arrays[name], arrays):
-                vectors[shape[0]] += filter(self._obeys, [Role((name,), 0, (0,))])
-        for k, roles in vectors.items():
-            if 1 < k <= _MOST_UNASKED and 1 < len(roles) <= _MOST_JOINED:
-                yield _Seed(k, tuple(roles))
-
     def _rows_and_columns(self, found: Findings) -> Findings | None:
         """Return two sets if a matrix's rows and columns have labels that nothing else shows."""
         seeds = [role.names[0] for role in found.seeds[:1] if len(role.axes) == 1]
@@ -286,7 +223,9 @@ class Search:
                     ChainLabeller(self._features([role], roles, k), self._sample, insists=False)
                     for role, k in zip(roles, shape, strict=True)
                 ]
-                if all(each.is_convincing for each in labellers) and all(map(self._obeys, roles)):
+                if all(each.is_convincing for each in labellers) and all(
+                    map(self._said.permits, roles)
+                ):
                     trial = self._refined(labellers, roles)
                     if set(roles) <= set(trial.outcome.roles):
                         return trial
@@ -303,9 +242,6 @@ class Search:
             if name not in done
             or (name in half_done and len(shape) == 2 and max(shape) <= _MOST_BLURRED)
         }
-
-    def _obeys(self, role: Role) -> bool:
-        return all(self._said.allows(name, (role,)) for name in role.names)
 
     def _required_ks(self) -> list[int]:
         said, shapes = self._said, self._sample.shapes
@@ -357,14 +293,6 @@ def _is_worth_a_set(trial: Findings, before: Findings, seed: Role, is_step: Mask
         and max(outcome.shares.get(name, 0.0) for name in seed.names) < _NEARLY_NOTHING
         and set(outcome.odd) <= set(before.outcome.odd)
     )
-
-
-def _axes_of_one_length(shape: tuple[int, ...], family: int) -> Iterator[tuple[int, ...]]:
-    """Yield each axis, and each two of one length. A family must trade places."""
-    for count in 1, 2:
-        for axes in combinations(range(len(shape)), count):
-            if shape[axes[0]] == shape[axes[-1]] and (not family or axes[0] < family):
-                yield axes
 
 
 def _agree(one: Ints, other: Ints) -> bool:

@@ -18,6 +18,7 @@ _LEAST_DRAWS, _GAP_DRAWS = 12, 200
 _SIGNIFICANT, _RARE = 4.0, 0.02
 _COMMON = 1.5  # the variance of a sum of steps, over what independent ones would give
 _FAR, _LANDED = 8.0, 4.0  # sds
+_GULF = 50.0  # sds: a gap that even a few draws show, as restarts of an optimiser do
 
 
 def signs_in(rows: Rows, is_thorough: bool) -> tuple[Floats, Mask]:
@@ -47,10 +48,12 @@ def _crossings(rows: Floats) -> tuple[Floats, Mask]:
         widths = np.diff(centre, axis=0) / (np.hypot(scale[1:], scale[:-1]) + 1e-300)
     below, columns = widths.argmax(axis=0), np.arange(rows.shape[-1])
     is_above = rows > (centre[below, columns] + centre[below + 1, columns]) / 2
-    crossings = (is_above != (is_above.mean(axis=0) > 0.5)).sum(axis=1).clip(max=2) // 2
-    count = crossings.sum(axis=0)
+    is_gulf = widths[below, columns] > _GULF
+    usual = np.where(is_gulf, is_above[0], is_above.mean(axis=0) > 0.5)
+    count = ((is_above != usual).sum(axis=1) >= 2).sum(axis=0)
     is_wide = widths[below, columns] > APART + _SIGNIFICANT / len(rows) ** 0.5 * APART
-    return count.astype(float), is_wide & (count > 0.1 * len(rows)) & (len(rows) >= _LEAST_DRAWS)
+    is_wide &= is_gulf | (len(rows) >= _LEAST_DRAWS)
+    return count.astype(float), is_wide & (count > 0.1 * len(rows))
 
 
 def _repulsion(rows: Floats, effort: int) -> tuple[Floats, Mask]:
