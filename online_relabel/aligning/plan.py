@@ -110,6 +110,8 @@ class Plan:
         """
         said, stale = self.said, self._outcome.stale
         out = self._notices + self.about_stale(self.stale)
+        if unread := [name for name in self.stale if name in self.sample.patched]:
+            out.append(remarks.about_unread(unread))
         out += [
             remarks.about_unproven_logits(role, said)
             for role in self._unproven_logits()

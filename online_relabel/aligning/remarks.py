@@ -154,6 +154,11 @@ def about_left_behind(names: Sequence[str], said: Instructions) -> str:
     )
 
 
+def about_unread(names: Sequence[str]) -> str:
+    """Give another reason why variables may seem stale."""
+    return f"Some values of {some(names, QUOTE)} are not finite numbers. That may make it stale."
+
+
 def about_unproven_logits(role: Role, said: Instructions) -> str:
     """Warn that values were recomputed on a guess."""
     return (

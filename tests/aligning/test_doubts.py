@@ -142,3 +142,9 @@ def test_chains_are_named_as_their_coordinates_name_them(rng):
     result, warned = aligned(draws)
     assert result.odd_chains == [2]
     assert "another mode: chain 5" in warned
+
+
+def test_a_stale_variable_with_gaps_is_said_to_have_them(rng):
+    b = scrambled(around(rng, [-2, 2, 4]))
+    draws = {"mu": scrambled(around(rng, [0, 4, 8])), "b": np.where(b < 0, np.nan, b)}
+    assert "values of 'b' are not finite" in aligned(draws)[1]
