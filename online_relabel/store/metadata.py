@@ -13,7 +13,7 @@ from ..checks import InputError
 from ..kernels import Array
 from .fields import Field, dimension_names
 
-FORMAT = 1
+FORMAT = 2  # the highest. A store has the lowest that can hold it, for older releases' sake.
 ROOT = "zarr.json"
 
 _FORMAT_KEY = "online_relabel_format"
@@ -26,13 +26,14 @@ def new_files(
     fields: Sequence[Field] = (),
     rows: int = 1,
     data: Mapping[str, Array] | None = None,
+    version: int = 1,
 ) -> dict[str, bytes]:
     """Return the files of a store without draws, the root's last."""
     import zarr
 
     memory: dict[str, Any] = {}
     store = zarr.storage.MemoryStore(memory)
-    root = zarr.create_group(store, attributes={_FORMAT_KEY: FORMAT, **attributes})
+    root = zarr.create_group(store, attributes={_FORMAT_KEY: version, **attributes})
     checked: Any = {
         "compressors": zarr.codecs.Crc32cCodec(),
         "config": {"write_empty_chunks": True},

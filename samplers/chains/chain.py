@@ -29,14 +29,14 @@ from online_relabel.method import ModelData, State, new_packed_draw
 from online_relabel.monitor import new_label_counts, new_moments
 
 from ..models import Sweeper
-from . import loop
+from . import loop, moves
 from .labels import Hook, Learnt
 from .loop import Kept, Output, Relabelling, Scratch, Sweep, Tally
 from .parts import PartedSweep, part_count
 
 
 class Chain(NamedTuple):
-    """A raw chain between sweeps. Its path depends on the model, the seed and `permute` alone."""
+    """A raw chain between sweeps. Its path never depends on the relabeller."""
 
     values: Floats
     terms: Floats  # these two as in ModelData
@@ -44,6 +44,7 @@ class Chain(NamedTuple):
     z: Shorts  # empty unless the next sweep reads it
     generators: NDArray[np.uint64]  # the chain's own, then one for each part of large data
     tally: Tally
+    tuning: moves.Tuning
 
     @property
     def seen(self) -> int:
@@ -51,7 +52,7 @@ class Chain(NamedTuple):
         return int(self.tally.seen[0])
 
 
-_RAW = Chain._fields[:-1]
+_RAW = Chain._fields[:-2]
 
 
 class Stretch(NamedTuple):
@@ -63,6 +64,7 @@ class Stretch(NamedTuple):
     counts_labels: bool = False
     returns_z: bool = False
     threads: int = 1  # that may share the passes over large data
+    tunes: bool = False  # first
 
 
 class Outcome(NamedTuple):
@@ -74,15 +76,14 @@ class Outcome(NamedTuple):
     allocations: Shorts  # (n, k): how often each observation had each label, if asked for
 
 
-def new_chain(model: Sweeper, seed: np.random.SeedSequence) -> Chain:
+def new_chain(model: Sweeper, seed: np.random.SeedSequence, may_move: bool) -> Chain:
     """Return a chain at a dispersed start."""
     seeds = [seed, *seed.spawn(part_count(model))]
     generators = [np.random.Generator(np.random.SFC64(each)) for each in seeds]
     data, z, values = model.new_data(), ints(model.n), model.starting_values(generators[0])
     model.family.draw_allocations(data, values, generators[0], z)
-    return _paused(
-        values, data, z[: model.n * model.remembers_labels], generators, new_tally(model)
-    )
+    carried, tuning = z[: model.n * model.remembers_labels], moves.new_tuning(model, may_move)
+    return _paused(values, data, carried, generators, new_tally(model), tuning)
 
 
 def new_tally(model: Sweeper) -> Tally:
@@ -92,20 +93,27 @@ def new_tally(model: Sweeper) -> Tally:
 
 def saved_chains(chains: Sequence[Chain]) -> dict[str, Array]:
     """Return the chains as named arrays, each with a row for each chain."""
-    raw = {f"chain.{name}": np.stack([getattr(c, name) for c in chains]) for name in _RAW}
-    tallies = zip(Tally._fields, zip(*(chain.tally for chain in chains), strict=True), strict=True)
-    return raw | {f"tally.{name}": np.stack(each) for name, each in tallies}
+    saved = {f"chain.{name}": np.stack([getattr(c, name) for c in chains]) for name in _RAW}
+    for part in ["tally", "tuning"] if len(chains[0].tuning.shares) else ["tally"]:
+        records = [getattr(chain, part) for chain in chains]
+        for name in records[0]._fields:
+            saved[f"{part}.{name}"] = np.stack([getattr(record, name) for record in records])
+    return saved
 
 
 def restored_chains(model: Sweeper, fresh: Sequence[Chain], arrays: SavedArrays) -> list[Chain]:
     """Return what `saved_chains` was given, if it is like fresh chains and its labels in range."""
     saved = {key: arrays.like(array, key) for key, array in saved_chains(fresh).items()}
-    seen, parts = saved["tally.seen"], list(saved.values())
+    seen, parts, end = saved["tally.seen"], list(saved.values()), len(_RAW) + len(Tally._fields)
     if (saved["chain.z"] >= model.layout.k).any() or seen.min() < 0 or np.ptp(seen):
         raise ValueError("its chains are impossible")
     model.check_support(saved["chain.values"])
-    rows = zip(*parts, strict=True)
-    return [Chain._make([*row[: len(_RAW)], Tally._make(row[len(_RAW) :])]) for row in rows]
+    chains = []
+    for row in zip(*parts, strict=True):
+        tuning = moves.Tuning._make(row[end:] or fresh[0].tuning)
+        moves.require_possible(tuning)
+        chains.append(Chain._make([*row[: len(_RAW)], Tally._make(row[len(_RAW) : end]), tuning]))
+    return chains
 
 
 def advance(
@@ -135,16 +143,23 @@ def advance(
             parts = PartedSweep(model, hook, generators[1:], allocations, stretch.threads)
             stack.callback(parts.close)
             draw_allocations, step, counted = parts.draw_allocations, parts.step, allocations[:0]
+        tuning = chain.tuning
+        if stretch.tunes:
+            tuning = moves.tuned(model, draw.values, generators[0], halt)
+            draw_allocations(data, draw.values, generators[0], z)
+        move = moves.move if tuning.is_on else moves.no_move
+        move = move if is_compiled else specialised(move, moves.MOVE.signature)
+        work = moves.new_moves(model, tuning, tuning.is_on)
         passes = family.draw_parameters, draw_allocations, family.log_joint
         run(
-            Sweep(*passes, data, generators[0], stretch.permute, carried),
+            Sweep(*passes, data, generators[0], stretch.permute, carried, move, work),
             Relabelling(step, state, asked, new_solver(k), hook.method.mode_at),
             Output(tally, counted, kept, stretch.stride),
             draw,
             Scratch(floats(size), ints(k), ints(k)),
             stretch.length,
         )
-    paused = _paused(draw.values, data, carried, generators, tally)
+    paused = _paused(draw.values, data, carried, generators, tally, tuning)
     return Outcome(paused, (state.tables, state.counts), kept, allocations)
 
 
@@ -169,11 +184,14 @@ def _paused(
     carried: Ints,
     generators: list[np.random.Generator],
     tally: Tally,
+    tuning: moves.Tuning,
 ) -> Chain:
     states = [generator.bit_generator.state for generator in generators]
     words = [[*state["state"]["state"], state["has_uint32"], state["uinteger"]] for state in states]
     labels = carried.astype(np.uint16)
-    return Chain(values, data.terms, data.statistics, labels, np.array(words, np.uint64), tally)
+    return Chain(
+        values, data.terms, data.statistics, labels, np.array(words, np.uint64), tally, tuning
+    )
 
 
 def _generator(words: NDArray[np.uint64]) -> np.random.Generator:

@@ -22,6 +22,7 @@ from ..models import (
     DrawAllocations,
     DrawParameters,
 )
+from .moves import MOVE, MOVES, Move, Moves
 
 LONGEST = np.iinfo(np.uint16).max  # draws in one call; narrow counts stay in cache
 
@@ -53,6 +54,8 @@ class Sweep(NamedTuple):
     rng: np.random.Generator
     permute: bool
     carried: Ints  # z if the next sweep reads it, and otherwise empty
+    move: Move
+    moves: Moves  # without a point if the chain only sweeps
 
 
 class Relabelling(NamedTuple):
@@ -91,11 +94,13 @@ def advance(
     The step runs once z has been drawn from θ, so the two belong together. Only a copy is
     relabelled: the raw chain in `draw` is the same whatever the step does.
     """
-    draw_parameters, draw_allocations, log_joint, data, rng, permute, carried = sweep
+    draw_parameters, draw_allocations, log_joint, data, rng, permute, carried, move, moves = sweep
     step, state, model, solver, mode_at = hook
     row, until_kept = 0, -out.tally.seen[0] % out.stride
     for _ in range(length):
         draw_parameters(data, draw.values, rng)
+        if moves.point.size:
+            move(moves, data, draw.values, rng)
         if permute:
             _shuffle(draw, carried, scratch, rng)
         draw_allocations(data, draw.values, rng, draw.z)
@@ -174,7 +179,14 @@ RELABELLING = record_type(
 )
 SIGNATURE = types.void(
     record_type(
-        Sweep, *_PASSES, signatures.MODEL_DATA, GENERATOR, types.boolean, signatures.INT_VECTOR
+        Sweep,
+        *_PASSES,
+        signatures.MODEL_DATA,
+        GENERATOR,
+        types.boolean,
+        signatures.INT_VECTOR,
+        MOVE,
+        MOVES,
     ),
     RELABELLING,
     record_type(Output, _TALLY, _SHORTS, _KEPT, types.int64),

@@ -1,11 +1,11 @@
 """What a run has been asked to do."""
 
 import secrets
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from numbers import Real
 from typing import Any, Literal
 
-from online_relabel.checks import InputError, whole_number
+from online_relabel.checks import InputError, one_of, whole_number
 from online_relabel.monitor import Estimates
 
 
@@ -54,6 +54,7 @@ class Plan:
     permute: bool
     until: Until | None = None
     store_z: bool = False
+    moves: str = "gibbs"  # as in stores that do not say
 
     def __post_init__(self) -> None:
         for name, least in ("draws", 1), ("burn_in", 0), ("chains", 1), ("thin", 1):
@@ -68,7 +69,12 @@ class Plan:
             self.keep = whole_number('keep, unless "all",', self.keep, 0)
         if not isinstance(self.until, Until | None):
             raise InputError(f"until must be like Until(rhat=1.01, ess=400), not {self.until!r}.")
+        one_of("moves", self.moves, ("auto", "gibbs"))
         self.permute, self.store_z = bool(self.permute), bool(self.store_z)
+
+    def described(self) -> dict[str, Any]:
+        """Return it as JSON. A run that only sweeps can be read by any release."""
+        return {name: x for name, x in asdict(self).items() if (name, x) != ("moves", "gibbs")}
 
     def has_met_targets(self, estimates: Estimates) -> bool:
         """Tell whether there are targets, and they hold."""

@@ -10,6 +10,7 @@ from online_relabel.kernels import Array, SavedArrays, ints
 from online_relabel.method import Relabeller, labelled_by
 
 from ..models import Mixture
+from . import moves
 from .budget import require_memory
 from .chain import Outcome, Stretch, advance, new_chain, new_tally, restored_chains, saved_chains
 from .labels import SharedLabels
@@ -34,7 +35,7 @@ class Ensemble:
         require_memory(sweeper, plan)
         self.model, self.plan, self.labels = model, plan, SharedLabels(relabeller, model, plan.seed)
         seeds = np.random.SeedSequence(plan.seed).spawn(plan.chains)
-        self.chains = [new_chain(sweeper, seed) for seed in seeds]
+        self.chains = [new_chain(sweeper, seed, plan.moves == "auto") for seed in seeds]
         self.labels.settle_given_reference(self.chains[0].values)
         self.snapshots = np.empty((0, plan.chains, sweeper.layout.size))  # of the burn-in
         self.allocations = np.zeros((model.n, model.k), np.int64)
@@ -50,6 +51,12 @@ class Ensemble:
         """The draws after it."""
         return self.chains[0].seen if self.labels.has_started else 0
 
+    @property
+    def moves_note(self) -> str | None:
+        """What the chains make beside sweeps, if they were free to choose."""
+        is_free = self.plan.moves == "auto" and self.labels.has_started
+        return moves.described([chain.tuning for chain in self.chains]) if is_free else None
+
     def compile(self) -> None:
         """Make a dry run, so that compiling happens on this thread, where Ctrl-C can end it."""
         start = self.chains[0], self.labels.fork(0)
@@ -60,7 +67,10 @@ class Ensemble:
         """Run a round of the burn-in, and note evenly spaced draws."""
         plan = self.plan
         stride = max(plan.burn_in * plan.chains // (2 * _REFERENCE_DRAWS), 1)
-        stretch = Stretch(self.round_length(plan.burn_in), stride, plan.permute)
+        # Moves are tuned before the part of the burn-in that the reference is taken from.
+        tuning_at = plan.burn_in // 4 if len(self.chains[0].tuning.shares) else -1
+        length = self.round_length(tuning_at if self.burnt < tuning_at else plan.burn_in)
+        stretch = Stretch(length, stride, plan.permute, tunes=self.burnt == tuning_at)
         if outcomes := self._round(workers, stretch):
             noted = np.stack([outcome.kept.values for outcome in outcomes], axis=1)
             self.snapshots = np.concatenate([self.snapshots, noted])

@@ -20,6 +20,7 @@ _SAMPLING = (
     "chains",
     "seed",
     "permute",
+    "moves",
     "progress",
     "store",
     "thin",
@@ -79,6 +80,12 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
 @click.option("--chains", default=4, type=_COUNT, metavar="N", help="The number of chains.")
 @click.option("--seed", type=_NATURAL, metavar="N", help="Makes the run repeatable.")
 @click.option("--permute", is_flag=True, help="Swap the labels at random in every sweep.")
+@click.option(
+    "--moves",
+    type=click.Choice(["gibbs", "auto"]),
+    default="gibbs",
+    help="auto adds moves that help slow or stuck chains.",
+)
 @click.option("--out", "store", type=click.Path(), help="A new Zarr store for the draws.")
 @click.option("--thin", default=1, type=_COUNT, metavar="N", help="Store every Nth draw.")
 @click.option("--store-z", is_flag=True, help="Store the allocations too.")

@@ -64,6 +64,12 @@ def _exponentiate(block: Floats, k: int, count: int) -> None:
 def to_probabilities(block: Floats, k: int, count: int) -> None:
     """Turn log densities to classification probabilities."""
     _exponentiate(block, k, count)
+    normalise(block, k, count)
+
+
+@inlined
+def normalise(block: Floats, k: int, count: int) -> None:
+    """Do the same with what `log_likelihood` has left in the block."""
     for i in range(0, count, LANES):
         scale = where(is_before(count, i), 1.0 / load(block[k], i), 0.0)
         for j in range(k):
@@ -132,3 +138,11 @@ def subtract_products(block: Floats, count: int, weights: Floats, start: int, co
             cost[label, j] -= dot(weights[label, start:], block[j], whole)
             for i in range(whole, count):
                 cost[label, j] -= weights[label, start + i] * block[j, i]
+
+
+@inlined
+def clear(table: Floats) -> None:
+    """Write zeros."""
+    for row in range(table.shape[0]):
+        for column in range(table.shape[1]):
+            table[row, column] = 0.0

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numba import types
 
-from online_relabel.kernels import ClassConstant, Floats, Ints, inlined, kernel, specialised
+from online_relabel.kernels import ClassConstant, Floats, Ints, kernel, specialised
 from online_relabel.kernels.lanes import padded
 from online_relabel.kernels.vector_math import new_key
 from online_relabel.method import ModelData
@@ -15,6 +15,7 @@ from online_relabel.method.signatures import INT_VECTOR, MATRIX, MODEL_DATA, VEC
 
 from . import blocks
 from .conditionals import Source
+from .marginal import NO_MARGINAL, Marginal, build_marginal
 
 DrawParameters = Callable[[ModelData, Floats, np.random.Generator], None]
 DrawAllocations = Callable[[ModelData, Floats, np.random.Generator, Ints], None]
@@ -29,7 +30,7 @@ _SWEEP = types.void(
 
 
 class Family(Protocol):
-    """A module of kernels that define one kind of mixture. It may also have these three.
+    """A module of kernels that define one kind of mixture. It may be `Smooth`, and have these.
 
     ``finish(data)``
         Turns the accumulated sums to the statistics that `update` reads.
@@ -77,6 +78,7 @@ class Kernels(ClassConstant):
     prepared_deviance: Callable[[ModelData, Floats, Floats, Floats], None]  # the terms are ready
     log_joint: Callable[[ModelData, Floats, Floats], None]
     log_posterior: Callable[[ModelData, Floats], float]
+    marginal: Marginal
 
 
 def build_kernels(family: Family) -> Kernels:
@@ -101,7 +103,7 @@ def build_kernels(family: Family) -> Kernels:
         data: ModelData, values: Floats, rng: np.random.Generator, z: Ints
     ) -> None:
         family.prepare(data, values)
-        _clear(data.statistics)
+        blocks.clear(data.statistics)
         key = new_key(rng)
         for start in range(0, data.n, data.block.shape[1]):
             count = min(data.block.shape[1], data.n - start)
@@ -114,7 +116,7 @@ def build_kernels(family: Family) -> Kernels:
 
     def ecm_step(data: ModelData, values: Floats, scales: Floats) -> None:
         family.prepare(data, values)
-        _clear(data.statistics)
+        blocks.clear(data.statistics)
         for start in range(0, data.n, data.block.shape[1]):
             count = min(data.block.shape[1], data.n - start)
             family.log_joint(data, start, padded(count))
@@ -130,7 +132,7 @@ def build_kernels(family: Family) -> Kernels:
         if has_deviance:
             module.deviance(data, statistics, cost)
             return
-        _clear(cost)
+        blocks.clear(cost)
         for start in range(0, data.n, data.block.shape[1]):
             count = min(data.block.shape[1], data.n - start)
             family.log_joint(data, start, padded(count))
@@ -167,7 +169,8 @@ def build_kernels(family: Family) -> Kernels:
         log_joint,
         log_posterior,
     )
-    return Kernels(has_deviance, *map(for_family, passes))
+    marginal = build_marginal(family, for_family) if hasattr(family, "to_point") else NO_MARGINAL
+    return Kernels(has_deviance, *map(for_family, passes), marginal=marginal)  # type: ignore[misc]
 
 
 def sweep(
@@ -191,10 +194,3 @@ def _sweep(
     for _ in range(count):
         draw_allocations(data, values, rng, z)
         draw_parameters(data, values, rng)
-
-
-@inlined
-def _clear(table: Floats) -> None:
-    for row in range(table.shape[0]):
-        for column in range(table.shape[1]):
-            table[row, column] = 0.0

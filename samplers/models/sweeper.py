@@ -32,6 +32,7 @@ class Sweeper(CompiledModel):
     # The cost of a density, and of updating a component, in univariate normal densities.
     density_work: int = 1
     component_work: int = 60
+    point_width: int = 0  # of a point in `marginal`; 0 if the chain can only sweep
 
     starting_values: Callable[[np.random.Generator], Floats]  # random and dispersed
     check_support: Callable[[Floats], None]

@@ -78,6 +78,32 @@ def log_variance_prior(prior: Floats, variances: Floats, beta: float) -> float:
     return height
 
 
+@inlined
+def write_variance_slopes(
+    prior: Floats, statistics: Floats, point: Floats, beta: float, out: Floats
+) -> float:
+    """Write the slopes for the last column, the log variances, and return their log prior.
+
+    A β of 0 is integrated out.
+    """
+    precisions = height = 0.0
+    for j in range(len(point)):
+        precisions += math.exp(-point[j, -1])
+        is_valid = prior[_LEAST] <= math.exp(point[j, -1]) <= prior[_MOST]
+        height -= prior[_ALPHA] * point[j, -1] if is_valid else math.inf
+    if prior[_FIXED_BETA]:
+        beta = prior[_FIXED_BETA]
+        height -= beta * precisions
+    else:
+        shape, rate = prior[_G] + len(point) * prior[_ALPHA], prior[_H] + precisions
+        beta = beta or shape / rate  # which gives the integral, but for a constant
+        height += shape * math.log(beta) - beta * rate
+    for j in range(len(point)):
+        pull = (beta + statistics[j, SQUARES] / 2) * math.exp(-point[j, -1])
+        out[j, -1] = pull - prior[_ALPHA] - statistics[j, COUNT] / 2
+    return float(height)
+
+
 def has_collapsed(prior: Floats, variances: Floats, x: Floats) -> bool:
     """Tell whether a variance has sunk to its floor, or to the data's rounding."""
     resolution = max(prior[_LEAST], np.spacing(np.abs(x).max()) ** 2)

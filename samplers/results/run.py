@@ -130,6 +130,8 @@ class Run(Estimates):
                 f"The 95% intervals and the R-hat before relabelling come from the {kept:,} kept "
                 "draws, all else from every draw.",
             )
+        if note := self._state.ensemble.moves_note:
+            report.notes.insert(-1, note)
         if isinstance(self.relabeller, PosteriorMode) and self.totals.counts.any():
             report.notes.insert(-1, _about_modes(self.relabeller))
         if (until := self._state.ensemble.plan.until) and self.stop_reason == "draws":

@@ -17,6 +17,7 @@ from ..results import KeptDraws, Run, RunState
 from ..storage import recorder
 from .course import run_to_end
 
+Moves = Literal["auto", "gibbs"]
 _ENDLESS = 2**61
 
 
@@ -37,6 +38,7 @@ def sample(
     store: PathLike | None = None,
     store_z: bool = False,
     executor: Executor | None = None,
+    moves: Moves = "gibbs",
 ) -> Run:
     """Run Gibbs chains, relabelling and monitoring each draw as it is made.
 
@@ -77,6 +79,9 @@ def sample(
     executor : concurrent.futures.Executor, optional
         Where chains run: threads, processes, or Dask's ``client.get_executor()``. By default a
         thread for each core.
+    moves : {"gibbs", "auto"}
+        The papers' plain sweep; or, where the burn-in shows that they pay, also Hamiltonian steps,
+        jumps between modes and a restart of stuck chains.
 
     Returns
     -------
@@ -102,6 +107,7 @@ def sample(
         permute=permute,
         until=until,
         store_z=store_z,
+        moves=moves,
     )
     _require_callback(callback)
     if store is not None:
@@ -219,6 +225,7 @@ def stream(
     seed: int | None = None,
     thin: int = 1,
     permute: bool = False,
+    moves: Moves = "gibbs",
 ) -> Iterator[Draw]:
     """Iterate over the relabelled draws of one chain.
 
@@ -227,7 +234,7 @@ def stream(
 
     Parameters
     ----------
-    model, relabeller, burn_in, seed, permute
+    model, relabeller, burn_in, seed, permute, moves
         As for `sample`. The burn-in runs in this call.
     draws : int, optional
         The number of sweeps after the burn-in. By default there is no end.
@@ -249,7 +256,14 @@ def stream(
     """
     draws = _ENDLESS if draws is None else draws
     plan = Plan(
-        draws=draws, burn_in=burn_in, chains=1, seed=seed, thin=thin, keep=0, permute=permute
+        draws=draws,
+        burn_in=burn_in,
+        chains=1,
+        seed=seed,
+        thin=thin,
+        keep=0,
+        permute=permute,
+        moves=moves,
     )
     return Ensemble(model, relabeller, plan).stream()
 

@@ -40,7 +40,7 @@ def describe(ensemble: Ensemble) -> dict[str, Any]:
             "class": type(relabeller).__name__,
             "arguments": options,
         },
-        "sampling": asdict(ensemble.plan),
+        "sampling": ensemble.plan.described(),
     }
 
 

@@ -6,7 +6,6 @@ import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -79,7 +78,7 @@ class Recorder:
             self._pending.result()
 
     def _start_saving(self) -> None:
-        description = self._description | {"sampling": asdict(self._state.ensemble.plan)}
+        description = self._description | {"sampling": self._state.ensemble.plan.described()}
         arrays = {n: x.copy() for n, x in checkpoint.arrays_of(self._state, description).items()}
         self._due = math.inf
         self._pending = self._thread.submit(self._save, self._pending, arrays, description)
@@ -111,7 +110,8 @@ def create(path: Path, state: RunState) -> Recorder:
     np.savez(first, **checkpoint.arrays_of(state, description))
     plan, data = state.ensemble.plan, data_of(state.ensemble.model)
     rows = chunk_rows(fields, plan.draws // plan.thin)
-    files = metadata.new_files(description, plan.chains, fields, rows, data)
+    version = 1 if plan.moves == "gibbs" else 2
+    files = metadata.new_files(description, plan.chains, fields, rows, data, version)
     folder = Folder.create(path, {checkpoint.FILE: first.getvalue(), **files})
     recorder = Recorder(folder, state, description)
     if not recorder.is_resumable:

@@ -16,11 +16,11 @@ from ..conditionals import Source, bartlett, lost_shape, multivariate_normal
 from ..weights import COUNT
 
 # Constants: these, then a row of d for each of the second line, then the family's own.
-CONCENTRATION, _PRECISION_SHAPE, _BETA_SHAPE, _SCALARS = range(4)
-_XI, _KAPPA, _FIXED_BETA, _BETA_RATE, _LEAST_VARIANCE, _VECTORS = range(6)
+CONCENTRATION, PRECISION_SHAPE, BETA_SHAPE, _SCALARS = range(4)
+XI, KAPPA, FIXED_BETA, BETA_RATE, LEAST_VARIANCE, _VECTORS = range(6)
 # Terms: this, the mean, then d × d matrices. The whitener is the covariance's inverse factor.
 LOG_PEAK = 0
-_WHITENER, _WORK, _FACTOR, _BETA, _MATRICES = range(5)
+WHITENER, WORK, FACTOR, BETA, _MATRICES = range(5)
 # Statistics: the count, one for the family's own use, the average, and the scatter about it.
 SPARE = COUNT + 1
 
@@ -37,27 +37,28 @@ def constant_count(d: int) -> int:
 
 
 @inlined
-def _split(data: ModelData, values: Floats) -> tuple[Floats, Floats]:
+def split(data: ModelData, values: Floats) -> tuple[Floats, Floats]:
+    """Return the means and covariances."""
     k, d = len(data.terms), len(data.observations)
     return shaped(values[: k * d], (k, d)), shaped(values[k * d : k * d * (d + 1)], (k, d, d))
 
 
 @inlined
-def _terms(data: ModelData, j: int) -> tuple[Floats, Floats]:
+def terms_of(data: ModelData, j: int) -> tuple[Floats, Floats]:
     """Return a component's mean and its stack of matrices."""
     d, rest = len(data.observations), data.terms[j, LOG_PEAK + 1 :]
     return rest[:d], shaped(rest[d:], (_MATRICES, d, d))
 
 
 @inlined
-def _moments(statistics: Floats, d: int) -> tuple[Floats, Floats]:
+def moments_in(statistics: Floats, d: int) -> tuple[Floats, Floats]:
     """Return the average and the scatter in one component's statistics."""
     rest = statistics[SPARE + 1 :]
     return rest[:d], shaped(rest[d:], (d, d))
 
 
 @inlined
-def _prior(data: ModelData) -> tuple[Floats, Floats]:
+def prior_of(data: ModelData) -> tuple[Floats, Floats]:
     """Return the prior's scalars, and its rows."""
     d, constants = len(data.observations), data.constants
     return constants[:_SCALARS], shaped(constants[_SCALARS : constant_count(d)], (_VECTORS, d))
@@ -66,10 +67,10 @@ def _prior(data: ModelData) -> tuple[Floats, Floats]:
 @helper
 def prepare(data: ModelData, values: Floats) -> None:
     """Write each component's unweighted log peak height, mean and whitener."""
-    means, covariances = _split(data, values)
+    means, covariances = split(data, values)
     for j in range(len(means)):
-        mean, matrices = _terms(data, j)
-        whitener, log_peak = matrices[_WHITENER], 0.0
+        mean, matrices = terms_of(data, j)
+        whitener, log_peak = matrices[WHITENER], 0.0
         linear_algebra.copy_scaled(covariances[j], 1.0, whitener)
         linear_algebra.cholesky(whitener)
         linear_algebra.invert_lower(whitener)
@@ -85,10 +86,10 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
     k = len(data.terms)
     whitened = data.block[k]
     for j in range(k):
-        (mean, matrices), row, log_peak = _terms(data, j), data.block[j], data.terms[j, LOG_PEAK]
+        (mean, matrices), row, log_peak = terms_of(data, j), data.block[j], data.terms[j, LOG_PEAK]
         for a in range(len(mean)):
             for b in range(a + 1):
-                x, centre, slope = data.observations[b, start:], mean[b], matrices[_WHITENER, a, b]
+                x, centre, slope = data.observations[b, start:], mean[b], matrices[WHITENER, a, b]
                 for i in range(0, width, LANES):
                     before = load(whitened, i) if b else spread(0.0)
                     after = multiply_add(load(x, i) - centre, slope, before)
@@ -105,8 +106,8 @@ def accumulate(data: ModelData, start: int, width: int) -> None:
     k, d = len(data.terms), len(data.observations)
     weighted = data.block[k]
     for j in range(k):
-        mean, row = _terms(data, j)[0], data.block[j]
-        sums, products = _moments(data.statistics[j], d)
+        mean, row = terms_of(data, j)[0], data.block[j]
+        sums, products = moments_in(data.statistics[j], d)
         data.statistics[j, COUNT] += blocks.row_sum(row, width)
         for a in range(d):
             x, centre = data.observations[a, start:], mean[a]
@@ -130,8 +131,8 @@ def finish(data: ModelData) -> None:
     """Turn those sums to the average and the whole scatter matrix."""
     d = len(data.observations)
     for j in range(len(data.terms)):
-        count, mean = data.statistics[j, COUNT], _terms(data, j)[0]
-        sums, products = _moments(data.statistics[j], d)
+        count, mean = data.statistics[j, COUNT], terms_of(data, j)[0]
+        sums, products = moments_in(data.statistics[j], d)
         share = 1.0 / count if count > 1e-200 else 0.0
         for a in range(d):
             for b in range(a + 1):
@@ -146,12 +147,12 @@ def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
     """Write minus the log joint of each label's observations under each prepared component."""
     d = len(data.observations)
     for j in range(len(cost)):
-        mean, matrices = _terms(data, j)
-        precision = matrices[_WORK]
-        linear_algebra.copy_scaled(matrices[_WHITENER], 0.0, precision)
-        linear_algebra.add_gram(matrices[_WHITENER], 1.0, precision)
+        mean, matrices = terms_of(data, j)
+        precision = matrices[WORK]
+        linear_algebra.copy_scaled(matrices[WHITENER], 0.0, precision)
+        linear_algebra.add_gram(matrices[WHITENER], 1.0, precision)
         for label in range(len(cost)):
-            count, (average, scatter) = statistics[label, COUNT], _moments(statistics[label], d)
+            count, (average, scatter) = statistics[label, COUNT], moments_in(statistics[label], d)
             squares = 0.0
             for a in range(d):
                 for b in range(d):
@@ -163,8 +164,8 @@ def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
 @helper
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update β, then each component's mean and covariance."""
-    means, covariances = _split(data, values)
-    beta = _terms(data, 0)[1][_BETA]
+    means, covariances = split(data, values)
+    beta = terms_of(data, 0)[1][BETA]
     _update_beta(data, rng, beta)
     for j in range(len(means)):
         _update_mean(data, j, rng, means[j])
@@ -174,26 +175,26 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
 @helper
 def log_prior(data: ModelData, values: Floats) -> float:
     """Return the log density of the means and precisions, with β at its best unless it is fixed."""
-    (prior, rows), k, d = _prior(data), len(data.terms), len(data.observations)
+    (prior, rows), k, d = prior_of(data), len(data.terms), len(data.observations)
     shape, lost = (
-        prior[_PRECISION_SHAPE] + (d - 1) / 2,
-        lost_shape(prior[_PRECISION_SHAPE]) * (d + 1) / 2,
+        prior[PRECISION_SHAPE] + (d - 1) / 2,
+        lost_shape(prior[PRECISION_SHAPE]) * (d + 1) / 2,
     )
-    rate, height = _terms(data, 0)[1][_WORK], 0.0
-    linear_algebra.write_diagonal(rows[_BETA_RATE], rate)
+    rate, height = terms_of(data, 0)[1][WORK], 0.0
+    linear_algebra.write_diagonal(rows[BETA_RATE], rate)
     for j in range(k):
-        mean, matrices = _terms(data, j)
-        linear_algebra.add_gram(matrices[_WHITENER], 1.0, rate)
+        mean, matrices = terms_of(data, j)
+        linear_algebra.add_gram(matrices[WHITENER], 1.0, rate)
         for a in range(d):
-            height += 2 * (shape - lost) * math.log(matrices[_WHITENER, a, a])
-            height -= 0.5 * rows[_KAPPA, a] * (mean[a] - rows[_XI, a]) ** 2
+            height += 2 * (shape - lost) * math.log(matrices[WHITENER, a, a])
+            height -= 0.5 * rows[KAPPA, a] * (mean[a] - rows[XI, a]) ** 2
             for b in range(a + 1):  # the trace of a fixed β times the precision
-                height -= rows[_FIXED_BETA, b] * matrices[_WHITENER, a, b] ** 2
-    if not rows[_FIXED_BETA, 0]:
+                height -= rows[FIXED_BETA, b] * matrices[WHITENER, a, b] ** 2
+    if not rows[FIXED_BETA, 0]:
         linear_algebra.cholesky(rate)
         for a in range(d):
             height -= (
-                2 * (prior[_BETA_SHAPE] + (d - 1) / 2 + k * shape - lost) * math.log(rate[a, a])
+                2 * (prior[BETA_SHAPE] + (d - 1) / 2 + k * shape - lost) * math.log(rate[a, a])
             )
     return height
 
@@ -201,7 +202,7 @@ def log_prior(data: ModelData, values: Floats) -> float:
 @helper
 def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     """Count changes against each component's own sds."""
-    covariances, (of_means, of_covariances) = _split(data, values)[1], _split(data, scales)
+    covariances, (of_means, of_covariances) = split(data, values)[1], split(data, scales)
     for j in range(len(of_means)):
         for a in range(of_means.shape[1]):
             of_means[j, a] = math.sqrt(covariances[j, a, a])
@@ -212,17 +213,17 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
 @helper
 def _update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
     """Write β, which is Wishart with shape g + k α and rate h + Σ precisions, unless fixed."""
-    (prior, rows), matrices = _prior(data), _terms(data, 0)[1]
-    linear_algebra.write_diagonal(rows[_FIXED_BETA], beta)
-    if rows[_FIXED_BETA, 0]:
+    (prior, rows), matrices = prior_of(data), terms_of(data, 0)[1]
+    linear_algebra.write_diagonal(rows[FIXED_BETA], beta)
+    if rows[FIXED_BETA, 0]:
         return
-    k, gained, rate, root = len(data.terms), (len(beta) - 1) / 2, matrices[_WORK], matrices[_FACTOR]
-    linear_algebra.write_diagonal(rows[_BETA_RATE], rate)
+    k, gained, rate, root = len(data.terms), (len(beta) - 1) / 2, matrices[WORK], matrices[FACTOR]
+    linear_algebra.write_diagonal(rows[BETA_RATE], rate)
     for j in range(k):
-        linear_algebra.add_gram(_terms(data, j)[1][_WHITENER], 1.0, rate)
-    shape = prior[_BETA_SHAPE] + gained + k * (prior[_PRECISION_SHAPE] + gained)
+        linear_algebra.add_gram(terms_of(data, j)[1][WHITENER], 1.0, rate)
+    shape = prior[BETA_SHAPE] + gained + k * (prior[PRECISION_SHAPE] + gained)
     linear_algebra.cholesky(rate)
-    bartlett(shape, lost_shape(prior[_PRECISION_SHAPE]), rng, root)
+    bartlett(shape, lost_shape(prior[PRECISION_SHAPE]), rng, root)
     for a in range(len(root)):  # β = (L⁻ᵀ A)(L⁻ᵀ A)ᵀ, built from the rows of Aᵀ
         for b in range(a):
             root[a, b], root[b, a] = 0.0, root[a, b]
@@ -233,12 +234,12 @@ def _update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
 
 @helper
 def _update_mean(data: ModelData, j: int, rng: Source, mean: Floats) -> None:
-    rows, matrices, count = _prior(data)[1], _terms(data, j)[1], data.statistics[j, COUNT]
-    average, precision = _moments(data.statistics[j], len(mean))[0], matrices[_WORK]
-    linear_algebra.write_diagonal(rows[_KAPPA], precision)
-    linear_algebra.add_gram(matrices[_WHITENER], count, precision)
+    rows, matrices, count = prior_of(data)[1], terms_of(data, j)[1], data.statistics[j, COUNT]
+    average, precision = moments_in(data.statistics[j], len(mean))[0], matrices[WORK]
+    linear_algebra.write_diagonal(rows[KAPPA], precision)
+    linear_algebra.add_gram(matrices[WHITENER], count, precision)
     for a in range(len(mean)):
-        mean[a] = rows[_KAPPA, a] * (rows[_XI, a] - average[a])
+        mean[a] = rows[KAPPA, a] * (rows[XI, a] - average[a])
     multivariate_normal(precision, mean, rng)
     for a in range(len(mean)):
         mean[a] += average[a]
@@ -249,15 +250,15 @@ def _update_covariance(
     data: ModelData, j: int, beta: Floats, mean: Floats, rng: Source, covariance: Floats
 ) -> None:
     """Write the inverse of a Wishart with shape α + count / 2 and rate β + squares / 2."""
-    d, count, matrices = len(mean), data.statistics[j, COUNT], _terms(data, j)[1]
-    average, scatter = _moments(data.statistics[j], d)
-    rate, root, least = matrices[_WORK], matrices[_FACTOR], _prior(data)[1][_LEAST_VARIANCE]
+    d, count, matrices = len(mean), data.statistics[j, COUNT], terms_of(data, j)[1]
+    average, scatter = moments_in(data.statistics[j], d)
+    rate, root, least = matrices[WORK], matrices[FACTOR], prior_of(data)[1][LEAST_VARIANCE]
     for a in range(d):
         for b in range(a + 1):
             apart = count * (average[a] - mean[a]) * (average[b] - mean[b])
             rate[a, b] = beta[a, b] + 0.5 * (scatter[a, b] + apart)
     linear_algebra.cholesky(rate)
-    prior_shape = data.constants[_PRECISION_SHAPE]
+    prior_shape = data.constants[PRECISION_SHAPE]
     bartlett(prior_shape + (d - 1 + count) / 2, lost_shape(prior_shape), rng, root)
     for a in range(d):  # the covariance is (L A⁻ᵀ)(L A⁻ᵀ)ᵀ
         linear_algebra.solve_lower(root, rate[a])

@@ -5,10 +5,11 @@ from online_relabel.method import ModelData
 
 from ..conditionals import Source
 from ..weights import log_weight_prior, log_weighted, update_weights, write_weight_scales
-from . import components
+from . import components, points
 
 log_joint, accumulate, finish = components.log_joint, components.accumulate, components.finish
 deviance = components.deviance
+to_point, from_point, write_gradient = points.to_point, points.from_point, points.write_gradient
 
 
 @inlined

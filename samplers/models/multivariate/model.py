@@ -16,6 +16,7 @@ from ..skeleton import build_kernels
 from ..starts import dispersed_weights
 from . import family
 from .gaussians import GaussianMixture
+from .points import point_width
 
 
 class MultivariateNormalMixture(GaussianMixture):
@@ -48,6 +49,7 @@ class MultivariateNormalMixture(GaussianMixture):
         super().__init__(
             "x", self.x, {"weight": (k,), "mean": (k, d), "covariance": (k, d, d)}, prior
         )
+        self.sweeper.point_width = point_width(d)
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves | None:
         means, covariances = params["mean"][:, :2], params["covariance"][:, :2, :2]

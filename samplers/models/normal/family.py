@@ -28,6 +28,7 @@ from ..variances import (
     log_variance_prior,
     update_beta,
     update_variances,
+    write_variance_slopes,
 )
 from ..weights import COUNT, log_weight_prior, log_weighted, update_weights, write_weight_scales
 
@@ -162,6 +163,33 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     for j in range(len(variances)):
         mean_scales[j], variance_scales[j] = math.sqrt(variances[j]), variances[j]
     scales[-1] = values[-1]
+
+
+@inlined
+def to_point(data: ModelData, values: Floats, point: Floats) -> None:
+    """Write each mean and log variance."""
+    for j in range(len(point)):
+        point[j, 1], point[j, 2] = data.terms[j, MEAN], -math.log(2 * data.terms[j, HALF_PRECISION])
+
+
+@inlined
+def from_point(data: ModelData, point: Floats, values: Floats) -> None:
+    """Write the means and variances."""
+    _, means, variances = split(values)
+    for j in range(len(point)):
+        means[j], variances[j] = point[j, 1], math.exp(point[j, 2])
+
+
+@inlined
+def write_gradient(data: ModelData, point: Floats, values: Floats, out: Floats) -> float:
+    """Write the slopes given β, or with β integrated out if the values lack it."""
+    prior, beta = data.constants, values[-1] if len(values) > 3 * len(point) else 0.0
+    height = write_variance_slopes(prior, data.statistics, point, beta, out)
+    for j in range(len(point)):
+        gap, pull = point[j, 1] - prior[_XI], data.statistics[j, AVERAGE]
+        out[j, 1] = 2 * data.terms[j, HALF_PRECISION] * pull - prior[_KAPPA] * gap
+        height -= 0.5 * prior[_KAPPA] * gap * gap
+    return height
 
 
 @inlined

@@ -88,3 +88,29 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     write_weight_scales(values[:k], data.n, scales[:k])
     for j in range(k, 2 * k):
         scales[j] = math.sqrt(values[j])
+
+
+@inlined
+def to_point(data: ModelData, values: Floats, point: Floats) -> None:
+    """Write each log rate."""
+    for j in range(len(point)):
+        point[j, 1] = data.terms[j, _LOG_RATE]
+
+
+@inlined
+def from_point(data: ModelData, point: Floats, values: Floats) -> None:
+    """Write the rates."""
+    for j in range(len(point)):
+        values[len(point) + j] = math.exp(point[j, 1])
+
+
+@inlined
+def write_gradient(data: ModelData, point: Floats, values: Floats, out: Floats) -> float:
+    """Write the slopes for the log rates, and return their log prior."""
+    prior, height = data.constants, 0.0
+    for j in range(len(point)):
+        rate, sums = values[len(point) + j], data.statistics[j]
+        out[j, 1] = prior[_SHAPE] + sums[_TOTAL] - (prior[_RATE] + sums[COUNT]) * rate
+        is_valid = _RATE_LIMITS[0] <= rate <= _RATE_LIMITS[1]
+        height += prior[_SHAPE] * point[j, 1] - prior[_RATE] * rate if is_valid else -math.inf
+    return height

@@ -96,6 +96,7 @@ class PoissonMixture(Mixture):
             family.TERMS,
             family.STATISTICS,
         )
+        self.sweeper.point_width = 2 * (weights is None)
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         grid = np.unique(np.linspace(self.x.min(), self.x.max(), 500).round())

@@ -21,6 +21,7 @@ from ..variances import (
     log_variance_prior,
     update_beta,
     update_variances,
+    write_variance_slopes,
 )
 from ..weights import COUNT, log_weight_prior, log_weighted, update_weights, write_weight_scales
 
@@ -205,3 +206,37 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
             for entry in from_slopes[a]:
                 squares += entry * entry
             of_coefficients[j, a] = math.sqrt(variances[j] * squares)
+
+
+@helper
+def to_point(data: ModelData, values: Floats, point: Floats) -> None:
+    """Write each component's slopes and log variance."""
+    for j in range(len(point)):
+        for a in range(point.shape[1] - 2):
+            point[j, 1 + a] = data.terms[j, _SLOPES + a]
+        point[j, -1] = -math.log(2 * data.terms[j, _HALF_PRECISION])
+
+
+@helper
+def from_point(data: ModelData, point: Floats, values: Floats) -> None:
+    """Write the coefficients and variances."""
+    _, coefficients, variances = _split(data, values)
+    for j in range(len(point)):
+        _multiply(_prior(data)[1][_FROM_SLOPES], point[j, 1:], coefficients[j])
+        variances[j] = math.exp(point[j, -1])
+
+
+@helper
+def write_gradient(data: ModelData, point: Floats, values: Floats, out: Floats) -> float:
+    """Write the gradient, and return the log prior, with β integrated out."""
+    centre, matrices = _prior(data)
+    height = write_variance_slopes(data.constants, data.statistics, point, 0.0, out)
+    for j in range(len(point)):
+        moments = _sums(data.statistics[j], len(centre))[1]
+        for a in range(len(centre)):
+            pull = 0.0
+            for b in range(len(centre)):
+                pull += matrices[_PRIOR_PRECISION, a, b] * (point[j, 1 + b] - centre[b])
+            out[j, 1 + a] = 2 * data.terms[j, _HALF_PRECISION] * moments[a] - pull
+            height -= 0.5 * pull * (point[j, 1 + a] - centre[a])
+    return height

@@ -21,7 +21,7 @@ from ..normal import family as normal
 from ..normal.family import HALF_PRECISION, LOG_PEAK, MEAN, split
 from ..weights import COUNT, log_weighted, write_weight_scales
 
-finish = normal.finish
+finish, to_point, write_gradient = normal.finish, normal.to_point, normal.write_gradient
 
 
 @inlined
@@ -103,6 +103,14 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
     write_weight_scales(weights, data.n, of_weights)
     for j in range(len(spreads)):
         of_locations[j], of_spreads[j] = spreads[j], spreads[j] / 2
+
+
+@inlined
+def from_point(data: ModelData, point: Floats, values: Floats) -> None:
+    """Write the locations and scales."""
+    _, locations, scales = split(values)
+    for j in range(len(point)):
+        locations[j], scales[j] = point[j, 1], math.exp(point[j, 2] / 2)
 
 
 @inlined

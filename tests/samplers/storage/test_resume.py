@@ -278,7 +278,7 @@ class Trap:
 
 
 DAMAGE = [
-    (lambda p: edit_root(p, online_relabel_format=2), "format 2.*Upgrade"),
+    (lambda p: edit_root(p, online_relabel_format=3), "format 3.*Upgrade"),
     (lambda p: edit_root(p, online_relabel_format=None), "not written by online-relabel"),
     (lambda p: (p / "zarr.json").unlink(), "not a store"),
     (lambda p: (p / "zarr.json").write_text("{"), "damaged"),

@@ -1,0 +1,83 @@
+"""Deciding, once in the burn-in, which moves pay. Costs are counted in passes, never timed."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+
+from online_relabel.kernels import Floats, Ints
+
+from ...models import Sweeper
+from .atlas import (
+    HAMILTON_RATE,
+    JUMP_RATE,
+    MOST_MODES,
+    RESTARTED,
+    Tuning,
+    new_tuning,
+    set_units,
+)
+from .search import modes_from
+from .surface import HaltedError, Mode, Surface
+from .trajectories import tune_trajectories
+
+_STUCK, _NEGLIGIBLE = 10.0, 7.0  # in log mass, below the best mode
+_TRIAL_JUMPS, _LEAST_ACCEPTED, _MOST_JUMPS = 200, 0.03, 0.1
+
+
+def tuned(model: Sweeper, values: Floats, rng: np.random.Generator, halt: Ints) -> Tuning:
+    """Return a chain's tuning. If the chain is stuck, move its `values` to the best mode."""
+    tuning, surface = new_tuning(model, True), Surface(model, rng, halt)
+    try:
+        with np.errstate(all="ignore"):
+            modes = modes_from(surface, values)
+        modes = [mode for mode in modes if np.isfinite(mode.log_mass)]
+        if modes:
+            best = max(modes, key=lambda mode: mode.log_mass)
+            if min(best.log_mass - modes[0].log_mass, best.height - modes[0].height) > _STUCK:
+                values[:], tuning.settings[RESTARTED] = best.values, 1
+            count = _chart(tuning, modes)
+            tune_trajectories(tuning, surface, best)
+            if count > 1:
+                _tune_jumps(tuning, surface, best)
+    except (HaltedError, np.linalg.LinAlgError):  # the round is dropped; the posterior has no shape
+        return new_tuning(model, True)
+    return tuning
+
+
+def described(tunings: Sequence[Tuning]) -> str:
+    """Say what the chains use."""
+    if not len(tunings[0].shares):
+        return "Only Gibbs sweeps were made: this model has no other moves."
+    counts = np.count_nonzero([tuning.settings for tuning in tunings], axis=0)
+    parts = [
+        f"{what} in {counts[at]} of {len(tunings)} chains"
+        for at, what in (
+            (HAMILTON_RATE, "Hamiltonian steps"),
+            (JUMP_RATE, "jumps between modes"),
+            (RESTARTED, "a restart in the burn-in, from a poor mode,"),
+        )
+        if counts[at]
+    ]
+    if not parts:
+        return "Only Gibbs sweeps were made: the burn-in showed no other move to pay."
+    return f"Beside Gibbs sweeps: {'; '.join(parts)}."
+
+
+def _tune_jumps(tuning: Tuning, surface: Surface, mode: Mode) -> None:
+    """Make the more of them, the more are accepted in a trial."""
+    trial, values = tuning._replace(settings=0 * tuning.settings), mode.values.copy()
+    trial.settings[JUMP_RATE] = 1.0
+    accepted = np.mean([*islice(surface.moving(trial, values), _TRIAL_JUMPS)])
+    tuning.settings[JUMP_RATE] = min(accepted / 2, _MOST_JUMPS) * (accepted > _LEAST_ACCEPTED)
+
+
+def _chart(tuning: Tuning, modes: list[Mode]) -> int:
+    """Write the modes that matter, and return their number."""
+    modes = sorted(modes, key=lambda mode: -mode.log_mass)[:MOST_MODES]
+    modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
+    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    tuning.shares[: len(modes)] = (masses / masses.sum() + 1 / len(modes)) / 2
+    for nth, mode in enumerate(modes):
+        set_units(tuning, nth, mode.point, mode.factor)
+    return len(modes)

@@ -1,0 +1,217 @@
+"""The moves beside the sweep: each is valid, and together they free and speed up chains."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import zarr
+
+import samplers
+from online_relabel import Identity, InputError, YaoLi
+from online_relabel.kernels import ints
+from samplers import NormalMixture, NormalPrior, sample
+from samplers.chains.moves import atlas
+from samplers.chains.moves.surface import Surface
+from tests import families
+from tests.families import SCALARS, K, N
+
+
+class Normal(families.Student):
+    beta = None
+
+    def model(self, x):
+        prior = NormalPrior(mean_centre=1, mean_sd=2, beta=self.beta, beta_rate=2, **SCALARS)
+        return NormalMixture(x, K, prior)
+
+    def simulate(self, rng):
+        beta = self.beta or rng.gamma(4, 1 / 2)
+        params = {"weight": self.weights(rng), "mean": rng.normal(1, 2, K)}
+        return params | {"variance": beta / rng.gamma(3, size=K), "beta": beta}
+
+    def observe(self, params, z, rng):
+        return rng.normal(params["mean"][z], params["variance"][z] ** 0.5)
+
+
+class FixedBeta(Normal):
+    beta = 1.5
+
+
+SMOOTH = [Normal(), FixedBeta(), families.Student(), families.Poisson(), families.Regression()]
+SMOOTH += [families.Multivariate()]
+LIMIT = 4.5  # for at most 100 normal scores in each of 12 tests
+
+
+@pytest.fixture(params=SMOOTH, ids=lambda family: type(family).__name__)
+def family(request):
+    return request.param
+
+
+def joint_draw(family, rng):
+    params = family.simulate(rng)
+    x = family.observe(params, family.labels(params, rng), rng)
+    return np.concatenate([np.ravel(value) for value in params.values()]), x
+
+
+def rough_tuning(family, surface, rng):
+    """Two overlapping, tilted and bent modes from the prior, which owe nothing to the data."""
+    tuning = atlas.new_tuning(surface.model, True)
+    points = np.array([surface.point_of(joint_draw(family, rng)[0]) for _ in range(1000)])
+    for mode, column in enumerate([1, 0]):
+        ordered = np.take_along_axis(points, points[:, :, [column]].argsort(axis=1), 1)
+        ordered[:, :, 0] += rng.normal(0, 0.01, (len(points), 1))
+        factor = np.linalg.cholesky(np.cov(ordered.reshape(len(points), -1).T))
+        atlas.set_units(tuning, mode, ordered.mean(axis=0), (0.9 - 0.2 * mode) * factor)
+    is_read = atlas.TERMS.max(axis=1) <= 2
+    tuning.bends[0, is_read, 3:] = rng.normal(0, 0.02, tuning.bends[0, is_read, 3:].shape)
+    tuning.shares[:2] = 0.7, 0.3
+    tuning.settings[[atlas.STEP, atlas.MOST_STEPS]] = 0.3, 4
+    return tuning
+
+
+def joint_scores(family, rate, sampled=None, count=2500):
+    """Geweke (2004), with independent chains: moves must leave the joint law unchanged."""
+    rng = np.random.default_rng(0)
+    values, x = joint_draw(family, rng)
+    surface = Surface((sampled or family).model(x).sweeper, rng, ints(1))
+    tuning = rough_tuning(family, surface, rng)
+    tuning.settings[rate] = 1
+    tries = 30 if rate == atlas.JUMP_RATE and values.size > 20 else 4  # few land in 30 dimensions
+    chances, changes = surface.moving(tuning, values), []
+
+    def features():
+        point = surface.point_of(values)
+        each = np.arctan(np.vstack([point.mean(axis=0), point.std(axis=0), *point]))
+        return np.r_[each.ravel()[1:], (each[2:] ** 2).mean(axis=0), surface.at(point, values)[0]]
+
+    for _ in range(count):
+        values[:], x = joint_draw(family, rng)
+        family.install(surface.data, x)
+        before = features()
+        for _ in range(tries):
+            next(chances)
+        changes.append(features() - before)
+    assert np.any(changes, axis=1).sum() > 50
+    return np.mean(changes, axis=0) / np.std(changes, axis=0) * count**0.5
+
+
+@pytest.mark.parametrize("rate", [atlas.JUMP_RATE, atlas.HAMILTON_RATE], ids=["jump", "hamilton"])
+def test_each_move_alone_keeps_the_joint_law(family, rate):
+    assert np.abs(joint_scores(family, rate)).max() < LIMIT
+
+
+@pytest.mark.parametrize(
+    ("family", "rate"),
+    [(families.Multivariate, atlas.HAMILTON_RATE), (Normal, atlas.JUMP_RATE)],
+)
+def test_that_test_notices_a_slightly_wrong_prior(family, rate):
+    class Wrong(family):
+        def model(self, x):
+            right = super().model(x)
+            return type(right)(x, K, NormalPrior(**vars(right.prior) | {"precision_shape": 3.5}))
+
+    assert np.abs(joint_scores(family(), rate, Wrong())).max() > LIMIT
+
+
+@pytest.mark.parametrize("n", [N, 1000])
+def test_gradients_equal_differences(family, n):
+    rng = np.random.default_rng(n)
+    x = family.observe(family.simulate(rng), rng.integers(K, size=n), rng)
+    surface, values = Surface(family.model(x).sweeper, rng, ints(1)), joint_draw(family, rng)[0]
+    point = surface.point_of(values)
+    np.testing.assert_allclose(surface.at(point, values)[2], values)
+    point[:, 0] += 0.01
+    shifts = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
+    slopes = [surface.at(point + s, values)[0] - surface.at(point - s, values)[0] for s in shifts]
+    np.testing.assert_allclose(
+        surface.at(point, values)[1].ravel(), np.array(slopes) / 2e-6, rtol=1e-5, atol=1e-4
+    )
+
+
+@pytest.fixture(scope="module")
+def overlapping():
+    rng = np.random.default_rng(0)
+    return NormalMixture(rng.normal(2.0 * rng.integers(2, size=5000), 1), 2)
+
+
+@pytest.mark.parametrize("permute", [False, True])
+def test_trajectories_find_the_plain_sweeps_posterior_sooner(overlapping, permute):
+    plain = sample(overlapping, draws=100_000, chains=2, seed=0)
+    run = sample(overlapping, draws=10_000, chains=2, seed=1, moves="auto", permute=permute)
+    assert "Hamiltonian steps in 2 of 2 chains" in " ".join(run.summary().split())
+    for name, mean in plain.mean.items():
+        error = np.hypot(plain.mcse[name], run.mcse[name])
+        assert (np.abs(run.mean[name] - mean) < 4 * error).all()
+    assert run.ess["weight"][0] > plain.ess["weight"][0]
+
+
+def test_jumps_give_the_minor_mode_its_share():
+    model = samplers.StudentMixture(samplers.datasets.galaxy(), 3)
+    run = sample(model, seed=0, moves="auto", keep="all")
+    assert "jumps between modes in 4 of 4" in " ".join(run.summary().split())
+    assert 0.15 < (run.draws["location"].max(axis=-1) > 28).mean() < 0.19
+
+
+def test_a_chain_with_two_components_on_one_cluster_is_freed():
+    class Stuck(NormalMixture):
+        def _dispersed(self, rng):
+            return {"weight": [0.4, 0.4, 0.2], "mean": [-0.5, 0.5, 25], "variance": [1, 1, 25]}
+
+    rng = np.random.default_rng(0)
+    model = Stuck(rng.normal(np.repeat([0, 20, 30], [1600, 200, 200]), 1), 3, "fixed_beta")
+    options = {"draws": 500, "burn_in": 200, "chains": 2, "seed": 0}
+    assert sample(model, **options).mean["mean"].max() < 26
+    run = sample(model, moves="auto", **options)
+    np.testing.assert_allclose(run.mean["mean"], [0, 20, 30], atol=0.3)  # 4 standard errors
+    assert "a restart in the burn-in" in " ".join(run.summary().split())
+
+
+def raw(run):
+    return np.take_along_axis(run.draws["mean"], run.permutations.argsort(), axis=-1)
+
+
+def test_the_raw_chain_depends_on_the_seed_alone(overlapping, tmp_path):
+    class Plain:
+        def update(self, draw):
+            return draw.permuted([1, 0])
+
+    options = {"draws": 300, "burn_in": 100, "chains": 2, "seed": 3, "moves": "auto"}
+    expected = raw(sample(overlapping, YaoLi(), **options))
+    with ThreadPoolExecutor(1) as executor:
+        np.testing.assert_array_equal(
+            raw(sample(overlapping, Identity(), executor=executor, **options)), expected
+        )
+    np.testing.assert_array_equal(raw(sample(overlapping, Plain(), **options)), expected)
+    sample(overlapping, store=tmp_path / "run", **options | {"draws": 70})
+    resumed = samplers.resume(tmp_path / "run", draws=300)
+    np.testing.assert_array_equal(raw(resumed), expected)
+    assert "Hamiltonian" in samplers.load(tmp_path / "run").summary()
+    assert zarr.open_group(tmp_path / "run", mode="r").attrs["online_relabel_format"] == 2
+    draws = samplers.stream(overlapping, Identity(), draws=300, burn_in=100, seed=3, moves="auto")
+    np.testing.assert_array_equal([draw["mean"] for draw in draws], expected[0])
+
+
+@pytest.mark.parametrize("options", [{"k": 1}, {"k": 2, "equal_variance": True}])
+def test_a_model_without_moves_sweeps_and_says_so(options):
+    model = NormalMixture(samplers.datasets.acidity(), **options)
+    plain, run = (sample(model, draws=50, seed=0, moves=moves) for moves in ("gibbs", "auto"))
+    np.testing.assert_array_equal(run.draws["mean"], plain.draws["mean"])
+    assert "no other moves" in " ".join(run.summary().split())
+
+
+@pytest.mark.filterwarnings("ignore:A component has collapsed")
+@pytest.mark.parametrize("burn_in", [0, 1, 40])
+@pytest.mark.parametrize(
+    "x", [[0, 1], [0, 0, 0, 1, 1, 1], [1e9, 1e9 + 1, 1e9 + 5], [1e-30, 2e-30, 9e-30], [0, 1, 1e12]]
+)
+def test_odd_data_are_tuned_without_trouble(x, burn_in):
+    run = sample(NormalMixture(x, 3), draws=50, burn_in=burn_in, chains=2, seed=0, moves="auto")
+    assert all(np.isfinite(mean).all() for mean in run.mean.values())
+
+
+def test_bad_moves_are_refused(overlapping):
+    with pytest.raises(InputError, match="moves"):
+        sample(overlapping, moves="nuts")
+    tuning = atlas.new_tuning(overlapping.sweeper, True)
+    tuning.settings[atlas.JUMP_RATE] = 0.1
+    with pytest.raises(ValueError, match="impossible"):
+        atlas.require_possible(tuning)
