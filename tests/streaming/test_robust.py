@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import samplers
-from online_relabel import Draw, Robust, VaryingK, YaoLi, relabel
+from online_relabel import Draw, Monitor, Robust, VaryingK, YaoLi, relabel
 from tests import known_labels as known
 from tests.known_labels import POSTERIORS, measured, permutations_by, shuffled
 
@@ -98,3 +98,17 @@ def test_is_the_default_where_k_varies():
     stream = VaryingK()
     stream.update({"mean": [3.0, 1.0, 2.0]})
     assert isinstance(stream.relabellers[3], Robust)
+
+
+def test_a_sparse_matrix_of_noise_is_not_trusted_and_on_mends_it():
+    rng, shape = np.random.default_rng(0), (2, 400)
+    mu = np.dstack([rng.normal([0, 4, 8], 0.2, (*shape, 3)), rng.normal(4, 10, (*shape, 3))])
+    mu, matrices = rng.permuted(mu, axis=2), rng.dirichlet([0.1] * 6, (*shape, 6))
+    for on in None, "mu":
+        relabeller, monitor = Robust(axes={"A": (0, 1)}, on=on), Monitor(chains=2)
+        for draw, chain in np.ndindex(shape[::-1]):
+            given = {"mu": mu[chain, draw], "A": matrices[chain, draw]}
+            monitor.update(relabeller.update(given), chain=chain)
+        tight = np.sort(monitor.mean["mu"][monitor.sd["mu"] < 0.3])
+        is_right = len(tight) == 3 and np.allclose(tight, [0, 4, 8], atol=0.05)  # 7 errors
+        assert is_right or (on is None and not monitor.trusted)
