@@ -33,7 +33,7 @@ def report(benchmark):
             _FIGURES.append(f"{name:<62}   missing")
             return
         benchmark.extra_info[name] = value
-        _FIGURES.append(f"{name:<62}{value:>10.2f} {unit:<4}{verdict}")
+        _FIGURES.append(f"{name:<62}{value:>12.3f} {unit:<4}{verdict}")
 
     return record
 

@@ -1,4 +1,4 @@
-# Prints the seconds that a bare sweep of JAGS takes. Arguments: CSV file, k, sweeps.
+# Prints the seconds that a bare sweep of JAGS takes. Arguments: as for bayesm.R.
 arguments <- commandArgs(trailingOnly = TRUE)
 y <- as.matrix(read.csv(arguments[1], header = FALSE))
 k <- as.integer(arguments[2])
@@ -24,4 +24,12 @@ if (d == 1) {
                        rate = diag(spans^2 / 50)))
 }
 model <- suppressMessages(rjags::jags.model(textConnection(text), data, n.adapt = 0, quiet = TRUE))
-cat(system.time(update(model, sweeps, progress.bar = "none"))[["elapsed"]] / sweeps)
+if (length(arguments) > 3) {
+  took <- system.time(out <- rjags::jags.samples(model, c("w", "mu", "tau"), sweeps,
+                                                 sweeps %/% 5000, progress.bar = "none"))
+  write.table(t(rbind(out$w[, , 1], out$mu[, , 1], 1 / out$tau[, , 1])), arguments[4],
+              row.names = FALSE, col.names = FALSE)
+} else {
+  took <- system.time(update(model, sweeps, progress.bar = "none"))
+}
+cat(took[["elapsed"]] / sweeps)

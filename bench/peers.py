@@ -17,12 +17,20 @@ def has_r_package(name):
     return shutil.which("Rscript") and not subprocess.run(check, capture_output=True).returncode
 
 
-def in_r(script, x, k, sweeps):
+def in_r(script, x, k, sweeps, *more):
     with tempfile.TemporaryDirectory() as folder:
         data = Path(folder) / "data.csv"
         np.savetxt(data, x, delimiter=",")
-        command = ["Rscript", Path(__file__).with_name(script), data, str(k), str(sweeps)]
+        command = ["Rscript", Path(__file__).with_name(script), data, str(k), str(sweeps), *more]
         return float(subprocess.run(command, capture_output=True, check=True).stdout.split()[-1])
+
+
+def draws_from_r(script, x, k, sweeps):
+    """Return 5,000 evenly spaced draws of a univariate mixture, and the seconds of all sweeps."""
+    with tempfile.TemporaryDirectory() as folder:
+        took = sweeps * in_r(script, x, k, sweeps, f"{folder}/draws")
+        parts = np.hsplit(np.loadtxt(f"{folder}/draws"), 3)
+    return dict(zip(["weight", "mean", "variance"], parts, strict=True)), took
 
 
 def bayesm(x, k, sweeps):

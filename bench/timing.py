@@ -32,12 +32,16 @@ def seconds(function, *arguments, **options):
 
 
 def per_draw(model, relabeller, draws, chains=1, **options):
-    """The whole of `sample`. Burn-in, in its default proportion, takes time but does not count."""
+    """The whole of `sample`, with the plain sweep.
+
+    Burn-in, in its default proportion, takes time but does not count.
+    """
     options = {
         "draws": draws,
         "burn_in": min(draws // 25, 2000),
         "chains": chains,
         "seed": 1,
+        "moves": "gibbs",
     } | options
     return seconds(samplers.sample, model, relabeller, **options) / (draws * chains)
 

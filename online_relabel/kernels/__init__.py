@@ -9,10 +9,12 @@ from .compiling import (
     ClassConstant, called, entry_point, helper, inlined, interpreted, kernel, record_type,
     specialised, unrolled
 )  # fmt: skip
+from .threads import core_count, on_all_cores
 
 __all__ = [
     "Array", "ClassConstant", "Floats", "Index", "Ints", "Mask", "Params", "SavedArrays", "Shorts",
-    "Solver", "called", "entry_point", "floats", "helper", "inlined", "interpreted", "ints",
-    "isolated", "isolated_zeros", "kernel", "new_solver", "record_type", "solve", "specialised",
-    "unrolled", "lanes", "linear_algebra", "mahalanobis", "medians", "vector_math", "views"
+    "Solver", "called", "core_count", "entry_point", "floats", "helper", "inlined", "interpreted",
+    "ints", "isolated", "isolated_zeros", "kernel", "new_solver", "on_all_cores", "record_type",
+    "solve", "specialised", "unrolled", "lanes", "linear_algebra", "mahalanobis", "medians",
+    "vector_math", "views"
 ]  # fmt: skip

@@ -8,7 +8,7 @@ import numpy as np
 from numba import types
 
 from ..draws import Draw
-from ..kernels import Floats, inlined, kernel, specialised
+from ..kernels import Floats, inlined, kernel, on_all_cores, specialised
 from .bound_model import BoundModel
 from .signatures import ECM_STEP, MATRIX, MODEL_DATA
 from .step import EcmStep, ModelData, ModelKernels
@@ -150,7 +150,14 @@ def best_point(model: BoundModel, draws: Sequence[Draw]) -> Floats:
     count = min(affordable_starts(work), len(draws))
     spaced = np.linspace(len(draws) - 1, 0, count).astype(int)
     starts = [*(model.values_of(draws[index]) for index in spaced), *model.starts(last)]
-    if not model.is_compiled:
+
+    def climbed(start: Floats) -> tuple[float, Floats]:
+        point = ascended(model, start, affordable_steps(work))[POINT]
+        return model.log_posterior(point), point
+
+    if model.is_compiled:
+        model.log_posterior(ascended(model, last, 1)[POINT])  # compiles where Ctrl-C can end it
+    else:
         model.climbing_names(last)  # refuses a misspelt parameter
-    points = [ascended(model, start, affordable_steps(work))[POINT] for start in starts]
-    return max(points, key=model.log_posterior)  # type: ignore[no-any-return]
+    ends = on_all_cores(climbed, starts) if model.is_compiled else map(climbed, starts)
+    return max(ends, key=lambda end: end[0])[1]

@@ -94,7 +94,7 @@ def new_tally(model: Sweeper) -> Tally:
 def saved_chains(chains: Sequence[Chain]) -> dict[str, Array]:
     """Return the chains as named arrays, each with a row for each chain."""
     saved = {f"chain.{name}": np.stack([getattr(c, name) for c in chains]) for name in _RAW}
-    for part in ["tally", "tuning"] if len(chains[0].tuning.shares) else ["tally"]:
+    for part in ["tally", "tuning"] if chains[0].tuning.is_wanted else ["tally"]:
         records = [getattr(chain, part) for chain in chains]
         for name in records[0]._fields:
             saved[f"{part}.{name}"] = np.stack([getattr(record, name) for record in records])
@@ -149,7 +149,7 @@ def advance(
             draw_allocations(data, draw.values, generators[0], z)
         move = moves.move if tuning.is_on else moves.no_move
         move = move if is_compiled else specialised(move, moves.MOVE.signature)
-        work = moves.new_moves(model, tuning, tuning.is_on)
+        work = moves.new_moves(model, tuning)
         passes = family.draw_parameters, draw_allocations, family.log_joint
         run(
             Sweep(*passes, data, generators[0], stretch.permute, carried, move, work),

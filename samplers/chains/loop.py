@@ -55,7 +55,7 @@ class Sweep(NamedTuple):
     permute: bool
     carried: Ints  # z if the next sweep reads it, and otherwise empty
     move: Move
-    moves: Moves  # without a point if the chain only sweeps
+    moves: Moves  # without a point or labels if the chain only sweeps
 
 
 class Relabelling(NamedTuple):
@@ -99,7 +99,7 @@ def advance(
     row, until_kept = 0, -out.tally.seen[0] % out.stride
     for _ in range(length):
         draw_parameters(data, draw.values, rng)
-        if moves.point.size:
+        if moves.point.size or moves.z.size:
             move(moves, data, draw.values, rng)
         if permute:
             _shuffle(draw, carried, scratch, rng)

@@ -8,6 +8,8 @@ from typing import Any, Literal
 from online_relabel.checks import InputError, one_of, whole_number
 from online_relabel.monitor import Estimates
 
+_LEAST_BURN_IN = 100
+
 
 @dataclass(frozen=True, kw_only=True)
 class Until:
@@ -71,6 +73,11 @@ class Plan:
             raise InputError(f"until must be like Until(rhat=1.01, ess=400), not {self.until!r}.")
         one_of("moves", self.moves, ("auto", "gibbs"))
         self.permute, self.store_z = bool(self.permute), bool(self.store_z)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether the chains choose their moves. Tuning would dwarf a very short burn-in."""
+        return self.moves == "auto" and self.burn_in >= _LEAST_BURN_IN
 
     def described(self) -> dict[str, Any]:
         """Return it as JSON. A run that only sweeps can be read by any release."""

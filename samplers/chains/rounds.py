@@ -6,7 +6,7 @@ import numpy as np
 
 from online_relabel.checks import InputError
 from online_relabel.draws import Draw, Origin
-from online_relabel.kernels import Array, SavedArrays, ints
+from online_relabel.kernels import Array, SavedArrays, core_count, ints
 from online_relabel.method import Relabeller, labelled_by
 
 from ..models import Mixture
@@ -17,7 +17,7 @@ from .labels import SharedLabels
 from .loop import LONGEST, Kept
 from .parts import part_count
 from .plan import Plan
-from .workers import Local, Workers, core_count
+from .workers import Local, Workers
 
 _STREAM_BUFFER = 500_000  # allocations that `stream` makes ahead
 _REFERENCE_DRAWS = 400
@@ -35,7 +35,7 @@ class Ensemble:
         require_memory(sweeper, plan)
         self.model, self.plan, self.labels = model, plan, SharedLabels(relabeller, model, plan.seed)
         seeds = np.random.SeedSequence(plan.seed).spawn(plan.chains)
-        self.chains = [new_chain(sweeper, seed, plan.moves == "auto") for seed in seeds]
+        self.chains = [new_chain(sweeper, seed, plan.is_tuned) for seed in seeds]
         self.labels.settle_given_reference(self.chains[0].values)
         self.snapshots = np.empty((0, plan.chains, sweeper.layout.size))  # of the burn-in
         self.allocations = np.zeros((model.n, model.k), np.int64)
@@ -54,8 +54,11 @@ class Ensemble:
     @property
     def moves_note(self) -> str | None:
         """What the chains make beside sweeps, if they were free to choose."""
-        is_free = self.plan.moves == "auto" and self.labels.has_started
-        return moves.described([chain.tuning for chain in self.chains]) if is_free else None
+        if self.plan.moves == "gibbs" or not self.labels.has_started:
+            return None
+        if not self.plan.is_tuned:
+            return "Only Gibbs sweeps were made: the burn-in is too short to tune other moves."
+        return moves.described([chain.tuning for chain in self.chains])
 
     def compile(self) -> None:
         """Make a dry run, so that compiling happens on this thread, where Ctrl-C can end it."""
@@ -68,7 +71,7 @@ class Ensemble:
         plan = self.plan
         stride = max(plan.burn_in * plan.chains // (2 * _REFERENCE_DRAWS), 1)
         # Moves are tuned before the part of the burn-in that the reference is taken from.
-        tuning_at = plan.burn_in // 4 if len(self.chains[0].tuning.shares) else -1
+        tuning_at = plan.burn_in // 4 if self.chains[0].tuning.is_wanted else -1
         length = self.round_length(tuning_at if self.burnt < tuning_at else plan.burn_in)
         stretch = Stretch(length, stride, plan.permute, tunes=self.burnt == tuning_at)
         if outcomes := self._round(workers, stretch):

@@ -1,6 +1,5 @@
 """Where chains run: on this thread, on others, or in other processes."""
 
-import os
 import threading
 import uuid
 import warnings
@@ -11,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any, Protocol
 
 from online_relabel.checks import InputError
-from online_relabel.kernels import Ints, ints
+from online_relabel.kernels import Ints, core_count, ints
 
 from ..models import Sweeper
 from .chain import Chain, Outcome, Stretch, advance
@@ -49,11 +48,6 @@ def workers_for(executor: Executor | None, chains: int) -> Iterator[Workers]:
         raise InputError(
             f"executor must be a concurrent.futures.Executor, not {executor!r}.{advice}"
         )
-
-
-def core_count() -> int:
-    """Return how many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Local:

@@ -82,9 +82,9 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
 @click.option("--permute", is_flag=True, help="Swap the labels at random in every sweep.")
 @click.option(
     "--moves",
-    type=click.Choice(["gibbs", "auto"]),
-    default="gibbs",
-    help="auto adds moves that help slow or stuck chains.",
+    type=click.Choice(["auto", "gibbs"]),
+    default="auto",
+    help="auto adds the moves that pay; gibbs is the plain sweep.",
 )
 @click.option("--out", "store", type=click.Path(), help="A new Zarr store for the draws.")
 @click.option("--thin", default=1, type=_COUNT, metavar="N", help="Store every Nth draw.")

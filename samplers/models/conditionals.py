@@ -6,10 +6,12 @@ With these, one function serves as both a family's Gibbs update and its ECM step
 import math
 
 import numpy as np
+from numba import types
 
 from online_relabel.kernels import Floats, helper, inlined
 from online_relabel.kernels.linear_algebra import cholesky, solve_lower, solve_transposed
 
+GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 Source = np.random.Generator | None
 _LEAST_SQUARE = 1e-12  # keeps a draw with very few degrees of freedom invertible
 

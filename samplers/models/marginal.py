@@ -2,24 +2,28 @@
 
 A point is a (k, width) array with a row for each component. Column 0 holds the log weights less
 their mean, plus an `OFFSET_SD` of noise that makes them independent coordinates. The family fills
-the other columns.
+the other columns. If the components share their last coordinate, it is the mean of that column,
+whose rows differ by such noise too.
 """
 
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 from numba import types
 
-from online_relabel.kernels import Floats, inlined, kernel
+from online_relabel.kernels import Floats, Ints, inlined, kernel
 from online_relabel.kernels.lanes import padded
 from online_relabel.method import ModelData
-from online_relabel.method.signatures import MATRIX, MODEL_DATA, VECTOR
+from online_relabel.method.signatures import INT_VECTOR, MATRIX, MODEL_DATA, VECTOR
 
 from . import blocks
+from .conditionals import GENERATOR
 from .weights import COUNT
 
 OFFSET_SD = 0.01
+REALLOCATE = types.FunctionType(types.int64(MODEL_DATA, VECTOR, GENERATOR, INT_VECTOR))
 TO_POINT = types.FunctionType(types.void(MODEL_DATA, VECTOR, MATRIX))
 DENSITY = types.FunctionType(types.float64(MODEL_DATA, MATRIX, VECTOR, MATRIX))
 _CONCENTRATION = 0  # the first constant of every family that has weights
@@ -27,7 +31,11 @@ _WIDEST = 200.0  # log weights beyond it would underflow
 
 
 class Smooth(Protocol):
-    """What a family adds, so that its chains can make more moves than the sweep."""
+    """What a family adds, so that its chains can make more moves than the sweep.
+
+    It may also have ``reallocate(data, values, rng, z)``, which redraws labels that have just been
+    drawn, with some values integrated out, and then those values.
+    """
 
     def to_point(self, data: ModelData, values: Floats, point: Floats) -> None:
         """Write the components' coordinates. The terms are those of `values`."""
@@ -43,14 +51,18 @@ class Smooth(Protocol):
 
 
 class Marginal(NamedTuple):
-    """A family's two compiled operations on points."""
+    """A family's compiled operations beside the sweep."""
 
     to_point: Callable[[ModelData, Floats, Floats], None]
     # From a point, it writes the values and the gradient, and returns the log density.
     density: Callable[[ModelData, Floats, Floats, Floats], float]
+    # Given room for labels, it changes the values, and returns how many labels it changed.
+    reallocate: Callable[[ModelData, Floats, np.random.Generator, Ints], int]
 
 
-def build_marginal(family: Any, for_family: Callable[[Any], Any]) -> Marginal:
+def build_marginal(
+    family: Any, draw_allocations: Callable[..., None], for_family: Callable[[Any], Any]
+) -> Marginal:
     """Return the kernels of a `Smooth` family."""
 
     def to_point(data: ModelData, values: Floats, point: Floats) -> None:
@@ -80,7 +92,12 @@ def build_marginal(family: Any, for_family: Callable[[Any], Any]) -> Marginal:
         height += family.write_gradient(data, point, values, gradient)
         return height if abs(height) < math.inf else -math.inf
 
-    return Marginal(for_family(to_point), for_family(density))
+    def reallocate(data: ModelData, values: Floats, rng: np.random.Generator, z: Ints) -> int:
+        draw_allocations(data, values, rng, z)
+        return family.reallocate(data, values, rng, z)  # type: ignore[no-any-return]
+
+    scan = for_family(reallocate) if hasattr(family, "reallocate") else NO_MARGINAL.reallocate
+    return Marginal(for_family(to_point), for_family(density), scan)
 
 
 @inlined
@@ -117,5 +134,10 @@ def _no_density(data: ModelData, point: Floats, values: Floats, gradient: Floats
     return -math.inf
 
 
+@kernel
+def _no_reallocation(data: ModelData, values: Floats, rng: np.random.Generator, z: Ints) -> int:
+    return 0
+
+
 # What a chain that only sweeps is handed, so that it compiles none of the above.
-NO_MARGINAL = Marginal(_no_point, _no_density)
+NO_MARGINAL = Marginal(_no_point, _no_density, _no_reallocation)

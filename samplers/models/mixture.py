@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from online_relabel import checks
 from online_relabel.checks import InputError
 from online_relabel.draws import Layout, Shapes
-from online_relabel.kernels import Floats, Params, ints
+from online_relabel.kernels import Floats, Params, ints, on_all_cores
 from online_relabel.kernels.lanes import padded
 from online_relabel.method import FitCurves
 from online_relabel.method.ascent import affordable_starts, affordable_steps
@@ -103,13 +103,16 @@ class Mixture(ABC):
 
     def starts(self) -> list[dict[str, Any]]:
         """Return the ends of some short, dispersed chains: the same ones on every call."""
-        data, rng, z = self.sweeper.new_data(), np.random.default_rng(0), ints(self.n)
-        starts = []
-        for _ in range(affordable_starts(self.sweeper.work)):
+        work = self.sweeper.work
+
+        def swept(seed: int, count: int = affordable_steps(work) // 4) -> dict[str, Any]:
+            rng = np.random.default_rng(seed)
             values = self._starting_values(rng)
-            sweep(self._family, data, values, rng, z, affordable_steps(self.sweeper.work) // 4)
-            starts.append(self._layout.unpack(values))
-        return starts
+            sweep(self._family, self.sweeper.new_data(), values, rng, ints(self.n), count)
+            return self._layout.unpack(values)
+
+        swept(0, 0)  # compiles on this thread, where Ctrl-C can end it
+        return on_all_cores(swept, range(affordable_starts(work)))
 
     @abstractmethod
     def _dispersed(self, rng: np.random.Generator) -> Params:

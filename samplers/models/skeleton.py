@@ -14,13 +14,12 @@ from online_relabel.method import ModelData
 from online_relabel.method.signatures import INT_VECTOR, MATRIX, MODEL_DATA, VECTOR
 
 from . import blocks
-from .conditionals import Source
+from .conditionals import GENERATOR, Source
 from .marginal import NO_MARGINAL, Marginal, build_marginal
 
 DrawParameters = Callable[[ModelData, Floats, np.random.Generator], None]
 DrawAllocations = Callable[[ModelData, Floats, np.random.Generator, Ints], None]
 
-GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 DRAW_PARAMETERS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR))
 DRAW_ALLOCATIONS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR, INT_VECTOR))
 LOG_JOINT = types.FunctionType(types.void(MODEL_DATA, VECTOR, MATRIX))
@@ -169,8 +168,10 @@ def build_kernels(family: Family) -> Kernels:
         log_joint,
         log_posterior,
     )
-    marginal = build_marginal(family, for_family) if hasattr(family, "to_point") else NO_MARGINAL
-    return Kernels(has_deviance, *map(for_family, passes), marginal=marginal)  # type: ignore[misc]
+    compiled, marginal = [*map(for_family, passes)], NO_MARGINAL
+    if hasattr(family, "to_point"):
+        marginal = build_marginal(family, compiled[1], for_family)
+    return Kernels(has_deviance, *compiled, marginal=marginal)  # type: ignore[misc]
 
 
 def sweep(

@@ -33,6 +33,7 @@ class Sweeper(CompiledModel):
     density_work: int = 1
     component_work: int = 60
     point_width: int = 0  # of a point in `marginal`; 0 if the chain can only sweep
+    shares_last: bool = False  # whether the components share their last coordinate
 
     starting_values: Callable[[np.random.Generator], Floats]  # random and dispersed
     check_support: Callable[[Floats], None]

@@ -7,6 +7,7 @@ import numpy as np
 from online_relabel.kernels import Floats, inlined
 
 from .conditionals import Source, gamma, lost_shape
+from .marginal import OFFSET_SD
 from .prior import NormalPrior, per_dimension
 from .weights import COUNT
 
@@ -79,6 +80,17 @@ def log_variance_prior(prior: Floats, variances: Floats, beta: float) -> float:
 
 
 @inlined
+def log_variance_at(prior: Floats, point: Floats, j: int) -> float:
+    """Return a component's, from the last column of a point."""
+    if not prior[_EQUAL]:
+        return float(point[j, -1])
+    mean = 0.0
+    for row in range(len(point)):
+        mean += point[row, -1] / len(point)
+    return mean
+
+
+@inlined
 def write_variance_slopes(
     prior: Floats, statistics: Floats, point: Floats, beta: float, out: Floats
 ) -> float:
@@ -86,21 +98,28 @@ def write_variance_slopes(
 
     A β of 0 is integrated out.
     """
+    group = len(point) if prior[_EQUAL] else 1
     precisions = height = 0.0
-    for j in range(len(point)):
-        precisions += math.exp(-point[j, -1])
-        is_valid = prior[_LEAST] <= math.exp(point[j, -1]) <= prior[_MOST]
-        height -= prior[_ALPHA] * point[j, -1] if is_valid else math.inf
+    for first in range(0, len(point), group):
+        log_variance = log_variance_at(prior, point, first)
+        precisions += math.exp(-log_variance)
+        is_valid = prior[_LEAST] <= math.exp(log_variance) <= prior[_MOST]
+        height -= prior[_ALPHA] * log_variance if is_valid else math.inf
     if prior[_FIXED_BETA]:
         beta = prior[_FIXED_BETA]
         height -= beta * precisions
     else:
-        shape, rate = prior[_G] + len(point) * prior[_ALPHA], prior[_H] + precisions
+        shape, rate = prior[_G] + len(point) // group * prior[_ALPHA], prior[_H] + precisions
         beta = beta or shape / rate  # which gives the integral, but for a constant
         height += shape * math.log(beta) - beta * rate
-    for j in range(len(point)):
-        pull = (beta + statistics[j, SQUARES] / 2) * math.exp(-point[j, -1])
-        out[j, -1] = pull - prior[_ALPHA] - statistics[j, COUNT] / 2
+    for first in range(0, len(point), group):
+        log_variance, shape, rate = log_variance_at(prior, point, first), prior[_ALPHA], beta
+        for j in range(first, first + group):
+            shape, rate = shape + statistics[j, COUNT] / 2, rate + statistics[j, SQUARES] / 2
+        for j in range(first, first + group):
+            noise = (point[j, -1] - log_variance) / OFFSET_SD
+            out[j, -1] = (rate * math.exp(-log_variance) - shape) / group - noise / OFFSET_SD
+            height -= noise * noise / 2
     return float(height)
 
 

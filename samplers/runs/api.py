@@ -38,7 +38,7 @@ def sample(
     store: PathLike | None = None,
     store_z: bool = False,
     executor: Executor | None = None,
-    moves: Moves = "gibbs",
+    moves: Moves = "auto",
 ) -> Run:
     """Run Gibbs chains, relabelling and monitoring each draw as it is made.
 
@@ -79,9 +79,9 @@ def sample(
     executor : concurrent.futures.Executor, optional
         Where chains run: threads, processes, or Dask's ``client.get_executor()``. By default a
         thread for each core.
-    moves : {"gibbs", "auto"}
-        The papers' plain sweep; or, where the burn-in shows that they pay, also Hamiltonian steps,
-        jumps between modes and a restart of stuck chains.
+    moves : {"auto", "gibbs"}
+        By default the burn-in decides which moves pay beside the sweep: Hamiltonian steps, jumps
+        between modes, scans of the labels, a restart. ``"gibbs"`` is the papers' plain sweep.
 
     Returns
     -------
@@ -225,7 +225,7 @@ def stream(
     seed: int | None = None,
     thin: int = 1,
     permute: bool = False,
-    moves: Moves = "gibbs",
+    moves: Moves = "auto",
 ) -> Iterator[Draw]:
     """Iterate over the relabelled draws of one chain.
 

@@ -11,6 +11,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
 from online_relabel.kernels import (
     Floats,
@@ -28,18 +29,18 @@ from online_relabel.kernels.views import flat
 from online_relabel.method import ModelData, signatures
 from online_relabel.method.ascent import copy_values
 
-from ...models import DENSITY, NO_MARGINAL, OFFSET_SD, TO_POINT, Sweeper
+from ...models import DENSITY, NO_MARGINAL, OFFSET_SD, REALLOCATE, TO_POINT, Sweeper
 
 MOST_MODES, _MOST_COORDINATES = 4, 400
 # Settings: each move's chance after a sweep; a trajectory's step and most steps; 1 for a restart.
-JUMP_RATE, HAMILTON_RATE, STEP, MOST_STEPS, RESTARTED, _SETTINGS = range(6)
+JUMP_RATE, HAMILTON_RATE, SCAN_RATE, STEP, MOST_STEPS, RESTARTED, _SETTINGS = range(7)
 LONGEST_TRAJECTORY = 64
 MOST_SOFT = 4  # scores that the bends may read
 TERMS = np.array([*combinations_with_replacement(range(MOST_SOFT + 1), 3)])  # of (1, *scores)
 
 
 class Tuning(NamedTuple):
-    """What a chain has learnt in its burn-in. It has no rows if the chain only sweeps."""
+    """What a chain has learnt in its burn-in. It has no rows if the chain uses no points."""
 
     settings: Floats
     shares: Floats  # (modes,): how often a jump aims at each; 0 for a row that is not in use
@@ -51,9 +52,19 @@ class Tuning(NamedTuple):
     bends: Floats  # (modes, terms, size)
 
     @property
+    def is_wanted(self) -> bool:
+        """Whether the chain is to be tuned, or has been."""
+        return bool(self.settings.size)
+
+    @property
     def is_on(self) -> bool:
         """Whether the chain makes any move."""
-        return bool(self.settings[JUMP_RATE] or self.settings[HAMILTON_RATE])
+        return bool(self.settings[:STEP].any())
+
+    @property
+    def uses_points(self) -> bool:
+        """Whether it makes one with the labels summed out."""
+        return bool(self.settings[:SCAN_RATE].any())
 
 
 class Moves(NamedTuple):
@@ -61,7 +72,9 @@ class Moves(NamedTuple):
 
     to_point: Callable[[ModelData, Floats, Floats], None]
     density: Callable[[ModelData, Floats, Floats, Floats], float]
+    reallocate: Callable[[ModelData, Floats, np.random.Generator, Ints], int]
     tuning: Tuning
+    shares_last: bool  # as in Sweeper
     point: Floats  # these two are (k, width)
     gradient: Floats
     scores: Floats  # these three are (size,). The point in a mode's labels and units
@@ -72,6 +85,7 @@ class Moves(NamedTuple):
     solver: Solver
     order: Ints  # the mode's label j is the point's row order[j]
     home: Ints  # the same for the chain's own point
+    z: Ints
 
 
 _VECTOR, _MATRIX, _STACK = signatures.VECTOR, signatures.MATRIX, signatures.STACK
@@ -79,21 +93,24 @@ MOVES = record_type(
     Moves,
     TO_POINT,
     DENSITY,
+    REALLOCATE,
     record_type(Tuning, _VECTOR, _VECTOR, _STACK, _STACK, _VECTOR, _STACK, _STACK, _STACK),
+    types.boolean,
     *[_MATRIX] * 2,
     *[_VECTOR] * 5,
     signatures.SOLVER,
-    *[signatures.INT_VECTOR] * 2,
+    *[signatures.INT_VECTOR] * 3,
 )
 
 
 def new_tuning(model: Sweeper, is_wanted: bool) -> Tuning:
     """Return room for a tuning that makes no moves yet."""
     k, width = model.layout.k, model.point_width
-    modes = MOST_MODES * (is_wanted and k > 1 and 0 < k * width <= _MOST_COORDINATES)
+    is_wanted = is_wanted and k > 1 and width > 0
+    modes = MOST_MODES * (is_wanted and k * width <= _MOST_COORDINATES)
     size = k * width * bool(modes)
     points, squares = (modes, k, width), (modes, size, size)
-    shapes = (_SETTINGS,), (modes,), points, points, (modes,), squares, squares
+    shapes = (_SETTINGS * is_wanted,), (modes,), points, points, (modes,), squares, squares
     return Tuning._make(map(np.zeros, [*shapes, (modes, len(TERMS), size)]))
 
 
@@ -110,21 +127,24 @@ def require_possible(tuning: Tuning) -> None:
     settings, shares = tuning.settings, tuning.shares
     if not (
         all(np.isfinite(array).all() for array in tuning)
-        and 0 <= settings.min() <= settings.max() <= LONGEST_TRAJECTORY
+        and ((settings >= 0) & (settings <= LONGEST_TRAJECTORY)).all()
         and (shares >= 0).all()
-        and (not tuning.is_on or (abs(shares.sum() - 1) < 1e-9 and shares[0] > 0))
+        and (not tuning.uses_points or (abs(shares.sum() - 1) < 1e-9 and shares[0] > 0))
     ):
         raise ValueError("its moves are impossible")
 
 
-def new_moves(model: Sweeper, tuning: Tuning, is_on: bool) -> Moves:
-    """Return the working memory of one thread."""
-    k, width = model.layout.k, model.point_width * is_on
-    marginal = model.family.marginal if is_on else NO_MARGINAL
+def new_moves(model: Sweeper, tuning: Tuning) -> Moves:
+    """Return the working memory of one thread. Kernels that are not used are not compiled."""
+    k, width = model.layout.k, model.point_width * tuning.uses_points
+    scans = tuning.is_on and tuning.settings[SCAN_RATE] > 0
+    marginal = model.family.marginal if width else NO_MARGINAL
     return Moves(
         to_point=marginal.to_point,
         density=marginal.density,
+        reallocate=(model.family.marginal if scans else NO_MARGINAL).reallocate,
         tuning=Tuning._make(np.require(array, None, ["C", "W"]) for array in tuning),
+        shares_last=model.shares_last,
         point=floats(k, width),
         gradient=floats(k, width),
         scores=floats(k * width),
@@ -132,9 +152,10 @@ def new_moves(model: Sweeper, tuning: Tuning, is_on: bool) -> Moves:
         work=floats(k * width),
         soft=np.ones(MOST_SOFT + 1),
         values=floats(model.layout.size),
-        solver=new_solver(k if is_on else 1),
+        solver=new_solver(k if width else 1),
         order=ints(k),
         home=ints(k),
+        z=ints(model.n if scans else 0),
     )
 
 
@@ -145,6 +166,13 @@ def take_point(moves: Moves, data: ModelData, values: Floats, rng: np.random.Gen
     offset = OFFSET_SD * rng.standard_normal()
     for j in range(len(moves.point)):
         moves.point[j, 0] += offset
+    if moves.shares_last:
+        mean = 0.0
+        for j in range(len(moves.point)):
+            moves.work[j] = OFFSET_SD * rng.standard_normal()
+            mean += moves.work[j] / len(moves.point)
+        for j in range(len(moves.point)):
+            moves.point[j, -1] += moves.work[j] - mean
     copy_values(values, moves.values)
     return moves.density(data, moves.point, moves.values, moves.gradient)
 

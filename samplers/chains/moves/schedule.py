@@ -9,7 +9,7 @@ from online_relabel.kernels import Floats, kernel
 from online_relabel.method import ModelData, signatures
 
 from ...models import GENERATOR
-from .atlas import HAMILTON_RATE, JUMP_RATE, MOVES, Moves
+from .atlas import HAMILTON_RATE, JUMP_RATE, MOVES, SCAN_RATE, Moves
 from .hamilton import hamilton
 from .jump import jump
 
@@ -19,12 +19,14 @@ MOVE = types.FunctionType(types.float64(MOVES, signatures.MODEL_DATA, signatures
 
 @kernel
 def move(moves: Moves, data: ModelData, values: Floats, rng: np.random.Generator) -> float:
-    """Return the chance of acceptance if a move was tried. Labels must be drawn anew."""
+    """Return the chance of acceptance, or the labels that a scan changed. Draw z anew after it."""
     settings, chosen = moves.tuning.settings, rng.random()
     if chosen < settings[JUMP_RATE]:
         return jump(moves, data, values, rng)
     if chosen < settings[JUMP_RATE] + settings[HAMILTON_RATE]:
         return hamilton(moves, data, values, rng)
+    if chosen < settings[JUMP_RATE] + settings[HAMILTON_RATE] + settings[SCAN_RATE]:
+        return float(moves.reallocate(data, values, rng, moves.z))
     return 0.0
 
 

@@ -60,32 +60,34 @@ class Surface:
     def __init__(self, model: Sweeper, rng: np.random.Generator, halt: Ints) -> None:
         self.model, self.rng, self.data, self._halt = model, rng, model.new_data(), halt
         self._shape, self._z = (model.layout.k, model.point_width), ints(model.n)
-        self._to_point = entry_point(model.family.marginal.to_point, TO_POINT.signature)
-        self._density = entry_point(model.family.marginal.density, DENSITY.signature)
         self._ecm_step = entry_point(model.family.ecm_step, ECM_STEP.signature)
+        self._marginal = model.family.marginal
 
-    def _check_halt(self) -> None:
+    def check_halt(self) -> None:
+        """Stop if told to."""
         if self._halt[0]:
             raise HaltedError
 
     def point_of(self, values: Floats) -> Floats:
         """Return (k, width)."""
         point = np.empty(self._shape)
-        self._to_point(self.data, values, point)
+        entry_point(self._marginal.to_point, TO_POINT.signature)(self.data, values, point)
         return point
 
     def at(self, point: Floats, like: Floats) -> tuple[float, Floats, Floats]:
         """Return the height, the gradient and the values, which take the rest from `like`."""
-        self._check_halt()
+        self.check_halt()
         values, gradient = like.copy(), floats(*self._shape)
-        return self._density(self.data, point, values, gradient), gradient, values
+        density = entry_point(self._marginal.density, DENSITY.signature)
+        return density(self.data, point, values, gradient), gradient, values
 
     def moving(self, tuning: Tuning, values: Floats) -> Iterator[float]:
         """Move `values` again and again, and yield each chance. The tuning may change meanwhile."""
-        moves, run = new_moves(self.model, tuning, True), specialised(move, MOVE.signature)
+        moves, run = new_moves(self.model, tuning), specialised(move, MOVE.signature)
         while True:
-            self._check_halt()
+            self.check_halt()
             yield run(moves, self.data, values, self.rng)
+            run = entry_point(move, MOVE.signature)  # all that it calls is compiled by now
 
     def labels(self, values: Floats) -> Ints:
         """Draw the allocations."""
@@ -102,19 +104,19 @@ class Surface:
             self._ecm_step(self.data._replace(n=n, observations=part), values, values.copy())
         return self.point_of(values)[component]  # type: ignore[no-any-return]
 
-    def _swept(self, start: Floats) -> Floats:
-        """Return the point after one sweep."""
-        self._check_halt()
+    def swept(self, start: Floats) -> Floats:
+        """Return the values after one sweep."""
+        self.check_halt()
         family, values = self.model.family, start.copy()
         family.draw_allocations(self.data, values, self.rng, self._z)
         family.draw_parameters(self.data, values, self.rng)
-        return self.point_of(values)
+        return values
 
     def climbed(self, values: Floats, steps: int) -> tuple[float, Floats]:
         """Return the height and the values after some ECM steps. No weight is left to vanish."""
         values, scales, weights = values.copy(), np.empty_like(values), slice(self._shape[0])
         for _ in range(steps):
-            self._check_halt()
+            self.check_halt()
             self._ecm_step(self.data, values, scales)
         values[weights] = values[weights].clip(0.1 / self.model.n)
         height, _, values = self.at(self.point_of(values), values)
@@ -156,6 +158,6 @@ class Surface:
 
     def _sweep_steps(self, start: Floats) -> Floats:
         """Return the sds of single sweeps from one point."""
-        steps = np.std([self._swept(start) for _ in range(_SWEEPS)], axis=0)
+        steps = np.std([self.point_of(self.swept(start)) for _ in range(_SWEEPS)], axis=0)
         steps[:, 0] = np.hypot(steps[:, 0], OFFSET_SD / 10)
         return steps + 1e-300  # type: ignore[no-any-return]

@@ -13,33 +13,28 @@ from .atlas import (
     JUMP_RATE,
     MOST_MODES,
     RESTARTED,
+    SCAN_RATE,
     Tuning,
     new_tuning,
     set_units,
 )
+from .scans import tune_scans
 from .search import modes_from
 from .surface import HaltedError, Mode, Surface
 from .trajectories import tune_trajectories
 
 _STUCK, _NEGLIGIBLE = 10.0, 7.0  # in log mass, below the best mode
 _TRIAL_JUMPS, _LEAST_ACCEPTED, _MOST_JUMPS = 200, 0.03, 0.1
+_SETTLING = 50  # jumps; it is easy to leave the very peak
 
 
 def tuned(model: Sweeper, values: Floats, rng: np.random.Generator, halt: Ints) -> Tuning:
     """Return a chain's tuning. If the chain is stuck, move its `values` to the best mode."""
     tuning, surface = new_tuning(model, True), Surface(model, rng, halt)
     try:
-        with np.errstate(all="ignore"):
-            modes = modes_from(surface, values)
-        modes = [mode for mode in modes if np.isfinite(mode.log_mass)]
-        if modes:
-            best = max(modes, key=lambda mode: mode.log_mass)
-            if min(best.log_mass - modes[0].log_mass, best.height - modes[0].height) > _STUCK:
-                values[:], tuning.settings[RESTARTED] = best.values, 1
-            count = _chart(tuning, modes)
-            tune_trajectories(tuning, surface, best)
-            if count > 1:
-                _tune_jumps(tuning, surface, best)
+        if len(tuning.shares):
+            _tune_on_points(tuning, surface, values)
+        tune_scans(tuning, surface, values)
     except (HaltedError, np.linalg.LinAlgError):  # the round is dropped; the posterior has no shape
         return new_tuning(model, True)
     return tuning
@@ -47,7 +42,7 @@ def tuned(model: Sweeper, values: Floats, rng: np.random.Generator, halt: Ints) 
 
 def described(tunings: Sequence[Tuning]) -> str:
     """Say what the chains use."""
-    if not len(tunings[0].shares):
+    if not tunings[0].is_wanted:
         return "Only Gibbs sweeps were made: this model has no other moves."
     counts = np.count_nonzero([tuning.settings for tuning in tunings], axis=0)
     parts = [
@@ -55,6 +50,7 @@ def described(tunings: Sequence[Tuning]) -> str:
         for at, what in (
             (HAMILTON_RATE, "Hamiltonian steps"),
             (JUMP_RATE, "jumps between modes"),
+            (SCAN_RATE, "scans of the labels with the covariances integrated out"),
             (RESTARTED, "a restart in the burn-in, from a poor mode,"),
         )
         if counts[at]
@@ -64,11 +60,26 @@ def described(tunings: Sequence[Tuning]) -> str:
     return f"Beside Gibbs sweeps: {'; '.join(parts)}."
 
 
+def _tune_on_points(tuning: Tuning, surface: Surface, values: Floats) -> None:
+    with np.errstate(all="ignore"):
+        modes = modes_from(surface, values)
+    if modes := [mode for mode in modes if np.isfinite(mode.log_mass)]:
+        best = max(modes, key=lambda mode: mode.log_mass)
+        if min(best.log_mass - modes[0].log_mass, best.height - modes[0].height) > _STUCK:
+            values[:], tuning.settings[RESTARTED] = best.values, 1
+        count = _chart(tuning, modes)
+        tune_trajectories(tuning, surface, best)
+        if count > 1:
+            _tune_jumps(tuning, surface, best)
+
+
 def _tune_jumps(tuning: Tuning, surface: Surface, mode: Mode) -> None:
     """Make the more of them, the more are accepted in a trial."""
     trial, values = tuning._replace(settings=0 * tuning.settings), mode.values.copy()
     trial.settings[JUMP_RATE] = 1.0
-    accepted = np.mean([*islice(surface.moving(trial, values), _TRIAL_JUMPS)])
+    accepted = np.mean(
+        [*islice(surface.moving(trial, values), _SETTLING, _SETTLING + _TRIAL_JUMPS)]
+    )
     tuning.settings[JUMP_RATE] = min(accepted / 2, _MOST_JUMPS) * (accepted > _LEAST_ACCEPTED)
 
 

@@ -166,10 +166,10 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update β, then each component's mean and covariance."""
     means, covariances = split(data, values)
     beta = terms_of(data, 0)[1][BETA]
-    _update_beta(data, rng, beta)
+    update_beta(data, rng, beta)
     for j in range(len(means)):
         _update_mean(data, j, rng, means[j])
-        _update_covariance(data, j, beta, means[j], rng, covariances[j])
+        update_covariance(data, j, beta, means[j], rng, covariances[j])
 
 
 @helper
@@ -211,7 +211,7 @@ def write_scales(data: ModelData, values: Floats, scales: Floats) -> None:
 
 
 @helper
-def _update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
+def update_beta(data: ModelData, rng: Source, beta: Floats) -> None:
     """Write β, which is Wishart with shape g + k α and rate h + Σ precisions, unless fixed."""
     (prior, rows), matrices = prior_of(data), terms_of(data, 0)[1]
     linear_algebra.write_diagonal(rows[FIXED_BETA], beta)
@@ -246,7 +246,7 @@ def _update_mean(data: ModelData, j: int, rng: Source, mean: Floats) -> None:
 
 
 @helper
-def _update_covariance(
+def update_covariance(
     data: ModelData, j: int, beta: Floats, mean: Floats, rng: Source, covariance: Floats
 ) -> None:
     """Write the inverse of a Wishart with shape α + count / 2 and rate β + squares / 2."""

@@ -25,6 +25,7 @@ from ..variances import (
     CONCENTRATION,
     CONSTANTS,
     SQUARES,
+    log_variance_at,
     log_variance_prior,
     update_beta,
     update_variances,
@@ -177,7 +178,7 @@ def from_point(data: ModelData, point: Floats, values: Floats) -> None:
     """Write the means and variances."""
     _, means, variances = split(values)
     for j in range(len(point)):
-        means[j], variances[j] = point[j, 1], math.exp(point[j, 2])
+        means[j], variances[j] = point[j, 1], math.exp(log_variance_at(data.constants, point, j))
 
 
 @inlined

@@ -31,7 +31,7 @@ class UnivariateMixture(Mixture):
         constants = variance_constants(self.prior, self._is_equal, self.x)
         constants += [self._centre, self._sd**-2, *more_constants]
         super().__init__(self.x[None], shapes, constants, family.TERMS, family.STATISTICS)
-        self.sweeper.point_width = 0 if equal else 3
+        self.sweeper.point_width, self.sweeper.shares_last = 3, self._is_equal
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         margin = np.ptp(self.x) / 20

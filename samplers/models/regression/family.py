@@ -18,6 +18,7 @@ from ..variances import (
     CONCENTRATION,
     CONSTANTS,
     SQUARES,
+    log_variance_at,
     log_variance_prior,
     update_beta,
     update_variances,
@@ -223,7 +224,7 @@ def from_point(data: ModelData, point: Floats, values: Floats) -> None:
     _, coefficients, variances = _split(data, values)
     for j in range(len(point)):
         _multiply(_prior(data)[1][_FROM_SLOPES], point[j, 1:], coefficients[j])
-        variances[j] = math.exp(point[j, -1])
+        variances[j] = math.exp(log_variance_at(data.constants, point, j))
 
 
 @helper

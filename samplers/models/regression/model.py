@@ -96,7 +96,7 @@ class RegressionMixture(Mixture):
             *family.sizes(p),
         )
         self.sweeper.density_work, self.sweeper.component_work = 2 + p * p // 4, 60 + p**3
-        self.sweeper.point_width = p + 2
+        self.sweeper.point_width, self.sweeper.shares_last = p + 2, self._is_equal
 
     def _slope_prior(self) -> tuple[Floats, Floats]:
         n, p = self.X.shape

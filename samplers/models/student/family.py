@@ -19,6 +19,7 @@ from .. import blocks
 from ..conditionals import Source, gamma
 from ..normal import family as normal
 from ..normal.family import HALF_PRECISION, LOG_PEAK, MEAN, split
+from ..variances import log_variance_at
 from ..weights import COUNT, log_weighted, write_weight_scales
 
 finish, to_point, write_gradient = normal.finish, normal.to_point, normal.write_gradient
@@ -110,7 +111,10 @@ def from_point(data: ModelData, point: Floats, values: Floats) -> None:
     """Write the locations and scales."""
     _, locations, scales = split(values)
     for j in range(len(point)):
-        locations[j], scales[j] = point[j, 1], math.exp(point[j, 2] / 2)
+        locations[j], scales[j] = (
+            point[j, 1],
+            math.exp(log_variance_at(data.constants, point, j) / 2),
+        )
 
 
 @inlined

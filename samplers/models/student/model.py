@@ -46,7 +46,6 @@ class StudentMixture(UnivariateMixture):
 
     _family = build_kernels(family)
     _positive = ("scale",)
-    _density_work = 10
 
     def __init__(
         self,
@@ -64,6 +63,7 @@ class StudentMixture(UnivariateMixture):
         self.df: float = float(df)
         shapes = dict.fromkeys(("weight", "location", "scale"), (k,))
         super().__init__(x, shapes, prior, equal_variance, self.df)
+        self.sweeper.density_work = 10
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | {"df": self.df}

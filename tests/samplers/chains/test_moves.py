@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import zarr
+from scipy import stats
 
 import samplers
 from online_relabel import Identity, InputError, YaoLi
@@ -17,16 +18,19 @@ from tests.families import SCALARS, K, N
 
 
 class Normal(families.Student):
-    beta = None
+    beta, variances = None, K
 
     def model(self, x):
         prior = NormalPrior(mean_centre=1, mean_sd=2, beta=self.beta, beta_rate=2, **SCALARS)
-        return NormalMixture(x, K, prior)
+        return NormalMixture(x, K, prior, equal_variance=self.variances == 1)
 
     def simulate(self, rng):
         beta = self.beta or rng.gamma(4, 1 / 2)
         params = {"weight": self.weights(rng), "mean": rng.normal(1, 2, K)}
-        return params | {"variance": beta / rng.gamma(3, size=K), "beta": beta}
+        return params | {
+            "variance": beta / np.resize(rng.gamma(3, size=self.variances), K),
+            "beta": beta,
+        }
 
     def observe(self, params, z, rng):
         return rng.normal(params["mean"][z], params["variance"][z] ** 0.5)
@@ -36,9 +40,22 @@ class FixedBeta(Normal):
     beta = 1.5
 
 
+class EqualVariance(Normal):
+    variances = 1
+
+
+class EqualRegression(families.Regression):
+    def model(self, y):
+        return samplers.RegressionMixture(y, self.design(len(y)), K, super().model(y).prior, True)
+
+    def simulate(self, rng):
+        params = super().simulate(rng)
+        return params | {"variance": np.full(K, params["variance"][0])}
+
+
 SMOOTH = [Normal(), FixedBeta(), families.Student(), families.Poisson(), families.Regression()]
-SMOOTH += [families.Multivariate()]
-LIMIT = 4.5  # for at most 100 normal scores in each of 12 tests
+SMOOTH += [families.Multivariate(), EqualVariance(), EqualRegression()]
+LIMIT = 4.5  # for at most 100 normal scores in each of 17 tests
 
 
 @pytest.fixture(params=SMOOTH, ids=lambda family: type(family).__name__)
@@ -59,6 +76,7 @@ def rough_tuning(family, surface, rng):
     for mode, column in enumerate([1, 0]):
         ordered = np.take_along_axis(points, points[:, :, [column]].argsort(axis=1), 1)
         ordered[:, :, 0] += rng.normal(0, 0.01, (len(points), 1))
+        ordered[:, :, -1] += rng.normal(0, 0.01, (len(points), K)) * surface.model.shares_last
         factor = np.linalg.cholesky(np.cov(ordered.reshape(len(points), -1).T))
         atlas.set_units(tuning, mode, ordered.mean(axis=0), (0.9 - 0.2 * mode) * factor)
     is_read = atlas.TERMS.max(axis=1) <= 2
@@ -91,6 +109,7 @@ def joint_scores(family, rate, sampled=None, count=2500):
             next(chances)
         changes.append(features() - before)
     assert np.any(changes, axis=1).sum() > 50
+    changes = np.array(changes)[:, np.std(changes, axis=0) > 1e-9]  # some values must stay
     return np.mean(changes, axis=0) / np.std(changes, axis=0) * count**0.5
 
 
@@ -99,9 +118,35 @@ def test_each_move_alone_keeps_the_joint_law(family, rate):
     assert np.abs(joint_scores(family, rate)).max() < LIMIT
 
 
+def test_scans_alone_keep_the_joint_law():
+    assert np.abs(joint_scores(families.Multivariate(), atlas.SCAN_RATE)).max() < LIMIT
+
+
+def test_scans_give_the_sweeps_partitions():
+    """With few points the two mix alike, and every pair's chance of sharing a label must agree."""
+    rng, found = np.random.default_rng(0), []
+    model = families.Multivariate().model(rng.normal(0, 1.5, (N, 3))).sweeper
+    surface, tuning = Surface(model, rng, ints(1)), atlas.new_tuning(model, True)
+    tuning.settings[atlas.SCAN_RATE], values = 1, model.starting_values(rng)
+    scans = surface.moving(tuning, values)
+    for count in 0, 3:
+        together = []
+        for _ in range(8000):
+            values[:] = surface.swept(values)
+            [next(scans) for _ in range(count)]
+            z = surface.labels(values)
+            together.append((z == z[:, None])[np.triu_indices(N, 1)])
+        found.append(np.reshape(together, (40, 200, -1)).mean(axis=1))
+    assert np.abs(stats.ttest_ind(*found).statistic).max() < LIMIT
+
+
 @pytest.mark.parametrize(
     ("family", "rate"),
-    [(families.Multivariate, atlas.HAMILTON_RATE), (Normal, atlas.JUMP_RATE)],
+    [
+        (families.Multivariate, atlas.HAMILTON_RATE),
+        (families.Multivariate, atlas.SCAN_RATE),
+        (Normal, atlas.JUMP_RATE),
+    ],
 )
 def test_that_test_notices_a_slightly_wrong_prior(family, rate):
     class Wrong(family):
@@ -119,7 +164,7 @@ def test_gradients_equal_differences(family, n):
     surface, values = Surface(family.model(x).sweeper, rng, ints(1)), joint_draw(family, rng)[0]
     point = surface.point_of(values)
     np.testing.assert_allclose(surface.at(point, values)[2], values)
-    point[:, 0] += 0.01
+    point += rng.normal(0, 0.01, point.shape)
     shifts = 1e-6 * np.eye(point.size).reshape(-1, *point.shape)
     slopes = [surface.at(point + s, values)[0] - surface.at(point - s, values)[0] for s in shifts]
     np.testing.assert_allclose(
@@ -135,7 +180,7 @@ def overlapping():
 
 @pytest.mark.parametrize("permute", [False, True])
 def test_trajectories_find_the_plain_sweeps_posterior_sooner(overlapping, permute):
-    plain = sample(overlapping, draws=100_000, chains=2, seed=0)
+    plain = sample(overlapping, draws=100_000, chains=2, seed=0, moves="gibbs")
     run = sample(overlapping, draws=10_000, chains=2, seed=1, moves="auto", permute=permute)
     assert "Hamiltonian steps in 2 of 2 chains" in " ".join(run.summary().split())
     for name, mean in plain.mean.items():
@@ -159,10 +204,20 @@ def test_a_chain_with_two_components_on_one_cluster_is_freed():
     rng = np.random.default_rng(0)
     model = Stuck(rng.normal(np.repeat([0, 20, 30], [1600, 200, 200]), 1), 3, "fixed_beta")
     options = {"draws": 500, "burn_in": 200, "chains": 2, "seed": 0}
-    assert sample(model, **options).mean["mean"].max() < 26
+    assert sample(model, moves="gibbs", **options).mean["mean"].max() < 26
     run = sample(model, moves="auto", **options)
     np.testing.assert_allclose(run.mean["mean"], [0, 20, 30], atol=0.3)  # 4 standard errors
     assert "a restart in the burn-in" in " ".join(run.summary().split())
+
+
+def test_equal_variances_stay_equal_under_trajectories():
+    rng = np.random.default_rng(0)
+    t = rng.random(5000)
+    y = rng.normal(t + 1.2 * (rng.random(5000) < 0.4))
+    model = samplers.RegressionMixture(y, np.c_[np.ones(5000), t], 2, equal_variance=True)
+    run = sample(model, draws=500, chains=2, seed=0)
+    assert "Hamiltonian" in run.summary()
+    assert not np.ptp(run.draws["variance"], axis=-1).any()
 
 
 def raw(run):
@@ -190,21 +245,21 @@ def test_the_raw_chain_depends_on_the_seed_alone(overlapping, tmp_path):
     np.testing.assert_array_equal([draw["mean"] for draw in draws], expected[0])
 
 
-@pytest.mark.parametrize("options", [{"k": 1}, {"k": 2, "equal_variance": True}])
-def test_a_model_without_moves_sweeps_and_says_so(options):
-    model = NormalMixture(samplers.datasets.acidity(), **options)
-    plain, run = (sample(model, draws=50, seed=0, moves=moves) for moves in ("gibbs", "auto"))
+@pytest.mark.parametrize(("k", "burn_in", "why"), [(1, 100, "no other moves"), (2, 99, "short")])
+def test_a_run_without_moves_sweeps_and_says_so(k, burn_in, why):
+    model, options = NormalMixture(samplers.datasets.acidity(), k), {"draws": 50, "seed": 0}
+    plain, run = (sample(model, burn_in=burn_in, moves=m, **options) for m in ("gibbs", "auto"))
     np.testing.assert_array_equal(run.draws["mean"], plain.draws["mean"])
-    assert "no other moves" in " ".join(run.summary().split())
+    assert why in " ".join(run.summary().split())
 
 
 @pytest.mark.filterwarnings("ignore:A component has collapsed")
-@pytest.mark.parametrize("burn_in", [0, 1, 40])
+@pytest.mark.parametrize("equal", [False, True])
 @pytest.mark.parametrize(
     "x", [[0, 1], [0, 0, 0, 1, 1, 1], [1e9, 1e9 + 1, 1e9 + 5], [1e-30, 2e-30, 9e-30], [0, 1, 1e12]]
 )
-def test_odd_data_are_tuned_without_trouble(x, burn_in):
-    run = sample(NormalMixture(x, 3), draws=50, burn_in=burn_in, chains=2, seed=0, moves="auto")
+def test_odd_data_are_tuned_without_trouble(x, equal):
+    run = sample(NormalMixture(x, 3, equal_variance=equal), draws=50, burn_in=100, chains=2, seed=0)
     assert all(np.isfinite(mean).all() for mean in run.mean.values())
 
 

@@ -68,7 +68,7 @@ def test_the_store_holds_every_thinned_draw_and_says_how_they_were_made(galaxy, 
             tree.sample_stats.permutation[0].values, [d.permutation for d in draws]
         )
         np.testing.assert_equal(tree.observed_data["x"].values, galaxy.x)
-        assert tree.attrs["online_relabel_format"] == 1
+        assert tree.attrs["online_relabel_format"] == 2
         assert tree.attrs["model"]["arguments"]["prior"]["mean_sd"] == np.ptp(galaxy.x)
         assert tree.attrs["method"] == {
             "class": "Celeux",
