@@ -6,9 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import chain_number, whole_number
+from ..checks import InputError, chain_number, whole_number
 from ..draws import Axes, Draw, DrawLike, Packing, as_draw, layout_of, shapes_of
-from ..method import Relabeller, require_relabeller, stepper_of
+from ..method import (
+    BoundModel,
+    CompiledRelabeller,
+    Model,
+    Relabeller,
+    reference_draws,
+    require_relabeller,
+    stepper_of,
+)
 from ..monitor import Monitor
 from ..streaming.robust import Robust
 
@@ -25,6 +33,9 @@ class VaryingK:
         The number of chains.
     axes : mapping of str to tuple of int, optional
         The component axes, by which k is read. Bundled relabellers are given them too.
+    model : callable, optional
+        A function from k to a `Model`. A bundled relabeller then takes its reference from that
+        model's best mode, as in `samplers.sample`, and not from the first draw of that k.
 
     Attributes
     ----------
@@ -46,7 +57,11 @@ class VaryingK:
         *,
         chains: int = 1,
         axes: Axes | None = None,
+        model: Callable[[int], Model] | None = None,
     ) -> None:
+        if not (model is None or callable(model)):
+            raise InputError(f"model must be a function from k to a model, not {model!r}.")
+        self._model = model
         if relabeller is None:
             relabeller = Robust()
         if isinstance(relabeller, type) or not callable(relabeller):
@@ -89,16 +104,27 @@ class VaryingK:
         # What the monitor would refuse must not reach the relabeller first.
         packing = monitor.totals.packing or packing
         packing.pack(draw.arrays, np.empty(packing.size))
-        relabeller = self.relabellers[k] if k in self.relabellers else self._new_relabeller(k)
+        relabeller = self.relabellers[k] if k in self.relabellers else self._new_relabeller(k, draw)
         out = relabeller.update(draw)
         monitor.update(out, chain)
         self._known[key], self.relabellers[k], self.monitors[k] = (k, packing), relabeller, monitor
         return out
 
-    def _new_relabeller(self, k: int) -> Relabeller:
+    def _new_relabeller(self, k: int, first: Draw) -> Relabeller:
         is_function = not hasattr(self._source, "update")
         relabeller: Relabeller = self._source(k) if is_function else deepcopy(self._source)
         require_relabeller(relabeller)
         if stepper := stepper_of(relabeller):
             stepper.settings.axes = self._axes | stepper.settings.axes
+        if self._model and isinstance(relabeller, CompiledRelabeller):
+            _start(relabeller, self._model(k), first)
         return relabeller
+
+
+def _start(relabeller: CompiledRelabeller, model: Model, first: Draw) -> None:
+    stepper, settings = relabeller.stepper, relabeller.stepper.settings
+    if stepper.method.uses_model and settings.model is None:
+        settings.model = model
+    if stepper.workspace is None and settings.reference is None:
+        bound = BoundModel(model, layout_of(first, settings.axes))
+        relabeller.find_reference(reference_draws(stepper.method, bound, [first]))

@@ -115,17 +115,16 @@ class Groups:
         return out
 
 
-def to_arviz(layout: Layout, draws: Mapping[str, Any], permutations: Ints) -> Any:
+def to_arviz(layout: Layout, draws: Mapping[str, Any], permutations: Ints | None) -> Any:
     """Return relabelled draws in the container of the installed ArviZ."""
     arviz = optional("arviz", "arviz")
     dims = {
         name: list(dimension_names(name, shape, layout.axes[name]))
         for name, shape in layout.shapes.items()
     } | {"permutation": ["component"]}
-    groups = {
-        "posterior": {name: array.copy() for name, array in draws.items()},
-        "sample_stats": {"permutation": permutations.copy()},
-    }
+    groups = {"posterior": {name: array.copy() for name, array in draws.items()}}
+    if permutations is not None:
+        groups["sample_stats"] = {"permutation": permutations.copy()}
     from_dict: Any = arviz.from_dict
     if arviz.__version__.startswith("0."):
         return from_dict(**groups, dims=dims)

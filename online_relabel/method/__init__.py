@@ -14,11 +14,13 @@ from .step import (
 )  # fmt: skip
 from .stepper import Stepper
 from .workspace import Workspace
+from .references import reference_draws, whole_draw
 
 __all__ = [
     "BoundModel", "CompiledModel", "CompiledRelabeller", "FitCurves", "Method", "Model",
     "ModelData", "ModelKernels", "Observed", "PackedDraw", "Relabeller", "Settings", "State",
-    "Step", "StepModel", "Stepper", "Workspace", "chosen_permutation", "compiled_part",
+    "Step", "StepModel", "Stepper", "Workspace", "ascent", "chosen_permutation", "compiled_part",
     "has_compiled_step", "label_stack", "labelled_by", "new_packed_draw", "new_state",
-    "reference_list", "require_relabeller", "stepper_of", "sum_of_changes", "ascent", "signatures"
+    "reference_draws", "reference_list", "require_relabeller", "signatures", "stepper_of",
+    "sum_of_changes", "whole_draw"
 ]  # fmt: skip

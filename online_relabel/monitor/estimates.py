@@ -145,9 +145,7 @@ class Estimates:
             report.notes += [which + note for note in notes]
             report.warnings += [which + doubt for doubt in doubts]
         report.warnings += self.totals.warnings
-        report.notes.append(
-            f"Verdict: {'' if verdict.trusted else 'not '}trusted: {verdict.reason}."
-        )
+        report.notes.append(verdict.sentence)
         if verdict.odd_chains:
             rest = self.totals.statistics(verdict.other_chains)
             report.appendix = Report(

@@ -50,6 +50,11 @@ class Verdict:
         found += ["the components are distinct"] * bool(self.clarities)
         return ", and ".join(found)
 
+    @property
+    def sentence(self) -> str:
+        """The last line of a summary."""
+        return f"Verdict: {'' if self.trusted else 'not '}trusted: {self.reason}."
+
     def warnings(self, chain_names: Sequence[str]) -> list[str]:
         """Say what is wrong with the chains."""
         if self.odd_chains:

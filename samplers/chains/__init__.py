@@ -2,13 +2,16 @@
 
 from .budget import require_memory
 from .chain import multiples
+from .choice import new_ensemble
+from .ensemble import Ensemble
+from .known_k import KnownK
 from .labels import saved_reference
 from .loop import Kept
 from .plan import Plan, Until
-from .rounds import Ensemble
+from .telescoping import Telescoping
 from .workers import Workers, workers_for
 
 __all__ = [
-    "Ensemble", "Kept", "Plan", "Until", "Workers", "multiples", "require_memory",
-    "saved_reference", "workers_for"
+    "Ensemble", "Kept", "KnownK", "Plan", "Telescoping", "Until", "Workers", "multiples",
+    "new_ensemble", "require_memory", "saved_reference", "telescoping", "workers_for"
 ]  # fmt: skip

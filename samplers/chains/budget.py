@@ -20,6 +20,7 @@ def require_memory(model: Sweeper, plan: Plan) -> None:
     size, limit = model.layout.size, memory_limit()
     totals = 2 * new_moments(size).nbytes + model.n * (2 * model.layout.k + 8) + _CHAIN_OVERHEAD
     rows = multiples(plan.thin, 0, plan.draws)
+    size //= 3 if model.k_prior else 1  # draws seldom have the largest k
     kept = 8 * (size + model.layout.k) * (rows if plan.keep == "all" else min(plan.keep, rows))
     if plan.chains * (totals + kept) > limit:
         cause = f"keep={plan.keep!r}" if kept > totals else f"chains={plan.chains}"

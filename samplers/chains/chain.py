@@ -30,6 +30,7 @@ from online_relabel.monitor import new_label_counts, new_moments
 
 from ..models import Sweeper
 from . import loop, moves
+from .generators import generator_at, state_of
 from .labels import Hook, Learnt
 from .loop import Kept, Output, Relabelling, Scratch, Sweep, Tally
 from .parts import PartedSweep, part_count
@@ -124,7 +125,7 @@ def advance(
     data, z = model.new_data(), ints(n)
     carried = z[: len(chain.z)]
     data.terms[:], data.statistics[:], carried[:] = chain.terms, chain.statistics, chain.z
-    generators = [_generator(words) for words in chain.generators]
+    generators = [generator_at(words) for words in chain.generators]
     tally = Tally._make(map(isolated, chain.tally))
     draw = new_packed_draw(model.layout, hook.positions)._replace(
         values=isolated(chain.values), z=z, log_probs=floats(n * hook.method.reads_probabilities, k)
@@ -172,7 +173,7 @@ def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:
     rows = multiples(stretch.stride, chain.seen, chain.seen + stretch.length)
     return Kept(
         np.empty((rows, len(chain.values))),
-        np.empty((rows, model.layout.k), np.uint16),
+        np.empty((rows, model.layout.k), np.int16),
         np.empty((rows, model.n * stretch.returns_z), np.uint16),
         np.empty((rows, int(hook.method.mode_at >= 0)), np.int16),
     )
@@ -186,16 +187,5 @@ def _paused(
     tally: Tally,
     tuning: moves.Tuning,
 ) -> Chain:
-    states = [generator.bit_generator.state for generator in generators]
-    words = [[*state["state"]["state"], state["has_uint32"], state["uinteger"]] for state in states]
-    labels = carried.astype(np.uint16)
-    return Chain(
-        values, data.terms, data.statistics, labels, np.array(words, np.uint64), tally, tuning
-    )
-
-
-def _generator(words: NDArray[np.uint64]) -> np.random.Generator:
-    bits = np.random.SFC64(0)
-    spare = {"has_uint32": int(words[4]), "uinteger": int(words[5])}
-    bits.state = {"bit_generator": "SFC64", "state": {"state": words[:4]}, **spare}  # type: ignore[typeddict-item]
-    return np.random.Generator(bits)
+    labels, words = carried.astype(np.uint16), np.array([*map(state_of, generators)])
+    return Chain(values, data.terms, data.statistics, labels, words, tally, tuning)

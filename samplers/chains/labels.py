@@ -21,15 +21,15 @@ from online_relabel.method import (
     chosen_permutation,
     has_compiled_step,
     new_state,
-    require_relabeller,
+    reference_draws,
     stepper_of,
+    whole_draw,
 )
-from online_relabel.method.ascent import affordable_starts, best_point
 from online_relabel.streaming.identity import Identity
-from online_relabel.streaming.yao_li import YaoLi
 
 from ..models import Mixture
 
+REFERENCE_DRAWS = 400
 _PYTHON_EFFORT = 100
 
 Learnt = tuple[Floats, Ints]  # the tables and counts of a state, which alone change
@@ -62,13 +62,10 @@ class SharedLabels:
     Chains that followed their own running centres would each drift to their own labelling.
     """
 
-    def __init__(self, relabeller: Relabeller | None, model: Mixture, seed: int) -> None:
-        if relabeller is None:
-            relabeller = YaoLi()
-        require_relabeller(relabeller)
+    def __init__(self, relabeller: Relabeller, model: Mixture, seed: int) -> None:
         self.relabeller = deepcopy(relabeller, {id(model): model})
         self._model, self._layout, self.has_started = model, model.sweeper.layout, False
-        self._stepper = stepper_of(self.relabeller)
+        self._stepper, self._bound = stepper_of(self.relabeller), BoundModel(model, self._layout)
         self._compiled: Workspace | None = None  # once labelling has begun, if its step is usable
         self.hook = Hook(
             Identity().stepper.method, *new_state()[2:], np.empty((model.k, 0), np.int64)
@@ -79,7 +76,7 @@ class SharedLabels:
     def settle_given_reference(self, example: Floats) -> None:
         """Turn a reference that the user gave into a state, which a checkpoint can hold."""
         if self._stepper and self._stepper.settings.reference is not None:
-            self._start_from(lambda: [self.whole_draw(example)])
+            self._start_from(lambda: [whole_draw(self._bound, example)])
 
     def start(self, burn_in: Floats) -> None:
         """Find the reference from rows of values, unless there is one from an earlier run."""
@@ -99,6 +96,11 @@ class SharedLabels:
     def effort(self) -> int:
         """The cost of a relabelled draw, in sweeps."""
         return self.hook.method.effort if self.hook.is_compiled else _PYTHON_EFFORT
+
+    @property
+    def state(self) -> State:
+        """The relabeller's own state, for a caller that takes one step at a time."""
+        return self._compiled.state if self._compiled else new_state()
 
     def fork(self, chain: int) -> Learnt:
         """Return what one chain starts its next round from."""
@@ -126,19 +128,11 @@ class SharedLabels:
     def restore(self, arrays: SavedArrays, is_labelling: bool, example: Floats) -> None:
         """Go on from what `saved` returned."""
         if is_labelling or "method.tables" in arrays:
-            self._start_from(lambda: [self.whole_draw(example)])
+            self._start_from(lambda: [whole_draw(self._bound, example)])
         if self._stepper and "method.tables" in arrays:
             self._stepper.restore(arrays)
         if is_labelling:
             self._hook_in(example)
-
-    def whole_draw(self, values: Floats, z: Ints | None = None) -> Draw:
-        """Return a draw with all that a relabeller may read; z is the most probable by default."""
-        params = self._layout.unpack(values.copy())
-        logs = self._model.log_probs(params)
-        logs -= logs.max(axis=1, keepdims=True)
-        logs -= np.log(np.exp(logs).sum(axis=1, keepdims=True))
-        return Draw(params, logs.argmax(axis=1) if z is None else z.copy(), np.exp(logs), logs)
 
     def _start_from(self, draws: Callable[[], list[Draw]]) -> None:
         if (
@@ -151,7 +145,7 @@ class SharedLabels:
         """Begin to label, with a relabeller that has its reference."""
         workspace = self._stepper.workspace if self._stepper else None
         if workspace:
-            workspace.load(self.whole_draw(example))  # refuses other data
+            workspace.load(whole_draw(self._bound, example))  # refuses other data
         self.has_started = True
         if not (workspace and has_compiled_step(self.relabeller) and self._can_hook(workspace)):
             self.hook = self.hook._replace(python_step=self._python_step)
@@ -170,19 +164,13 @@ class SharedLabels:
 
     def _reference_draws(self, burn_in: Floats) -> list[Draw]:
         assert self._stepper is not None
-        model, method = self._model, self._stepper.method
         draws = [Draw(self._layout.unpack(values)) for values in burn_in]
-        if method.pivots_on_mode:
-            return [self.whole_draw(best_point(BoundModel(model, self._layout), draws))]
-        if method.reads_probabilities:  # n k values each, so only some
-            stride = -(-len(burn_in) // (4 * affordable_starts(model.sweeper.work)))
-            return [self.whole_draw(values) for values in burn_in[::stride]]
-        return draws
+        return reference_draws(self._stepper.method, self._bound, draws)
 
     def _python_step(
         self, state: State, draw: PackedDraw, model: object, solver: Solver, permutation: Ints
     ) -> None:
-        whole = self.whole_draw(draw.values, draw.z)
+        whole = whole_draw(self._bound, draw.values, draw.z)
         permutation[:] = chosen_permutation(self.relabeller, whole, len(permutation))
 
 

@@ -39,7 +39,7 @@ class Kept(NamedTuple):
     """Room for the draws that one call keeps."""
 
     values: Floats  # (m, size), relabelled
-    permutations: Shorts  # (m, k)
+    permutations: NDArray[np.int16]  # (m, k)
     z: Shorts  # (m, n), relabelled; (m, 0) if not wanted
     modes: NDArray[np.int16]  # (m, 1), or (m, 0) if the method finds none
 
@@ -168,7 +168,7 @@ def _keep(draw: PackedDraw, scratch: Scratch, kept: Kept, row: int) -> None:
 
 _SHORTS, _PASSES = types.uint16[:, ::1], (DRAW_PARAMETERS, DRAW_ALLOCATIONS, LOG_JOINT)
 _TALLY = record_type(Tally, signatures.INT_VECTOR, signatures.STACK, signatures.INT_MATRIX)
-_KEPT = record_type(Kept, signatures.MATRIX, _SHORTS, _SHORTS, types.int16[:, ::1])
+_KEPT = record_type(Kept, signatures.MATRIX, types.int16[:, ::1], _SHORTS, types.int16[:, ::1])
 RELABELLING = record_type(
     Relabelling,
     signatures.STEP,
@@ -177,6 +177,7 @@ RELABELLING = record_type(
     signatures.SOLVER,
     types.int64,
 )
+SCRATCH = record_type(Scratch, signatures.VECTOR, signatures.INT_VECTOR, signatures.INT_VECTOR)
 SIGNATURE = types.void(
     record_type(
         Sweep,
@@ -191,6 +192,6 @@ SIGNATURE = types.void(
     RELABELLING,
     record_type(Output, _TALLY, _SHORTS, _KEPT, types.int64),
     signatures.PACKED_DRAW,
-    record_type(Scratch, signatures.VECTOR, signatures.INT_VECTOR, signatures.INT_VECTOR),
+    SCRATCH,
     types.int64,
 )

@@ -4,19 +4,13 @@ import threading
 import uuid
 import warnings
 from collections import OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from online_relabel.checks import InputError
 from online_relabel.kernels import Ints, core_count, ints
-
-from ..models import Sweeper
-from .chain import Chain, Outcome, Stretch, advance
-from .labels import Hook, Learnt
-
-Start = tuple[Chain, Learnt]
 
 _POLL_SECONDS = 0.1
 _HELD = 8  # models and hooks that a worker remembers
@@ -24,12 +18,21 @@ _held: OrderedDict[str, Any] = OrderedDict()
 _held_lock = threading.Lock()
 
 
+class Job(NamedTuple):
+    """A round: ``function(*shared, *start, halt)`` for each chain's start."""
+
+    function: Callable[..., Any]
+    shared: tuple[Any, ...]  # large, and the same in every round
+    starts: Sequence[tuple[Any, ...]]
+    is_portable: bool = True  # not if one Python relabeller serves all chains
+
+
 class Workers(Protocol):
     """Something that advances chains."""
 
-    def advance(
-        self, model: Sweeper, hook: Hook, starts: Sequence[Start], stretch: Stretch, halt: Ints
-    ) -> list[Outcome]:
+    cores: int  # that one process may share among its chains
+
+    def run(self, job: Job, halt: Ints) -> list[Any]:
         """Return each chain's outcome, or anything once `halt` is set."""
 
 
@@ -54,17 +57,14 @@ class Local:
     """Chains in this process, which see `halt` at once."""
 
     def __init__(self, threads: Executor | None = None, cores: int = 1) -> None:
-        self._threads, self._cores = threads, cores
+        self._threads, self.cores = threads, cores
 
-    def advance(
-        self, model: Sweeper, hook: Hook, starts: Sequence[Start], stretch: Stretch, halt: Ints
-    ) -> list[Outcome]:
+    def run(self, job: Job, halt: Ints) -> list[Any]:
         """Return each chain's outcome."""
-        stretch = stretch._replace(threads=max(self._cores // len(starts), 1))
-        tasks = [(model, hook, *start, stretch, halt) for start in starts]
-        if self._threads is None or not hook.is_compiled:  # one Python relabeller serves all chains
-            return [advance(*task) for task in tasks]
-        futures = [self._threads.submit(advance, *task) for task in tasks]
+        tasks = [(*job.shared, *start, halt) for start in job.starts]
+        if self._threads is None or not job.is_portable:
+            return [job.function(*task) for task in tasks]
+        futures = [self._threads.submit(job.function, *task) for task in tasks]
         try:
             return [future.result() for future in futures]
         except BaseException:
@@ -76,33 +76,31 @@ class Local:
 class Remote:
     """Chains in other processes.
 
-    An executor cannot address its workers. So tasks only name the model and the hook, and carry
-    them only after a worker has answered that it lacks them.
+    An executor cannot address its workers. So tasks only name what is shared, and carry it
+    only after a worker has answered that it lacks it.
     """
 
     def __init__(self, executor: Executor) -> None:
-        self._executor = executor
+        self._executor, self.cores = executor, 1
         self._names: dict[int, str] = {}
         self._parcels: dict[str, Any] = {}
 
-    def advance(
-        self, model: Sweeper, hook: Hook, starts: Sequence[Start], stretch: Stretch, halt: Ints
-    ) -> list[Outcome]:
+    def run(self, job: Job, halt: Ints) -> list[Any]:
         """Return each chain's outcome."""
-        if not hook.is_compiled:
-            return Local().advance(model, hook, starts, stretch, halt)
-        names, outcomes = [self._name(model), self._name(hook)], dict[int, Outcome]()
+        if not job.is_portable:
+            return Local().run(job, halt)
+        names, outcomes = [*map(self._name, job.shared)], dict[int, Any]()
         pending: dict[Future[Any], int] = {}
 
         def submit(chain: int, lacking: Sequence[str]) -> None:
             parcels = {name: self._parcels[name] for name in lacking}
             with warnings.catch_warnings():  # Dask's advice is for data sent again and again
                 warnings.filterwarnings("ignore", "Sending large graph")
-                task = _Task(names, parcels, starts[chain], stretch)
+                task = _Task(job.function, names, parcels, job.starts[chain])
                 pending[self._executor.submit(_work, task)] = chain
 
         try:
-            for chain in range(len(starts)):
+            for chain in range(len(job.starts)):
                 submit(chain, [])
             while pending and not halt[0]:
                 for future in wait(pending, _POLL_SECONDS, FIRST_COMPLETED).done:
@@ -118,7 +116,7 @@ class Remote:
                 future.cancel()
         return [outcomes[chain] for chain in sorted(outcomes)]
 
-    def _name(self, parcel: Sweeper | Hook) -> str:
+    def _name(self, parcel: object) -> str:
         name = self._names.setdefault(id(parcel), uuid.uuid4().hex)
         self._parcels[name] = parcel  # which also keeps its id from being used again
         return name
@@ -128,9 +126,9 @@ class _Task:
     """Neither tuple nor dataclass, which Dask would take apart."""
 
     def __init__(
-        self, names: list[str], parcels: dict[str, Any], start: Start, stretch: Stretch
+        self, function: Callable[..., Any], names: list[str], parcels: dict[str, Any], start: Any
     ) -> None:
-        self.names, self.parcels, self.start, self.stretch = names, parcels, start, stretch
+        self.function, self.names, self.parcels, self.start = function, names, parcels, start
 
 
 class _Lacking:
@@ -138,14 +136,14 @@ class _Lacking:
         self.names = names
 
 
-def _work(task: _Task) -> Outcome | _Lacking:
+def _work(task: _Task) -> Any:
     with _held_lock:
         _held.update(task.parcels)
         if lacking := [name for name in task.names if name not in _held]:
             return _Lacking(lacking)
-        model, hook = (_held[name] for name in task.names)
+        shared = [_held[name] for name in task.names]
         for name in task.names:
             _held.move_to_end(name)
         while len(_held) > _HELD:
             _held.popitem(last=False)
-    return advance(model, hook, *task.start, task.stretch, ints(1))
+    return task.function(*shared, *task.start, ints(1))

@@ -1,16 +1,18 @@
 """The mixture models, a folder for each, and the passes over the data that they share."""
 
-from .conditionals import GENERATOR
+from .conditionals import CENTRAL, DRAWN, GENERATOR, GIVEN
 from .marginal import DENSITY, NO_MARGINAL, OFFSET_SD, REALLOCATE, TO_POINT
 from .mixture import Mixture
 from .observations import finite_data
 from .potts.lattice import LARGEST_KAPPA, simulated_labels
 from .skeleton import DRAW_ALLOCATIONS, DRAW_PARAMETERS, DrawAllocations, DrawParameters, LOG_JOINT
 from .sweeper import Sweeper
-from .weights import COUNT
+from .varying import VARYING, Varying
+from .weights import CONCENTRATION, COUNT, update_weights
 
 __all__ = [
-    "COUNT", "DENSITY", "DRAW_ALLOCATIONS", "DRAW_PARAMETERS", "DrawAllocations", "DrawParameters",
-    "GENERATOR", "LARGEST_KAPPA", "LOG_JOINT", "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE",
-    "Sweeper", "TO_POINT", "finite_data", "simulated_labels"
+    "CENTRAL", "CONCENTRATION", "COUNT", "DENSITY", "DRAWN", "DRAW_ALLOCATIONS", "DRAW_PARAMETERS",
+    "DrawAllocations", "DrawParameters", "GENERATOR", "GIVEN", "LARGEST_KAPPA", "LOG_JOINT",
+    "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE", "Sweeper", "TO_POINT", "VARYING",
+    "Varying", "blocks", "finite_data", "simulated_labels", "update_weights"
 ]  # fmt: skip

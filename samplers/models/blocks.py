@@ -23,13 +23,19 @@ from online_relabel.kernels.lanes import (
     total,
     where,
 )
-from online_relabel.kernels.vector_math import exp_of_negative, rough_exp_of_negative, uniforms
+from online_relabel.kernels.vector_math import (
+    exp_of_negative,
+    log_of_positive,
+    rough_exp_of_negative,
+    uniforms,
+)
 
 SPARE_ROWS = 2
 _BLOCK_VALUES = 2560  # 20 kB, which stays in the first-level cache
 _LEAST_WIDTH = 64
 
 
+@inlined
 def block_width(k: int) -> int:
     """Return how many observations to work on at a time."""
     # One set of lanes more, since rows a power of two apart would share their places in the cache.
@@ -95,6 +101,16 @@ def to_labels(block: Floats, k: int, count: int, key: np.uint64, start: int, z: 
             reaches, labels = passes, labels + passes
         store(block[k - 1], i, reaches)
         store_some(z[start : start + count], i, to_ints(labels))
+
+
+@inlined
+def labelled_log_likelihood(block: Floats, k: int, count: int, key: np.uint64, start: int) -> float:
+    """Return the sum of log mixture densities from what `to_labels` has left, to 3e-9 each."""
+    summed = spread(0.0)
+    for i in range(0, count, LANES):
+        density = load(block[k], i) / uniforms(key, lane_numbers() + np.uint64(start + i))
+        summed += where(is_before(count, i), load(block[k + 1], i) + log_of_positive(density), 0.0)
+    return total(summed)
 
 
 @inlined

@@ -8,11 +8,13 @@ import math
 import numpy as np
 from numba import types
 
-from online_relabel.kernels import Floats, helper, inlined
+from online_relabel.kernels import Floats, called, helper, inlined
 from online_relabel.kernels.linear_algebra import cholesky, solve_lower, solve_transposed
 
 GENERATOR = types.NumPyRandomGeneratorType("NumPyRandomGeneratorType")
 Source = np.random.Generator | None
+# How a proposal gets its value: at its centre, at random, or as it stands.
+CENTRAL, DRAWN, GIVEN = range(3)
 _LEAST_SQUARE = 1e-12  # keeps a draw with very few degrees of freedom invertible
 
 
@@ -83,3 +85,35 @@ def bartlett(shape: float, lost: float, rng: Source, factor: Floats) -> None:
             factor[row, column] = math.sqrt(0.5) * normal(rng) if column < row else 0.0
         square = gamma(shape - row / 2, lost * (d + 1) / 2 - row / 2, rng)
         factor[row, row] = math.sqrt(max(square, _LEAST_SQUARE))
+
+
+@called
+def propose_normal(
+    precision: Floats, pull: Floats, rng: np.random.Generator, how: int, value: Floats
+) -> float:
+    """Get `value` from N(precision⁻¹ pull, precision⁻¹); return its log density less a constant.
+
+    The first two arguments are overwritten.
+    """
+    cholesky(precision)
+    solve_lower(precision, pull)
+    if how != GIVEN:
+        for row in range(len(value)):
+            value[row] = pull[row] + (rng.standard_normal() if how == DRAWN else 0.0)
+        solve_transposed(precision, value)
+    height = 0.0
+    for column in range(len(value)):
+        score = -pull[column]
+        for row in range(column, len(value)):
+            score += precision[row, column] * value[row]
+        height += math.log(precision[column, column]) - score * score / 2
+    return height
+
+
+@called
+def log_gamma_ratio(x: float, shape: float, rate: float, more: float, faster: float) -> float:
+    """Return the log of a gamma density over that with `more` shape and a `faster` rate."""
+    if more == 0.0 and faster == 0.0:
+        return 0.0
+    ratio = shape * math.log(rate) - (shape + more) * math.log(rate + faster)
+    return ratio + math.lgamma(shape + more) - math.lgamma(shape) - more * math.log(x) + faster * x

@@ -20,13 +20,12 @@ from online_relabel.method.signatures import INT_VECTOR, MATRIX, MODEL_DATA, VEC
 
 from . import blocks
 from .conditionals import GENERATOR
-from .weights import COUNT
+from .weights import CONCENTRATION, COUNT
 
 OFFSET_SD = 0.01
 REALLOCATE = types.FunctionType(types.int64(MODEL_DATA, VECTOR, GENERATOR, INT_VECTOR))
 TO_POINT = types.FunctionType(types.void(MODEL_DATA, VECTOR, MATRIX))
 DENSITY = types.FunctionType(types.float64(MODEL_DATA, MATRIX, VECTOR, MATRIX))
-_CONCENTRATION = 0  # the first constant of every family that has weights
 _WIDEST = 200.0  # log weights beyond it would underflow
 
 
@@ -113,7 +112,7 @@ def _write_weights(point: Floats, values: Floats) -> bool:
 
 @inlined
 def _write_weight_slopes(data: ModelData, point: Floats, values: Floats, out: Floats) -> float:
-    k, concentration = len(point), data.constants[_CONCENTRATION]
+    k, concentration = len(point), data.constants[CONCENTRATION]
     height = offset = 0.0
     for j in range(k):
         height += concentration * math.log(values[j])

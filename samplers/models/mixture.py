@@ -1,19 +1,22 @@
 """What every bundled model shares: the `Model` protocol, on top of its family's kernels."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from copy import copy
+from dataclasses import replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel import checks
-from online_relabel.checks import InputError
+from online_relabel.checks import InputError, component_count
 from online_relabel.draws import Layout, Shapes
 from online_relabel.kernels import Floats, Params, ints, on_all_cores
 from online_relabel.kernels.lanes import padded
 from online_relabel.method import FitCurves
 from online_relabel.method.ascent import affordable_starts, affordable_steps
 
+from .k_prior import Count, k_prior_of
 from .skeleton import Kernels, sweep
 from .sweeper import Sweeper
 
@@ -26,9 +29,12 @@ class Mixture(ABC):
     Attributes
     ----------
     n, k : int
-        The numbers of observations and of components.
+        The numbers of observations and of components; the largest, if k is unknown.
+    k_prior : dict of int to float, or None
+        The prior probabilities of an unknown k.
     """
 
+    k_prior: dict[int, float] | None = None
     _family: ClassVar[Kernels]
     _positive: ClassVar[tuple[str, ...]]  # parameters that must be above zero
     _remembers_labels = False  # whether a sweep reads the labels of the one before
@@ -56,15 +62,13 @@ class Mixture(ABC):
             term_count=terms,
             statistic_count=statistics,
             remembers_labels=self._remembers_labels,
-            starting_values=self._starting_values,
-            check_support=self._check_support,
-            arguments=self._arguments,
-            trouble=self._trouble,
-            fit_curves=self._fit_curves,
+            k_prior=self.k_prior,
+            **self._own_functions(),
         )
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(n={self.n}, k={self.k})"
+        k = f"{min(self.k_prior)} to {self.k}" if self.k_prior else self.k
+        return f"{type(self).__name__}(n={self.n}, k={k})"
 
     def log_probs(self, params: Params) -> Floats:
         """Return (n, k): log(weight_j f(x_i | θ_j)), whose rows normalise to probabilities."""
@@ -117,6 +121,26 @@ class Mixture(ABC):
     @abstractmethod
     def _dispersed(self, rng: np.random.Generator) -> Params:
         """Return random parameters from which to start a chain."""
+
+    def _largest_k(self, k: Count) -> int:
+        """Note the prior of a k that may be unknown, and return the components to have room for."""
+        self.k_prior = k_prior_of(k)
+        return max(self.k_prior) if self.k_prior else component_count(k)
+
+    def _with_k(self, k: int) -> Self:
+        """Return this model with a known k, on the very same data."""
+        model, axes = copy(self), self._layout.axes
+        shapes = {n: (k, *x[1:]) if axes[n] else x for n, x in self._layout.shapes.items()}
+        layout = Layout(shapes)
+        vars(model).update(k=k, k_prior=None, _layout=layout)
+        functions = Mixture._own_functions(model)
+        model.sweeper = replace(self.sweeper, layout=layout, k_prior=None, **functions)
+        return model
+
+    def _own_functions(self) -> dict[str, Any]:
+        """Return the methods that the sweeper holds."""
+        names = "starting_values", "check_support", "arguments", "trouble", "fit_curves", "with_k"
+        return {name: getattr(self, f"_{name}") for name in names}
 
     def _statistics(self, weights: Floats) -> Floats:
         """Return the statistics for checked weights; the weights themselves if none suffice."""

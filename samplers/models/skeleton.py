@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numba import types
 
-from online_relabel.kernels import ClassConstant, Floats, Ints, kernel, specialised
+from online_relabel.kernels import ClassConstant, Floats, Ints, inlined, kernel, specialised
 from online_relabel.kernels.lanes import padded
 from online_relabel.kernels.vector_math import new_key
 from online_relabel.method import ModelData
@@ -16,6 +16,7 @@ from online_relabel.method.signatures import INT_VECTOR, MATRIX, MODEL_DATA, VEC
 from . import blocks
 from .conditionals import GENERATOR, Source
 from .marginal import NO_MARGINAL, Marginal, build_marginal
+from .varying import Varying, build_varying
 
 DrawParameters = Callable[[ModelData, Floats, np.random.Generator], None]
 DrawAllocations = Callable[[ModelData, Floats, np.random.Generator, Ints], None]
@@ -29,7 +30,9 @@ _SWEEP = types.void(
 
 
 class Family(Protocol):
-    """A module of kernels that define one kind of mixture. It may be `Smooth`, and have these.
+    """A module of kernels that define one kind of mixture. It may be `Smooth` and `Growing`.
+
+    It may also have these.
 
     ``finish(data)``
         Turns the accumulated sums to the statistics that `update` reads.
@@ -78,6 +81,7 @@ class Kernels(ClassConstant):
     log_joint: Callable[[ModelData, Floats, Floats], None]
     log_posterior: Callable[[ModelData, Floats], float]
     marginal: Marginal
+    varying: Varying | None
 
 
 def build_kernels(family: Family) -> Kernels:
@@ -87,23 +91,28 @@ def build_kernels(family: Family) -> Kernels:
     has_deviance = hasattr(family, "deviance")
     module: Any = family
 
-    def for_family(function: Any) -> Any:
+    def named(function: Any) -> Any:
         # Numba names symbols and cache files after the function, so each family needs its own.
         function.__qualname__ = f"{family.__name__}.{function.__name__}"
         function.__module__ = family.__name__
-        return kernel(function)
+        return function
+
+    def for_family(function: Any) -> Any:
+        return kernel(named(function))
 
     def draw_parameters(data: ModelData, values: Floats, rng: np.random.Generator) -> None:
         if has_finish:
             module.finish(data)
         family.update(data, values, rng)
 
-    def draw_allocations(
-        data: ModelData, values: Floats, rng: np.random.Generator, z: Ints
-    ) -> None:
+    @inlined
+    @named
+    def label_all(
+        data: ModelData, values: Floats, rng: np.random.Generator, z: Ints, is_scored: bool
+    ) -> float:
         family.prepare(data, values)
         blocks.clear(data.statistics)
-        key = new_key(rng)
+        key, height = new_key(rng), 0.0
         for start in range(0, data.n, data.block.shape[1]):
             count = min(data.block.shape[1], data.n - start)
             family.log_joint(data, start, padded(count))
@@ -111,7 +120,18 @@ def build_kernels(family: Family) -> Kernels:
                 module.allocate(data, start, count, key, rng, z)
             else:
                 blocks.to_labels(data.block, len(data.terms), count, key, start, z)
+            if is_scored:
+                height += blocks.labelled_log_likelihood(
+                    data.block, len(data.terms), count, key, start
+                )
+            if not has_allocate:
                 family.accumulate(data, start, padded(count))
+        return height
+
+    def draw_allocations(
+        data: ModelData, values: Floats, rng: np.random.Generator, z: Ints
+    ) -> None:
+        label_all(data, values, rng, z, False)
 
     def ecm_step(data: ModelData, values: Floats, scales: Floats) -> None:
         family.prepare(data, values)
@@ -171,7 +191,8 @@ def build_kernels(family: Family) -> Kernels:
     compiled, marginal = [*map(for_family, passes)], NO_MARGINAL
     if hasattr(family, "to_point"):
         marginal = build_marginal(family, compiled[1], for_family)
-    return Kernels(has_deviance, *compiled, marginal=marginal)  # type: ignore[misc]
+    varying = build_varying(family, label_all, for_family) if hasattr(family, "propose") else None
+    return Kernels(has_deviance, *compiled, marginal=marginal, varying=varying)  # type: ignore[misc]
 
 
 def sweep(

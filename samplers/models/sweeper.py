@@ -29,6 +29,8 @@ class Sweeper(CompiledModel):
     term_count: int  # of a component, and likewise its statistics
     statistic_count: int
     remembers_labels: bool  # whether a sweep reads the labels of the one before
+    k_prior: dict[int, float] | None  # if k is unknown; the layout is then that of the largest
+    counts: Floats | None = None  # (n,), if an observation may stand for several
     # The cost of a density, and of updating a component, in univariate normal densities.
     density_work: int = 1
     component_work: int = 60
@@ -40,6 +42,12 @@ class Sweeper(CompiledModel):
     arguments: Callable[[], dict[str, Any]]  # the constructor's beside k; arrays are the data
     trouble: Callable[[dict[str, Any]], str | None]  # a warning, if a chain there has degenerated
     fit_curves: Callable[[dict[str, Any]], FitCurves | None]
+    with_k: Callable[[int], Any]  # the model with so many components
+
+    @property
+    def total(self) -> int:
+        """The number of observations, with their repeats."""
+        return self.n if self.counts is None else int(self.counts.sum())
 
     @property
     def work(self) -> int:
@@ -84,4 +92,6 @@ class Sweeper(CompiledModel):
         digest = hashlib.sha256(repr(self.layout.shapes).encode())
         digest.update(self.observations.data)
         digest.update(self.constants.data)
+        if self.k_prior:
+            digest.update(repr(self.k_prior).encode())
         return digest.hexdigest()

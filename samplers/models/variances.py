@@ -6,7 +6,7 @@ import numpy as np
 
 from online_relabel.kernels import Floats, inlined
 
-from .conditionals import Source, gamma, lost_shape
+from .conditionals import DRAWN, GIVEN, Source, gamma, log_gamma_ratio, lost_shape
 from .marginal import OFFSET_SD
 from .prior import NormalPrior, per_dimension
 from .weights import COUNT
@@ -64,6 +64,21 @@ def update_variances(
         variance = rate / gamma(shape, lost_shape(prior[_ALPHA]), rng)
         for j in range(first, first + group):
             variances[j] = min(max(variance, prior[_LEAST]), prior[_MOST])
+
+
+@inlined
+def propose_variance(
+    prior: Floats, count: float, squares: float, hyper: Floats, rng: Source, how: int, row: Floats
+) -> float:
+    """Do as `Growing.propose` for a row's last value. `hyper` holds β and any shared variance."""
+    if prior[_EQUAL]:
+        row[-1] = hyper[1]
+        return 0.0
+    if how != GIVEN:
+        shape, rate = prior[_ALPHA] + count / 2, hyper[0] + squares / 2
+        variance = rate / (gamma(shape, 0.0, rng) if how == DRAWN else shape)
+        row[-1] = min(max(variance, prior[_LEAST]), prior[_MOST])
+    return log_gamma_ratio(1 / row[-1], prior[_ALPHA], hyper[0], count / 2, squares / 2)
 
 
 @inlined

@@ -7,6 +7,7 @@ from online_relabel.kernels import Floats, inlined
 from .conditionals import Source, gamma
 
 COUNT = 0  # the first statistic of every family
+CONCENTRATION = 0  # the first constant of every family that has weights
 _LEAST_WEIGHT = 1e-200  # keeps logarithms finite
 
 

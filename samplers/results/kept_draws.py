@@ -7,7 +7,6 @@ from itertools import product
 
 import numpy as np
 
-from online_relabel.draws import Layout
 from online_relabel.kernels import Array, SavedArrays
 
 from ..chains import Kept, Plan, multiples
@@ -52,8 +51,11 @@ class KeptDraws:
             self.stride, self._rows = self.stride * factor, multiples(factor, 0, self._rows)
         skipped = multiples(given_stride, start, start + -start % self.stride)
         rows = slice(self._rows, multiples(self.stride, 0, stop))
-        for (name, array), (chain, each) in product(self._arrays.items(), enumerate(kept)):
-            array[chain, rows] = getattr(each, name)[skipped :: self.stride // given_stride]
+        for name, (chain, each) in product(self._arrays, enumerate(kept)):
+            chosen = getattr(each, name)[skipped :: self.stride // given_stride]
+            if (more := chosen.shape[1] - self._arrays[name].shape[2]) > 0:  # k has grown
+                self._arrays[name] = np.pad(self._arrays[name], [(0, 0), (0, 0), (0, more)])
+            self._arrays[name][chain, rows, : chosen.shape[1]] = chosen
         self._rows = rows.stop
 
     def saved(self) -> dict[str, Array]:
@@ -62,8 +64,10 @@ class KeptDraws:
 
     def restored(self, arrays: SavedArrays, stride: int, drawn: int) -> KeptDraws:
         """Return the saved draws of chains of this length. These must have none yet."""
-        has_modes = int(arrays["kept.modes"].shape[2] > 0)  # a user's relabeller is not rebuilt
-        fresh = self.arrays | {"modes": np.empty((self._plan.chains, 0, has_modes), np.int64)}
+        fresh = self.arrays
+        for name in "values", "modes":  # k may have grown; a user's relabeller is not rebuilt
+            width = min(arrays[f"kept.{name}"].shape[2], 1 if name == "modes" else 2**62)
+            fresh[name] = np.empty((self._plan.chains, 0, width), fresh[name].dtype)
         kept = {name: arrays.like(array, f"kept.{name}", grown=1) for name, array in fresh.items()}
         rows = multiples(stride, 0, drawn) if self._plan.keep else 0
         if stride % self._plan.thin or any(array.shape[1] != rows for array in kept.values()):
@@ -71,19 +75,9 @@ class KeptDraws:
         return KeptDraws(self._plan, stride, kept)
 
     def _with_room(self, array: Array) -> Array:
-        out = np.empty((len(array), self._capacity, *array.shape[2:]), array.dtype)
+        out = np.zeros((len(array), self._capacity, *array.shape[2:]), array.dtype)
         out[:, : array.shape[1]] = array
         return out
-
-
-def new_kept_draws(plan: Plan, layout: Layout, has_modes: bool) -> KeptDraws:
-    """Return those of a run that has no draws yet."""
-    arrays = {
-        "values": np.empty((plan.chains, 0, layout.size)),
-        "permutations": np.empty((plan.chains, 0, layout.k), np.int64),
-        "modes": np.empty((plan.chains, 0, int(has_modes)), np.int64),
-    }
-    return KeptDraws(plan, plan.thin, arrays)
 
 
 def _small_factors(least: int) -> list[int]:

@@ -1,9 +1,11 @@
 """The result of sampling."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from online_relabel.checks import InputError
 from online_relabel.draws import permuted_along
 from online_relabel.io import xarrays
 from online_relabel.kernels import Floats, Ints
@@ -18,7 +20,7 @@ from online_relabel.monitor import (
 )
 from online_relabel.streaming.posterior_mode import PosteriorMode
 
-from .state import RunState, StopReason
+from .findings import Findings, StopReason
 
 _HEIGHT_DRAWS = 20  # of each chain, for its log posterior
 _STOPPED = {
@@ -26,6 +28,16 @@ _STOPPED = {
     "converged": "Stopped because the targets for R-hat and ESS were met.",
     "callback": "Stopped by the callback.",
 }
+
+
+class Shares(dict[int, float]):
+    """Posterior probabilities, with their Monte Carlo errors in `mcse`."""
+
+    mcse: dict[int, float]
+
+
+class _OnlyForUnknownKError(InputError, AttributeError):
+    """So that tools which look at every attribute pass over these."""
 
 
 class Run(Estimates):
@@ -50,9 +62,10 @@ class Run(Estimates):
     (array([4., 6.]), (4, 2000, 2))
     """
 
-    def __init__(self, state: RunState) -> None:
-        self.model, self.seed = state.ensemble.model, state.ensemble.plan.seed
-        self.totals, self._state, self._layout = state.totals, state, self.model.sweeper.layout
+    def __init__(self, findings: Callable[[], Findings]) -> None:
+        self._findings, found = findings, findings()
+        self.model, self.seed, self.totals = found.model, found.plan.seed, found.totals
+        self._layout = self.model.sweeper.layout
 
     @property
     def stop_reason(self) -> StopReason | None:
@@ -60,41 +73,80 @@ class Run(Estimates):
 
         It is None while the run goes on, or if it was killed.
         """
-        return self._state.stop_reason
+        return self._findings().stop_reason
 
     @property
     def relabeller(self) -> Any:
         """The run's copy, with its reference. Passing it to `sample` continues its labelling."""
-        return self._state.ensemble.labels.relabeller
+        return self._findings().relabeller
 
     @property
     def draws(self) -> dict[str, Any]:
         """Each parameter's kept, relabelled draws, of shape (chain, draw, ...)."""
-        return self._layout.unpack(self._state.kept.arrays["values"])
+        return self._layout.unpack(self._findings().kept["values"])
 
     @property
     def permutations(self) -> Ints:
         """(chain, draw, k): kept component ``j`` was the sampler's ``permutations[..., j]``."""
-        return self._state.kept.arrays["permutations"]
+        return self._findings().kept["permutations"]
 
     @property
     def draw_modes(self) -> Ints | None:
         """(chain, draw): with `PosteriorMode`, each kept draw's place in ``relabeller.modes``."""
-        modes = self._state.kept.arrays["modes"]
+        modes = self._findings().kept["modes"]
         return modes[..., 0] if modes.shape[-1] else None
 
     @property
     def probabilities(self) -> Floats:
         """(n, k): the share of draws in which each observation had each label."""
-        return self._state.ensemble.allocations / (self.totals.counts.sum() or np.nan)
+        return self._findings().allocations / (self.totals.counts.sum() or np.nan)
 
     @property
     def rhat_history(self) -> tuple[Ints, Floats]:
         """Chain lengths at least 5% apart, ending with the present, and `max_rhat` at each."""
-        earlier = self._state.history[self._state.history[:, 0] < self.totals.counts[0]]
+        history = self._findings().history
+        earlier = history[history[:, 0] < self.totals.counts[0]]
         return (
             np.append(earlier[:, 0].astype(np.int64), self.totals.counts[0]),
             np.append(earlier[:, 1], self.max_rhat),
+        )
+
+    @property
+    def k_shares(self) -> Shares:
+        """With an unknown k: ``{k: probability}``, whose ``mcse`` has the Monte Carlo errors."""
+        raise self._k_is_known("k_shares")
+
+    @property
+    def cluster_shares(self) -> Shares:
+        """The same for the number of clusters, the components that hold data."""
+        raise self._k_is_known("cluster_shares")
+
+    def given(self, clusters: int | None = None) -> "Run":
+        """With an unknown k, return the draws so far that have this number of clusters.
+
+        Parameters
+        ----------
+        clusters : int, optional
+            By default the most probable number.
+
+        Returns
+        -------
+        Run
+            Of those clusters alone, relabelled, with weights that sum to one. Its chains differ in
+            length, and its `draws` are cut to the shortest.
+
+        Examples
+        --------
+        >>> import samplers
+        >>> model = samplers.NormalMixture(samplers.datasets.acidity(), k=range(1, 11))
+        >>> samplers.sample(model, draws=5000, seed=1).given(2).mean["mean"].round()
+        array([4., 6.])
+        """
+        raise self._k_is_known("given()")
+
+    def _k_is_known(self, name: str) -> InputError:
+        return _OnlyForUnknownKError(
+            f"{name} needs an unknown k, such as k=range(1, 31). This run has k={self.model.k}."
         )
 
     def to_arviz(self) -> Any:
@@ -121,8 +173,7 @@ class Run(Estimates):
     def _report(self) -> Report:
         report, kept = super()._report(), self.permutations[..., 0].size
         report.headline = self._headline()
-        if self.stop_reason in _STOPPED:
-            report.notes.insert(0, _STOPPED[self.stop_reason])
+        report.notes[:0] = self._opening_notes()
         if kept:
             report.headline += f" ({format_rhat(self._raw_max_rhat())} before relabelling)"
             report.notes.insert(
@@ -130,16 +181,23 @@ class Run(Estimates):
                 f"The 95% intervals and the R-hat before relabelling come from the {kept:,} kept "
                 "draws, all else from every draw.",
             )
-        if note := self._state.ensemble.moves_note:
-            report.notes.insert(-1, note)
+        report.notes[-1:-1] = self._findings().notes
         if isinstance(self.relabeller, PosteriorMode) and self.totals.counts.any():
             report.notes.insert(-1, _about_modes(self.relabeller))
-        if (until := self._state.ensemble.plan.until) and self.stop_reason == "draws":
-            report.warnings.append(
-                f"The limit on draws came before the targets, R-hat {until.rhat:g} and ESS "
-                f"{until.ess:g}, were met."
-            )
+        report.warnings += self._about_targets()
         return report
+
+    def _opening_notes(self) -> list[str]:
+        return [_STOPPED[self.stop_reason]] if self.stop_reason in _STOPPED else []
+
+    def _about_targets(self) -> list[str]:
+        found = self._findings()
+        if not (until := found.plan.until) or found.stop_reason != "draws":
+            return []
+        return [
+            f"The limit on draws came before the targets, R-hat {until.rhat:g} and ESS "
+            f"{until.ess:g}, were met."
+        ]
 
     def _raw_max_rhat(self) -> float:
         layout, back = self._layout, self.permutations.argsort()
@@ -149,15 +207,15 @@ class Run(Estimates):
             totals.add_rows(chain, np.ascontiguousarray(rows))
         return largest(totals.statistics().rhat)
 
-    def _heights(self) -> Floats:
-        kept, unpack = self._state.kept.arrays["values"], self._layout.unpack
+    def _heights(self) -> Floats | None:
+        kept, unpack = self._findings().kept["values"], self._layout.unpack
         if not kept.size:
-            kept = np.array([[chain.values] for chain in self._state.ensemble.chains])
+            kept = np.array(self._findings().examples)[:, None]
         spaced = kept[:, :: -(-kept.shape[1] // _HEIGHT_DRAWS)]
         return np.mean([[self.model.log_posterior(unpack(x)) for x in c] for c in spaced], axis=1)  # type: ignore[no-any-return]
 
     def _interval_columns(self, sd: Floats) -> list[Column]:
-        values = self._state.kept.arrays["values"]
+        values = self._findings().kept["values"]
         if not values.size:
             return []
         low, high = np.quantile(values, [0.025, 0.975], axis=(0, 1))

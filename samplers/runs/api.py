@@ -11,9 +11,9 @@ from online_relabel.draws import Draw
 from online_relabel.method import Relabeller
 from online_relabel.store import PathLike, as_path, require_free
 
-from ..chains import Ensemble, Plan, Until, require_memory, workers_for
+from ..chains import Plan, Until, new_ensemble, require_memory, workers_for
 from ..models import Mixture
-from ..results import KeptDraws, Run, RunState
+from ..results import KeptDraws, Run, RunState, run_of
 from ..storage import recorder
 from .course import run_to_end
 
@@ -115,7 +115,7 @@ def sample(
     elif store_z:
         raise InputError("store_z needs a store= to put the allocations in.")
     with workers_for(executor, plan.chains) as workers:
-        state = RunState(Ensemble(model, relabeller, plan))
+        state = RunState(new_ensemble(model, relabeller, plan))
         if store is None:
             return run_to_end(state, workers, None, callback, progress)
         with closing(recorder.create(as_path(store), state)) as writer:
@@ -171,7 +171,9 @@ def resume(
         ensemble, changes = state.ensemble, dict[str, Any]()
         if draws is not None:
             changes["draws"] = draws
-        if until is not None or (draws is not None and ensemble.plan.has_met_targets(Run(state))):
+        if until is not None or (
+            draws is not None and ensemble.plan.has_met_targets(run_of(state))
+        ):
             changes["until"] = until or None
         plan = replace(ensemble.plan, **changes)
         if plan.draws < ensemble.drawn:
@@ -213,7 +215,7 @@ def load(path: PathLike, *, model: Mixture | None = None) -> Run:
     ...     load(f"{folder}/run.zarr").summary() == run.summary()
     True
     """
-    return Run(recorder.read(as_path(path), model))
+    return run_of(recorder.read(as_path(path), model))
 
 
 def stream(
@@ -265,7 +267,7 @@ def stream(
         permute=permute,
         moves=moves,
     )
-    return Ensemble(model, relabeller, plan).stream()
+    return new_ensemble(model, relabeller, plan).stream()
 
 
 def _require_callback(callback: object) -> None:

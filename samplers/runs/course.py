@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 
 from ..chains import Ensemble, Workers
-from ..results import Run, RunState, StopReason
+from ..results import Run, RunState, StopReason, run_of
 from ..storage import Recorder
 from .interrupts import halting_on_signals
 from .progress import Progress
@@ -23,15 +23,15 @@ def run_to_end(
     shown: bool,
 ) -> Run:
     """Burn in, draw until there is a reason to stop, and warn of any trouble."""
-    run, ensemble, plan = Run(state), state.ensemble, state.ensemble.plan
+    run, ensemble, plan = run_of(state), state.ensemble, state.ensemble.plan
     state.stop_reason = None
     with Progress(plan.burn_in + plan.draws, ensemble.burnt + ensemble.drawn, shown) as bar:
-        if not ensemble.labels.has_started:
+        if not ensemble.has_started:
             ensemble.compile()
             with halting_on_signals(ensemble.halt, on_terminate=recorder is not None):
                 _burn_in(ensemble, workers, recorder, bar)
         if not ensemble.halt[0]:
-            if not ensemble.labels.has_started:
+            if not ensemble.has_started:
                 ensemble.start_labelling()
             ensemble.compile()
         with halting_on_signals(ensemble.halt, on_terminate=recorder is not None):
@@ -90,7 +90,6 @@ def _asks_to_stop(callback: Callback, run: Run, recorder: Recorder | None) -> bo
 
 
 def _report_ending(run: Run, ensemble: Ensemble, recorder: Recorder | None) -> None:
-    model = ensemble.sweeper
     if run.stop_reason == "interrupt" and (recorder or run.counts.any()):
         saved = f" Resume {recorder.path} to go on." if recorder and recorder.is_resumable else ""
         message = f"Interrupted after {run.counts.sum():,} draws in all.{saved}"
@@ -99,6 +98,6 @@ def _report_ending(run: Run, ensemble: Ensemble, recorder: Recorder | None) -> N
         raise SystemExit(128 + signal.SIGTERM)
     if not run.counts.any():
         raise KeyboardInterrupt
-    for trouble in {model.trouble(model.layout.unpack(c.values)) for c in ensemble.chains}:
+    for trouble in ensemble.troubles():
         if trouble is not None:
             warnings.warn(trouble, stacklevel=_USERS_CALL)

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 from online_relabel.kernels import SavedArrays
 from online_relabel.store import metadata
 
-from ..chains import Ensemble, saved_reference
+from ..chains import new_ensemble, saved_reference
 from ..models import Mixture
 from ..results import RunState
 from .description import rebuilt_model, rebuilt_plan, rebuilt_relabeller
@@ -20,9 +21,7 @@ FILE = "checkpoint.npz"
 
 def arrays_of(state: RunState, description: Mapping[str, Any]) -> dict[str, Any]:
     """Return the file's contents."""
-    header, arrays = state.saved()
-    if description["method"]["arguments"] is not None:
-        arrays |= state.ensemble.labels.saved()
+    header, arrays = state.saved(description["method"]["arguments"] is not None)
     return {
         "header": np.frombuffer(metadata.as_bytes({**description, **header}), np.uint8),
         **arrays,
@@ -36,12 +35,13 @@ def restored(path: Path, model: Mixture | None) -> tuple[RunState, dict[str, Any
             arrays = SavedArrays(archive)
         header = json.loads(arrays["header"].tobytes())
         data = metadata.read_data(path) if header["model"]["arguments"] and not model else {}
-        ensemble = Ensemble(
+        rebuilt = partial(rebuilt_relabeller, header["method"])
+        ensemble = new_ensemble(
             rebuilt_model(header["model"], data, model),
-            rebuilt_relabeller(header["method"], saved_reference(arrays)),
+            rebuilt(saved_reference(arrays)),
             rebuilt_plan(header["sampling"]),
         )
-        ensemble.restore(arrays, header["is_labelling"])
+        ensemble.restore(arrays, header["is_labelling"], rebuilt)
         state = RunState(ensemble)
         state.restore(header, arrays)
         return state, {key: header[key] for key in ("model", "method", "sampling")}

@@ -20,7 +20,7 @@ from ..registry import PRIORS
 
 def describe(ensemble: Ensemble) -> dict[str, Any]:
     """Return the model, the method and the plan."""
-    model, relabeller = ensemble.model, ensemble.labels.relabeller
+    model, relabeller = ensemble.model, ensemble.relabeller
     arguments = {
         name: {"class": type(value).__name__, **asdict(value)} if is_dataclass(value) else value  # type: ignore[arg-type]
         for name, value in model.sweeper.arguments().items()
@@ -30,10 +30,11 @@ def describe(ensemble: Ensemble) -> dict[str, Any]:
     options = (
         stepper.settings.options if stepper and _can_be_saved(stepper, model.sweeper) else None
     )
+    k = [*map(list, model.k_prior.items())] if model.k_prior else model.k
     return {
         "model": {
             "class": type(model).__name__,
-            "arguments": {"k": model.k, **arguments} if _is_bundled(samplers, model) else None,
+            "arguments": {"k": k, **arguments} if _is_bundled(samplers, model) else None,
             "fingerprint": model.sweeper.fingerprint(),
         },
         "method": {
@@ -67,6 +68,8 @@ def rebuilt_model(described: dict[str, Any], data: dict[str, Any], given: object
     if described["arguments"] is None:
         raise InputError(f"This run has a {described['class']} of your own. Pass it as model=.")
     arguments = dict(described["arguments"])
+    if isinstance(arguments["k"], list):
+        arguments["k"] = dict(arguments["k"])
     prior = dict(arguments["prior"])
     arguments["prior"] = found_at("samplers", by_name(*PRIORS)[prior.pop("class")])(**prior)
     return _bundled(samplers, described["class"], Mixture)(**data, **arguments)  # type: ignore[no-any-return]

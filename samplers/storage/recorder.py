@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from online_relabel.checks import InputError
-from online_relabel.store import Appender, Chunks, Field, Folder, chunk_rows, draw_fields, metadata
+from online_relabel.store import Appender, Chunks, Field, Folder, chunk_rows, metadata
 
 from ..chains import Kept, multiples
 from ..models import Mixture
@@ -99,9 +99,7 @@ class Recorder:
 
     def _append(self, kept: Sequence[Kept]) -> None:
         for chain, each in enumerate(kept):
-            parameters = self._state.ensemble.sweeper.layout.unpack(each.values).values()
-            z = [each.z] if each.z.shape[1] else []
-            self._appender.append(chain, [*parameters, each.permutations, *each.modes.T, *z])
+            self._appender.append(chain, self._state.ensemble.stored(each))
 
 
 def create(path: Path, state: RunState) -> Recorder:
@@ -110,7 +108,7 @@ def create(path: Path, state: RunState) -> Recorder:
     np.savez(first, **checkpoint.arrays_of(state, description))
     plan, data = state.ensemble.plan, data_of(state.ensemble.model)
     rows = chunk_rows(fields, plan.draws // plan.thin)
-    version = 1 if plan.moves == "gibbs" else 2
+    version = 1 if plan.moves == "gibbs" and not state.ensemble.model.k_prior else 2
     files = metadata.new_files(description, plan.chains, fields, rows, data, version)
     folder = Folder.create(path, {checkpoint.FILE: first.getvalue(), **files})
     recorder = Recorder(folder, state, description)
@@ -159,10 +157,7 @@ def _require_run(path: Path) -> dict[str, Any]:
 
 
 def _fields(state: RunState) -> list[Field]:
-    z_shape = (state.ensemble.model.n,) if state.ensemble.plan.store_z else None
-    return draw_fields(
-        state.ensemble.sweeper.layout, True, state.kept.arrays["modes"].shape[-1] > 0, z_shape
-    )
+    return state.ensemble.fields(state.kept.arrays["modes"].shape[-1] > 0)
 
 
 def _stored_counts(state: RunState) -> list[int]:

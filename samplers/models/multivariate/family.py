@@ -5,10 +5,11 @@ from online_relabel.method import ModelData
 
 from ..conditionals import Source
 from ..weights import log_weight_prior, log_weighted, update_weights, write_weight_scales
-from . import components, points, reallocation
+from . import components, points, proposal, reallocation
 
 log_joint, accumulate, finish = components.log_joint, components.accumulate, components.finish
 deviance, reallocate = components.deviance, reallocation.reallocate
+draw_hyper, propose = proposal.draw_hyper, proposal.propose
 to_point, from_point, write_gradient = points.to_point, points.from_point, points.write_gradient
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.checks import component_count
 from online_relabel.kernels import Params
 from online_relabel.method import FitCurves
 
+from ..k_prior import Count
 from ..normal.model import NormalMixture
 from ..observations import table_data
 from ..prior import PriorChoice
@@ -28,8 +28,8 @@ class MultivariateNormalMixture(GaussianMixture):
     ----------
     x : array_like, shape (n, d)
         The data, with more rows than columns, and no column constant or collinear with others.
-    k : int
-        The number of components.
+    k : int, range, or mapping of int to float
+        The number of components; or the numbers that it may have, equally likely or with weights.
     prior : {"richardson_green", "fixed_beta"} or NormalPrior
         As for `NormalMixture`, scaled to each column's range.
 
@@ -43,8 +43,8 @@ class MultivariateNormalMixture(GaussianMixture):
 
     _family = build_kernels(family)
 
-    def __init__(self, x: ArrayLike, k: int, prior: PriorChoice = "richardson_green") -> None:
-        k, self.x = component_count(k), table_data("x", x)
+    def __init__(self, x: ArrayLike, k: Count, prior: PriorChoice = "richardson_green") -> None:
+        k, self.x = self._largest_k(k), table_data("x", x)
         d = self.x.shape[1]
         super().__init__(
             "x", self.x, {"weight": (k,), "mean": (k, d), "covariance": (k, d, d)}, prior

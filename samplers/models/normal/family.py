@@ -6,6 +6,8 @@ Values are k weights, k means, k variances and β.
 import math
 from typing import Any
 
+import numpy as np
+
 from online_relabel.kernels import Floats, inlined, unrolled
 from online_relabel.kernels.lanes import (
     LANES,
@@ -20,13 +22,14 @@ from online_relabel.kernels.lanes import (
 )
 from online_relabel.method import ModelData
 
-from ..conditionals import Source, normal
+from ..conditionals import DRAWN, GIVEN, Source, normal
 from ..variances import (
     CONCENTRATION,
     CONSTANTS,
     SQUARES,
     log_variance_at,
     log_variance_prior,
+    propose_variance,
     update_beta,
     update_variances,
     write_variance_slopes,
@@ -191,6 +194,30 @@ def write_gradient(data: ModelData, point: Floats, values: Floats, out: Floats) 
         out[j, 1] = 2 * data.terms[j, HALF_PRECISION] * pull - prior[_KAPPA] * gap
         height -= 0.5 * prior[_KAPPA] * gap * gap
     return height
+
+
+@inlined
+def draw_hyper(data: ModelData, values: Floats, rng: np.random.Generator, hyper: Floats) -> None:
+    """Take the β that has just been drawn."""
+    hyper[0], hyper[1] = values[-1], values[-2]
+
+
+@inlined
+def propose(
+    data: ModelData, j: int, hyper: Floats, rng: np.random.Generator, how: int, row: Floats
+) -> float:
+    """Take the mean given the terms' variance, and then the variance given that mean."""
+    prior, sums = data.constants, data.statistics[j]
+    precision, centre, ratio = prior[_KAPPA], prior[_XI], 0.0
+    if sums[MASS] > 0.0:
+        precision += 2 * data.terms[j, HALF_PRECISION] * sums[MASS]
+        centre = sums[AVERAGE] + prior[_KAPPA] * (prior[_XI] - sums[AVERAGE]) / precision
+        ratio = math.log(prior[_KAPPA] / precision)
+    if how != GIVEN:
+        row[1] = centre + (rng.standard_normal() / math.sqrt(precision) if how == DRAWN else 0.0)
+    ratio += precision * (row[1] - centre) ** 2 - prior[_KAPPA] * (row[1] - prior[_XI]) ** 2
+    squares = _squares_about(sums, row[1])
+    return float(ratio / 2 + propose_variance(prior, sums[COUNT], squares, hyper, rng, how, row))
 
 
 @inlined

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.checks import component_count, real_array
+from online_relabel.checks import real_array
 from online_relabel.kernels import Floats, Params
 
+from ..k_prior import Count
 from ..observations import weighted_averages
 from ..prior import PriorChoice
 from ..skeleton import build_kernels
@@ -26,8 +27,8 @@ class NormalMixture(UnivariateMixture):
     ----------
     x : array_like, shape (n,)
         The data.
-    k : int
-        The number of components.
+    k : int, range, or mapping of int to float
+        The number of components; or the numbers that it may have, equally likely or with weights.
     prior : {"richardson_green", "fixed_beta"} or NormalPrior
         With R the data's range, ``"richardson_green"`` centres the means on the midrange and
         draws β from Gamma(0.2, rate 10 / R²). ``"fixed_beta"`` centres them on the data's mean
@@ -56,11 +57,11 @@ class NormalMixture(UnivariateMixture):
     def __init__(
         self,
         x: ArrayLike,
-        k: int,
+        k: Count,
         prior: PriorChoice = "richardson_green",
         equal_variance: bool = False,
     ) -> None:
-        k = component_count(k)
+        k = self._largest_k(k)
         shapes = {"weight": (k,), "mean": (k,), "variance": (k,), "beta": ()}
         super().__init__(x, shapes, prior, equal_variance)
 

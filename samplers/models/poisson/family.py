@@ -5,12 +5,14 @@ Values are k weights and k rates. Observations are the counts and their log fact
 
 import math
 
+import numpy as np
+
 from online_relabel.kernels import Floats, inlined
 from online_relabel.kernels.lanes import LANES, load, store
 from online_relabel.method import ModelData
 
 from .. import blocks
-from ..conditionals import Source, gamma, lost_shape
+from ..conditionals import DRAWN, GIVEN, Source, gamma, log_gamma_ratio, lost_shape
 from ..weights import COUNT, log_weight_prior, log_weighted, update_weights, write_weight_scales
 
 _CONCENTRATION, _SHAPE, _RATE = range(3)  # a concentration of 0 means that the weights are known
@@ -114,3 +116,21 @@ def write_gradient(data: ModelData, point: Floats, values: Floats, out: Floats) 
         is_valid = _RATE_LIMITS[0] <= rate <= _RATE_LIMITS[1]
         height += prior[_SHAPE] * point[j, 1] - prior[_RATE] * rate if is_valid else -math.inf
     return height
+
+
+@inlined
+def draw_hyper(data: ModelData, values: Floats, rng: np.random.Generator, hyper: Floats) -> None:
+    """Write nothing: the prior is fixed."""
+
+
+@inlined
+def propose(
+    data: ModelData, j: int, hyper: Floats, rng: np.random.Generator, how: int, row: Floats
+) -> float:
+    """Take the rate from its conditional."""
+    prior, total, count = data.constants, data.statistics[j, _TOTAL], data.statistics[j, COUNT]
+    if how != GIVEN:
+        shape = prior[_SHAPE] + total
+        rate = (gamma(shape, 0.0, rng) if how == DRAWN else shape) / (prior[_RATE] + count)
+        row[1] = min(max(rate, _RATE_LIMITS[0]), _RATE_LIMITS[1])
+    return log_gamma_ratio(row[1], prior[_SHAPE], prior[_RATE], total, count)

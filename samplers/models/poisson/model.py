@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.checks import InputError, component_count, real_array
+from online_relabel.checks import InputError, real_array
 from online_relabel.kernels import Floats, Params
 from online_relabel.method import FitCurves
 
+from ..k_prior import Count, known_count
 from ..mixture import Mixture
 from ..observations import univariate_data
 from ..prior import check_fields
@@ -56,8 +57,8 @@ class PoissonMixture(Mixture):
     ----------
     x : array_like, shape (n,)
         The counts.
-    k : int
-        The number of components.
+    k : int, range, or mapping of int to float
+        The number of components; or the numbers that it may have, equally likely or with weights.
     prior : PoissonPrior, optional
         By default scaled to the data.
     weights : array_like of shape (k,), optional
@@ -77,11 +78,13 @@ class PoissonMixture(Mixture):
     def __init__(
         self,
         x: ArrayLike,
-        k: int,
+        k: Count,
         prior: PoissonPrior | None = None,
         weights: ArrayLike | None = None,
     ) -> None:
-        k, self.x = component_count(k), _counts(x)
+        if weights is not None:
+            known_count(k, "where the weights are known")
+        k, self.x = self._largest_k(k), _counts(x)
         self.weights = None if weights is None else _known_weights(weights, k)
         if not isinstance(prior, PoissonPrior | None):
             raise InputError(f"prior must be a PoissonPrior, not {prior!r}.")

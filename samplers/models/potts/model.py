@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.checks import InputError, component_count, real_array
+from online_relabel.checks import InputError, real_array
 from online_relabel.kernels import Params
 from online_relabel.method import FitCurves
 
+from ..k_prior import known_count
 from ..multivariate.gaussians import GaussianMixture
 from ..observations import finite_data
 from ..prior import PriorChoice
@@ -67,7 +68,8 @@ class PottsMixture(GaussianMixture):
         kappa: float | tuple[float, float] = (0.0, 1.0),
         channels: bool | None = None,
     ) -> None:
-        k, self.image = component_count(k), finite_data("image", image)
+        k = known_count(k, "in a Potts model, which has no weights")
+        self.image = finite_data("image", image)
         whole = self.image.shape
         if channels is None:
             channels = len(whole) == 4 or (len(whole) == 3 and whole[-1] <= _MOST_CHANNELS)

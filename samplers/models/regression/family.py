@@ -7,19 +7,22 @@ Products of raw predictors would lose all precision for, say, an intercept and a
 
 import math
 
-from online_relabel.kernels import Floats, helper, inlined
+import numpy as np
+
+from online_relabel.kernels import Floats, helper, inlined, linear_algebra
 from online_relabel.kernels.lanes import LANES, load, store
 from online_relabel.kernels.views import shaped
 from online_relabel.method import ModelData
 
 from .. import blocks
-from ..conditionals import Source, multivariate_normal
+from ..conditionals import Source, multivariate_normal, propose_normal
 from ..variances import (
     CONCENTRATION,
     CONSTANTS,
     SQUARES,
     log_variance_at,
     log_variance_prior,
+    propose_variance,
     update_beta,
     update_variances,
     write_variance_slopes,
@@ -156,22 +159,30 @@ def deviance(data: ModelData, statistics: Floats, cost: Floats) -> None:
             cost[label, j] = terms[_HALF_PRECISION] * squares - log_peaks
 
 
+@inlined
+def _write_conditional(
+    data: ModelData, j: int, variance: float, precision: Floats, pull: Floats
+) -> None:
+    """Write the precision of the slopes less their pivot, and its product with their mean."""
+    (centre, matrices), (pivot, moments, gram) = _prior(data), _sums(data.statistics[j], len(pull))
+    for a in range(len(pull)):
+        pull[a] = moments[a] / variance
+        for b in range(len(pull)):
+            precision[a, b] = gram[a, b] / variance + matrices[_PRIOR_PRECISION, a, b]
+            pull[a] += matrices[_PRIOR_PRECISION, a, b] * (centre[b] - pivot[b])
+
+
 @helper
 def update(data: ModelData, values: Floats, rng: Source) -> None:
     """Update β, weights, coefficients and variances in turn."""
     weights, coefficients, variances = _split(data, values)
-    (centre, matrices), p = _prior(data), len(data.observations) - 1
+    matrices, p = _prior(data)[1], len(data.observations) - 1
     beta = update_beta(data.constants, variances, rng)
     update_weights(data.statistics, data.constants[CONCENTRATION], rng, weights)
     for j in range(len(weights)):
-        pivot, moments, gram = _sums(data.statistics[j], p)
-        slopes = data.terms[j, _SLOPES : _SLOPES + p]
+        pivot, slopes = _sums(data.statistics[j], p)[0], data.terms[j, _SLOPES : _SLOPES + p]
         precision = shaped(data.terms[j, _SLOPES + p :], (p, p))
-        for a in range(p):
-            slopes[a] = moments[a] / variances[j]
-            for b in range(p):
-                precision[a, b] = gram[a, b] / variances[j] + matrices[_PRIOR_PRECISION, a, b]
-                slopes[a] += matrices[_PRIOR_PRECISION, a, b] * (centre[b] - pivot[b])
+        _write_conditional(data, j, variances[j], precision, slopes)
         multivariate_normal(precision, slopes, rng)
         for a in range(p):
             slopes[a] += pivot[a]
@@ -183,14 +194,10 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
 @helper
 def log_prior(data: ModelData, values: Floats) -> float:
     """Return the log density of the weights, slopes and precisions, with β at its best."""
-    (weights, _, variances), (centre, matrices) = _split(data, values), _prior(data)
+    weights, _, variances = _split(data, values)
     height = log_weight_prior(weights, data.constants[CONCENTRATION])
     for j in range(len(weights)):
-        slopes = data.terms[j, _SLOPES:]
-        for a in range(len(centre)):
-            for b in range(len(centre)):
-                gaps = (slopes[a] - centre[a]) * (slopes[b] - centre[b])
-                height -= 0.5 * matrices[_PRIOR_PRECISION, a, b] * gaps
+        height += _log_slope_prior(data, data.terms[j, _SLOPES:])
     return height + log_variance_prior(data.constants, variances, 0.0)
 
 
@@ -240,4 +247,45 @@ def write_gradient(data: ModelData, point: Floats, values: Floats, out: Floats) 
                 pull += matrices[_PRIOR_PRECISION, a, b] * (point[j, 1 + b] - centre[b])
             out[j, 1 + a] = 2 * data.terms[j, _HALF_PRECISION] * moments[a] - pull
             height -= 0.5 * pull * (point[j, 1 + a] - centre[a])
+    return height
+
+
+@inlined
+def draw_hyper(data: ModelData, values: Floats, rng: np.random.Generator, hyper: Floats) -> None:
+    """Draw β."""
+    hyper[0], hyper[1] = update_beta(data.constants, _split(data, values)[2], rng), values[-1]
+
+
+@helper
+def propose(
+    data: ModelData, j: int, hyper: Floats, rng: np.random.Generator, how: int, row: Floats
+) -> float:
+    """Take the coefficients given the terms' variance, and then the variance given them."""
+    matrices, sums, p = _prior(data)[1], data.statistics[j], len(data.observations) - 1
+    pivot, slopes, pull = _sums(sums, p)[0], data.terms[j, _SLOPES : _SLOPES + p], row[1:-1]
+    precision, ratio = shaped(data.terms[j, _SLOPES + p :], (p, p)), 0.0
+    _multiply(matrices[_TO_SLOPES], row[1:], slopes)
+    linear_algebra.copy_scaled(matrices[_PRIOR_PRECISION], 1.0, precision)
+    linear_algebra.cholesky(precision)
+    for a in range(p):
+        ratio += math.log(precision[a, a])
+        slopes[a] -= pivot[a]
+    variance = 0.5 / data.terms[j, _HALF_PRECISION] if sums[COUNT] else 1.0
+    _write_conditional(data, j, variance, precision, pull)
+    ratio -= propose_normal(precision, pull, rng, how, slopes)
+    for a in range(p):
+        slopes[a] += pivot[a]
+    _multiply(matrices[_FROM_SLOPES], slopes, row[1:])
+    squares = _squares_about(sums, slopes, p)
+    ratio += propose_variance(data.constants, sums[COUNT], squares, hyper, rng, how, row)
+    return ratio + _log_slope_prior(data, slopes)
+
+
+@inlined
+def _log_slope_prior(data: ModelData, slopes: Floats) -> float:
+    (centre, matrices), height = _prior(data), 0.0
+    for a in range(len(centre)):
+        for b in range(len(centre)):
+            gaps = (slopes[a] - centre[a]) * (slopes[b] - centre[b])
+            height -= 0.5 * matrices[_PRIOR_PRECISION, a, b] * gaps
     return height

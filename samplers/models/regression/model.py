@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.checks import InputError, component_count
+from online_relabel.checks import InputError
 from online_relabel.kernels import Floats, Params
 from online_relabel.method import FitCurves
 
 from .. import observations
+from ..k_prior import Count
 from ..mixture import Mixture
 from ..prior import NormalPrior, PriorChoice, per_dimension, scaled_prior
 from ..skeleton import build_kernels
@@ -33,8 +34,8 @@ class RegressionMixture(Mixture):
         The response.
     X : array_like, shape (n, p)
         The design matrix. Include a column of ones for an intercept.
-    k : int
-        The number of components.
+    k : int, range, or mapping of int to float
+        The number of components; or the numbers that it may have, equally likely or with weights.
     prior : {"richardson_green", "fixed_beta"} or NormalPrior
         Weights and variances are as for `NormalMixture`, with R the range of `y`. Coefficients
         are normal about the least-squares fit, with covariance n R² (XᵀX)⁻¹, unless
@@ -60,12 +61,12 @@ class RegressionMixture(Mixture):
         self,
         y: ArrayLike,
         X: ArrayLike,  # noqa: N803
-        k: int,
+        k: Count,
         prior: PriorChoice = "richardson_green",
         equal_variance: bool = False,
     ) -> None:
         k, self.y, self.X = (
-            component_count(k),
+            self._largest_k(k),
             observations.univariate_data("y", y),
             observations.table_data("X", X),
         )

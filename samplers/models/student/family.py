@@ -19,7 +19,7 @@ from .. import blocks
 from ..conditionals import Source, gamma
 from ..normal import family as normal
 from ..normal.family import HALF_PRECISION, LOG_PEAK, MEAN, split
-from ..variances import log_variance_at
+from ..variances import log_variance_at, update_beta
 from ..weights import COUNT, log_weighted, write_weight_scales
 
 finish, to_point, write_gradient = normal.finish, normal.to_point, normal.write_gradient
@@ -115,6 +115,26 @@ def from_point(data: ModelData, point: Floats, values: Floats) -> None:
             point[j, 1],
             math.exp(log_variance_at(data.constants, point, j) / 2),
         )
+
+
+@inlined
+def draw_hyper(data: ModelData, values: Floats, rng: np.random.Generator, hyper: Floats) -> None:
+    """Draw β."""
+    scales = split(values)[2]
+    for j in range(len(scales)):
+        hyper[1 + j] = scales[j] ** 2
+    hyper[0] = update_beta(data.constants, hyper[1 : 1 + len(scales)], rng)
+
+
+@inlined
+def propose(
+    data: ModelData, j: int, hyper: Floats, rng: np.random.Generator, how: int, row: Floats
+) -> float:
+    """Do as for normal components, with each factor at its conditional mean."""
+    row[-1] = row[-1] ** 2
+    ratio = normal.propose(data, j, hyper, rng, how, row)
+    row[-1] = math.sqrt(row[-1])
+    return ratio
 
 
 @inlined

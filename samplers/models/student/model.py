@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.checks import InputError, component_count
+from online_relabel.checks import InputError
 from online_relabel.kernels import Params
 
+from ..k_prior import Count
 from ..normal.univariate import UnivariateMixture
 from ..prior import PriorChoice
 from ..skeleton import build_kernels
@@ -27,8 +28,8 @@ class StudentMixture(UnivariateMixture):
     ----------
     x : array_like, shape (n,)
         The data.
-    k : int
-        The number of components.
+    k : int, range, or mapping of int to float
+        The number of components; or the numbers that it may have, equally likely or with weights.
     df : float
         The degrees of freedom of every component.
     prior : {"richardson_green", "fixed_beta"} or NormalPrior
@@ -50,12 +51,12 @@ class StudentMixture(UnivariateMixture):
     def __init__(
         self,
         x: ArrayLike,
-        k: int,
+        k: Count,
         df: float = 4,
         prior: PriorChoice = "richardson_green",
         equal_variance: bool = False,
     ) -> None:
-        k = component_count(k)
+        k = self._largest_k(k)
         if not isinstance(df, Real) or not _DF_LIMITS[0] <= df <= _DF_LIMITS[1]:
             raise InputError(
                 f"df must lie between {_DF_LIMITS[0]} and {_DF_LIMITS[1]:g}, not {df!r}."

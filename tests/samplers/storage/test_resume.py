@@ -177,7 +177,7 @@ def test_signals_save_the_run_which_is_meanwhile_readable_and_locked(path, numbe
     with stores.start("fit", "acidity", "-k", 2, "--out", path, *options) as process:
         try:
             stores.wait_for(
-                lambda: path.exists() and load(path)._state.ensemble.burnt >= 100, process
+                lambda: path.exists() and recorder.read(path, None).ensemble.burnt >= 100, process
             )
             stores.wait_for(lambda: burn_in > 100 or load(path).counts.any(), process)
             assert "The run has not finished" in load(path).summary()

@@ -1,55 +1,56 @@
-"""Chains advancing side by side in rounds, between which they share their labels."""
+"""Chains with a known k, which relabel as they sweep and pool their labels between rounds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from online_relabel.checks import InputError
 from online_relabel.draws import Draw, Origin
-from online_relabel.kernels import Array, SavedArrays, core_count, ints
+from online_relabel.kernels import Array, Floats, SavedArrays, core_count
 from online_relabel.method import Relabeller, labelled_by
+from online_relabel.monitor import LabelRecord, Totals, components_of
+from online_relabel.store import Field, draw_fields
 
 from ..models import Mixture
 from . import moves
-from .budget import require_memory
 from .chain import Outcome, Stretch, advance, new_chain, new_tally, restored_chains, saved_chains
-from .labels import SharedLabels
+from .ensemble import FIRST_ROUND, ROUND_WORK, Ensemble
+from .labels import REFERENCE_DRAWS, SharedLabels
 from .loop import LONGEST, Kept
 from .parts import part_count
 from .plan import Plan
-from .workers import Local, Workers
+from .workers import Job, Workers
 
 _STREAM_BUFFER = 500_000  # allocations that `stream` makes ahead
-_REFERENCE_DRAWS = 400
-_FIRST_ROUND = 32  # sweeps, which repay the fixed cost of a round on any data
-_ROUND_WORK = 30_000_000  # component densities for each chain: some hundredths of a second
 
 
-class Ensemble:
-    """Chains of one model that share one labelling. A round is made whole or not at all."""
+class KnownK(Ensemble):
+    """Chains of a model with one k."""
 
-    def __init__(self, model: Mixture, relabeller: Relabeller | None, plan: Plan) -> None:
-        if not isinstance(model, Mixture):
-            raise InputError(f"model must be a model such as NormalMixture(x, k), not {model!r}.")
-        self.sweeper = sweeper = model.sweeper
-        require_memory(sweeper, plan)
-        self.model, self.plan, self.labels = model, plan, SharedLabels(relabeller, model, plan.seed)
+    def __init__(self, model: Mixture, relabeller: Relabeller, plan: Plan) -> None:
+        super().__init__(model, plan)
+        self.labels, layout = SharedLabels(relabeller, model, plan.seed), self.sweeper.layout
         seeds = np.random.SeedSequence(plan.seed).spawn(plan.chains)
-        self.chains = [new_chain(sweeper, seed, plan.is_tuned) for seed in seeds]
+        self.chains = [new_chain(self.sweeper, seed, plan.is_tuned) for seed in seeds]
         self.labels.settle_given_reference(self.chains[0].values)
-        self.snapshots = np.empty((0, plan.chains, sweeper.layout.size))  # of the burn-in
+        self.snapshots = np.empty((0, plan.chains, layout.size))  # of the burn-in
         self.allocations = np.zeros((model.n, model.k), np.int64)
-        self.halt = ints(1)
+        self._components = components_of(layout, layout.axes, layout.k)
 
     @property
-    def burnt(self) -> int:
-        """The sweeps of the burn-in that each chain has made."""
-        return self.plan.burn_in if self.labels.has_started else self.chains[0].seen
+    def relabeller(self) -> Relabeller:
+        """The run's copy."""
+        return self.labels.relabeller
 
     @property
-    def drawn(self) -> int:
-        """The draws after it."""
-        return self.chains[0].seen if self.labels.has_started else 0
+    def has_started(self) -> bool:
+        """Whether the reference has been found."""
+        return self.labels.has_started
+
+    @property
+    def seen(self) -> int:
+        """Each chain's sweeps in this phase."""
+        return self.chains[0].seen
 
     @property
     def moves_note(self) -> str | None:
@@ -69,7 +70,7 @@ class Ensemble:
     def burn(self, workers: Workers) -> None:
         """Run a round of the burn-in, and note evenly spaced draws."""
         plan = self.plan
-        stride = max(plan.burn_in * plan.chains // (2 * _REFERENCE_DRAWS), 1)
+        stride = max(plan.burn_in * plan.chains // (2 * REFERENCE_DRAWS), 1)
         # Moves are tuned before the part of the burn-in that the reference is taken from.
         tuning_at = plan.burn_in // 4 if self.chains[0].tuning.is_wanted else -1
         length = self.round_length(tuning_at if self.burnt < tuning_at else plan.burn_in)
@@ -94,14 +95,8 @@ class Ensemble:
             self.allocations += outcome.allocations
         return [outcome.kept for outcome in outcomes]
 
-    def stream(self) -> Iterator[Draw]:
-        """Burn in a single chain now, and return its draws, which are made as they are wanted."""
-        while self.burnt < self.plan.burn_in:
-            self.burn(Local(None, core_count()))
-        self.start_labelling()
-        return self._draws()
-
-    def _draws(self) -> Iterator[Draw]:
+    def streamed(self) -> Iterator[Draw]:
+        """Yield draws that are made a short stretch ahead."""
         (chain,), model, plan, labels = self.chains, self.sweeper, self.plan, self.labels
         longest = plan.thin * max(_STREAM_BUFFER // model.n, 1)
         origin = Origin(model.layout, labelled_by(labels.relabeller))
@@ -120,29 +115,69 @@ class Ensemble:
             self.chains = [chain]
 
     def round_length(self, total: int) -> int:
-        """Double the length from short rounds, while labels settle, to a fixed amount of work.
-
-        Lengths follow from the arguments and never from the clock, so a seed fixes the result.
-        """
+        """Double it from short rounds, while labels settle, to a fixed amount of work."""
         start, effort = self.chains[0].seen, self.labels.effort
-        longest = max(_ROUND_WORK // self.sweeper.work, _FIRST_ROUND) // effort
-        return min(max(start, _FIRST_ROUND), max(longest, 1), LONGEST, total - start)
+        longest = max(ROUND_WORK // self.sweeper.work, FIRST_ROUND) // effort
+        return min(max(start, FIRST_ROUND), max(longest, 1), LONGEST, total - start)
 
-    def saved(self) -> dict[str, Array]:
-        """Return the chains and what they share, but for the relabeller."""
+    def write_totals(self, totals: Totals) -> None:
+        """Point them at the chains' tallies."""
+        tallies, by = [chain.tally for chain in self.chains], labelled_by(self.relabeller)
+        totals.packing, totals.counts = self.sweeper.layout, np.full(len(tallies), self.drawn)
+        totals.moments, counts = [x.moments for x in tallies], [x.labels for x in tallies]
+        totals.labels = [LabelRecord(self._components, by, counts, self.allocations)]
+
+    def no_draws(self) -> dict[str, Array]:
+        """Return the arrays of kept draws while there are none."""
+        empty = self.plan.chains, 0
+        return {
+            "values": np.empty((*empty, self.sweeper.layout.size)),
+            "permutations": np.empty((*empty, self.model.k), np.int64),
+            "modes": np.empty((*empty, int(self.labels.finds_modes)), np.int64),
+        }
+
+    def fields(self, has_modes: bool) -> list[Field]:
+        """Return the store's arrays."""
+        z_shape = (self.model.n,) if self.plan.store_z else None
+        return draw_fields(self.sweeper.layout, True, has_modes, z_shape)
+
+    def stored(self, kept: Kept) -> list[Array]:
+        """Return their rows."""
+        z = [kept.z] if self.plan.store_z else []
+        parameters = self.sweeper.layout.unpack(kept.values).values()
+        return [*parameters, kept.permutations, *kept.modes.T, *z]
+
+    def troubles(self) -> set[str | None]:
+        """Return what the model says of each chain's values."""
+        return {self.sweeper.trouble(self.sweeper.layout.unpack(c.values)) for c in self.chains}
+
+    def require_possible(self, values: Floats) -> None:
+        """Refuse saved draws outside the model's support."""
+        if values.shape[-1] != self.sweeper.layout.size:
+            raise ValueError(f"its kept draws have {values.shape[-1]} values")
+        if values.size:
+            self.sweeper.check_support(values)
+
+    def saved(self, with_labels: bool) -> dict[str, Array]:
+        """Return the chains and what they share."""
         shared = {"snapshots": self.snapshots, "allocations": self.allocations}
-        return shared | saved_chains(self.chains)
+        return shared | saved_chains(self.chains) | (self.labels.saved() if with_labels else {})
 
-    def restore(self, arrays: SavedArrays, is_labelling: bool) -> None:
-        """Go on from a checkpoint."""
+    def restore(
+        self, arrays: SavedArrays, is_labelling: bool, rebuilt: Callable[[Any], Relabeller]
+    ) -> None:
+        """Go on from a checkpoint, whose reference the relabeller was made with."""
         self.chains = restored_chains(self.sweeper, self.chains, arrays)
         self.snapshots = arrays.like(self.snapshots, "snapshots", grown=0)
         self.allocations = arrays.like(self.allocations, "allocations")
         self.labels.restore(arrays, is_labelling, self.chains[0].values)
 
     def _round(self, workers: Workers, stretch: Stretch) -> list[Outcome]:
-        starts = [(chain, self.labels.fork(nth)) for nth, chain in enumerate(self.chains)]
-        outcomes = workers.advance(self.sweeper, self.labels.hook, starts, stretch, self.halt)
+        hook, threads = self.labels.hook, max(workers.cores // len(self.chains), 1)
+        stretch = stretch._replace(threads=threads)
+        starts = [(chain, self.labels.fork(nth), stretch) for nth, chain in enumerate(self.chains)]
+        job = Job(advance, (self.sweeper, hook), starts, hook.is_compiled)
+        outcomes: list[Outcome] = workers.run(job, self.halt)
         if self.halt[0]:
             return []
         # Copies, since what comes from another process may be read-only.

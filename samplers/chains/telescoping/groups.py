@@ -1,0 +1,103 @@
+"""The draws that have one number of clusters: their relabeller and their totals."""
+
+from copy import deepcopy
+
+import numpy as np
+
+from online_relabel.kernels import (
+    Array,
+    Floats,
+    Ints,
+    SavedArrays,
+    floats,
+    interpreted,
+    ints,
+    new_solver,
+    specialised,
+)
+from online_relabel.method import Relabeller, labelled_by, new_packed_draw
+from online_relabel.monitor import (
+    LabelRecord,
+    Totals,
+    components_of,
+    new_label_counts,
+    new_moments,
+)
+
+from ...models import Mixture
+from ..labels import REFERENCE_DRAWS, SharedLabels
+from ..loop import Relabelling, Scratch
+from ..plan import Plan
+from . import replay
+from .records import RowLayout
+from .replay import Round, Tallies
+
+
+class Group:
+    """One relabeller serves all chains in turn, so they share its labels."""
+
+    def __init__(self, model: Mixture, relabeller: Relabeller, plan: Plan) -> None:
+        """Take the model with k fixed at this number of clusters."""
+        self.model, self.labels = model, SharedLabels(relabeller, model, plan.seed)
+        layout = model.sweeper.layout
+        self._rows, self._example = RowLayout(layout), np.empty(layout.size)
+        self._tallies = Tallies(
+            np.zeros(plan.chains, np.int64),
+            np.zeros((plan.chains, *new_moments(layout.size).shape)),
+            np.zeros((plan.chains, *new_label_counts(model.k).shape), np.int64),
+            np.zeros((model.n, model.k), np.int64),
+        )
+
+    @property
+    def totals(self) -> Totals:
+        """A copy of the totals so far."""
+        seen, moments, labels, allocations = deepcopy(self._tallies)
+        layout, by = self.model.sweeper.layout, labelled_by(self.labels.relabeller)
+        components = components_of(layout, layout.axes, layout.k)
+        record = LabelRecord(components, by, [*labels], allocations)
+        return Totals(layout, seen, [*moments], [record])
+
+    @property
+    def example(self) -> Floats:
+        """The values of an early draw."""
+        return self._example
+
+    def start(self, records: Floats) -> None:
+        """Find a reference from the first draws, as a run with this k would from its burn-in."""
+        spaced = records[:: -(-len(records) // REFERENCE_DRAWS)]
+        values = self._rows.values(spaced, self.model.k)
+        self._example = values[-1].copy()
+        self.labels.start(values)
+
+    def add(self, draws: Round, chosen: Ints) -> None:
+        """Relabel and monitor these draws of a round."""
+        model, hook, k = self.model.sweeper, self.labels.hook, self.model.k
+        draw = new_packed_draw(model.layout, hook.positions)._replace(
+            z=ints(model.n), log_probs=floats(model.n * hook.method.reads_probabilities, k)
+        )
+        step, state = hook.python_step or hook.method.step, self.labels.state
+        run = replay.replay
+        run = specialised(run, replay.SIGNATURE) if hook.is_compiled else interpreted(run)
+        run(
+            draws,
+            chosen,
+            self._rows.shape,
+            model.family.log_joint,
+            Relabelling(step, state, model.kernels(), new_solver(k), -1),
+            draw,
+            Scratch(floats(model.layout.size), ints(k), ints(k)),
+            self._tallies,
+        )
+
+    def saved(self) -> dict[str, Array]:
+        """Return all but the relabeller's state."""
+        return {**self._tallies._asdict(), "example": self._example}
+
+    def restore(self, arrays: SavedArrays) -> None:
+        """Go on from what this and its labels saved."""
+        *tallies, self._example = (arrays.like(x, key) for key, x in self.saved().items())
+        self._tallies = Tallies._make(tallies)
+        if self._tallies.seen.min() < 0:
+            raise ValueError("its groups are impossible")
+        self.model.sweeper.check_support(self._example)
+        self.labels.restore(arrays, True, self._example)
