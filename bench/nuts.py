@@ -43,3 +43,29 @@ def normal_mixture(x, k, count):
 
     start = {"weight": np.full(k, 1 / k), "mean": np.quantile(x, (np.arange(k) + 0.5) / k)}
     return timed_draws(model, count, start=start | {"precision": np.ones(k), "beta": 1.0})
+
+
+def hidden_markov(x, k, count):
+    import jax
+    import jax.numpy as jnp
+    import numpyro
+    import numpyro.distributions as dist
+
+    span = np.ptp(x)
+
+    def model():
+        initial = numpyro.sample("initial", dist.Dirichlet(np.ones(k)))
+        transition = numpyro.sample("transition", dist.Dirichlet(np.ones(k)).expand([k]))
+        mean = numpyro.sample("mean", dist.Normal(x.min() + span / 2, span).expand([k]))
+        beta = numpyro.sample("beta", dist.Gamma(0.2, 10 / span**2))
+        precision = numpyro.sample("precision", dist.Gamma(2, beta).expand([k]))
+        densities = jnp.exp(dist.Normal(mean, precision**-0.5).log_prob(x[:, None]))
+
+        def forward(prior, density):  # scaled, which is quicker than in logarithms
+            joint = prior * density
+            return (joint / joint.sum()) @ transition, joint.sum()
+
+        numpyro.factor("x", jnp.log(jax.lax.scan(forward, initial, densities)[1]).sum())
+
+    start = {"mean": np.quantile(x, (np.arange(k) + 0.5) / k), "precision": np.ones(k), "beta": 1.0}
+    return timed_draws(model, count, start=start)

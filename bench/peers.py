@@ -102,3 +102,11 @@ def multivariate_sweeps(x, k, sweeps, rng):
             gaps = own - mean[j, :, None]
             scale = np.linalg.inv(np.diag(spans**2 / 50) + gaps @ gaps.T)
             precision[j] = stats.wishart.rvs(d + 3 + own.shape[1], scale, random_state=rng)
+
+
+def jags_draws(model, x, k, sweeps):
+    """Return a (draws, k) vector and a (draws, k, ...) matrix, and the seconds of all sweeps."""
+    with tempfile.TemporaryDirectory() as folder:
+        took = sweeps * in_r("jags_models.R", x, k, sweeps, f"{folder}/draws", model)
+        table = np.loadtxt(f"{folder}/draws")
+    return table[:, :k], table[:, k:].reshape(len(table), -1, k).swapaxes(1, 2), took

@@ -1,6 +1,8 @@
 # For type checkers, which cannot follow imports on first use.
 from . import datasets as datasets
 from .chains import Until as Until
+from .models.hidden_markov.model import HiddenMarkov as HiddenMarkov
+from .models.latent_classes.model import LatentClasses as LatentClasses
 from .models.multivariate.model import MultivariateNormalMixture as MultivariateNormalMixture
 from .models.normal.model import NormalMixture as NormalMixture
 from .models.poisson.model import PoissonMixture as PoissonMixture

@@ -7,7 +7,7 @@ class Entry(NamedTuple):
     """A model, and how `fit` builds it."""
 
     place: str  # as module:name
-    reads: Literal["column", "columns", "regression", "image"]
+    reads: Literal["column", "columns", "regression", "image", "sequences", "answers"]
     options: str  # those of `fit` that apply, with spaces between
 
 
@@ -24,5 +24,9 @@ MODELS = {
         "prior equal_variance predictors intercept",
     ),
     "potts": Entry("models.potts.model:PottsMixture", "image", "prior kappa channels"),
+    "hidden-markov": Entry(
+        "models.hidden_markov.model:HiddenMarkov", "sequences", "prior emission stay sequence"
+    ),
+    "latent-classes": Entry("models.latent_classes.model:LatentClasses", "answers", "counts"),
 }
 PRIORS = "models.prior:NormalPrior", "models.poisson.model:PoissonPrior"

@@ -25,6 +25,10 @@ class Family:
     def weights(self, rng):
         return rng.dirichlet([1.5] * K)
 
+    def rows(self, model):
+        """The data's row that each of the model's observations is."""
+        return np.arange(model.n), 1
+
     def log_weight_prior(self, params):
         return 0.5 * np.log(params["weight"]).sum()
 
@@ -63,6 +67,28 @@ class Student(Family):
         return (
             self.log_weight_prior(params) + locations + log_precision_prior(params["scale"] ** -2)
         )
+
+
+class Normal(Student):
+    beta, variances = None, K
+
+    def model(self, x):
+        prior = NormalPrior(mean_centre=1, mean_sd=2, beta=self.beta, beta_rate=2, **SCALARS)
+        return samplers.NormalMixture(x, K, prior, equal_variance=self.variances == 1)
+
+    def simulate(self, rng):
+        beta = self.beta or rng.gamma(4, 1 / 2)
+        params = {"weight": self.weights(rng), "mean": rng.normal(1, 2, K)}
+        return params | {
+            "variance": beta / np.resize(rng.gamma(3, size=self.variances), K),
+            "beta": beta,
+        }
+
+    def observe(self, params, z, rng):
+        return rng.normal(params["mean"][z], params["variance"][z] ** 0.5)
+
+    def log_densities(self, x, params):
+        return stats.norm.logpdf(x[:, None], params["mean"], params["variance"] ** 0.5)
 
 
 class Poisson(Family):
@@ -191,4 +217,94 @@ class Potts(Multivariate):
     log_joint, log_prior = Multivariate.log_densities, Multivariate.log_component_prior
 
 
+class Markov(Family):
+    """Two sequences. `emitting` is the family of the emissions."""
+
+    def __init__(self, emitting, emission):
+        self.emitting, self.emission = emitting, emission
+        self.observe, self.log_densities = emitting.observe, emitting.log_densities
+
+    def model(self, x):
+        prior = self.emitting.model(x).prior
+        return samplers.HiddenMarkov([x[:4], x[4:]], K, self.emission, prior, stay=2)
+
+    def simulate(self, rng):
+        params = {
+            "initial" if n == "weight" else n: x for n, x in self.emitting.simulate(rng).items()
+        }
+        return params | {
+            "transition": np.array([rng.dirichlet(1.5 + 2 * row) for row in np.eye(K)])
+        }
+
+    def labels(self, params, rng):
+        z = []
+        for t, share in enumerate(rng.random(N)):
+            shares = params["initial"] if t in (0, 4) else params["transition"][z[-1]]
+            z.append((share > shares.cumsum()[:-1]).sum())
+        return np.array(z)
+
+    def install(self, data, x):
+        self.emitting.install(data._replace(observations=data.observations[:-2]), x)
+
+    def log_joint(self, x, params, starts=(4,)):
+        """log p(state | all) + log p(observation | those before), by recursions in logarithms."""
+        moves, found = np.log(params["transition"]), []
+        for logs in np.split(self.log_densities(x, params), starts):
+            ahead, behind = [np.log(params["initial"]) + logs[0]], [np.zeros(K)]
+            for own, last in zip(logs[1:], logs[:0:-1], strict=True):
+                ahead.append(np.logaddexp.reduce(ahead[-1][:, None] + moves) + own)
+                behind.append(np.logaddexp.reduce(moves + last + behind[-1], axis=1))
+            totals = special.logsumexp(ahead, axis=1, keepdims=True)
+            found.append(
+                np.add(ahead, behind[::-1]) - totals[-1] + np.diff(totals, axis=0, prepend=0)
+            )
+        return np.concatenate(found)
+
+    def log_prior(self, params):
+        rows = ((0.5 + 2 * np.eye(K)) * np.log(params["transition"])).sum()
+        return rows + self.emitting.log_prior(params | {"weight": params["initial"]})
+
+
+class PoissonMarkov(Markov):
+    def __init__(self):
+        super().__init__(Poisson(), "poisson")
+
+
+class MultivariateMarkov(Markov):
+    def __init__(self):
+        super().__init__(Multivariate(), "multivariate-normal")
+
+
+class Classes(Family):
+    """Items of 2, 3 and 2 levels."""
+
+    sizes = 2, 3, 2
+
+    def model(self, x):
+        levels = [range(size) for size in self.sizes]
+        return samplers.LatentClasses(x, K, None, levels, 1.5, 2)
+
+    def simulate(self, rng):
+        shares = [np.pad(rng.dirichlet([2] * n, K), [(0, 0), (0, 3 - n)]) for n in self.sizes]
+        return {"weight": self.weights(rng), "probability": np.stack(shares, axis=1)}
+
+    def observe(self, params, z, rng):
+        return (rng.random((len(z), 3, 1)) > params["probability"][z].cumsum(axis=2)).sum(axis=2)
+
+    def install(self, data, x):
+        data.observations[:, :N] = *(2 + 3 * np.arange(3) + x).T, np.ones(N)
+
+    def rows(self, model):
+        _, firsts, counts = np.unique(model.pattern_of, return_index=True, return_counts=True)
+        return firsts, counts[:, None]
+
+    def log_densities(self, x, params):
+        return np.log(params["probability"][:, np.arange(3), x]).sum(axis=2).T
+
+    def log_prior(self, params):
+        shares = params["probability"]
+        return self.log_weight_prior(params) + np.log(shares[shares > 0]).sum()
+
+
 FAMILIES = [Student(), Poisson(), KnownWeights(), Regression(), Multivariate(), Potts()]
+FAMILIES += [Classes(), PoissonMarkov(), MultivariateMarkov()]

@@ -125,12 +125,13 @@ class Aligner:
             self.sampled[nth][places[is_sampled]] = each[is_sampled]
         for chain in chains:
             rows: Index = slice(None) if len(chains) == 1 else block.chain == chain
+            values = self._packed(moved, rows)
             for nth, record in zip(self._order, self.totals.labels, strict=True):
                 own, role = np.ascontiguousarray(permutations[nth][rows]), self._z[nth]
                 z = role.as_labels(role.block(moved)[rows], own.shape[1]) if role else None
-                record.add(chain, self.totals.counts[chain], own, z)
+                record.add(chain, self.totals.counts[chain], own, z, values)
                 self._note(nth, chain, own)
-            self.totals.add_rows(chain, self._packed(moved, rows))
+            self.totals.add_rows(chain, values)
             if with_raw:
                 self.raw.add_rows(chain, self._packed(block.arrays, rows))
 

@@ -182,7 +182,7 @@ def _warn(result: Alignment, container: Container) -> None:
     if (verdict := result.verdict) and not verdict.trusted:
         details = verdict.warnings(container.chain_names)
         for record, each in zip(result.totals.labels, verdict.clarities, strict=True):
-            details += clarity.remarks(each, record.method, 0)[1][-1:] * bool(each.confused)
+            details += clarity.remarks(each, record.method, 0, False)[1][-1:] * bool(each.confused)
         message = f"The result is not trusted: {verdict.reason}. {' '.join(details)}"
         warnings.warn(message, stacklevel=_USERS_CALL)
 

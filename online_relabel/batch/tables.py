@@ -1,6 +1,7 @@
 """Each draw's (n, k) classification probabilities, a block of draws at a time."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -101,9 +102,8 @@ def in_models_order(source: Source) -> Source:
     compiled = compiled_part(source.model)
     if compiled is None or compiled.layout.shapes.keys() != source.arrays.keys():
         return source
-    return Source(
-        Draw({name: source.arrays[name] for name in compiled.layout.shapes}), source.model
-    )
+    stack = Draw({name: source.arrays[name] for name in compiled.layout.shapes})
+    return replace(source, stack=stack, axes={**compiled.layout.matrix_axes, **source.axes})
 
 
 def usable_rows(source: Source, count: int, k: int) -> Floats | None:

@@ -151,7 +151,9 @@ def layout_of(draw: Draw, axes: Axes | None) -> Layout:
     """Return the layout that draws like this one have."""
     table = draw.probs if draw.log_probs is None else draw.log_probs
     k = table.shape[1] if table is not None and table.ndim == 2 else None
-    return Layout(shapes_of(draw.arrays), axes, k)
+    shapes, source = shapes_of(draw.arrays), draw.origin and draw.origin[0]
+    known = source.matrix_axes if source and source.shapes == shapes else {}  # as a sampler's draws
+    return Layout(shapes, known | dict(axes or {}), k)
 
 
 def read(draw: Draw, layout: Layout, values: Floats) -> None:

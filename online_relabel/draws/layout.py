@@ -43,6 +43,11 @@ class Layout(Packing):
         self.k = self._count_components(k)
         self.moves = self._tabulate_moves()
 
+    @property
+    def matrix_axes(self) -> dict[str, tuple[int, ...]]:
+        """The component axes of those parameters that have several."""
+        return {name: axes for name, axes in self.axes.items() if len(axes) > 1}
+
     def matches(self, other: Layout) -> bool:
         """Tell whether flat values mean the same in both layouts."""
         return list(self.shapes.items()) == list(other.shapes.items()) and self.axes == other.axes
@@ -111,6 +116,14 @@ class Layout(Packing):
                 moves[span, nth, _LABEL] = np.indices(shape)[axis].ravel()
                 moves[span, nth, _STRIDE] = np.prod(shape[axis + 1 :])
         return moves
+
+
+class ChainDraws(dict[str, Any]):
+    """Arrays of shape (chain, draw, ...) that say so, and know their component axes."""
+
+    def __init__(self, layout: Layout, values: Floats) -> None:
+        super().__init__(layout.unpack(values))
+        self.axes = layout.axes
 
 
 def are_weights(rows: Floats) -> Mask:

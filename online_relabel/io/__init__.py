@@ -6,11 +6,11 @@ from .files import ChainFiles, Stretch, open_chains
 from .outputs import staged
 from .sniffing import Hints
 from .sources import On, Source, is_array, source_of
-from .table import Table, doubt_about_values, without_missing
+from .table import Table, doubt_about_values
 from .text import lines_in, naming, unzipped
 
 __all__ = [
     "ChainFiles", "Dialect", "Hints", "NotANumberError", "On", "Source", "Stretch", "Table",
     "Writer", "doubt_about_values", "is_array", "lines_in", "naming", "open_chains", "source_of",
-    "staged", "unzipped", "without_missing", "trees", "workbook", "xarrays"
+    "staged", "unzipped", "trees", "workbook", "xarrays"
 ]  # fmt: skip

@@ -69,6 +69,8 @@ def sniff(
     for at in numeric if hints.decimal is None and groups_digits and not is_shown else ():
         _refuse_unclear_groups([unquoted(cells[at]) for cells in rows], source)
     first = _first_row(dialect, sample, width, numeric) if hints.skip is None else 0
+    if not numeric and hints.header is False:  # nothing sets a title apart from rows of words
+        first = 0
     header = _header(dialect, sample, first, width, numeric, hints, source)
     if header is None and hints.header is None and first < len(sample):
         notes += _doubts_about_first_row(dialect, sample[first], rows, numeric, source)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError, real_array
-from ..draws import LARGEST, Axes, Draw, Layout
+from ..draws import LARGEST, Axes, ChainDraws, Draw, Layout
 from ..kernels import Floats
 from ..store import read_posterior
 from . import xarrays
@@ -25,6 +25,7 @@ class Source:
     stack: Draw
     model: Any = None
     axes: Axes = field(default_factory=dict)  # as the source's own dimensions give them
+    is_bare: bool = False  # nothing says what its axes are
 
     @property
     def arrays(self) -> dict[str, Any]:
@@ -44,12 +45,19 @@ class Source:
             raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
         shapes = {name: array.shape[1:] for name, array in self.arrays.items()}
         layout = Layout(shapes, {**self.axes, **(axes or {})})
-        if layout.k > max(count, _FEW_COMPONENTS):
+        if self.is_bare and (layout.k > max(count, _FEW_COMPONENTS) or self._has_late_weights()):
             raise InputError(
                 f"This reads as {count} draws of {layout.k} components. The axes must be in the "
                 "order (draws, k, ...); pass a Run itself, or join chains with reshape."
             )
         return layout
+
+    def _has_late_weights(self) -> bool:
+        """Tell whether mixture weights run along a third axis, as in chains left unjoined."""
+        weights = self.arrays.get("weight", np.empty(0))
+        if weights.ndim != 3 or "weight" in self.axes:
+            return False
+        return np.allclose(weights.sum(axis=2), 1) and not np.allclose(weights.sum(axis=1), 1)
 
     @property
     def count(self) -> int:
@@ -87,7 +95,7 @@ def is_array(given: Any) -> bool:
 def source_of(given: Any, model: Any = None) -> Source:
     """Return the draws of an array, a mapping, a `Draw`, a run, a store or an xarray object."""
     if isinstance(given, Draw):
-        return Source(given, model)
+        return Source(given, model, is_bare=True)
     if xarrays.is_chained_array(given):
         given = given.to_dataset(name=given.name or "draws")
     if isinstance(given, str | os.PathLike):
@@ -95,11 +103,15 @@ def source_of(given: Any, model: Any = None) -> Source:
     elif xarrays.is_labelled(given):
         chains, axes = xarrays.arrays_and_axes(given, xarrays.component_dims(given))
     elif _is_run(given):
-        chains, axes, model = given.draws, {}, given.model if model is None else model
+        if getattr(given.model, "k_prior", None):
+            raise InputError("This run's k is unknown. Choose a number of clusters with given().")
+        chains, model = given.draws, given.model if model is None else model
+        axes = getattr(chains, "axes", {})
+    elif isinstance(given, ChainDraws):
+        chains, axes = given, dict(given.axes)
     else:
-        return Source(
-            _with_z(dict(given) if isinstance(given, Mapping) else {"draws": given}), model
-        )
+        stack = _with_z(dict(given) if isinstance(given, Mapping) else {"draws": given})
+        return Source(stack, model, is_bare=True)
     if not any(x.size for x in chains.values()):
         raise InputError("There are no draws: none is made or stored yet, or the run has keep=0.")
     stack = _with_z(

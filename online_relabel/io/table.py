@@ -44,10 +44,26 @@ class Table:
         for note in form.notes:
             warnings.warn(note, stacklevel=1)
 
-    def columns(self, names: Sequence[str], drop_missing: bool) -> Floats:
-        """Return these columns' values, which must be finite."""
+    @property
+    def gaps(self) -> int:
+        """The empty lines and comments among the rows."""
+        return self._lines[-1] - self._lines[0] + 1 - len(self._lines)
+
+    def texts(self, place: int) -> list[str]:
+        """Return a column's cells as they were written."""
+        return [*map(unquoted, self._columns[place])]
+
+    def answers(self, place: int) -> list[float | str]:
+        """Return them as numbers where they can be, and NaN where they are missing."""
+        found = {cell: self._dialect.number(cell) for cell in set(self._columns[place])}
+        # As an answer, "none" is a word like any other.
+        is_word = {cell: x is None or unquoted(cell).lower() == "none" for cell, x in found.items()}
+        return [unquoted(cell) if is_word[cell] else found[cell] for cell in self._columns[place]]  # type: ignore[misc]
+
+    def columns(self, names: Sequence[str], allows_missing: bool) -> Floats:
+        """Return these columns' values, which must be finite or, if that is allowed, missing."""
         values = np.column_stack([self._values(self.place_of(name)) for name in names])
-        is_bad = np.isinf(values) if drop_missing else ~np.isfinite(values)
+        is_bad = np.isinf(values) if allows_missing else ~np.isfinite(values)
         if is_bad.any():
             row, nth = np.argwhere(is_bad)[0]
             advice = " Say --drop-missing to leave out such rows." * int(np.isnan(values[row, nth]))
@@ -62,7 +78,7 @@ class Table:
                 f"{self.source}, line {self._lines[-1]} looks like a total, but was read as data."
             )
             warnings.warn(message, stacklevel=1)
-        return without_missing(values, self.source)
+        return values
 
     def place_of(self, name: str) -> int:
         """Find a column by its name, in any letter case, or else by its number."""
@@ -82,12 +98,12 @@ class Table:
             "numbers, from 1, will do too."
         )
 
-    def is_padding(self, place: int) -> bool:
+    def is_padding(self, place: int, allows_words: bool) -> bool:
         """Tell whether a column is plainly no data: row names, words, or nothing at all."""
         cells = [unquoted(cell) for cell in self._columns[place]]
         if not any(cells):
             return not (self.has_header and self.names[place])
-        if not any(
+        if not allows_words and not any(
             self._dialect.number(cell) is not None or cell[0].isdigit() for cell in cells if cell
         ):
             message = (
@@ -99,10 +115,12 @@ class Table:
         are_fractions = any((self._dialect.number(cell) or 0) % 1 for cell in cells)
         return bool(is_named_so) and len(set(cells)) == len(cells) and not are_fractions
 
-    def doubt_about(self, place: int) -> str | None:
+    def doubt_about(self, place: int, allows_words: bool) -> str | None:
         """Return why a column that nobody named may not be data."""
         if _ROW_NAMES.fullmatch(self.names[place]) or _IDENTIFIER.fullmatch(self.names[place]):
             return "is named like row labels"
+        if allows_words:
+            return None
         if all(self._dialect.number(cell) is None for cell in self._columns[place][:100]):
             return "holds text"
         return doubt_about_values(self._values(place))
@@ -133,13 +151,3 @@ def doubt_about_values(values: Floats) -> str | None:
     if len(values) >= 20 and (np.diff(values) > 0).all():
         return "holds ever larger whole numbers, as row labels do"
     return None
-
-
-def without_missing(values: Floats, source: Path | str) -> Floats:
-    """Return the rows without NaN, and say how many were left out."""
-    is_whole = ~np.isnan(values).any(axis=1)
-    if dropped := len(values) - is_whole.sum():
-        warnings.warn(
-            f"{source}: dropped {dropped} of {len(values)} rows for missing values.", stacklevel=1
-        )
-    return values[is_whole]

@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import InputError, listed
 from ..draws import Layout
 from ..extras import optional
-from ..kernels import Array, Ints
+from ..kernels import Array
 from ..store import dimension_names, is_component
 
 _LEADING = ("chain", "draw")
@@ -115,20 +115,20 @@ class Groups:
         return out
 
 
-def to_arviz(layout: Layout, draws: Mapping[str, Any], permutations: Ints | None) -> Any:
-    """Return relabelled draws in the container of the installed ArviZ."""
+def to_arviz(
+    layout: Layout, groups: Mapping[str, Mapping[str, Any]], names: Mapping[tuple[str, int], Any]
+) -> Any:
+    """Return groups of draws as the installed ArviZ holds them, with `names` along some axes."""
     arviz = optional("arviz", "arviz")
     dims = {
         name: list(dimension_names(name, shape, layout.axes[name]))
         for name, shape in layout.shapes.items()
-    } | {"permutation": ["component"]}
-    groups = {"posterior": {name: array.copy() for name, array in draws.items()}}
-    if permutations is not None:
-        groups["sample_stats"] = {"permutation": permutations.copy()}
+    } | {"permutation": ["component"], "observations": ["observation"]}
+    coords = {dims[name][axis]: each for (name, axis), each in names.items()}
     from_dict: Any = arviz.from_dict
     if arviz.__version__.startswith("0."):
-        return from_dict(**groups, dims=dims)
-    return from_dict(groups, dims=dims)
+        return from_dict(**groups, dims=dims, coords=coords)
+    return from_dict(groups, dims=dims, coords=coords)
 
 
 def _posterior(draws: Any) -> Any:

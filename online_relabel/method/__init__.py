@@ -15,9 +15,10 @@ from .step import (
 from .stepper import Stepper
 from .workspace import Workspace
 from .references import reference_draws, whole_draw
+from .fit_curves import Clouds
 
 __all__ = [
-    "BoundModel", "CompiledModel", "CompiledRelabeller", "FitCurves", "Method", "Model",
+    "BoundModel", "Clouds", "CompiledModel", "CompiledRelabeller", "FitCurves", "Method", "Model",
     "ModelData", "ModelKernels", "Observed", "PackedDraw", "Relabeller", "Settings", "State",
     "Step", "StepModel", "Stepper", "Workspace", "ascent", "chosen_permutation", "compiled_part",
     "has_compiled_step", "label_stack", "labelled_by", "new_packed_draw", "new_state",

@@ -49,8 +49,9 @@ class Stepper:
         return self.workspace.layout if self.workspace else Layout(shapes, self.settings.axes)
 
     def adopt(self, model: CompiledModel, owner: Model, seed: int) -> None:
-        """Take a sampler's model and seed, where the method needs one and has none."""
+        """Take a sampler's axes, model and seed, where the method needs one and has none."""
         settings = self.settings
+        settings.axes = model.layout.matrix_axes | settings.axes
         if settings.options.get("seed", seed) is None:
             settings.options["seed"] = seed
         if self.method.uses_model and settings.model is None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import InputError
 from ..draws import Draw, gather_rows, layout_of, make_finite, read
 from ..kernels import Floats, Ints, Solver, entry_point, interpreted, new_solver
-from .bound_model import BoundModel
+from .bound_model import BoundModel, compiled_part
 from .method import Method, Settings
 from .signatures import STEP_WITHOUT_MODEL
 from .step import ModelKernels, PackedDraw, Step, new_packed_draw
@@ -22,7 +22,10 @@ class Workspace:
 
     def __init__(self, method: Method, settings: Settings, draws: Sequence[Draw]) -> None:
         self.method, self.settings = method, settings
-        self.layout = layout = layout_of(draws[0], settings.axes)
+        bundled = compiled_part(settings.model)
+        known = bundled.layout.matrix_axes if bundled else {}
+        known = {name: axes for name, axes in known.items() if name in draws[0]}
+        self.layout = layout = layout_of(draws[0], known | settings.axes)
         self.model = None if settings.model is None else BoundModel(settings.model, layout)
         on = method.deciders(settings, self.model, draws[0]) if method.deciders else settings.on
         self.packed = new_packed_draw(layout, layout.deciding_positions(draws[0].arrays, on))

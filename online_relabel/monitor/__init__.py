@@ -8,11 +8,12 @@ from .monitor import Monitor
 from .summary import Column, Report, format_rhat, percent, rhat_column, value_column
 from .totals import Totals, new_totals
 from .verdict import Verdict, chi_squared_limit, judge, largest, odd_chains
+from .occupied import Occupied, new_occupied
 
 __all__ = [
     "APART", "Column", "Components", "Estimates", "Grid", "Groups", "LOG_POSTERIOR_NAMES",
-    "LabelRecord", "Monitor", "Report", "Totals", "Verdict", "chi_squared_limit", "components_of",
-    "format_rhat", "guessed_k", "judge", "largest", "new_label_counts", "new_moments", "new_record",
-    "new_totals", "odd_chains", "percent", "rhat_column", "sums_to_one", "value_column", "clarity",
-    "moments"
+    "LabelRecord", "Monitor", "Occupied", "Report", "Totals", "Verdict", "chi_squared_limit",
+    "clarity", "components_of", "format_rhat", "guessed_k", "judge", "largest", "moments",
+    "new_label_counts", "new_moments", "new_occupied", "new_record", "new_totals", "occupied",
+    "odd_chains", "percent", "rhat_column", "sums_to_one", "value_column"
 ]  # fmt: skip

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..draws import LabelledBy
 from ..kernels import Floats, Ints, ints, kernel
+from . import occupied
 from .components import Components
 from .statistics import Statistics
 from .summary import percent
@@ -61,9 +62,13 @@ class LabelRecord:
     has_permutations: bool = True
     # Whoever holds draws can look further: are two components' positions apart in these chains?
     are_apart: Callable[[Ints, Ints, Sequence[int]], bool] | None = None
+    occupied: list[Floats] = field(default_factory=list)  # see occupied; they are pooled when read
+    _owners: Ints | None = None
 
-    def add(self, chain: int, seen: int, permutations: Ints | None, z: Ints | None) -> None:
-        """Count draws, given by checked (m, k) permutations and (m, n) relabelled allocations."""
+    def add(
+        self, chain: int, seen: int, permutations: Ints | None, z: Ints | None, values: Floats
+    ) -> None:
+        """Count draws: checked (m, k) permutations, and relabelled allocations and flat values."""
         if z is None or self.allocations is None or z.shape[1] != len(self.allocations):
             self.allocations = z = None  # shares need every draw
         k = self.components.k
@@ -72,6 +77,8 @@ class LabelRecord:
             if z is None:
                 return
             permutations = np.tile(np.arange(k), (len(z), 1))
+        if z is not None:
+            self._add_occupied(values, z)
         _add_rows(
             self.counts[chain],
             seen,
@@ -81,8 +88,19 @@ class LabelRecord:
             np.empty(0 if z is None else k),
         )
 
-    def add_chains(self, other: LabelRecord, first: int) -> None:
-        """Take in another record, whose chains are these from `first` on."""
+    def _add_occupied(self, values: Floats, z: Ints) -> None:
+        if self._owners is None:
+            self._owners = self.components.owners(values.shape[1])
+            self.occupied.insert(0, occupied.new_occupied(values.shape[1]))
+        is_held = np.empty(self.components.k, np.bool_)
+        occupied.add_rows(self.occupied[0], self._owners, np.ascontiguousarray(values), z, is_held)
+
+    def add_chains(self, other: LabelRecord, first: int, places: Ints) -> None:
+        """Take in another record, whose chains are these from `first` on.
+
+        Our values stand at `places` among its own.
+        """
+        self.occupied += [moments[places] for moments in other.occupied]
         self.counts[first:] = [counts.copy() for counts in other.counts]
         ours, theirs = self.allocations, other.allocations
         is_alike = ours is not None and theirs is not None and ours.shape == theirs.shape
@@ -200,13 +218,15 @@ def _differ_off_diagonal(components: Components, a: int, b: int, mean: Floats, s
     return any((np.abs(mean[x] - mean[y]) > APART * np.hypot(sd[x], sd[y])).any() for x, y in pairs)
 
 
-def remarks(clarity: Clarity, method: LabelledBy, first: int) -> tuple[list[str], list[str]]:
-    """Return notes and warnings in plain words."""
+def remarks(
+    clarity: Clarity, method: LabelledBy, first: int, skips_empty: bool
+) -> tuple[list[str], list[str]]:
+    """Return notes and warnings, for a table that leaves out empty components' draws or not."""
     (name, is_misled), notes, warnings = method, [], []
     if clarity.unused:
         notes.append(
-            f"Components that are nearly always empty: {_runs(clarity.unused, first)}. Their "
-            "estimates are mostly the prior's, and do not count in the verdict."
+            f"Components that are nearly always empty: {_runs(clarity.unused, first)}. They "
+            "say little about the data, and do not count in the verdict."
         )
     often = [j for j in np.flatnonzero(clarity.empty >= _OFTEN) if j not in clarity.unused]
     misled = (
@@ -215,12 +235,17 @@ def remarks(clarity: Clarity, method: LabelledBy, first: int) -> tuple[list[str]
     )
     if often:
         shares = ", ".join(f"{label + first} ({percent(clarity.empty[label])})" for label in often)
-        advice = "The estimates of these are partly the prior's, and k may be too large."
-        warnings.append(
-            f"Components that are often empty: {shares}. {misled if is_misled else advice}"
-        )
+        told = f"Components that are often empty: {shares}."
+        if is_misled:
+            warnings.append(f"{told} {misled}")
+        elif skips_empty:
+            notes.append(f"{told} So k may be too large.")
+        else:
+            warnings.append(f"{told} Their estimates are partly the prior's; k may be too large.")
     elif clarity.unused and is_misled:
         warnings.append(f"{misled} With parameters alone, use Robust.")
+    if skips_empty:
+        notes.append("A component's estimates come from the draws in which it holds data.")
     if clarity.confused:
         pairs = "; ".join(f"{a + first} and {b + first}" for a, b in clarity.confused[:_MOST_PAIRS])
         if (more := len(clarity.confused) - _MOST_PAIRS) > 0:

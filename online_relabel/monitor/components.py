@@ -43,6 +43,13 @@ class Components(NamedTuple):
         """Return (k, p): each component's own values."""
         return np.hstack([np.empty((self.k, 0), np.int64), *map(Grid.by_component, self.grids)])
 
+    def owners(self, size: int) -> Ints:
+        """Return each flat value's component, by its first axis; -1 for a shared value."""
+        owners = np.full(size, -1)
+        for grid in self.grids:
+            owners[grid.positions] = np.indices(grid.positions.shape)[grid.axes[0]]
+        return owners
+
     def weights(self, mean: Floats) -> Ints | None:
         """Return where the mixture weights stand, if one parameter plainly holds them."""
         vectors = [g for g in self.grids if g.positions.ndim == 1]

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..extras import optional
 from ..kernels import Floats, Ints
-from . import clarity
+from . import clarity, occupied
 from .clarity import Clarity
+from .occupied import Occupied
 from .statistics import Statistics
 from .summary import Column, Report, count_column, format_rhat, percent, rhat_column, value_column
 from .totals import Totals
@@ -90,6 +92,17 @@ class Estimates:
         return self._verdict().clarities[0]
 
     @property
+    def occupied(self) -> Occupied | None:
+        """Estimates over the draws in which a component holds data; None without allocations.
+
+        It has ``mean`` and ``sd``, and each component's ``share`` of such draws.
+        """
+        if (found := self._occupied()) is None:
+            return None
+        mean, sd, empty = found
+        return Occupied(self._by_name(mean), self._by_name(sd), 1 - empty)
+
+    @property
     def trusted(self) -> bool:
         """False if the chains disagree, or components that hold data cannot be told apart."""
         return bool(self.totals.counts.any()) and self._verdict().trusted
@@ -114,6 +127,33 @@ class Estimates:
         report = self._report()
         return (report if warnings else replace(report, warnings=[])).as_text()
 
+    def to_pandas(self) -> Any:
+        """Return the whole table, with a row for each value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With ``mean``, ``sd``, ``mcse``, ``ess``, ``rhat`` and ``split_rhat``, which cover every
+            draw. Kept draws add ``2.5%`` and ``97.5%``, and allocations add ``occupied_mean`` and
+            ``occupied_sd``.
+
+        Examples
+        --------
+        >>> from online_relabel import Monitor
+        >>> monitor = Monitor()
+        >>> monitor.update({"mean": [1.0, 5.0]})
+        >>> monitor.to_pandas()["mean"].to_dict()
+        {'mean[0]': 1.0, 'mean[1]': 5.0}
+        """
+        pandas, found, shown = optional("pandas", "pandas"), self._statistics(), self._shown()
+        columns = {"mean": found.mean, "sd": found.sd}
+        if (limits := self._limits(False)) is not None:
+            columns |= {"2.5%": limits[0], "97.5%": limits[1]}
+        columns |= {name: getattr(found, name) for name in ("mcse", "ess", "rhat", "split_rhat")}
+        if held := self._occupied():
+            columns |= {"occupied_mean": held[0], "occupied_sd": held[1]}
+        return pandas.DataFrame({n: x[shown] for n, x in columns.items()}, self._row_names(shown))
+
     def _repr_html_(self) -> str:
         return self._report().as_html()
 
@@ -122,13 +162,17 @@ class Estimates:
         if packing is None or not self.totals.counts.any():
             return Report("No draws yet.")
         found, verdict, shown = self._statistics(), self._verdict(), self._shown()
-        names = Column("", [packing.name_at(position, first) for position in shown])
-        sd, mcse = found.sd[shown], found.mcse[shown]
+        names, held = Column("", self._row_names(shown)), self._occupied()
+        skips_empty = bool(held and held[2].any())
+        mean, sd = (x[shown] for x in (held[:2] if held else (found.mean, found.sd)))
+        mcse = np.where(mean == found.mean[shown], found.mcse[shown], np.nan)  # it covers all draws
+        limits = self._limits(skips_empty)
+        intervals = () if limits is None else zip(["2.5%", "97.5%"], limits, strict=True)
         columns = [
             names,
-            value_column("mean", found.mean[shown], sd),
+            value_column("mean", mean, sd),
             value_column("sd", sd, sd),
-            *self._interval_columns(sd),
+            *(value_column(title, limit[shown], sd) for title, limit in intervals),
             value_column("MCSE", mcse, mcse, digits=2),
             count_column("ESS", found.ess[shown]),
             rhat_column("R-hat", found.rhat[shown]),
@@ -140,7 +184,7 @@ class Estimates:
         for nth, (record, each) in enumerate(
             zip(self.totals.labels, verdict.clarities, strict=True)
         ):
-            notes, doubts = clarity.remarks(each, record.method, first)
+            notes, doubts = clarity.remarks(each, record.method, first, skips_empty and not nth)
             which = f"Label set {nth + 1}: " * (len(verdict.clarities) > 1)
             report.notes += [which + note for note in notes]
             report.warnings += [which + doubt for doubt in doubts]
@@ -178,9 +222,27 @@ class Estimates:
     def _chain_names(self) -> list[str]:
         return [f"chain {chain + self._first}" for chain in range(len(self.totals.counts))]
 
-    def _interval_columns(self, sd: Floats) -> list[Column]:
-        """Return none: quantiles need draws."""
-        return []
+    def _row_names(self, positions: Ints) -> list[str]:
+        packing = self.totals.packing
+        return [packing.name_at(at, self._first) for at in positions] if packing else []
+
+    def _limits(self, skips_empty: bool) -> Floats | None:
+        """Return the (2, size) 95% intervals, or None: quantiles need draws."""
+        return None
+
+    def _occupied(self) -> tuple[Floats, Floats, Floats] | None:
+        """Return the flat mean and sd where components hold data, and how often each has none."""
+        record, counts = next(iter(self.totals.labels), None), self.totals.counts
+        if record is None or record.allocations is None or not counts.any():
+            return None
+        found, empty = self._statistics(), clarity.empty_shares(record, counts)
+        if not empty.any():
+            return found.mean, found.sd, empty
+        if not record.occupied:
+            return None
+        is_partial = np.append(empty > 0, False)[record.components.owners(len(found.mean))]
+        mean, sd = np.where(is_partial, occupied.pooled(record.occupied), [found.mean, found.sd])
+        return mean, sd, empty
 
     def _notes(self, verdict: Verdict) -> list[str]:
         """Return what is said first under the table."""

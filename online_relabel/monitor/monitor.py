@@ -89,7 +89,9 @@ class Monitor(Estimates):
             k = record.components.k
             order = None if draw.permutation is None else checks.permutation(draw.permutation, k)
             z = None if record.allocations is None else _allocations(draw, k, (1,))
-            record.add(chain, totals.counts[chain], None if order is None else order[None], z)
+            record.add(
+                chain, totals.counts[chain], None if order is None else order[None], z, values[None]
+            )
         moments.add(totals.moments[chain], totals.counts[chain], values)
         totals.counts[chain] += 1
         self.totals = totals
@@ -131,8 +133,8 @@ class Monitor(Estimates):
                 orders = checks.permutations("permutation", orders).reshape(*leading, k)
             z = None if record.allocations is None else _allocations(stack, k, leading)
             for nth in range(leading[0]):
-                own = (None if x is None else x[nth] for x in (orders, z))
-                record.add(first + nth, totals.counts[first + nth], *own)
+                order, labels = (None if x is None else x[nth] for x in (orders, z))
+                record.add(first + nth, totals.counts[first + nth], order, labels, values[nth])
         for nth, rows in enumerate(values):
             totals.add_rows(first + nth, rows)
         self.totals = totals
@@ -173,13 +175,14 @@ class Monitor(Estimates):
         ours.make_room(first + len(theirs.counts))
         ours.counts[first:] = theirs.counts
         if ours.packing and theirs.packing:
+            spans = [theirs.packing.spans[name] for name in ours.packing.spans]  # in our order
+            places = np.concatenate([np.arange(0), *(np.r_[span] for span in spans)])
             for mine, given in zip(ours.moments[first:], theirs.moments, strict=True):
-                for name, span in ours.packing.spans.items():  # their order may differ
-                    mine[..., span] = given[..., theirs.packing.spans[name]]
+                mine[:] = given[..., places]
             if [r.components.k for r in ours.labels] != [r.components.k for r in theirs.labels]:
                 ours.labels = []
             for record, more in zip(ours.labels, theirs.labels, strict=False):
-                record.add_chains(more, first)
+                record.add_chains(more, first, places)
         return self
 
     def _begun(self, example: Draw, source: Draw) -> Totals:

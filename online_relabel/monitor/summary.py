@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
@@ -30,15 +31,17 @@ class Report:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     appendix: Report | None = None  # a second table
+    between: dict[int, list[str]] = field(default_factory=dict)  # lines of text before some rows
 
     def as_text(self) -> str:
         """Return aligned text."""
         rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = "\n".join(
-            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+        lines = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip()
             for name, *cells in rows
-        )
+        ]
+        table = "\n".join(self._interleaved(lines, str))
         remarks = "\n".join(textwrap.fill(remark, _WIDTH) for remark in self._remarks())
         appendix = self.appendix and self.appendix.as_text()
         return "\n\n".join(part for part in (self.headline, table, appendix, remarks) if part)
@@ -50,6 +53,8 @@ class Report:
             tag = "td" if nth else "th"
             cells = "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
             lines.append(f"<tr>{cells}</tr>")
+        spanning = f'<tr><td colspan="{len(self.columns)}" style="text-align: left">{{}}</td></tr>'
+        lines = self._interleaved(lines, lambda text: spanning.format(escape(text)))
         remarks = "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
         appendix = self.appendix.as_html() if self.appendix else ""
         # The classes keep notebooks from reading names with dollar signs as mathematics.
@@ -57,6 +62,14 @@ class Report:
             f'<div class="tex2jax_ignore mathjax_ignore"><p>{escape(self.headline)}</p>'
             f"<table>{''.join(lines)}</table>{appendix}{remarks}</div>"
         )
+
+    def _interleaved(self, rows: list[str], laid_out: Callable[[str], str]) -> list[str]:
+        """Return the title row and the rest, with the text between them."""
+        return [
+            x
+            for at, row in enumerate(rows)
+            for x in (row, *map(laid_out, self.between.get(at, ())))
+        ]
 
     def _rows(self) -> list[tuple[str, ...]]:
         return list(zip(*([title, *cells] for title, cells in self.columns), strict=True))

@@ -1,14 +1,16 @@
 """Pictures of draws, labels and fits. They need Matplotlib, which is imported on first use.
 
-Each function but `report` draws on the axes that it is given, or on new ones, and returns them.
+Each function but `pairs` and `report` draws on the axes that it is given, or on new ones, and
+returns them.
 """
 
 from .draws import density
 from .draws import images
 from .draws import trace
-from .results import fit
+from .fits import fit
+from .fits import pairs
 from .results import loss
 from .results import report
 from .results import rhat
 
-__all__ = ["density", "fit", "images", "loss", "report", "rhat", "trace"]
+__all__ = ["density", "fit", "images", "loss", "pairs", "report", "rhat", "trace"]

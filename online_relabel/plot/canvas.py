@@ -2,6 +2,9 @@
 
 from typing import Any, TypeAlias
 
+import numpy as np
+
+from ..checks import InputError
 from ..extras import optional
 
 PlotAxes: TypeAlias = Any  # matplotlib.axes.Axes, which is imported only to draw
@@ -36,3 +39,17 @@ def add_legend(ax: PlotAxes, k: int) -> None:
             ncols=1 + (k > 5),
             frameon=False,
         )
+
+
+def require_run(run: Any, name: str) -> Any:
+    """Return a run that has draws and this attribute."""
+    if not hasattr(run, name):
+        raise InputError(f"This plot needs a Run of a bundled model, not {run!r}.")
+    if not np.any(getattr(run, "counts", True)):
+        raise InputError("The run has no draws to plot yet.")
+    return run
+
+
+def of_known_k(draws: Any) -> Any:
+    """Return a run's draws with the most probable number of clusters, if its k is unknown."""
+    return draws.given() if getattr(getattr(draws, "model", None), "k_prior", None) else draws

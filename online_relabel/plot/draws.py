@@ -1,14 +1,15 @@
 """Plots of the draws themselves."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..checks import InputError, listed, permutations, whole_number
-from ..draws import is_location
+from ..draws import Draw, is_location
 from ..io import source_of
 from ..kernels import Floats, Ints
-from .canvas import MOST_POINTS, PlotAxes, add_legend, axes_for, colour
+from .canvas import MOST_POINTS, PlotAxes, add_legend, axes_for, colour, of_known_k
 
 _GRID = 400
 
@@ -88,7 +89,9 @@ def density(
         np.linspace(*_bulk(values), _GRID + 1),
     )
     bins, width = np.arange(_GRID), edges[1] - edges[0]
-    for label, column in enumerate(values.T):
+    for label, whole in enumerate(values.T):
+        if not len(column := whole[~np.isnan(whole)]):
+            continue
         # Silverman's bandwidth, from the narrowest fifth so that separate peaks stay separate.
         spread = np.diff(np.quantile(column, np.linspace(0, 1, 11))[::2]).min() * 2
         smoothing = max(0.9 * spread * len(column) ** -0.2 / width, 1)
@@ -135,7 +138,7 @@ def images(
     'variance[0] − variance[1]'
     """
     x, across = _values(draws, x, 0, False)
-    others = [name for name in _by_component(draws) if name != x]
+    others = [name for name in _by_component(draws) if name != x.partition(" of ")[0]]
     y, up = _values(draws, y or (others[-1] if others else x), 0, False)
     first, second = (whole_number("pair", label, least=0) for label in pair)
     if first == second or max(pair) >= across.shape[1]:
@@ -151,7 +154,7 @@ def images(
 
 def _by_component(draws: Any) -> dict[str, Any]:
     """Return the parameters that have components, with those on the second axis."""
-    source = source_of(draws)
+    source = source_of(of_known_k(draws))
     axes = {name: source.axes.get(name, (0,)) for name, x in source.arrays.items() if x.ndim > 1}
     arrays = {
         n: np.moveaxis(source.arrays[n], np.min(own) + 1, 1) for n, own in axes.items() if own
@@ -162,28 +165,39 @@ def _by_component(draws: Any) -> dict[str, Any]:
 
 
 def _values(draws: Any, name: str | None, element: int, raw: bool) -> tuple[str, Floats]:
-    """Return what to call a parameter, and its (draws, k) values."""
-    arrays = _by_component(draws)
+    """Return what to call a parameter, and its (draws, k) values: NaN where a run's are empty."""
+    arrays, draws = _by_component(draws), of_known_k(draws)
     name = next(iter(sorted(arrays, key=lambda n: not is_location(n)))) if name is None else name
     if name not in arrays:
         raise InputError(f"There is no {name!r} for each component, but {listed(arrays)}.")
-    table = source_of({name: arrays[name].astype(float)}).rows(None, None)
-    flat = arrays[name].reshape(table.shape)
+    alone = replace(source_of(draws), stack=Draw({name: arrays[name].astype(float)}), axes={})
+    flat = arrays[name].reshape(alone.rows(None, None).shape)
     if whole_number("element", element, least=0) >= flat.shape[2]:
         raise InputError(f"{name!r} has {flat.shape[2]} value(s) for each component, from 0.")
     values = flat[..., element]
+    if (is_held := _is_held(draws)) is not None:
+        values = np.where(is_held.reshape(values.shape), values, np.nan)
     if raw:
         if not hasattr(draws, "permutations"):
             raise InputError("raw=True needs a Run. Otherwise pass the raw draws themselves.")
         inverses = permutations("permutations", draws.permutations).argsort()
         values = np.take_along_axis(values, inverses, axis=1)
+    sweeper = getattr(getattr(draws, "model", None), "sweeper", None)
+    if sweeper and arrays[name].ndim == 3 and (columns := sweeper.axis_names().get((name, 1))):
+        name = f"{name} of {columns[element]}"
     return name, values
 
 
 def _title(draws: Any, raw: bool) -> str:
     if not hasattr(draws, "permutations"):
         return ""
-    return "As sampled" if raw else "Relabelled"
+    is_held = _is_held(draws)
+    told = ", where they hold data" * (is_held is not None and not is_held.all())
+    return ("As sampled" if raw else "Relabelled") + told
+
+
+def _is_held(draws: Any) -> Any:
+    return getattr(getattr(draws, "occupied", None), "kept", None)
 
 
 def _spaced(count: int) -> Ints:
@@ -192,6 +206,6 @@ def _spaced(count: int) -> Ints:
 
 def _bulk(values: Floats) -> tuple[float, float]:
     """Return limits that leave out the far tails, where empty components roam."""
-    low, high = np.quantile(values, [0.02, 0.98])
+    low, high = np.nanquantile(values, [0.02, 0.98])
     margin = 0.15 * (high - low) or abs(high) / 10 or 1.0
     return low - margin, high + margin

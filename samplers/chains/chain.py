@@ -26,13 +26,13 @@ from online_relabel.kernels import (
     specialised,
 )
 from online_relabel.method import ModelData, State, new_packed_draw
-from online_relabel.monitor import new_label_counts, new_moments
+from online_relabel.monitor import new_label_counts, new_moments, new_occupied
 
 from ..models import Sweeper
 from . import loop, moves
 from .generators import generator_at, state_of
 from .labels import Hook, Learnt
-from .loop import Kept, Output, Relabelling, Scratch, Sweep, Tally
+from .loop import Kept, Output, Relabelling, Sweep, Tally, new_scratch
 from .parts import PartedSweep, part_count
 
 
@@ -89,7 +89,8 @@ def new_chain(model: Sweeper, seed: np.random.SeedSequence, may_move: bool) -> C
 
 def new_tally(model: Sweeper) -> Tally:
     """Return the totals of no draws."""
-    return Tally(ints(1), new_moments(model.layout.size), new_label_counts(model.layout.k))
+    size = model.layout.size
+    return Tally(ints(1), new_moments(size), new_label_counts(model.layout.k), new_occupied(size))
 
 
 def saved_chains(chains: Sequence[Chain]) -> dict[str, Array]:
@@ -104,6 +105,7 @@ def saved_chains(chains: Sequence[Chain]) -> dict[str, Array]:
 
 def restored_chains(model: Sweeper, fresh: Sequence[Chain], arrays: SavedArrays) -> list[Chain]:
     """Return what `saved_chains` was given, if it is like fresh chains and its labels in range."""
+    arrays.setdefault("tally.occupied", saved_chains(fresh)["tally.occupied"])  # format 1 lacks it
     saved = {key: arrays.like(array, key) for key, array in saved_chains(fresh).items()}
     seen, parts, end = saved["tally.seen"], list(saved.values()), len(_RAW) + len(Tally._fields)
     if (saved["chain.z"] >= model.layout.k).any() or seen.min() < 0 or np.ptp(seen):
@@ -155,9 +157,9 @@ def advance(
         run(
             Sweep(*passes, data, generators[0], stretch.permute, carried, move, work),
             Relabelling(step, state, asked, new_solver(k), hook.method.mode_at),
-            Output(tally, counted, kept, stretch.stride),
+            Output(tally, counted, kept, stretch.stride, model.owners),
             draw,
-            Scratch(floats(size), ints(k), ints(k)),
+            new_scratch(size, k),
             stretch.length,
         )
     paused = _paused(draw.values, data, carried, generators, tally, tuning)
@@ -176,6 +178,7 @@ def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:
         np.empty((rows, model.layout.k), np.int16),
         np.empty((rows, model.n * stretch.returns_z), np.uint16),
         np.empty((rows, int(hook.method.mode_at >= 0)), np.int16),
+        np.empty((rows, model.layout.k), np.bool_),
     )
 
 

@@ -106,7 +106,7 @@ class KnownK(Ensemble):
             while rest := stop - chain.seen:
                 part = stretch._replace(length=min(rest, longest))
                 chain, learnt, kept, _ = advance(model, labels.hook, chain, learnt, part, self.halt)
-                for values, permutation, z, mode in zip(*kept, strict=True):
+                for values, permutation, z, mode, _ in zip(*kept, strict=True):
                     draw = Draw(model.layout.unpack(values.copy()), z.astype(np.int64))
                     draw.permutation, draw.origin = permutation.astype(np.int64), origin
                     draw.mode = int(mode[0]) if len(mode) else None
@@ -125,7 +125,9 @@ class KnownK(Ensemble):
         tallies, by = [chain.tally for chain in self.chains], labelled_by(self.relabeller)
         totals.packing, totals.counts = self.sweeper.layout, np.full(len(tallies), self.drawn)
         totals.moments, counts = [x.moments for x in tallies], [x.labels for x in tallies]
-        totals.labels = [LabelRecord(self._components, by, counts, self.allocations)]
+        # A store of format 1 has none of these until it is resumed.
+        held = [x.occupied for x in tallies if x.occupied.any()]
+        totals.labels = [LabelRecord(self._components, by, counts, self.allocations, occupied=held)]
 
     def no_draws(self) -> dict[str, Array]:
         """Return the arrays of kept draws while there are none."""
@@ -134,6 +136,7 @@ class KnownK(Ensemble):
             "values": np.empty((*empty, self.sweeper.layout.size)),
             "permutations": np.empty((*empty, self.model.k), np.int64),
             "modes": np.empty((*empty, int(self.labels.finds_modes)), np.int64),
+            "is_held": np.empty((*empty, self.model.k), np.bool_),
         }
 
     def fields(self, has_modes: bool) -> list[Field]:

@@ -8,10 +8,22 @@ from numba import types
 from numpy.typing import NDArray
 
 from online_relabel.draws import gather_rows, invert, make_finite, permute_values
-from online_relabel.kernels import Floats, Ints, Shorts, Solver, kernel, record_type, unrolled
+from online_relabel.kernels import (
+    Floats,
+    Ints,
+    Mask,
+    Shorts,
+    Solver,
+    floats,
+    ints,
+    isolated_zeros,
+    kernel,
+    record_type,
+    unrolled,
+)
 from online_relabel.method import ModelData, ModelKernels, PackedDraw, State, Step, signatures
 from online_relabel.method.ascent import copy_values
-from online_relabel.monitor import clarity, moments
+from online_relabel.monitor import clarity, moments, occupied
 
 from ..models import (
     COUNT,
@@ -33,6 +45,7 @@ class Tally(NamedTuple):
     seen: Ints  # (1,): the number of draws
     moments: Floats  # see online_relabel.monitor.moments
     labels: Ints  # see online_relabel.monitor.clarity
+    occupied: Floats  # see online_relabel.monitor.occupied
 
 
 class Kept(NamedTuple):
@@ -42,6 +55,7 @@ class Kept(NamedTuple):
     permutations: NDArray[np.int16]  # (m, k)
     z: Shorts  # (m, n), relabelled; (m, 0) if not wanted
     modes: NDArray[np.int16]  # (m, 1), or (m, 0) if the method finds none
+    is_held: Mask  # (m, k): which components hold data
 
 
 class Sweep(NamedTuple):
@@ -75,6 +89,7 @@ class Output(NamedTuple):
     allocations: Shorts  # (n, k): how often each observation has each label; or no rows
     kept: Kept
     stride: int  # the draws whose index this divides are kept
+    owners: Ints  # each value's component
 
 
 class Scratch(NamedTuple):
@@ -83,6 +98,12 @@ class Scratch(NamedTuple):
     values: Floats
     permutation: Ints
     inverse: Ints
+    is_held: Mask
+
+
+def new_scratch(size: int, k: int) -> Scratch:
+    """Return one thread's."""
+    return Scratch(floats(size), ints(k), ints(k), isolated_zeros((k,), np.bool_))
 
 
 @kernel
@@ -111,7 +132,7 @@ def advance(
         step(state, draw, model, solver, scratch.permutation)
         if model.halt[0]:
             return
-        _count(draw, data, scratch, out.tally)
+        _count(draw, data, scratch, out.tally, out.owners)
         count_labels(draw.z, scratch.inverse, out.allocations)
         if until_kept == 0:
             _keep(draw, scratch, out.kept, row)
@@ -137,11 +158,14 @@ def _shuffle(draw: PackedDraw, carried: Ints, scratch: Scratch, rng: np.random.G
 
 
 @kernel
-def _count(draw: PackedDraw, data: ModelData, scratch: Scratch, tally: Tally) -> None:
+def _count(draw: PackedDraw, data: ModelData, scratch: Scratch, tally: Tally, owners: Ints) -> None:
     permute_values(draw.moves, draw.values, scratch.permutation, scratch.values)
     invert(scratch.permutation, scratch.inverse)
     moments.add(tally.moments, tally.seen[0], scratch.values)
     clarity.add(tally.labels, tally.seen[0], scratch.permutation, data.statistics[:, COUNT])
+    for label in range(len(scratch.permutation)):
+        scratch.is_held[label] = data.statistics[np.uint64(scratch.permutation[label]), COUNT] > 0.0
+    occupied.add(tally.occupied, owners, scratch.values, scratch.is_held)
     tally.seen[0] += 1
 
 
@@ -162,13 +186,23 @@ def _keep(draw: PackedDraw, scratch: Scratch, kept: Kept, row: int) -> None:
     copy_values(scratch.values, kept.values[row])
     for label in range(len(scratch.permutation)):
         kept.permutations[row, label] = scratch.permutation[label]
+        kept.is_held[row, label] = scratch.is_held[label]
     for i in range(kept.z.shape[1]):
         kept.z[row, i] = scratch.inverse[draw.z[i]]
 
 
 _SHORTS, _PASSES = types.uint16[:, ::1], (DRAW_PARAMETERS, DRAW_ALLOCATIONS, LOG_JOINT)
-_TALLY = record_type(Tally, signatures.INT_VECTOR, signatures.STACK, signatures.INT_MATRIX)
-_KEPT = record_type(Kept, signatures.MATRIX, types.int16[:, ::1], _SHORTS, types.int16[:, ::1])
+_TALLY = record_type(
+    Tally, signatures.INT_VECTOR, signatures.STACK, signatures.INT_MATRIX, signatures.MATRIX
+)
+_KEPT = record_type(
+    Kept,
+    signatures.MATRIX,
+    types.int16[:, ::1],
+    _SHORTS,
+    types.int16[:, ::1],
+    types.boolean[:, ::1],
+)
 RELABELLING = record_type(
     Relabelling,
     signatures.STEP,
@@ -177,7 +211,9 @@ RELABELLING = record_type(
     signatures.SOLVER,
     types.int64,
 )
-SCRATCH = record_type(Scratch, signatures.VECTOR, signatures.INT_VECTOR, signatures.INT_VECTOR)
+SCRATCH = record_type(
+    Scratch, signatures.VECTOR, signatures.INT_VECTOR, signatures.INT_VECTOR, types.boolean[::1]
+)
 SIGNATURE = types.void(
     record_type(
         Sweep,
@@ -190,7 +226,7 @@ SIGNATURE = types.void(
         MOVES,
     ),
     RELABELLING,
-    record_type(Output, _TALLY, _SHORTS, _KEPT, types.int64),
+    record_type(Output, _TALLY, _SHORTS, _KEPT, types.int64, signatures.INT_VECTOR),
     signatures.PACKED_DRAW,
     SCRATCH,
     types.int64,

@@ -27,7 +27,12 @@ _PART_N, _MOST_PARTS = 50_000, 16
 
 def part_count(model: Sweeper) -> int:
     """Return how many parts the data are cut into, or 0 if they are swept whole."""
-    if model.n < _LEAST_N or model.remembers_labels:
+    if (
+        model.n < _LEAST_N
+        or model.remembers_labels
+        or model.is_sequential
+        or model.counts is not None
+    ):
         return 0
     return min(1 << ((model.n // _PART_N).bit_length() - 1), _MOST_PARTS)
 
@@ -45,7 +50,7 @@ class PartedSweep:
     ) -> None:
         edges = [padded(model.n * nth // len(generators)) for nth in range(len(generators))]
         self._spans = [slice(*pair) for pair in pairwise([*edges, model.n])]
-        self._parts = [_part_of(model, span) for span in self._spans]
+        self._parts = [model.new_data(model.observations[:, span]) for span in self._spans]
         self._hook, self._generators, self._allocations = hook, generators, allocations
         self._allocate = entry_point(model.family.draw_allocations, DRAW_ALLOCATIONS.signature)
         self._uncounted: tuple[Ints, Ints] | None = None  # z, and the new name of each label
@@ -103,11 +108,6 @@ class PartedSweep:
         work_through()
         for future in futures:
             future.result()
-
-
-def _part_of(model: Sweeper, span: slice) -> ModelData:
-    observations = np.ascontiguousarray(model.observations[:, span.start : padded(span.stop)])
-    return model.new_data()._replace(n=span.stop - span.start, observations=observations)
 
 
 @kernel

@@ -5,6 +5,7 @@ import gc
 import click
 
 from .fit import fit
+from .predict import predict
 from .relabel import relabel
 from .stored import resume
 from .stored import summary
@@ -16,7 +17,7 @@ def main() -> None:
     """Fit Bayesian mixtures by MCMC, undoing label switching as each draw is made."""
 
 
-for command in fit, resume, summary, relabel:
+for command in fit, predict, resume, summary, relabel:
     main.add_command(command)
 
 

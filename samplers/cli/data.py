@@ -17,7 +17,6 @@ from online_relabel.io import (
     lines_in,
     naming,
     unzipped,
-    without_missing,
     workbook,
 )
 from online_relabel.kernels import Floats
@@ -32,23 +31,33 @@ class Columns(Protocol):
     names: list[str]
     has_header: bool
 
-    def columns(self, names: Sequence[str], drop_missing: bool) -> Floats:
+    @property
+    def gaps(self) -> int:
+        """The empty lines among the rows."""
+
+    def texts(self, place: int) -> Sequence[Any]:
+        """Return a column's cells."""
+
+    def answers(self, place: int) -> Sequence[float | str]:
+        """Return them as numbers or words."""
+
+    def columns(self, names: Sequence[str], allows_missing: bool) -> Floats:
         """Return these columns' values."""
 
     def place_of(self, name: str) -> int:
         """Find a column."""
 
-    def is_padding(self, place: int) -> bool:
+    def is_padding(self, place: int, allows_words: bool) -> bool:
         """Tell whether a column is plainly no data."""
 
-    def doubt_about(self, place: int) -> str | None:
+    def doubt_about(self, place: int, allows_words: bool) -> str | None:
         """Return why a column that nobody named may not be data."""
 
 
 class ArrayFile:
     """A .npy file: an image, or a table whose columns are named 1, 2, …."""
 
-    has_header = False
+    has_header, gaps = False, 0
 
     def __init__(self, source: str, file: IO[bytes]) -> None:
         self.source = source
@@ -63,15 +72,21 @@ class ArrayFile:
         width = self.array.shape[1] if self.array.ndim == 2 and self.array.size else 1
         self.names = [str(place + 1) for place in range(width)]
 
-    def columns(self, names: Sequence[str], drop_missing: bool) -> Floats:
+    def texts(self, place: int) -> list[float]:
+        """Return a column's numbers."""
+        return self._table()[:, place].tolist()  # type: ignore[no-any-return]
+
+    answers = texts
+
+    def columns(self, names: Sequence[str], allows_missing: bool) -> Floats:
         """Return these columns' values."""
         values = self._table()[:, [self.place_of(name) for name in names]].astype(np.float64)
-        if not drop_missing and (rows := np.flatnonzero(np.isnan(values).any(axis=1))).size:
+        if not allows_missing and (rows := np.flatnonzero(np.isnan(values).any(axis=1))).size:
             raise InputError(
                 f"{self.source} has NaN in row {rows[0]}, counting from 0. Say --drop-missing to "
                 "leave out such rows."
             )
-        return without_missing(values, self.source)
+        return values  # type: ignore[no-any-return]
 
     def place_of(self, name: str) -> int:
         """Find a column by its number."""
@@ -79,11 +94,11 @@ class ArrayFile:
             raise InputError(f"{self.source} has no column {name!r}, but 1 to {len(self.names)}.")
         return self.names.index(name)
 
-    def is_padding(self, place: int) -> bool:
+    def is_padding(self, place: int, allows_words: bool) -> bool:
         """Tell that no column is: they have no names to say so."""
         return False
 
-    def doubt_about(self, place: int) -> str | None:
+    def doubt_about(self, place: int, allows_words: bool) -> str | None:
         """Return why a column may be row labels."""
         return doubt_about_values(self._table()[:, place].astype(np.float64))
 
@@ -96,32 +111,83 @@ class ArrayFile:
         return self.array.reshape(len(self.array), -1)
 
 
+class NamedTable:
+    """Values with the names of their columns, as much of a DataFrame as a model reads."""
+
+    def __init__(self, values: Any, columns: Sequence[str]) -> None:
+        self._values, self.columns, self.shape = values, columns, values.shape
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        return np.array(self._values, dtype, copy=copy)
+
+
 class Data:
     """A table, with the user's wishes about its columns."""
 
-    def __init__(self, table: Columns, drop_missing: bool) -> None:
+    def __init__(self, table: Columns, drop_missing: bool, header: bool | None = None) -> None:
         self.table, self._drop_missing = table, drop_missing
+        self.may_lack_header = table.has_header and header is None
+        self.is_used = np.empty(0, np.bool_)  # of each row, once values have been read
+        self._fitted = set[int]()
 
-    def values(self, names: Sequence[str]) -> Floats:
-        """Return (n, len(names))."""
-        return self.table.columns(names, self._drop_missing)
+    def values(self, names: Sequence[str], keeps_missing: bool = False) -> Floats:
+        """Return (n, len(names)), without the rows that have missing values, unless kept."""
+        values = self.table.columns(names, self._drop_missing or keeps_missing)
+        self._use(names, keeps_missing | ~np.isnan(values).any(axis=1))
+        return values if self.is_used.all() else values[self.is_used]
 
-    def chosen(self, given: Sequence[str], flag: str, taken: Sequence[str] = ()) -> list[str]:
+    def answers(self, names: Sequence[str]) -> Any:
+        """Return (n, len(names)) numbers and words, likewise."""
+        table = np.array(
+            [self.table.answers(self.table.place_of(name)) for name in names], object
+        ).T
+        self._use(names, (not self._drop_missing) | (table == table).all(axis=1))
+        return table[self.is_used]
+
+    def image(self) -> Any:
+        """Return the whole array of a .npy file."""
+        if not isinstance(self.table, ArrayFile):
+            raise InputError("The model potts needs a whole image, from a .npy file.")
+        self._fitted = set(range(len(self.table.names)))
+        return self.table.array
+
+    def others(self) -> tuple[list[str], list[Sequence[Any]]]:
+        """Return the names and cells of the columns that were not read for the model."""
+        rest = [at for at in range(len(self.table.names)) if at not in self._fitted]
+        found = [(self.table.names[at], self.table.texts(at)) for at in rest]
+        found = [(name, cells) for name, cells in found if name or any(cells)]
+        return [name for name, _ in found], [cells for _, cells in found]
+
+    def _use(self, names: Sequence[str], is_used: Any) -> None:
+        self.is_used, self._fitted = is_used, {*map(self.table.place_of, names)}
+        if dropped := len(is_used) - is_used.sum():
+            message = f"dropped {dropped} of {len(is_used)} rows for missing values"
+            warnings.warn(f"{self.table.source}: {message}.", stacklevel=1)
+
+    def chosen(
+        self, given: Sequence[str], flag: str, taken: Sequence[str] = (), words: bool = False
+    ) -> list[str]:
         """Return the columns that an option names, or else all that are data and not `taken`."""
         table = self.table
         if given:
             parts = (part for x in given for part in ([x] if x in table.names else x.split(",")))
             return [self._name_at(table.place_of(part)) for part in parts]
         places = [at for at in range(len(table.names)) if self._name_at(at) not in taken]
-        places = [at for at in places if not table.is_padding(at)] or places
+        places = [at for at in places if not table.is_padding(at, words)] or places
         names = [self._name_at(place) for place in places]
         for place, name in zip(places, names, strict=True):
-            if doubt := table.doubt_about(place):
+            if doubt := table.doubt_about(place, words):
                 message = f"The column {name!r} of {table.source} {doubt}."
                 if len(table.names) > 1:
                     raise InputError(f"{message} Choose among {listed(names)} with {flag}.")
                 warnings.warn(f"{message} Name it with {flag} if it is data.", stacklevel=1)
         return names
+
+    def one(self, given: str, flag: str) -> str:
+        """Return the single column that an option names."""
+        if len(names := self.chosen([given], flag)) != 1:
+            raise InputError(f"{flag} takes one column, not {listed(names)}.")
+        return names[0]
 
     def describe(self, names: Sequence[str]) -> str:
         """Say which columns were read."""

@@ -1,5 +1,6 @@
 """The fit command."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,10 +9,11 @@ import click
 from online_relabel.registry import METHODS, relabeller_class
 
 from ..registry import MODELS
-from .pictures import plot_option
+from .classes import classes_options, require_writable, write_classes
 from .reading import popped_hints, reading_options
-from .reporting import json_option, plain_messages
+from .reporting import plain_messages
 from .running import executor_at, finish, running_options, targets
+from .showing import popped_wishes, showing_options
 
 _COUNT, _NATURAL = click.IntRange(min=1), click.IntRange(min=0)
 _SAMPLING = (
@@ -36,9 +38,27 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
     return numbers
 
 
+def _counts(_: click.Context, __: click.Parameter, given: str | None) -> int | range | None:
+    if given is None:
+        return None
+    if not (found := re.fullmatch(r"\s*\+?([0-9]{1,18})\s*(?:(?:-|\.\.|:)([0-9]{1,18}))?", given)):
+        raise click.BadParameter(f"{given!r} is neither a number nor a range such as 1-30.")
+    least, most = int(found[1]), int(found[2] or found[1])
+    if not 1 <= least <= most:
+        raise click.BadParameter(
+            f"{given} is not in the range x>=1, with the smaller number first."
+        )
+    return range(least, most + 1) if found[2] else least
+
+
 @click.command()
 @click.argument("data")
-@click.option("-k", required=True, type=_COUNT, metavar="N", help="The number of components.")
+@click.option(
+    "-k",
+    callback=_counts,
+    metavar="N[-N]",
+    help="The number of components, or a range in which it is unknown; by default 1-30.",
+)
 @click.option(
     "--column",
     "--response",
@@ -73,6 +93,12 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
 )
 @click.option("--channels/--no-channels", default=None, help="potts: what the last axis holds.")
 @click.option(
+    "--emission", type=click.Choice(["normal", "poisson"]), help="hidden-markov: normal by default."
+)
+@click.option("--stay", type=float, help="hidden-markov: prior counts of staying in a state.")
+@click.option("--sequence", metavar="NAME", help="hidden-markov: the column that names sequences.")
+@click.option("--counts", metavar="NAME", help="latent-classes: the column that counts each row.")
+@click.option(
     "--method", type=click.Choice(list(METHODS)), default="yao-li", help="The relabeller."
 )
 @click.option("--draws", default=50_000, type=_COUNT, metavar="N", help="Draws of each chain.")
@@ -90,21 +116,21 @@ def _numbers(_: click.Context, __: click.Parameter, given: str | None) -> Any:
 @click.option("--thin", default=1, type=_COUNT, metavar="N", help="Store every Nth draw.")
 @click.option("--store-z", is_flag=True, help="Store the allocations too.")
 @running_options
-@plot_option
-@json_option
+@classes_options
+@showing_options
 def fit(
     data: str,
-    k: int,
+    k: int | range | None,
     columns: tuple[str, ...],
     sheet: str | None,
     drop_missing: bool,
-    plot: Path | None,
+    classes: Path | None,
+    overwrite: bool,
     model: str | None,
     method: str,
     until_rhat: float | None,
     until_ess: float | None,
     scheduler: str | None,
-    json_wanted: bool,
     **options: Any,
 ) -> None:
     """Fit a mixture to DATA.
@@ -113,6 +139,9 @@ def fit(
     Ctrl-C stops the run and reports the draws made so far.
     """
     sampling = {name: options.pop(name) for name in _SAMPLING}
+    wishes = popped_wishes(options)
+    if wishes.clusters and isinstance(k, int):
+        raise click.UsageError("--clusters needs an unknown k: leave out -k, or give a range.")
     if sampling["store_z"] and sampling["store"] is None:
         raise click.UsageError("--store-z needs --out.")
     with plain_messages():
@@ -120,14 +149,21 @@ def fit(
         from .data import Data, open_table
         from .models import build
 
+        require_writable(classes, overwrite, data)
         until = targets(until_rhat, until_ess)
-        table = open_table(data, popped_hints(options), sheet)
+        hints = popped_hints(options)
+        table = Data(open_table(data, hints, sheet), drop_missing, hints.header)
         given = {name: value for name, value in options.items() if value not in (None, ())}
-        mixture, source = build(model, Data(table, drop_missing), k, list(columns), **given)
+        mixture, source = build(model, table, k, list(columns), **given)
         if sampling["progress"]:
             click.echo(f"Fitting {mixture!r} to {source}.", err=True)
         with executor_at(scheduler) as executor:
             run = sample(
                 mixture, relabeller_class(method)(), until=until, executor=executor, **sampling
             )
-    finish(run, json_wanted, plot)
+
+    def save_classes(part: Any) -> None:
+        if classes is not None:
+            write_classes(classes, overwrite, table, part.probabilities)
+
+    finish(run, wishes, save_classes)

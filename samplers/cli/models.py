@@ -1,5 +1,6 @@
-"""From fit's options to a model."""
+"""From fit's options to a model, and from a file to that model's new data."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,13 +12,17 @@ from online_relabel.registry import found_at
 
 from ..models import Mixture
 from ..registry import MODELS
-from .data import ArrayFile, Data
+from .data import ArrayFile, Data, NamedTable
 
 Kind = Callable[..., Mixture]
 Built = tuple[Mixture, str]  # with a description of its data
 
+_INTERCEPT = "(intercept)"
+_COUNT_NAMES = "count", "counts", "freq", "frequency", "weight", "weights"
+_UNKNOWN_K = range(1, 31)
 
-def build(model: str | None, data: Data, k: int, columns: list[str], **options: Any) -> Built:
+
+def build(model: str | None, data: Data, k: Any, columns: list[str], **options: Any) -> Built:
     """Return the model that was asked for, or that suits the data. `options` are those given."""
     if model is None:
         is_volume = isinstance(data.table, ArrayFile) and data.table.array.ndim > 2
@@ -29,23 +34,63 @@ def build(model: str | None, data: Data, k: int, columns: list[str], **options: 
     entry = MODELS[model]
     for name in options.keys() - entry.options.split():
         raise click.UsageError(f"--{name.replace('_', '-')} does not apply to the model {model}.")
-    return _READERS[entry.reads](found_at("samplers", entry.place), data, k, columns, **options)
+    if k is None and (entry.reads in ("image", "sequences") or "weights" in options):
+        raise click.UsageError("This model cannot find its number of components. Give it with -k.")
+    kind, k = found_at("samplers", entry.place), _UNKNOWN_K if k is None else k
+    return _READERS[entry.reads](kind, data, k, columns, **options)
 
 
-def _column(kind: Kind, data: Data, k: int, names: list[str], **options: Any) -> Built:
+def new_data(model: Any, data: Data, sequence: str | None) -> tuple[Any, ...]:
+    """Return the arguments of `predict_proba` for a file's rows."""
+    reads = next(x.reads for x in MODELS.values() if x.place.endswith(f":{type(model).__name__}"))
+    if sequence and reads != "sequences":
+        raise click.UsageError("--sequence applies only to a hidden Markov model.")
+    if reads == "image":
+        image = data.image()
+        data.is_used = np.ones(np.prod(image.shape[: len(model.shape)]), np.bool_)
+        return (image,)
+    names = [name for name in model.columns or () if name != _INTERCEPT]
+    if not names:
+        raise InputError(
+            "This run's columns have no names to match. Use run.predict_proba in Python, or set "
+            "model.columns before sampling."
+        )
+    if reads == "answers":
+        return (data.answers(names),)
+    if reads == "sequences":
+        if not (sequence := sequence or model.sequence_column) and model.sequence_count > 1:
+            raise InputError("Name the column that tells the sequences apart, with --sequence.")
+        return _series(data, names), _labels(data, sequence)
+    if reads != "regression":
+        return (data.values(names),)
+    columns = dict(zip(names, data.values(names).T, strict=True))
+    y, *design = (columns.get(name, np.ones(data.is_used.sum())) for name in model.columns)
+    return y, np.column_stack(design)
+
+
+def _named(kind: Kind, values: Any, names: list[str], *more: Any, **options: Any) -> Mixture:
+    """Hand over the names with the values, so that errors can use them."""
+    return kind(NamedTable(values, names), *more, **options)
+
+
+def _column(kind: Kind, data: Data, k: Any, names: list[str], **options: Any) -> Built:
     if len(names) != 1:
         raise InputError(f"This model fits one column. Choose among {listed(names)} with --column.")
-    return kind(data.values(names), k, **options), f"the column {data.describe(names)}"
+    return _named(
+        kind, data.values(names), names, k, **options
+    ), f"the column {data.describe(names)}"
 
 
-def _columns(kind: Kind, data: Data, k: int, names: list[str], **options: Any) -> Built:
-    return kind(data.values(names), k, **options), f"the columns {data.describe(names)}"
+def _columns(kind: Kind, data: Data, k: Any, names: list[str], **options: Any) -> Built:
+    return _named(
+        kind, data.values(names), names, k, **options
+    ), f"the columns {data.describe(names)}"
 
 
 def _regression(
     kind: Kind,
     data: Data,
-    k: int,
+    k: Any,
     columns: list[str],
     predictors: tuple[str, ...] = (),
     intercept: bool = True,
@@ -60,18 +105,70 @@ def _regression(
     (y, *design), terms = data.values(response + names).T, [repr(name) for name in names]
     if intercept and not any(len(set(column.tolist())) == 1 and column[0] for column in design):
         design, terms = [np.ones(len(y)), *design], ["an intercept", *terms]
+        names = [_INTERCEPT, *names]
     if not design:
         raise InputError("There is neither a predictor nor an intercept.")
-    model = kind(y, np.column_stack(design), k, **options)
+    model = _named(kind, y, response, NamedTable(np.column_stack(design), names), k, **options)
     return model, f"{data.describe(response)}, with coefficients for {', '.join(terms)}"
 
 
-def _image(kind: Kind, data: Data, k: int, columns: list[str], **options: Any) -> Built:
-    if not isinstance(data.table, ArrayFile) or columns:
+def _image(kind: Kind, data: Data, k: Any, columns: list[str], **options: Any) -> Built:
+    if columns:
         raise InputError("The model potts fits a whole image, from a .npy file.")
-    model: Any = kind(data.table.array, k, **options)
+    model: Any = kind(data.image(), k, **options)
+    data.is_used = np.ones(model.n, np.bool_)
     sides, channels = " × ".join(map(str, model.shape)), model.image.size // model.n
     return model, f"a {sides} image with {channels} channel(s)"
+
+
+def _sequences(
+    kind: Kind, data: Data, k: Any, columns: list[str], sequence: str | None = None, **options: Any
+) -> Built:
+    taken = [data.one(sequence, "--sequence")] if sequence else []
+    names = data.chosen(columns, "--column", taken)
+    if len(names) > 1 and options.setdefault("emission", "normal") == "normal":
+        options["emission"] = "multivariate-normal"
+    elif len(names) > 1 and options["emission"] == "poisson":
+        raise InputError(f"Counts take one column. Choose among {listed(names)} with --column.")
+    labels = _labels(data, taken[0]) if taken else None
+    model: Any = _named(kind, _series(data, names), names, k, sequences=labels, **options)
+    model.sequence_column = taken[0] if taken else None
+    return model, f"{data.describe(names)}, in the order of the rows"
+
+
+def _series(data: Data, names: list[str]) -> Any:
+    """Keep missing values, since dropping a row would join its neighbours in time."""
+    if data.table.gaps:
+        message = "has empty lines among its rows, which are skipped. Write NA for a missing value."
+        warnings.warn(f"{data.table.source} {message}", stacklevel=1)
+    return data.values(names, keeps_missing=True)
+
+
+def _labels(data: Data, column: str | None) -> Any:
+    return data.table.texts(data.table.place_of(column)) if column else None
+
+
+def _answers(
+    kind: Kind, data: Data, k: Any, columns: list[str], counts: str | None = None
+) -> Built:
+    taken = [data.one(counts, "--counts")] if counts else []
+    names = data.chosen(columns, "--column", taken, words=True)
+    if like := [name for name in names if name.lower() in _COUNT_NAMES and not columns]:
+        raise InputError(
+            f"The column {like[0]!r} may count respondents. Say --counts {like[0]}, or name the "
+            "items with --column."
+        )
+    answers = data.answers(names)
+    is_answer = [name in column for name, column in zip(names, answers.T, strict=True)]
+    if data.may_lack_header and (
+        any(is_answer) or len({*data.table.names}) < len(data.table.names)
+    ):
+        raise InputError(
+            f"The first row of {data.table.source} may be names or answers. Say --header or "
+            "--no-header."
+        )
+    repeats = data.table.columns(taken, False)[data.is_used, 0] if taken else None
+    return _named(kind, answers, names, k, repeats), f"the items {data.describe(names)}"
 
 
 _READERS: dict[str, Callable[..., Built]] = {
@@ -79,4 +176,6 @@ _READERS: dict[str, Callable[..., Built]] = {
     "columns": _columns,
     "regression": _regression,
     "image": _image,
+    "sequences": _sequences,
+    "answers": _answers,
 }

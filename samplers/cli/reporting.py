@@ -14,13 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from online_relabel.registry import METHOD_NAMES
-
 if TYPE_CHECKING:
     from online_relabel.aligning import Alignment
     from online_relabel.monitor import Estimates
-
-    from ..results import Run
 
 INTERRUPTED = 128 + signal.SIGINT
 _STATISTICS = ("mean", "sd", "rhat", "split_rhat", "ess", "mcse")
@@ -67,30 +63,35 @@ def plain_messages() -> Iterator[None]:
         sys.unraisablehook = previous_hook
 
 
-def as_json(estimates: Estimates, names: Sequence[str] = _STATISTICS, **extras: Any) -> str:
-    """Return the estimates as JSON, with null for what is undefined or infinite."""
+def as_json(
+    estimates: Estimates, names: Sequence[str] = _STATISTICS, **extras: Any
+) -> dict[str, Any]:
+    """Return the estimates for JSON, with null for what is undefined or infinite."""
     statistics = {key: getattr(estimates, key) for key in names}
     parameters = {
-        name: {key: _nulled(table[name].tolist()) for key, table in statistics.items()}
+        name: {key: nulled(table[name].tolist()) for key, table in statistics.items()}
         for name in estimates.mean
     }
     if labels := estimates.clarity:
-        shares = {"switched": _nulled(labels.switched), "empty": _nulled(labels.empty.tolist())}
+        if held := estimates.occupied:
+            for name, own in parameters.items():
+                own["occupied_mean"] = nulled(held.mean[name].tolist())
+                own["occupied_sd"] = nulled(held.sd[name].tolist())
+        shares = {"switched": nulled(labels.switched), "empty": nulled(labels.empty.tolist())}
         extras["labels"] = shares | {"confused": labels.confused, "unused": labels.unused}
     extras |= {"trusted": estimates.trusted, "odd_chains": estimates.odd_chains}
     if extras["odd_chains"]:
         extras["without_odd_chains"] = _without_odd_chains(estimates)
     counts = estimates.counts
     headline = {"chains": len(counts), "draws": int(counts.min())}
-    report = headline | {
+    return headline | {
         **{
-            key: _nulled(getattr(estimates, key))
+            key: nulled(getattr(estimates, key))
             for key in ("max_rhat", "max_split_rhat", "min_ess")
         },
         **extras,
         "parameters": parameters,
     }
-    return json.dumps(report, allow_nan=False)
 
 
 def _without_odd_chains(estimates: Estimates) -> dict[str, Any]:
@@ -100,43 +101,37 @@ def _without_odd_chains(estimates: Estimates) -> dict[str, Any]:
     rest = totals.statistics(verdict.other_chains)
     tables = {key: totals.packing.unpack(getattr(rest, key)) for key in ("mean", "sd", "rhat")}
     return {
-        "max_rhat": _nulled(verdict.rhat_without),
-        "log_posterior_gaps": _nulled(verdict.gaps),
+        "max_rhat": nulled(verdict.rhat_without),
+        "log_posterior_gaps": nulled(verdict.gaps),
         "parameters": {
-            name: {key: _nulled(table[name].tolist()) for key, table in tables.items()}
+            name: {key: nulled(table[name].tolist()) for key, table in tables.items()}
             for name in totals.packing.shapes
         },
     }
 
 
-def print_report(estimates: Estimates, json_text: str | None) -> None:
+def print_report(report: str | dict[str, Any], warnings: list[str]) -> None:
     """Print the table or the JSON, and then the warnings."""
-    click.echo(json_text or estimates.summary(warnings=False))
-    for warning in estimates.warnings:
+    click.echo(report if isinstance(report, str) else json.dumps(report, allow_nan=False))
+    for warning in warnings:
         click.echo(f"Warning: {warning}", err=True)
-
-
-def print_run(run: Run, json_wanted: bool) -> None:
-    """Print a run's results."""
-    name = type(run.relabeller).__name__
-    method = next((flag for flag, own in METHOD_NAMES.items() if own == name), name)
-    extras = dict[str, Any](method=method, seed=run.seed, stop_reason=run.stop_reason)
-    print_report(run, as_json(run, **extras) if json_wanted else None)
 
 
 def print_relabelled(result: Alignment, method: str, json_wanted: bool) -> None:
     """Print the estimates from files, with R-hat before and after."""
     extras = dict[str, Any](method=method, stale=result.stale, roles=result.roles)
-    extras["raw_max_rhat"] = _nulled(result.raw_max_rhat)
+    extras["raw_max_rhat"] = nulled(result.raw_max_rhat)
     if (batch := result.batch) is not None:
         extras |= {"loss": batch.loss, "iterations": batch.iterations, "converged": batch.converged}
         if batch.modes is not None:
             extras |= {"modes": batch.modes.tolist(), "loss_by_count": batch.loss_by_count}
     names = *_STATISTICS, "raw_rhat"
-    print_report(result, as_json(result, names, **extras) if json_wanted else None)
+    report = as_json(result, names, **extras) if json_wanted else result.summary(warnings=False)
+    print_report(report, result.warnings)
 
 
-def _nulled(value: Any) -> Any:
+def nulled(value: Any) -> Any:
+    """Return numbers, or nested lists of them, with None for what is not finite."""
     if isinstance(value, list):
-        return [_nulled(item) for item in value]
+        return [nulled(item) for item in value]
     return value if math.isfinite(value) else None

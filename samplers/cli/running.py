@@ -5,13 +5,12 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from .pictures import save_report
-from .reporting import INTERRUPTED, print_run
+from .reporting import INTERRUPTED
+from .showing import Wishes, show
 
 if TYPE_CHECKING:
     from ..chains import Until
@@ -69,9 +68,8 @@ def executor_at(address: str | None) -> Iterator[Any]:
         yield client.get_executor(pure=False)
 
 
-def finish(run: Run, json_wanted: bool, plot: Path | None) -> None:
-    """Print the results, and exit as an interrupted program does if the run was."""
-    print_run(run, json_wanted)
-    save_report(run, plot)
+def finish(run: Run, wishes: Wishes, save: Callable[[Run], None] | None = None) -> None:
+    """Show the results, and exit as an interrupted program does if the run was."""
+    show(run, wishes, save)
     if run.stop_reason == "interrupt":
         sys.exit(INTERRUPTED)

@@ -1,12 +1,12 @@
 """The resume and summary commands."""
 
-from pathlib import Path
+from typing import Any
 
 import click
 
-from .pictures import plot_option, save_report
-from .reporting import json_option, plain_messages, print_run
+from .reporting import plain_messages
 from .running import executor_at, finish, running_options, targets
+from .showing import popped_wishes, show, showing_options
 
 
 @click.command()
@@ -15,8 +15,7 @@ from .running import executor_at, finish, running_options, targets
     "--draws", type=click.IntRange(min=1), metavar="N", help="A new total for each chain."
 )
 @running_options
-@plot_option
-@json_option
+@showing_options
 def resume(
     store: str,
     draws: int | None,
@@ -24,8 +23,7 @@ def resume(
     until_ess: float | None,
     scheduler: str | None,
     progress: bool,
-    plot: Path | None,
-    json_wanted: bool,
+    **options: Any,
 ) -> None:
     """Finish the run in STORE from its last checkpoint, or extend it."""
     with plain_messages(), executor_at(scheduler) as executor:
@@ -33,18 +31,16 @@ def resume(
 
         until = targets(until_rhat, until_ess)
         run = runs.resume(store, draws=draws, until=until, progress=progress, executor=executor)
-    finish(run, json_wanted, plot)
+    finish(run, popped_wishes(options))
 
 
 @click.command()
 @click.argument("store", type=click.Path())
-@plot_option
-@json_option
-def summary(store: str, plot: Path | None, json_wanted: bool) -> None:
+@showing_options
+def summary(store: str, **options: Any) -> None:
     """Print the estimates of the run in STORE, even while it is being written."""
     with plain_messages():
         from ..runs import load
 
         run = load(store)
-    print_run(run, json_wanted)
-    save_report(run, plot)
+    show(run, popped_wishes(options))

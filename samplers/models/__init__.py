@@ -9,10 +9,12 @@ from .skeleton import DRAW_ALLOCATIONS, DRAW_PARAMETERS, DrawAllocations, DrawPa
 from .sweeper import Sweeper
 from .varying import VARYING, Varying
 from .weights import CONCENTRATION, COUNT, update_weights
+from .prediction import predicted
+from .reading import Line, Reading
 
 __all__ = [
     "CENTRAL", "CONCENTRATION", "COUNT", "DENSITY", "DRAWN", "DRAW_ALLOCATIONS", "DRAW_PARAMETERS",
-    "DrawAllocations", "DrawParameters", "GENERATOR", "GIVEN", "LARGEST_KAPPA", "LOG_JOINT",
-    "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE", "Sweeper", "TO_POINT", "VARYING",
-    "Varying", "blocks", "finite_data", "simulated_labels", "update_weights"
+    "DrawAllocations", "DrawParameters", "GENERATOR", "GIVEN", "LARGEST_KAPPA", "LOG_JOINT", "Line",
+    "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE", "Reading", "Sweeper", "TO_POINT",
+    "VARYING", "Varying", "blocks", "finite_data", "predicted", "simulated_labels", "update_weights"
 ]  # fmt: skip

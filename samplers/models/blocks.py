@@ -54,7 +54,7 @@ def _write_tops(block: Floats, k: int, count: int) -> None:
 
 
 @inlined
-def _exponentiate(block: Floats, k: int, count: int) -> None:
+def exponentiate(block: Floats, k: int, count: int) -> None:
     """Turn log densities to densities relative to each column's largest; row k gets their sum."""
     _write_tops(block, k, count)
     for i in range(0, count, LANES):
@@ -69,7 +69,7 @@ def _exponentiate(block: Floats, k: int, count: int) -> None:
 @inlined
 def to_probabilities(block: Floats, k: int, count: int) -> None:
     """Turn log densities to classification probabilities."""
-    _exponentiate(block, k, count)
+    exponentiate(block, k, count)
     normalise(block, k, count)
 
 
@@ -116,7 +116,7 @@ def labelled_log_likelihood(block: Floats, k: int, count: int, key: np.uint64, s
 @inlined
 def log_likelihood(block: Floats, k: int, count: int) -> float:
     """Return the sum of the observations' log mixture densities."""
-    _exponentiate(block, k, count)
+    exponentiate(block, k, count)
     summed = 0.0
     for first in range(0, count, _LEAST_WIDTH):
         product = 1.0  # of sums from 1 to k: too few to overflow
@@ -125,6 +125,48 @@ def log_likelihood(block: Floats, k: int, count: int) -> float:
             summed += block[k + 1, i]
         summed += math.log(product)
     return summed
+
+
+@inlined
+def counted_log_likelihood(block: Floats, k: int, count: int, counts: Floats) -> float:
+    """Return it from what `exponentiate` has left, with each observation repeated."""
+    summed = 0.0
+    for i in range(count):
+        summed += counts[i] * (block[k + 1, i] + math.log(block[k, i]))
+    return summed
+
+
+@inlined
+def add_probabilities(block: Floats, k: int, count: int, start: int, sums: Floats) -> None:
+    """Add the probabilities, from what `exponentiate` has left, to (k, n) sums."""
+    for i in range(0, count, LANES):
+        scale = 1.0 / load(block[k], i)
+        for j in range(k):
+            store(
+                sums[j], start + i, multiply_add(load(block[j], i), scale, load(sums[j], start + i))
+            )
+
+
+@inlined
+def add_densities(block: Floats, k: int, count: int, start: int, running: Floats) -> None:
+    """Likewise add the mixture densities to sums that are held as a top and a multiple of it."""
+    for i in range(0, count, LANES):
+        before, own = load(running[0], start + i), load(block[k + 1], i)
+        is_higher = before < own
+        ratio = exp_of_negative(where(is_higher, before - own, own - before))
+        earlier, later = load(running[1], start + i), load(block[k], i)
+        store(running[0], start + i, where(is_higher, own, before))
+        summed = where(
+            is_higher, multiply_add(earlier, ratio, later), multiply_add(later, ratio, earlier)
+        )
+        store(running[1], start + i, summed)
+
+
+@inlined
+def write_log_densities(block: Floats, k: int, count: int, out: Floats) -> None:
+    """Likewise write the log mixture densities."""
+    for i in range(0, count, LANES):
+        store(out, i, load(block[k + 1], i) + log_of_positive(load(block[k], i)))
 
 
 @inlined

@@ -10,17 +10,23 @@ from numpy.typing import ArrayLike
 
 from online_relabel import checks
 from online_relabel.checks import InputError, component_count
-from online_relabel.draws import Layout, Shapes
-from online_relabel.kernels import Floats, Params, ints, on_all_cores
-from online_relabel.kernels.lanes import padded
+from online_relabel.draws import Axes, Layout, Shapes
+from online_relabel.kernels import Floats, Ints, Params, ints, on_all_cores
 from online_relabel.method import FitCurves
 from online_relabel.method.ascent import affordable_starts, affordable_steps
 
 from .k_prior import Count, k_prior_of
+from .names import Names
+from .prediction import predicted
+from .reading import Reading, every_value
 from .skeleton import Kernels, sweep
-from .sweeper import Sweeper
+from .sweeper import Sweeper, with_padding
 
 _KERNEL_METHODS = "log_probs", "ecm_step", "statistics", "deviance", "log_posterior"
+_OWN_FUNCTIONS = (
+    *("starting_values", "check_support", "arguments", "trouble", "fit_curves", "with_k"),
+    *("completed", "encoded", "probabilities", "reading", "axis_names", "name_at"),
+)
 
 
 class Mixture(ABC):
@@ -32,10 +38,13 @@ class Mixture(ABC):
         The numbers of observations and of components; the largest, if k is unknown.
     k_prior : dict of int to float, or None
         The prior probabilities of an unknown k.
+    columns : tuple of str, or None
+        The names of the data's columns, if they came in a DataFrame or Series. You may set them.
     """
 
+    columns: Names = None
     k_prior: dict[int, float] | None = None
-    _family: ClassVar[Kernels]
+    _family: Kernels
     _positive: ClassVar[tuple[str, ...]]  # parameters that must be above zero
     _remembers_labels = False  # whether a sweep reads the labels of the one before
     _least_positive = 1e-140  # so that reciprocals do not overflow
@@ -47,17 +56,17 @@ class Mixture(ABC):
         constants: ArrayLike,
         terms: int,
         statistics: int,
+        axes: Axes | None = None,
     ) -> None:
-        self._layout = Layout(shapes)
+        self._layout = Layout(shapes, axes)
         self.n, self.k = observations.shape[1], self._layout.k
-        padding = [(0, 0), (0, padded(self.n) - self.n)]
         self.sweeper = Sweeper(
             kind=type(self),
             is_faithful=all(getattr(type(self), x) is getattr(Mixture, x) for x in _KERNEL_METHODS),
             family=self._family,
             layout=self._layout,
             n=self.n,
-            observations=np.ascontiguousarray(np.pad(observations, padding, "edge")),
+            observations=with_padding(observations),
             constants=np.array(constants, np.float64),
             term_count=terms,
             statistic_count=statistics,
@@ -139,8 +148,7 @@ class Mixture(ABC):
 
     def _own_functions(self) -> dict[str, Any]:
         """Return the methods that the sweeper holds."""
-        names = "starting_values", "check_support", "arguments", "trouble", "fit_curves", "with_k"
-        return {name: getattr(self, f"_{name}") for name in names}
+        return {name: getattr(self, f"_{name}") for name in _OWN_FUNCTIONS}
 
     def _statistics(self, weights: Floats) -> Floats:
         """Return the statistics for checked weights; the weights themselves if none suffice."""
@@ -161,6 +169,39 @@ class Mixture(ABC):
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves | None:
         """Return what `plot.fit` draws of the mixture at `params`."""
         return None
+
+    def _observations_of(self, x: Any, more: Any = None) -> Floats:
+        """Return new data, checked, as the (rows, m) observations that the kernels read."""
+        raise InputError(f"{self!r} does not say how to read new data.")
+
+    def _encoded(self, x: Any, more: Any = None) -> tuple[Floats, Ints | None]:
+        """Return those, and which of them each new row is, if they are not in its order."""
+        return self._observations_of(x, more), None
+
+    def _probabilities(self, draws: Floats, x: Any, more: Any) -> Floats:
+        """Return each component's probability for new data, averaged over rows of values."""
+        observations, rows = self._encoded(x, more)
+        found = predicted(self.sweeper, draws, observations, "probabilities")
+        return found if rows is None else found[rows]
+
+    def _reading(self, mean: dict[str, Any]) -> Reading:
+        """Return what the short summary shows."""
+        return every_value(self._layout)
+
+    def _positions(self) -> dict[str, Any]:
+        """Return where each parameter stands among the flat values."""
+        return self._layout.unpack(np.arange(self._layout.size))
+
+    def _axis_names(self) -> dict[tuple[str, int], list[str]]:
+        """Return the names along each parameter's axes that run over the data's named columns."""
+        return {}
+
+    def _name_at(self, name: str, index: tuple[int, ...]) -> str | None:
+        known = self._axis_names()
+        parts = [
+            known[name, a][at] if (name, a) in known else str(at) for a, at in enumerate(index)
+        ]
+        return f"{name}[{','.join(parts)}]" if parts else name
 
     def _starting_values(self, rng: np.random.Generator) -> Floats:
         return self._packed(self._dispersed(rng))

@@ -7,6 +7,8 @@ import numpy as np
 from online_relabel.checks import InputError, real_array
 from online_relabel.kernels import Floats
 
+from .names import Names, chosen
+
 # Monitors square variances, so the fourth power of the range must fit in a float, with room.
 _RANGE_LIMITS = 1e-50, 1e50
 MOST_COLUMNS, _MOST_ENTRIES = 300, 2_000_000
@@ -91,3 +93,18 @@ def weighted_averages(points: Floats, weights: Floats) -> Floats:
     """Return (k, d): the averages of (n, d) points under (n, k) weights, even far from zero."""
     counts = weights.sum(axis=0)[:, None]
     return points[0] + weights.T @ (points - points[0]) / np.where(counts > 0, counts, 1)  # type: ignore[no-any-return]
+
+
+def new_table(x: Any, names: Names, width: int, more: Any = None) -> Floats:
+    """Return finite new data of shape (m, width), with the columns matched by any names."""
+    if more is not None:
+        raise InputError("This model predicts from one array or table, not two.")
+    data = finite_data("x_new", chosen(x, names))
+    if data.ndim < 2:  # one column, or else one row
+        data = data.reshape(-1, 1) if width == 1 else data.reshape(1, -1)
+    if data.shape[1:] != (width,):
+        raise InputError(
+            f"The new data must have shape (m, {width}), a row for each observation, not "
+            f"{np.shape(x)}."
+        )
+    return data

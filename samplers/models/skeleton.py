@@ -24,6 +24,7 @@ DrawAllocations = Callable[[ModelData, Floats, np.random.Generator, Ints], None]
 DRAW_PARAMETERS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR))
 DRAW_ALLOCATIONS = types.FunctionType(types.void(MODEL_DATA, VECTOR, GENERATOR, INT_VECTOR))
 LOG_JOINT = types.FunctionType(types.void(MODEL_DATA, VECTOR, MATRIX))
+PREDICT = types.FunctionType(types.void(MODEL_DATA, *[MATRIX] * 4))
 _SWEEP = types.void(
     DRAW_ALLOCATIONS, DRAW_PARAMETERS, *DRAW_ALLOCATIONS.signature.args, types.int64
 )
@@ -42,6 +43,9 @@ class Family(Protocol):
     ``allocate(data, start, count, key, rng, z)``
         Draws a block's labels and adds their statistics, if that takes more than independent
         labels and `accumulate`.
+    ``HAS_COUNTS``
+        The last row of the observations says how many each stands for. Its `allocate` must leave
+        the spare rows as ``blocks.exponentiate`` does.
     """
 
     __name__: str
@@ -80,6 +84,7 @@ class Kernels(ClassConstant):
     prepared_deviance: Callable[[ModelData, Floats, Floats, Floats], None]  # the terms are ready
     log_joint: Callable[[ModelData, Floats, Floats], None]
     log_posterior: Callable[[ModelData, Floats], float]
+    predict: Callable[[ModelData, Floats, Floats, Floats, Floats], None]
     marginal: Marginal
     varying: Varying | None
 
@@ -88,7 +93,7 @@ def build_kernels(family: Family) -> Kernels:
     """Return the kernels of a family. Nothing is compiled until it is called."""
     # Numba drops the branches that these constants rule out before it looks inside them.
     has_finish, has_allocate = hasattr(family, "finish"), hasattr(family, "allocate")
-    has_deviance = hasattr(family, "deviance")
+    has_deviance, has_counts = hasattr(family, "deviance"), hasattr(family, "HAS_COUNTS")
     module: Any = family
 
     def named(function: Any) -> Any:
@@ -107,6 +112,12 @@ def build_kernels(family: Family) -> Kernels:
 
     @inlined
     @named
+    def counted(data: ModelData, start: int, count: int) -> float:
+        counts = data.observations[-1, start:]
+        return blocks.counted_log_likelihood(data.block, len(data.terms), count, counts)
+
+    @inlined
+    @named
     def label_all(
         data: ModelData, values: Floats, rng: np.random.Generator, z: Ints, is_scored: bool
     ) -> float:
@@ -120,7 +131,9 @@ def build_kernels(family: Family) -> Kernels:
                 module.allocate(data, start, count, key, rng, z)
             else:
                 blocks.to_labels(data.block, len(data.terms), count, key, start, z)
-            if is_scored:
+            if has_counts:
+                height += counted(data, start, count) if is_scored else 0.0
+            elif is_scored:
                 height += blocks.labelled_log_likelihood(
                     data.block, len(data.terms), count, key, start
                 )
@@ -146,8 +159,9 @@ def build_kernels(family: Family) -> Kernels:
         family.update(data, values, None)
         family.write_scales(data, values, scales)
 
-    def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
-        family.prepare(data, values)
+    @inlined
+    @named
+    def write_costs(data: ModelData, statistics: Floats, cost: Floats) -> None:
         if has_deviance:
             module.deviance(data, statistics, cost)
             return
@@ -157,8 +171,12 @@ def build_kernels(family: Family) -> Kernels:
             family.log_joint(data, start, padded(count))
             blocks.subtract_products(data.block, count, statistics, start, cost)
 
+    def deviance(data: ModelData, statistics: Floats, values: Floats, cost: Floats) -> None:
+        family.prepare(data, values)
+        write_costs(data, statistics, cost)
+
     def prepared_deviance(data: ModelData, statistics: Floats, _: Floats, cost: Floats) -> None:
-        module.deviance(data, statistics, cost)
+        write_costs(data, statistics, cost)
 
     def log_joint(data: ModelData, values: Floats, out: Floats) -> None:
         family.prepare(data, values)
@@ -175,19 +193,29 @@ def build_kernels(family: Family) -> Kernels:
         for start in range(0, data.n, data.block.shape[1]):
             count = min(data.block.shape[1], data.n - start)
             family.log_joint(data, start, padded(count))
-            height += blocks.log_likelihood(data.block, len(data.terms), count)
+            once_each = blocks.log_likelihood(data.block, len(data.terms), count)
+            height += counted(data, start, count) if has_counts else once_each
         return height + family.log_prior(data, values)
 
-    shortcut = prepared_deviance if has_deviance else deviance
-    passes = (
-        draw_parameters,
-        draw_allocations,
-        ecm_step,
-        deviance,
-        shortcut,
-        log_joint,
-        log_posterior,
-    )
+    def predict(
+        data: ModelData, draws: Floats, shares: Floats, running: Floats, each: Floats
+    ) -> None:
+        k = len(data.terms)
+        for row in range(len(draws)):
+            family.prepare(data, draws[row])
+            for start in range(0, data.n, data.block.shape[1]):
+                count = min(data.block.shape[1], data.n - start)
+                family.log_joint(data, start, padded(count))
+                blocks.exponentiate(data.block, k, count)
+                if len(shares):
+                    blocks.add_probabilities(data.block, k, count, start, shares)
+                if len(running):
+                    blocks.add_densities(data.block, k, count, start, running)
+                if len(each):
+                    blocks.write_log_densities(data.block, k, count, each[row, start:])
+
+    sweeps, costs = (draw_parameters, draw_allocations), (deviance, prepared_deviance)
+    passes = *sweeps, ecm_step, *costs, log_joint, log_posterior, predict
     compiled, marginal = [*map(for_family, passes)], NO_MARGINAL
     if hasattr(family, "to_point"):
         marginal = build_marginal(family, compiled[1], for_family)

@@ -3,15 +3,19 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from online_relabel.draws import Layout
-from online_relabel.kernels import Floats, entry_point, floats, ints
+from online_relabel.kernels import Floats, Ints, Params, entry_point, floats, ints
+from online_relabel.kernels.lanes import padded
 from online_relabel.method import CompiledModel, FitCurves, ModelData, ModelKernels, compiled_part
+from online_relabel.monitor import components_of
 
 from . import blocks
+from .reading import Reading
 from .skeleton import LOG_JOINT, Kernels
 
 
@@ -31,6 +35,14 @@ class Sweeper(CompiledModel):
     remembers_labels: bool  # whether a sweep reads the labels of the one before
     k_prior: dict[int, float] | None  # if k is unknown; the layout is then that of the largest
     counts: Floats | None = None  # (n,), if an observation may stand for several
+    rows: Ints | None = None  # the observation that each of the user's rows is, if not its own
+    row_counts: Ints | int = 1  # how many each of those rows stands for
+    is_sequential: bool = False  # whether a pass must see all observations at once
+    room: tuple[int, int] = (
+        0,
+        0,
+    )  # more values after the block's rows: for each observation; besides
+    log_weight: float = 0.0  # of each component, if the kernels leave weights out
     # The cost of a density, and of updating a component, in univariate normal densities.
     density_work: int = 1
     component_work: int = 60
@@ -43,6 +55,13 @@ class Sweeper(CompiledModel):
     trouble: Callable[[dict[str, Any]], str | None]  # a warning, if a chain there has degenerated
     fit_curves: Callable[[dict[str, Any]], FitCurves | None]
     with_k: Callable[[int], Any]  # the model with so many components
+    completed: Callable[[Params], Params]  # with any hyperparameter that they lack
+    # New data, checked and laid out like the model's own; and their `rows`.
+    encoded: Callable[..., tuple[Floats, Ints | None]]
+    probabilities: Callable[..., Floats]  # (m, k), from draws and new data
+    reading: Callable[[dict[str, Any]], Reading]  # of the components, given their estimates
+    axis_names: Callable[[], dict[tuple[str, int], list[str]]]  # by parameter and axis
+    name_at: Callable[[str, tuple[int, ...]], str | None]  # of a value; None if it is only padding
 
     @property
     def total(self) -> int:
@@ -54,16 +73,24 @@ class Sweeper(CompiledModel):
         """The cost of a pass over the data."""
         return int(self.layout.k * (self.n * self.density_work + self.component_work))
 
-    def new_data(self) -> ModelData:
-        """Return the arrays for one thread."""
-        k = self.layout.k
+    @cached_property
+    def owners(self) -> Ints:
+        """Each value's component, or -1."""
+        return components_of(self.layout, self.layout.axes, self.layout.k).owners(self.layout.size)
+
+    def new_data(self, others: Floats | None = None) -> ModelData:
+        """Return the arrays for one thread, on the model's observations or on `others`."""
+        k, width = self.layout.k, blocks.block_width(self.layout.k)
+        n = self.n if others is None else others.shape[1]
         return ModelData(
-            self.n,
-            self.observations,
+            n,
+            self.observations if others is None else with_padding(others),
             self.constants,
             floats(k, self.term_count),
             floats(k, self.statistic_count),
-            floats(k + blocks.SPARE_ROWS, blocks.block_width(k)),
+            floats(
+                k + blocks.SPARE_ROWS - (-(self.room[0] * padded(n) + self.room[1]) // width), width
+            ),
         )
 
     def kernels(self) -> ModelKernels:
@@ -95,3 +122,9 @@ class Sweeper(CompiledModel):
         if self.k_prior:
             digest.update(repr(self.k_prior).encode())
         return digest.hexdigest()
+
+
+def with_padding(observations: Floats) -> Floats:
+    """Return a copy of (rows, n) observations, filled up to whole lanes."""
+    n = observations.shape[1]
+    return np.ascontiguousarray(np.pad(observations, [(0, 0), (0, padded(n) - n)], "edge"))

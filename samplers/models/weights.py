@@ -14,15 +14,21 @@ _LEAST_WEIGHT = 1e-200  # keeps logarithms finite
 @inlined
 def update_weights(statistics: Floats, concentration: float, rng: Source, weights: Floats) -> None:
     """Draw from Dirichlet(concentration + counts), or take its mode."""
+    update_shares(statistics[:, COUNT], concentration, rng, weights)
+
+
+@inlined
+def update_shares(counts: Floats, concentration: float, rng: Source, shares: Floats) -> None:
+    """Do so for any counts. A flat density's mode is taken to be even."""
     total, lost = 0.0, _lost(concentration)
-    for j in range(len(weights)):
+    for j in range(len(shares)):
         if rng is None:  # in this order, so that a vanishing count is not rounded to a fixed point
-            weights[j] = (concentration - lost) + statistics[j, COUNT]
+            shares[j] = (concentration - lost) + counts[j]
         else:
-            weights[j] = gamma(concentration + statistics[j, COUNT], lost, rng)
-        total += weights[j]
-    for j in range(len(weights)):
-        weights[j] = max(weights[j] / total, _LEAST_WEIGHT)
+            shares[j] = gamma(concentration + counts[j], lost, rng)
+        total += shares[j]
+    for j in range(len(shares)):
+        shares[j] = max(shares[j] / total, _LEAST_WEIGHT) if total > 0.0 else 1.0 / len(shares)
 
 
 @inlined

@@ -68,6 +68,8 @@ class KeptDraws:
         for name in "values", "modes":  # k may have grown; a user's relabeller is not rebuilt
             width = min(arrays[f"kept.{name}"].shape[2], 1 if name == "modes" else 2**62)
             fresh[name] = np.empty((self._plan.chains, 0, width), fresh[name].dtype)
+        if "is_held" in fresh:  # format 1 lacks it, and then no draw is left out
+            arrays.setdefault("kept.is_held", np.ones(arrays["kept.permutations"].shape, np.bool_))
         kept = {name: arrays.like(array, f"kept.{name}", grown=1) for name, array in fresh.items()}
         rows = multiples(stride, 0, drawn) if self._plan.keep else 0
         if stride % self._plan.thin or any(array.shape[1] != rows for array in kept.values()):

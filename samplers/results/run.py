@@ -1,28 +1,29 @@
 """The result of sampling."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from online_relabel.checks import InputError
-from online_relabel.draws import permuted_along
+from online_relabel.draws import ChainDraws, permuted_along
 from online_relabel.io import xarrays
 from online_relabel.kernels import Floats, Ints
 from online_relabel.monitor import (
-    Column,
-    Estimates,
+    Occupied,
     Report,
     format_rhat,
     largest,
     new_totals,
-    value_column,
 )
 from online_relabel.streaming.posterior_mode import PosteriorMode
 
-from .findings import Findings, StopReason
+from .blocks import Table, write_blocks
+from .findings import StopReason
+from .predictive import Predictive
 
 _HEIGHT_DRAWS = 20  # of each chain, for its log posterior
+_ABOUT_INTERVALS = "The 95% intervals"
 _STOPPED = {
     None: "The run has not finished.",
     "converged": "Stopped because the targets for R-hat and ESS were met.",
@@ -40,7 +41,7 @@ class _OnlyForUnknownKError(InputError, AttributeError):
     """So that tools which look at every attribute pass over these."""
 
 
-class Run(Estimates):
+class Run(Predictive):
     """What `sample` returns, and hands to its callback after each round.
 
     `mean`, `sd`, `rhat` and the other diagnostics are as on `Monitor`, and cover every draw after
@@ -62,11 +63,6 @@ class Run(Estimates):
     (array([4., 6.]), (4, 2000, 2))
     """
 
-    def __init__(self, findings: Callable[[], Findings]) -> None:
-        self._findings, found = findings, findings()
-        self.model, self.seed, self.totals = found.model, found.plan.seed, found.totals
-        self._layout = self.model.sweeper.layout
-
     @property
     def stop_reason(self) -> StopReason | None:
         """Why the run ended: "draws", "converged", "callback" or "interrupt".
@@ -83,7 +79,7 @@ class Run(Estimates):
     @property
     def draws(self) -> dict[str, Any]:
         """Each parameter's kept, relabelled draws, of shape (chain, draw, ...)."""
-        return self._layout.unpack(self._findings().kept["values"])
+        return ChainDraws(self._layout, self._findings().kept["values"])
 
     @property
     def permutations(self) -> Ints:
@@ -99,7 +95,8 @@ class Run(Estimates):
     @property
     def probabilities(self) -> Floats:
         """(n, k): the share of draws in which each observation had each label."""
-        return self._findings().allocations / (self.totals.counts.sum() or np.nan)
+        shares = self._findings().allocations / (self.totals.counts.sum() or np.nan)
+        return shares if (rows := self.model.sweeper.rows) is None else shares[rows]
 
     @property
     def rhat_history(self) -> tuple[Ints, Floats]:
@@ -149,8 +146,23 @@ class Run(Estimates):
             f"{name} needs an unknown k, such as k=range(1, 31). This run has k={self.model.k}."
         )
 
-    def to_arviz(self) -> Any:
+    @property
+    def occupied(self) -> Occupied | None:
+        """Estimates over the draws in which a component holds data, and not over the prior's.
+
+        It has ``mean`` and ``sd``, each component's ``share`` of such draws, and ``kept``: which
+        components hold data in each of the kept `draws`.
+        """
+        found = super().occupied
+        return found and replace(found, kept=self._findings().kept["is_held"])
+
+    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """Return the kept draws as ArviZ holds them.
+
+        Parameters
+        ----------
+        log_likelihood : bool
+            Add each observation's under each draw, for ``az.loo`` and ``az.compare``.
 
         Returns
         -------
@@ -158,7 +170,45 @@ class Run(Estimates):
             The first with ArviZ 0.x, the second with 1.x. The ``posterior`` group has a
             ``component`` dimension, and ``sample_stats`` has the ``permutation``.
         """
-        return xarrays.to_arviz(self._layout, self.draws, self.permutations)
+        groups = {
+            "posterior": {name: array.copy() for name, array in self.draws.items()},
+            "sample_stats": {"permutation": self.permutations.copy()},
+        }
+        groups |= self._log_likelihood_group() if log_likelihood else {}
+        return xarrays.to_arviz(self._layout, groups, self.model.sweeper.axis_names())
+
+    def summary(self, *, warnings: bool = True, full: bool = False) -> str:
+        """Return a page with a block for each component, a verdict and any `warnings`.
+
+        With `full`, a table of every value and its diagnostics replaces the blocks.
+        """
+        report = self._report() if full else self._short_report()
+        return (report if warnings else replace(report, warnings=[])).as_text()
+
+    def _repr_html_(self) -> str:
+        return self._short_report().as_html()
+
+    def _short_report(self, taken: int = 0) -> Report:
+        report, clarity = self._report(), self.clarity
+        if clarity is not None:
+            found, model, held = self._statistics(), self.model.sweeper, self._occupied()
+            mean, sd = held[:2] if held else (found.mean, found.sd)
+            with np.errstate(invalid="ignore"):
+                reading = model.reading(self._layout.unpack(mean))
+            counts = np.ones(model.n) if model.counts is None else model.counts
+            sizes = counts @ self._findings().allocations / self.totals.counts.sum()
+            table = Table(
+                reading, mean, sd, self._limits(True), sizes, clarity.empty, clarity.unused
+            )
+            report.notes = [note for note in report.notes if not note.startswith(_ABOUT_INTERVALS)]
+            if (ess := self.min_ess) > 0:
+                report.notes.insert(
+                    -1, f"Each estimate's draws are worth {ess:,.0f} independent ones or more."
+                )
+            if report.appendix:
+                report.appendix = Report(f"{report.appendix.headline}: see --full or full=True.")
+            write_blocks(report, table, taken)
+        return report
 
     def __repr__(self) -> str:
         return f"<Run: {self._headline()}>"
@@ -178,7 +228,7 @@ class Run(Estimates):
             report.headline += f" ({format_rhat(self._raw_max_rhat())} before relabelling)"
             report.notes.insert(
                 0,
-                f"The 95% intervals and the R-hat before relabelling come from the {kept:,} kept "
+                f"{_ABOUT_INTERVALS} and the R-hat before relabelling come from the {kept:,} kept "
                 "draws, all else from every draw.",
             )
         report.notes[-1:-1] = self._findings().notes
@@ -214,12 +264,29 @@ class Run(Estimates):
         spaced = kept[:, :: -(-kept.shape[1] // _HEIGHT_DRAWS)]
         return np.mean([[self.model.log_posterior(unpack(x)) for x in c] for c in spaced], axis=1)  # type: ignore[no-any-return]
 
-    def _interval_columns(self, sd: Floats) -> list[Column]:
-        values = self._findings().kept["values"]
-        if not values.size:
-            return []
-        low, high = np.quantile(values, [0.025, 0.975], axis=(0, 1))
-        return [value_column("2.5%", low, sd), value_column("97.5%", high, sd)]
+    def _limits(self, skips_empty: bool) -> Floats | None:
+        kept = self._findings().kept
+        if not kept["values"].size:
+            return None
+        values = self._kept_values()
+        limits = np.quantile(values, [0.025, 0.975], axis=0)
+        for label, is_held in enumerate(kept["is_held"].reshape(len(values), -1).T):
+            if skips_empty and not is_held.all():
+                own = self.model.sweeper.owners == label
+                some = values[is_held][:, own]
+                limits[:, own] = np.quantile(some, [0.025, 0.975], axis=0) if len(some) else np.nan
+        return limits
+
+    def _shown(self) -> Ints:
+        return np.flatnonzero([name is not None for name in self._value_names()])
+
+    def _row_names(self, positions: Ints) -> list[str]:
+        names = self._value_names()
+        return [str(names[at]) for at in positions]
+
+    def _value_names(self) -> list[str | None]:
+        shapes, name_at = self._layout.shapes.items(), self.model.sweeper.name_at
+        return [name_at(name, index) for name, shape in shapes for index in np.ndindex(shape)]
 
 
 def _about_modes(relabeller: PosteriorMode) -> str:

@@ -1,7 +1,8 @@
 """The result of sampling with an unknown k."""
 
+from copy import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -9,16 +10,18 @@ from online_relabel.checks import InputError, whole_number
 from online_relabel.draws import Layout
 from online_relabel.io import xarrays
 from online_relabel.kernels import Floats, Ints
-from online_relabel.monitor import Column, Report, Verdict, format_rhat, judge, percent
+from online_relabel.monitor import Column, Occupied, Report, Verdict, format_rhat, judge, percent
 
 from ..chains import Telescoping
-from ..chains.telescoping.records import CLUSTERS, HEAD
+from ..chains.telescoping.records import CLUSTERS, HEAD, K
+from ..models import predicted
 from .run import Run, Shares
 from .state import RunState
 
-_LISTED = 0.005  # the least probability in the table
+_LISTED = 0.01  # the least probability in the table
 _NEAR_TIE = 0.75  # of the greatest probability
 _AT_THE_LIMIT = 0.01
+_OWN_LINES = 8  # of the summary, beside the table of shares
 
 
 def run_of(state: RunState) -> Run:
@@ -39,9 +42,9 @@ class _Overall(dict[str, Any]):
 class Part(Run):
     """The draws of a run that have one number of clusters."""
 
-    def report(self) -> Report:
-        """Return the parts of the summary, for that of the whole run."""
-        return self._report()
+    def report(self, full: bool, taken: int) -> Report:
+        """Return the parts of the summary, to follow so many lines about the whole run."""
+        return self._report() if full else self._short_report(taken)
 
     def _heights(self) -> None:
         """Return none: some chains may have no kept draws."""
@@ -61,7 +64,27 @@ class UnknownKRun(Run):
 
     def __init__(self, state: RunState, ensemble: Telescoping) -> None:
         super().__init__(state.findings)
-        self._ensemble = ensemble
+        self._ensemble, self._clusters = ensemble, None
+
+    def showing(self, clusters: int | None) -> Self:
+        """Return a view that takes this number of clusters in place of the most probable."""
+        view = copy(self)
+        vars(view)["_clusters"] = clusters
+        return view
+
+    @property
+    def near_ties(self) -> list[int]:
+        """The numbers of clusters that are nearly as probable as the most probable."""
+        shares = self.cluster_shares
+        best, *others = sorted(shares, key=lambda k: -shares[k])
+        least = min(_NEAR_TIE * shares[best], shares[best] - 3 * np.nan_to_num(shares.mcse[best]))
+        return [k for k in others if shares[k] >= max(least, _LISTED)]
+
+    @property
+    def is_at_limit(self) -> bool:
+        """Whether k often has the largest value that it may."""
+        has_range = len(self.model.k_prior or ()) > 1
+        return has_range and self.k_shares.get(self.model.k, 0) >= _AT_THE_LIMIT
 
     @property
     def k_shares(self) -> Shares:
@@ -78,7 +101,7 @@ class UnknownKRun(Run):
         if not (shares := self.cluster_shares):
             raise InputError("The run has no draws yet.")
         if clusters is None:
-            clusters = max(shares, key=shares.__getitem__)
+            clusters = self._clusters or max(shares, key=shares.__getitem__)
         if (count := whole_number("clusters", clusters, least=1)) not in shares:
             seen = ", ".join(map(str, shares))
             raise InputError(f"No draw has {count} clusters. They have {seen}.")
@@ -91,6 +114,8 @@ class UnknownKRun(Run):
         kept = {name: x[np.array(chains)[:, None], rows] for name, x in found.kept.items()}
         kept["values"] = self._ensemble.rows.values(kept["values"], count)
         kept["permutations"] = kept["permutations"][..., :count].astype(np.int64)
+        kept["is_held"] = kept["permutations"] >= 0
+        group.model.columns = self.model.columns
         part = replace(
             found,
             model=group.model,
@@ -119,10 +144,46 @@ class UnknownKRun(Run):
         """Those given the most probable number of clusters."""
         return self.given().probabilities
 
-    def to_arviz(self) -> Any:
+    @property
+    def occupied(self) -> Occupied | None:
+        """Those given the most probable number of clusters, which all hold data."""
+        return self.given().occupied
+
+    def predict_proba(self, x: Any, more: Any = None, /) -> Floats:
+        """Return those given the most probable number of clusters."""
+        return self.given().predict_proba(x, more)
+
+    def to_pandas(self) -> Any:
+        """Return the table given the most probable number of clusters."""
+        return self.given().to_pandas()
+
+    def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """Return ``k``, ``clusters`` and ``total_log_likelihood``."""
         draws = {name.replace("log_", "total_log_"): x for name, x in self.draws.items()}
-        return xarrays.to_arviz(Layout(dict.fromkeys(draws, ()), k=1), draws, None)
+        groups = {"posterior": draws} | (self._log_likelihood_group() if log_likelihood else {})
+        return xarrays.to_arviz(Layout(dict.fromkeys(draws, ()), k=1), groups, {})
+
+    def summary(self, *, warnings: bool = True, full: bool = False) -> str:
+        """Return the shares, and then the estimates given the most probable number of clusters."""
+        report = self._report(full)
+        return (report if warnings else replace(report, warnings=[])).as_text()
+
+    def _short_report(self, taken: int = 0) -> Report:
+        return self._report()
+
+    def _log_density(self, observations: Floats, each_draw: bool) -> Floats:
+        """Average over every k, with the components that hold no data."""
+        records, m = self._kept_values(), observations.shape[1]
+        out = np.empty((len(records), m)) if each_draw else np.full(m, -np.inf)
+        for k in np.unique(records[:, K]).astype(int).tolist():
+            has_k, model = records[:, K] == k, self.model.sweeper.with_k(k).sweeper
+            values = self._ensemble.rows.values(records[has_k], k)
+            if each_draw:
+                out[has_k] = predicted(model, values, observations, "each_log_density")
+            else:
+                own = predicted(model, values, observations, "log_density")
+                np.logaddexp(out, np.add(own, np.log(has_k.mean()), out=own), out=out)
+        return out.reshape(*self.permutations.shape[:2], m) if each_draw else out
 
     def _by_name(self, values: Floats) -> dict[str, Any]:
         return _Overall(super()._by_name(values))
@@ -149,11 +210,11 @@ class UnknownKRun(Run):
             return replace(within, odd_chains=[]) if within.odd_chains else within
         return replace(overall, clarities=within.clarities)
 
-    def _report(self, clusters: int | None = None) -> Report:
+    def _report(self, full: bool = False) -> Report:
         if not self.totals.counts.any():
             return Report("No draws yet.")
-        part, shares, of_k = self.given(clusters), self.cluster_shares, self.k_shares
-        inner, verdict = part.report(), self._verdict_with(part)
+        part, shares, of_k = self.given(), self.cluster_shares, self.k_shares
+        verdict = self._verdict_with(part)
         listed = [
             k for k in sorted({*shares, *of_k}) if max(shares.get(k, 0), of_k.get(k, 0)) >= _LISTED
         ]
@@ -161,7 +222,7 @@ class UnknownKRun(Run):
         for title, each in ("of clusters", shares), ("of components", of_k):
             columns.append(Column(title, [f"{each.get(k, 0):.3f}" for k in listed]))
             columns.append(Column("±", [format_rhat(each.mcse.get(k, 0)) for k in listed]))
-        k = part.model.k
+        k, inner = part.model.k, part.report(full, len(listed) + _OWN_LINES)
         report = Report(self._headline(), columns, self._opening_notes())
         report.appendix = replace(
             inner,
@@ -187,21 +248,20 @@ class UnknownKRun(Run):
         return f"Clusters are the components that hold data. Their {', and the '.join(parts)}."
 
     def _about_ties(self) -> list[str]:
-        shares = self.cluster_shares
-        best, *others = sorted(shares, key=lambda k: -shares[k])
-        least = min(_NEAR_TIE * shares[best], shares[best] - 3 * np.nan_to_num(shares.mcse[best]))
-        if not (close := [k for k in others if shares[k] >= least]):
+        shares, close = self.cluster_shares, self.near_ties
+        best = max(shares, key=shares.__getitem__)
+        if not close:
             return []
+        other = best if self._clusters in close else close[0]
         return [
-            f"{' and '.join(map(str, close))} clusters are nearly as probable as {best}. See those "
-            f"with --clusters {close[0]}, or given({close[0]})."
+            f"{best} clusters nearly tie with {' and '.join(map(str, close))}. To see {other}, use "
+            f"--clusters {other} or given({other})."
         ]
 
     def _about_the_limit(self) -> list[str]:
-        most, share = self.model.k, self.k_shares.get(self.model.k, 0)
-        if share < _AT_THE_LIMIT or len(self.model.k_prior or ()) < 2:
+        if not self.is_at_limit:
             return []
         return [
-            f"k is at its upper limit, {most}, in {percent(share)} of the draws, so the limit "
-            "shapes the answer. Raise it, unless you mean that."
+            f"k is at its upper limit, {self.model.k}, in {percent(self.k_shares[self.model.k])} "
+            "of the draws, so the limit shapes the answer. Raise it, unless you mean that."
         ]

@@ -17,6 +17,8 @@ from ..chains import Ensemble, Plan, Until
 from ..models import Mixture, Sweeper
 from ..registry import PRIORS
 
+_NAMES = "columns", "sequence_column"  # a model's attributes that say what its data are called
+
 
 def describe(ensemble: Ensemble) -> dict[str, Any]:
     """Return the model, the method and the plan."""
@@ -36,6 +38,7 @@ def describe(ensemble: Ensemble) -> dict[str, Any]:
             "class": type(model).__name__,
             "arguments": {"k": k, **arguments} if _is_bundled(samplers, model) else None,
             "fingerprint": model.sweeper.fingerprint(),
+            **{name: x for name in _NAMES if (x := getattr(model, name, None))},
         },
         "method": {
             "class": type(relabeller).__name__,
@@ -70,9 +73,13 @@ def rebuilt_model(described: dict[str, Any], data: dict[str, Any], given: object
     arguments = dict(described["arguments"])
     if isinstance(arguments["k"], list):
         arguments["k"] = dict(arguments["k"])
-    prior = dict(arguments["prior"])
-    arguments["prior"] = found_at("samplers", by_name(*PRIORS)[prior.pop("class")])(**prior)
-    return _bundled(samplers, described["class"], Mixture)(**data, **arguments)  # type: ignore[no-any-return]
+    if prior := dict(arguments.get("prior", ())):
+        arguments["prior"] = found_at("samplers", by_name(*PRIORS)[prior.pop("class")])(**prior)
+    model: Mixture = _bundled(samplers, described["class"], Mixture)(**data, **arguments)
+    for name in described.keys() & _NAMES:
+        given = described[name]
+        setattr(model, name, given if isinstance(given, str) else tuple(map(str, given)))
+    return model
 
 
 def rebuilt_relabeller(described: dict[str, Any], reference: object) -> Any:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from online_relabel.kernels import Floats, Ints, entry_point, floats, ints, specialised
-from online_relabel.kernels.lanes import padded
 from online_relabel.method.signatures import ECM_STEP
 
 from ...models import DENSITY, OFFSET_SD, TO_POINT, Sweeper
@@ -96,12 +95,10 @@ class Surface:
 
     def fitted(self, values: Floats, component: int, observations: Floats) -> Floats:
         """Return the coordinates of a component once it is fitted to just these observations."""
-        n, values = observations.shape[1], values.copy()
-        padding = [(0, 0), (0, padded(n) - n)]
-        part = np.ascontiguousarray(np.pad(observations, padding, "edge"))
+        part, values = self.model.new_data(observations), values.copy()
         values[: self._shape[0]] = np.arange(self._shape[0]) == component
         for _ in range(2):
-            self._ecm_step(self.data._replace(n=n, observations=part), values, values.copy())
+            self._ecm_step(part, values, values.copy())
         return self.point_of(values)[component]  # type: ignore[no-any-return]
 
     def swept(self, start: Floats) -> Floats:

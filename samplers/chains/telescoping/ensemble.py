@@ -104,7 +104,9 @@ class Telescoping(Ensemble):
             width = self.rows.size(int(records[:, K].max(initial=0)))
             z = draws.z[chosen, : self.model.n * returns_z].astype(np.uint16)
             modes = np.empty((len(z), 0), np.int16)
-            kept.append(Kept(records[:, :width].copy(), orders.astype(np.int16), z, modes))
+            kept.append(
+                Kept(records[:, :width].copy(), orders.astype(np.int16), z, modes, orders >= 0)
+            )
         return kept
 
     def _relabelled(self, outcomes: list[Outcome]) -> Round:

@@ -26,7 +26,7 @@ from online_relabel.monitor import (
 
 from ...models import Mixture
 from ..labels import REFERENCE_DRAWS, SharedLabels
-from ..loop import Relabelling, Scratch
+from ..loop import Relabelling, new_scratch
 from ..plan import Plan
 from . import replay
 from .records import RowLayout
@@ -85,7 +85,7 @@ class Group:
             model.family.log_joint,
             Relabelling(step, state, model.kernels(), new_solver(k), -1),
             draw,
-            Scratch(floats(model.layout.size), ints(k), ints(k)),
+            new_scratch(model.layout.size, k),
             self._tallies,
         )
 

@@ -9,8 +9,10 @@ from online_relabel.draws import Shapes
 from online_relabel.kernels import Floats
 
 from ..mixture import Mixture
+from ..names import shown
 from ..observations import require_few_columns, require_independent_columns, weighted_averages
 from ..prior import PriorChoice, per_dimension, scaled_prior
+from ..reading import Line, Reading, about_correlations, weight_lines
 from ..starts import scattered_points
 from ..variances import COLLAPSE, VARIANCE_SPAN
 from . import components
@@ -58,6 +60,18 @@ class GaussianMixture(Mixture):
         means = centre + sds * scattered_points((self._points - centre) / sds, self.k, rng)
         covariance = np.diag((rng.uniform(0.5, 1) * sds) ** 2 / self.k)
         return {"mean": means, "covariance": np.tile(covariance, (self.k, 1, 1))}
+
+    def _reading(self, mean: dict[str, Any]) -> Reading:
+        at, names = self._positions(), shown(self.columns, self._points.shape[1])
+        sds = np.sqrt(mean["covariance"].diagonal(axis1=1, axis2=2))
+        lines = [Line(f"mean of {x}", at["mean"][:, a], sds[:, a]) for a, x in enumerate(names)]
+        lines += [Line("kappa", at["kappa"])] if "kappa" in at else []
+        remarks = [about_correlations(each, names) for each in mean["covariance"]]
+        return Reading([*weight_lines(at), *lines], remarks=remarks)
+
+    def _axis_names(self) -> dict[tuple[str, int], list[str]]:
+        axes = ("mean", 1), ("covariance", 1), ("covariance", 2)
+        return {axis: [*self.columns] for axis in axes} if self.columns else {}
 
     def _statistics(self, weights: Floats) -> Floats:
         rows = []

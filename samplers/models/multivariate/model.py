@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from online_relabel.kernels import Params
-from online_relabel.method import FitCurves
+from online_relabel.kernels import Floats, Params
+from online_relabel.method import Clouds, FitCurves
 
 from ..k_prior import Count
-from ..normal.model import NormalMixture
-from ..observations import table_data
+from ..names import names_of, shown
+from ..observations import new_table, table_data
 from ..prior import PriorChoice
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights
@@ -45,23 +45,22 @@ class MultivariateNormalMixture(GaussianMixture):
 
     def __init__(self, x: ArrayLike, k: Count, prior: PriorChoice = "richardson_green") -> None:
         k, self.x = self._largest_k(k), table_data("x", x)
-        d = self.x.shape[1]
+        d, self.columns = self.x.shape[1], names_of(x)
         super().__init__(
             "x", self.x, {"weight": (k,), "mean": (k, d), "covariance": (k, d, d)}, prior
         )
         self.sweeper.point_width = point_width(d)
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves | None:
-        means, covariances = params["mean"][:, :2], params["covariance"][:, :2, :2]
-        if self.x.shape[1] == 1:
-            flat = {**params, "mean": means.ravel(), "variance": covariances.ravel()}
-            return NormalMixture(self.x, self.k).sweeper.fit_curves(flat)
-        angles = np.linspace(0, 2 * np.pi, 100)
-        circle = np.sqrt(-2 * np.log(0.05)) * np.stack(
-            [np.cos(angles), np.sin(angles)]
-        )  # holds 95%
-        ellipses = means[:, :, None] + np.linalg.cholesky(covariances) @ circle
-        return FitCurves(("x[0]", "x[1]"), self.x[:, 0], self.x[:, 1], [*map(tuple, ellipses)])
+        names = shown(self.columns, self.x.shape[1])
+        if len(names) == 1:
+            grid = np.linspace(self.x.min(), self.x.max(), 500)
+            return FitCurves((names[0], "density"), self.x[:, 0], grid=grid)
+        clouds = Clouds(names, self.x, params["mean"], params["covariance"])
+        return FitCurves((names[0], names[1]), self.x[:, 0], clouds=clouds)
+
+    def _observations_of(self, x: Any, more: Any = None) -> Floats:
+        return new_table(x, self.columns, self.x.shape[1], more).T
 
     def _arguments(self) -> dict[str, Any]:
         return {"x": self.x, "prior": self.prior}

@@ -59,7 +59,7 @@ def propose(
     if how == CENTRAL:
         linear_algebra.copy_scaled(matrices[WORK], 1 / (shape + (d - 1 + count) / 2), covariance)
     if how == CENTRAL or count == 0.0:
-        return ratio
+        return float(ratio)
     # Two Wishart densities of the precision, which is Uᵀ U.
     ratio += (shape + (d - 1) / 2) * hyper[d * d]
     ratio -= (shape + (d - 1 + count) / 2) * _log_determinant(matrices[WORK])
@@ -72,7 +72,7 @@ def propose(
         for a in range(r + 1):
             for b in range(r + 1):
                 ratio += whitener[r, a] * squares[a, b] * whitener[r, b]
-    return ratio
+    return float(ratio)
 
 
 @helper

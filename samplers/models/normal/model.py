@@ -11,6 +11,7 @@ from online_relabel.kernels import Floats, Params
 from ..k_prior import Count
 from ..observations import weighted_averages
 from ..prior import PriorChoice
+from ..reading import Reading
 from ..skeleton import build_kernels
 from ..variances import update_beta
 from . import family
@@ -79,6 +80,9 @@ class NormalMixture(UnivariateMixture):
         counts, averages = weights.sum(axis=0), weighted_averages(self.x[:, None], weights)[:, 0]
         squares = (weights * (self.x[:, None] - averages) ** 2).sum(axis=0)
         return np.column_stack([counts, squares, averages, counts])
+
+    def _reading(self, mean: dict[str, Any]) -> Reading:
+        return self._location_reading("mean", np.sqrt(mean["variance"]), "sd within")
 
     def _trouble(self, params: dict[str, Any]) -> str | None:
         return self._collapse_warning(params["variance"])

@@ -10,8 +10,10 @@ from online_relabel.kernels import Floats
 from online_relabel.method import FitCurves
 
 from ..mixture import Mixture
-from ..observations import univariate_data
+from ..names import names_of, shown
+from ..observations import new_table, univariate_data
 from ..prior import PriorChoice, per_dimension, scaled_prior
+from ..reading import Line, Reading, weight_lines
 from ..starts import dispersed_weights, scattered_points
 from ..variances import COLLAPSE, has_collapsed, variance_constants
 from . import family
@@ -23,7 +25,7 @@ class UnivariateMixture(Mixture):
     def __init__(
         self, x: ArrayLike, shapes: Shapes, prior: PriorChoice, equal: bool, *more_constants: float
     ) -> None:
-        self.x = univariate_data("x", x)
+        self.x, self.columns = univariate_data("x", x), names_of(x)
         self.prior, self._is_equal = scaled_prior(prior, self.x), bool(equal)
         self._centre, self._sd = (
             per_dimension(self.prior, n, 1)[0] for n in ("mean_centre", "mean_sd")
@@ -36,10 +38,14 @@ class UnivariateMixture(Mixture):
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         margin = np.ptp(self.x) / 20
         grid = np.linspace(self.x.min() - margin, self.x.max() + margin, 500)
-        kind: Any = type(self)
-        on_grid = kind(k=self.k, **self._arguments() | {"x": grid})
-        curves = [(grid, density) for density in np.exp(on_grid.log_probs(params)).T]
-        return FitCurves(("x", "density"), self.x, curves=curves)
+        return FitCurves((shown(self.columns, 1)[0], "density"), self.x, grid=grid)
+
+    def _observations_of(self, x: Any, more: Any = None) -> Floats:
+        return new_table(x, self.columns, 1, more).T
+
+    def _location_reading(self, name: str, spreads: Floats, title: str) -> Reading:
+        at, of = self._positions(), f" of {shown(self.columns, 1)[0]}" * bool(self.columns)
+        return Reading([*weight_lines(at), Line(name + of, at[name], spreads)], title)
 
     def _arguments(self) -> dict[str, Any]:
         return {"x": self.x, "prior": self.prior, "equal_variance": self._is_equal}

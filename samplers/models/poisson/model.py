@@ -13,8 +13,10 @@ from online_relabel.method import FitCurves
 
 from ..k_prior import Count, known_count
 from ..mixture import Mixture
-from ..observations import univariate_data
+from ..names import names_of, shown
+from ..observations import new_table, univariate_data
 from ..prior import check_fields
+from ..reading import Line, Reading, weight_lines
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights, scattered_points
 from . import family
@@ -90,10 +92,9 @@ class PoissonMixture(Mixture):
             raise InputError(f"prior must be a PoissonPrior, not {prior!r}.")
         prior = prior or PoissonPrior()
         self.prior = replace(prior, rate=prior.rate or 2 * prior.shape / max(self.x.max(), 1))
-        distinct, places = np.unique(self.x, return_inverse=True)
-        log_factorials = np.array([math.lgamma(count + 1) for count in distinct])[places]
+        self.columns = names_of(x)
         super().__init__(
-            np.stack([self.x, log_factorials]),
+            _with_log_factorials(self.x),
             {"weight": (k,), "rate": (k,)},
             [prior.concentration * (weights is None), prior.shape, self.prior.rate],
             family.TERMS,
@@ -103,9 +104,15 @@ class PoissonMixture(Mixture):
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         grid = np.unique(np.linspace(self.x.min(), self.x.max(), 500).round())
-        masses = np.exp(PoissonMixture(grid, self.k).log_probs(params))
-        curves = [(grid, mass) for mass in masses.T]
-        return FitCurves(("count", "probability"), self.x, curves=curves, is_discrete=True)
+        names = self.columns[0] if self.columns else "count", "probability"
+        return FitCurves(names, self.x, is_discrete=True, grid=grid)
+
+    def _observations_of(self, x: Any, more: Any = None) -> Floats:
+        return _with_log_factorials(_counts(new_table(x, self.columns, 1, more)))
+
+    def _reading(self, mean: dict[str, Any]) -> Reading:
+        at, of = self._positions(), f" of {shown(self.columns, 1)[0]}" * bool(self.columns)
+        return Reading([*weight_lines(at), Line(f"rate{of}", at["rate"])])
 
     def _arguments(self) -> dict[str, Any]:
         weights = None if self.weights is None else self.weights.tolist()
@@ -138,6 +145,11 @@ def _counts(x: ArrayLike) -> Floats:
             f"{counts[bad.argmax()]:g} at index {bad.argmax()}."
         )
     return counts
+
+
+def _with_log_factorials(counts: Floats) -> Floats:
+    distinct, places = np.unique(counts, return_inverse=True)
+    return np.stack([counts, np.array([math.lgamma(count + 1) for count in distinct])[places]])
 
 
 def _known_weights(given: ArrayLike, k: int) -> Floats:

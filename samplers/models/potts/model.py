@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from online_relabel.checks import InputError, real_array
-from online_relabel.kernels import Params
+from online_relabel.kernels import Floats, Params
 from online_relabel.method import FitCurves
 
 from ..k_prior import known_count
+from ..multivariate.components import constant_count
 from ..multivariate.gaussians import GaussianMixture
 from ..observations import finite_data
 from ..prior import PriorChoice
@@ -18,6 +19,7 @@ from ..skeleton import build_kernels
 from . import family, lattice
 from .lattice import LARGEST_KAPPA
 
+_SETTLING = 50  # sweeps of a new image before its labels count
 _MOST_CHANNELS = 4  # a longer last axis of a 3-D array is taken for a side of a volume
 
 
@@ -90,11 +92,38 @@ class PottsMixture(GaussianMixture):
             [self.sweeper.constants, sides, [least, largest, step], *table]
         )
         self.sweeper.density_work += 5
+        self.sweeper.log_weight = -math.log(k)  # by symmetry, for a site on its own
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         sites: Any = np.arange(self.n).reshape(self.shape)
         middle = sites if sites.ndim == 2 else sites[..., sites.shape[2] // 2]
         return FitCurves(("column", "row"), self._points[:, 0], sites=middle)
+
+    def _observations_of(self, x: Any, more: Any = None) -> Floats:
+        image, d = finite_data("x_new", x), self._points.shape[1]
+        channels = slice(len(self.shape), None)
+        is_alike = (image.ndim, image.shape[channels]) == (
+            self.image.ndim,
+            self.image.shape[channels],
+        )
+        if more is not None or not is_alike:
+            raise InputError(
+                f"The new image must have the axes and channels of {self.image.shape}."
+            )
+        return image.reshape(-1, d).T
+
+    def _probabilities(self, draws: Floats, x: Any, more: Any) -> Floats:
+        """Sweep the new image's labels once under each draw, since they depend on each other."""
+        observations, rng = self._observations_of(x, more), np.random.default_rng(0)
+        data, start = self.sweeper.new_data(observations), constant_count(len(observations))
+        data = data._replace(constants=data.constants.copy())
+        data.constants[start : start + 3] = lattice.sides_of(np.shape(x)[: len(self.shape)])
+        z, counts = np.zeros(data.n, np.int64), np.zeros((data.n, self.k))
+        loose = np.r_[draws[0, :-1], 0.0]  # neighbours have no say in the first labels
+        for nth, values in enumerate([loose, *[draws[0]] * _SETTLING, *draws]):
+            self._family.draw_allocations(data, np.array(values), rng, z)
+            counts[np.arange(data.n), z] += nth > _SETTLING
+        return counts / len(draws)
 
     def _arguments(self) -> dict[str, Any]:
         channels = self.image.ndim > len(self.shape)

@@ -13,7 +13,9 @@ from online_relabel.method import FitCurves
 from .. import observations
 from ..k_prior import Count
 from ..mixture import Mixture
+from ..names import names_of, shown
 from ..prior import NormalPrior, PriorChoice, per_dimension, scaled_prior
+from ..reading import Line, Reading, weight_lines
 from ..skeleton import build_kernels
 from ..starts import dispersed_weights
 from ..variances import COLLAPSE, has_collapsed, variance_constants
@@ -71,6 +73,8 @@ class RegressionMixture(Mixture):
             observations.table_data("X", X),
         )
         n, p = self.X.shape
+        if predictors := names_of(X):
+            self.columns = *(names_of(y) or ("y",)), *predictors
         if len(self.y) != n:
             raise InputError(f"y has {len(self.y)} values, but X has {n} rows. They must match.")
         observations.require_few_columns("X", p, k)
@@ -115,7 +119,39 @@ class RegressionMixture(Mixture):
         ends = np.tile(self.X.mean(axis=0), (2, 1))
         ends[:, column] = self.X[:, column].min(), self.X[:, column].max()
         lines = [(ends[:, column], ends @ each) for each in params["coefficients"]]
-        return FitCurves((f"X[{column}]", "y"), self.X[:, column], self.y, lines)
+        response = shown(self.columns, 0)[0] if self.columns else "y"
+        return FitCurves((self._predictors()[column], response), self.X[:, column], self.y, lines)
+
+    def _predictors(self) -> list[str]:
+        return shown(self.columns and self.columns[1:], self.X.shape[1], "X")
+
+    def _observations_of(self, x: Any, more: Any = None) -> Floats:
+        """Take a response and a design matrix, or one table that has both by name."""
+        names, p = self.columns, self.X.shape[1]
+        if more is None and not (names and hasattr(x, "columns")):
+            raise InputError("A regression needs the new response and predictors: (y_new, X_new).")
+        is_named = names and (more is None or names[0] != "y")
+        y = observations.new_table(x, names[:1] if names and is_named else None, 1)
+        design, given = np.tile(self.X[0], (len(y), 1)), x if more is None else more
+        wanted = np.arange(p)
+        if names and (own := names_of(given)):  # an intercept may be left out
+            wanted = np.flatnonzero((np.ptp(self.X, axis=0) > 0) | np.isin(names[1:], own))
+        if len(wanted):
+            chosen = names and tuple(names[1 + at] for at in wanted)
+            found = observations.new_table(given, chosen, len(wanted))
+            if len(found) != len(y):
+                raise InputError(f"y_new has {len(y)} values, but X_new has {len(found)} rows.")
+            design[:, wanted] = found
+        return np.vstack([(design @ self._from_slopes).T, y.T])
+
+    def _reading(self, mean: dict[str, Any]) -> Reading:
+        at = self._positions()
+        lines = [Line(x, at["coefficients"][:, a]) for a, x in enumerate(self._predictors())]
+        remarks = [f"residual sd {sd:.3g}" for sd in np.sqrt(mean["variance"])]
+        return Reading([*weight_lines(at), *lines], remarks=remarks)
+
+    def _axis_names(self) -> dict[tuple[str, int], list[str]]:
+        return {("coefficients", 1): [*self.columns[1:]]} if self.columns else {}
 
     def _arguments(self) -> dict[str, Any]:
         return {"y": self.y, "X": self.X, "prior": self.prior, "equal_variance": self._is_equal}

@@ -12,6 +12,7 @@ from online_relabel.kernels import Params
 from ..k_prior import Count
 from ..normal.univariate import UnivariateMixture
 from ..prior import PriorChoice
+from ..reading import Reading
 from ..skeleton import build_kernels
 from . import family
 
@@ -71,6 +72,9 @@ class StudentMixture(UnivariateMixture):
 
     def _dispersed(self, rng: np.random.Generator) -> Params:
         return dict(zip(self._layout.shapes, self._starting_components(rng), strict=True))
+
+    def _reading(self, mean: dict[str, Any]) -> Reading:
+        return self._location_reading("location", mean["scale"], "scale")
 
     def _trouble(self, params: dict[str, Any]) -> str | None:
         return self._collapse_warning(params["scale"] ** 2)

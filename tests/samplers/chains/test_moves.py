@@ -14,26 +14,7 @@ from samplers import NormalMixture, NormalPrior, sample
 from samplers.chains.moves import atlas
 from samplers.chains.moves.surface import Surface
 from tests import families
-from tests.families import SCALARS, K, N
-
-
-class Normal(families.Student):
-    beta, variances = None, K
-
-    def model(self, x):
-        prior = NormalPrior(mean_centre=1, mean_sd=2, beta=self.beta, beta_rate=2, **SCALARS)
-        return NormalMixture(x, K, prior, equal_variance=self.variances == 1)
-
-    def simulate(self, rng):
-        beta = self.beta or rng.gamma(4, 1 / 2)
-        params = {"weight": self.weights(rng), "mean": rng.normal(1, 2, K)}
-        return params | {
-            "variance": beta / np.resize(rng.gamma(3, size=self.variances), K),
-            "beta": beta,
-        }
-
-    def observe(self, params, z, rng):
-        return rng.normal(params["mean"][z], params["variance"][z] ** 0.5)
+from tests.families import K, N, Normal
 
 
 class FixedBeta(Normal):

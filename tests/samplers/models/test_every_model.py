@@ -12,7 +12,7 @@ from online_relabel import PosteriorMode, YaoLi
 from online_relabel.registry import METHOD_NAMES
 from samplers.registry import MODELS
 from tests import oracles
-from tests.families import FAMILIES, K, N
+from tests.families import FAMILIES, Classes, K, Markov, N, Normal
 
 
 def test_the_suite_covers_every_registered_model():
@@ -22,7 +22,13 @@ def test_the_suite_covers_every_registered_model():
     }
 
 
-@pytest.fixture(params=FAMILIES, ids=lambda family: type(family).__name__)
+def marked(family):
+    """Each family takes long to compile, so the quick tests have only some."""
+    is_quick = type(family).__name__ in ("Poisson", "Multivariate", "Classes", "PoissonMarkov")
+    return pytest.param(family, id=type(family).__name__, marks=[pytest.mark.slow] * (not is_quick))
+
+
+@pytest.fixture(params=map(marked, FAMILIES))
 def family(request):
     return request.param
 
@@ -53,7 +59,12 @@ def geweke_scores(family, sampled=None, count=20_000):
         z = family.labels(params, rng)
         x = family.observe(params, z, rng)
         direct.append(features(params, z, x))
-    model = (sampled or family).model(x)
+    if isinstance(family, Classes):  # N different rows, each a pattern of its own
+        x = np.array([*np.ndindex(family.sizes)])[:N]
+        start = family.observe(params, z, rng)
+    else:
+        start = x
+    model, x = (sampled or family).model(x), start
     data, values, z = model.sweeper.new_data(), flat(params), z.copy()
     for _ in range(count):
         family.install(data, x)
@@ -75,6 +86,11 @@ def test_geweke(family):
     assert np.abs(geweke_scores(family)).max() < GEWEKE_LIMIT
 
 
+@pytest.mark.slow
+def test_geweke_with_normal_emissions():
+    assert np.abs(geweke_scores(Markov(Normal(), "normal"))).max() < GEWEKE_LIMIT
+
+
 def test_geweke_notices_one_degree_of_freedom_too_many():
     class Wrong(type(FAMILIES[4])):
         prior = samplers.NormalPrior(**vars(FAMILIES[4].prior) | {"precision_shape": 3.5})
@@ -85,14 +101,17 @@ def test_geweke_notices_one_degree_of_freedom_too_many():
 @pytest.mark.parametrize("n", [N, 386, 1000])
 def test_densities_and_deviance_equal_scipys(family, n):
     x, model, rng = problem(family, 0, n)
-    params, weights = family.simulate(rng), rng.dirichlet(np.ones(K), n)
+    params, weights = family.simulate(rng), rng.dirichlet(np.ones(K), model.n)
     weights[:, 1], weights[:, 0] = 0, weights[:, 0] + weights[:, 1]  # one label is empty
-    logs = family.log_joint(x, params)
-    np.testing.assert_allclose(model.log_probs(params), logs, rtol=1e-10)
+    rows, repeats = family.rows(model)
+    logs = family.log_joint(x, params)[rows]
+    np.testing.assert_allclose(model.log_probs(params), logs, rtol=1e-10, atol=1e-9)
     deviance = model.deviance(model.statistics(weights), params)
-    np.testing.assert_allclose(deviance, -weights.T @ logs, rtol=1e-10)
+    np.testing.assert_allclose(deviance, -weights.T @ (repeats * logs), rtol=1e-10)
     is_reduced = model.statistics(weights).shape[1] != n
-    assert is_reduced != isinstance(model, samplers.StudentMixture) or n == N
+    assert (
+        is_reduced != isinstance(model, samplers.StudentMixture | samplers.HiddenMarkov) or n == N
+    )
 
 
 def test_log_posterior_equals_scipys_up_to_a_constant(family):
@@ -139,8 +158,20 @@ def separated(family):
             40 * z + 5 * t + noise[:, 0], np.column_stack([np.ones(120), t]), K
         ),
         "Multivariate": lambda: samplers.MultivariateNormalMixture(20 * z[:, None] + noise, K),
+        "Classes": lambda: samplers.LatentClasses(
+            np.where(rng.random((120, 12)) < 0.9, z[:, None], 3), K
+        ),
+        "PoissonMarkov": lambda: samplers.HiddenMarkov(rng.poisson(5 + 100 * z**2), K, "poisson"),
+        "MultivariateMarkov": lambda: samplers.HiddenMarkov(
+            20 * z[:, None] + noise, K, "multivariate-normal"
+        ),
         "Potts": lambda: samplers.PottsMixture((20 * z[:, None] + noise).reshape(10, 12, 2), K),
     }[type(family).__name__]()
+
+
+def names_of(family, labels):
+    """Classes have no location to be ordered by."""
+    return labels[[0, 24, 60]] if isinstance(family, Classes) else np.arange(K)
 
 
 @pytest.mark.parametrize("method", [name for name in METHOD_NAMES.values() if name != "Identity"])
@@ -150,12 +181,17 @@ def test_every_relabeller_finds_the_clusters_under_random_labels(family, method)
     run = samplers.sample(model, relabeller, draws=500, burn_in=300, seed=0, permute=True)
     assert len(np.unique(run.permutations.reshape(-1, K), axis=0)) == 6
     assert run.max_rhat < 1.05
-    np.testing.assert_array_equal(run.probabilities.argmax(axis=1), z)
+    labels = run.probabilities.argmax(axis=1)
+    np.testing.assert_array_equal(labels, names_of(family, labels)[z])
+    assert len(set(labels)) == K
 
 
 def test_streamed_draws_go_through_update_with_the_model(family):
     z, model = separated(family)
+    first = {}
     relabellers = YaoLi(model=model), PosteriorMode(model=model, minor="kl")
     for draw in samplers.stream(model, online_relabel.Identity(), draws=20, seed=0, permute=True):
         for relabeller in relabellers:
-            assert (relabeller.update(draw).z == z).mean() > 0.95
+            labels = relabeller.update(draw).z[getattr(model, "pattern_of", slice(None))]
+            names = first.setdefault(id(relabeller), names_of(family, labels))
+            assert (labels == names[z]).mean() > 0.95

@@ -1,0 +1,1 @@
+"""Hidden Markov models, whose emissions are the mixtures' own families."""

@@ -1,0 +1,306 @@
+"""The telescoping sampler, its splits and merges, and its draws in groups."""
+
+import math
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import online_relabel
+import samplers
+from online_relabel import ECR, Identity, InputError, MinimumVariance, VaryingK, YaoLi
+from online_relabel.kernels import ints
+from online_relabel.registry import METHOD_NAMES
+from samplers import NormalMixture, PoissonMixture, PoissonPrior, sample
+from samplers.chains.telescoping import chain, telescope
+from tests import families, oracles
+from tests.stores import contents, stored
+
+slow = pytest.mark.slow
+PRIOR = {1: 0.1, 2: 0.2, 4: 0.4, 7: 0.3}
+
+
+def partitions(items):
+    if not items:
+        yield []
+    for rest in partitions(items[1:]) if items else ():
+        yield [[items[0]], *rest]
+        yield from ([*rest[:at], [items[0], *x], *rest[at + 1 :]] for at, x in enumerate(rest))
+
+
+def enumerated(x, log_evidence, delta):
+    """p(k, clusters), from every partition and the number of labellings that give it."""
+    table = np.zeros((8, 9))
+    for blocks in partitions([*x]):
+        log = sum(log_evidence(np.array(b)) + math.lgamma(len(b) + delta) for b in blocks)
+        log -= len(blocks) * math.lgamma(delta)
+        for k, prior in PRIOR.items():
+            share = math.exp(log + math.lgamma(k * delta) - math.lgamma(len(x) + k * delta))
+            table[k, len(blocks)] += prior * math.perm(k, len(blocks)) * share
+    return table / table.sum()
+
+
+def gamma_poisson(block):
+    shape = 2 + block.sum()
+    return 2 * math.log(0.5) + math.lgamma(shape) - shape * math.log(0.5 + len(block))
+
+
+def raw_records(model, rate, length, seed=0):
+    own = model.sweeper
+    start, stretch = (
+        chain.new_chain(own, np.random.SeedSequence(seed)),
+        chain.Stretch(length, True, False, rate),
+    )
+    return chain.advance(own, telescope.new_tables(own), start, stretch, ints(1)).records[100:]
+
+
+def assert_shares(run, table):
+    for shares, exact in (run.k_shares, table.sum(axis=1)), (run.cluster_shares, table.sum(axis=0)):
+        for k in np.flatnonzero(exact > 2e-3):
+            assert abs(shares[k] - exact[k]) < 4 * shares.mcse[k]
+
+
+def test_the_posterior_of_k_equals_enumeration():
+    x, prior = [0, 1, 1, 5, 6, 14, 15, 3], PoissonPrior(concentration=0.7, shape=2, rate=0.5)
+    model, table = PoissonMixture(x, PRIOR, prior), enumerated(x, gamma_poisson, 0.7)
+    for moves in "auto", "gibbs":
+        assert_shares(sample(model, seed=0, moves=moves, permute=moves == "auto"), table)
+    has = raw_records(model, 1.0, 200_000)[None, :, 1, None] == np.arange(2, 7)
+    errors = np.abs(has.mean(axis=(0, 1)) - table.sum(axis=0)[2:7])
+    np.testing.assert_array_less(errors, 4 * oracles.mcse(has, 50))
+
+
+def test_without_a_likelihood_k_follows_its_prior():
+    """Under this prior all components are the same, so the data say nothing."""
+    run = sample(PoissonMixture([0, 1, 3] * 4, PRIOR, PoissonPrior(shape=1e10, rate=1e10)), seed=0)
+    for k, prior in PRIOR.items():
+        assert abs(run.k_shares[k] - prior) < 4 * run.k_shares.mcse[k]
+
+
+@slow
+def test_latent_classes_with_counts_equal_enumeration():
+    rows, counts = [(0, 0, 0), (1, 1, 1), (1, 0, 1)], [3, 3, 1]
+
+    def evidence(block):
+        return special.betaln(1 + block.sum(axis=0), 1 + (1 - block).sum(axis=0)).sum()
+
+    table = enumerated(np.repeat(rows, counts, axis=0), evidence, 1)
+    assert_shares(sample(samplers.LatentClasses(rows, PRIOR, counts), seed=0), table)
+
+
+def with_unknown_k(family, x, **changes):
+    model = family.model(x)
+    return type(model)(k=range(1, 7), **model.sweeper.arguments() | changes)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("family", "changes"),
+    [
+        (families.Student(), {}),
+        (families.Student(), {"equal_variance": True}),
+        (families.Regression(), {}),
+        (families.Multivariate(), {}),
+    ],
+    ids=["t", "equal", "regression", "multivariate"],
+)
+def test_sweeps_and_splits_keep_the_joint_law(family, changes):
+    """Geweke (2004): k and the parameters come from the prior, then data, then some sweeps."""
+    rng, count = np.random.default_rng(0), 1500
+    own = with_unknown_k(
+        family, rng.normal(size=(6, 3) if "Multi" in repr(family) else 6), **changes
+    )
+    own = type(own)(k={families.K: 1}, **own.sweeper.arguments()).sweeper
+    rows, tables, changed = chain.RowLayout(own.layout), telescope.new_tables(own), []
+
+    def features(params, x):
+        logs = special.logsumexp(family.log_joint(x, params), axis=1).sum()
+        spreads = [f(np.arctan(value)) for value in params.values() for f in (np.mean, np.std)]
+        return [logs, *spreads[1:]]
+
+    for _ in range(count):
+        params = family.simulate(rng)
+        if changes:
+            params["scale"][:] = params["scale"][0]
+        x = family.observe(params, family.labels(params, rng), rng)
+        family.install(own, x)
+        record = rows.record(np.concatenate([np.ravel(v) for v in params.values()]), families.K)
+        start = chain.Chain(
+            record, chain.state_of(np.random.Generator(np.random.SFC64(rng.integers(2**62))))
+        )
+        end = chain.advance(own, tables, start, chain.Stretch(5, False, False, 1.0), ints(1)).chain
+        changed.append(
+            np.subtract(features(rows.parameters(end.record, 3), x), features(params, x))
+        )
+    changed = np.array(changed)[:, np.std(changed, axis=0) > 1e-9]
+    assert np.abs(stats.ttest_1samp(changed, 0).statistic).max() < 4
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        None,
+        *(
+            pytest.param(f(), marks=slow)
+            for f in (families.Student, families.Regression, families.Multivariate)
+        ),
+    ],
+)
+def test_splits_and_merges_leave_the_number_of_clusters_as_the_sweep_has_it(family):
+    rng = np.random.default_rng(0)
+    if family is None:
+        model = NormalMixture([0, 0.2, 1, 3, 3.1, 3.5, 9, 9.1], range(1, 7))
+    else:
+        model = with_unknown_k(family, family.observe(family.simulate(rng), np.arange(9) % 3, rng))
+    plain, moved = (raw_records(model, rate, 150_100)[:, 1] for rate in (0.0, 1.0))
+    assert (np.diff(moved) != 0).mean() > 1.05 * (np.diff(plain) != 0).mean()
+    batches = [
+        (x[:, None] == np.arange(2, 6)).reshape(50, -1, 4).mean(axis=1) for x in (plain, moved)
+    ]
+    assert np.abs(stats.ttest_ind(*batches).statistic).max() < 4
+
+
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [
+        ("galaxy", [0, 0.061, 0.128, 0.182, 0.199, 0.160, 0.109, 0.071]),
+        pytest.param(
+            "acidity", [0.077, 0.245, 0.238, 0.181, 0.114, 0.069, 0.037, 0.021], marks=slow
+        ),
+    ],
+)
+def test_richardson_and_greens_posterior_is_reached(name, row):
+    run = sample(
+        NormalMixture(getattr(samplers.datasets, name)(), range(1, 31)), draws=200_000, seed=0
+    )
+    np.testing.assert_allclose([run.k_shares.get(k, 0) for k in range(2, 10)], row, atol=0.02)
+    if name == "galaxy":
+        assert "nearly tie" in run.summary()
+        assert len(run.summary().splitlines()) <= 62
+
+
+@pytest.fixture(scope="module")
+def three():
+    x = np.random.default_rng(0).normal(np.repeat([0, 10, 20], [20, 30, 50]))
+    return NormalMixture(x, range(1, 9))
+
+
+def test_large_clusters_are_found_only_with_splits():
+    rng = np.random.default_rng(0)
+    model = NormalMixture(rng.normal(10 * rng.integers(10, size=20_000)), range(1, 31))
+    options = {"draws": 200, "burn_in": 400, "chains": 2, "seed": 0}
+    assert sample(model, **options).given().model.k == 10
+    assert sample(model, moves="gibbs", **options).given().model.k != 10
+
+
+class ByMean:
+    def update(self, draw):
+        return draw.permuted(draw["mean"].argsort())
+
+
+@pytest.mark.parametrize("name", [*METHOD_NAMES.values(), "ByMean"])
+def test_each_method_labels_each_group_and_leaves_the_chain_alone(three, name):
+    options = {"draws": 600, "burn_in": 200, "chains": 2, "seed": 0, "permute": True, "keep": "all"}
+    run = sample(three, getattr(online_relabel, name, ByMean)(), **options)
+    np.testing.assert_equal(run.draws, sample(three, Identity(), **options).draws)
+    part = run.given(3)
+    assert part.counts.sum() == round(1200 * run.cluster_shares[3])
+    if name != "Identity":
+        np.testing.assert_allclose(part.mean["mean"], [0, 10, 20], atol=0.7)
+        np.testing.assert_allclose(part.mean["weight"], np.array([21, 31, 51]) / 103, atol=0.01)
+        np.testing.assert_array_equal(
+            part.probabilities.argmax(axis=1), np.repeat([0, 1, 2], [20, 30, 50])
+        )
+        assert np.ptp(part.draws["mean"], axis=(0, 1)).max() < 3
+
+
+def test_a_stream_and_a_store_hold_the_same_draws(three, tmp_path):
+    options = {"draws": 700, "burn_in": 100, "seed": 0, "thin": 3}
+    run = sample(three, chains=1, keep="all", store=tmp_path / "run", store_z=True, **options)
+    found, head = stored(tmp_path / "run"), stored(tmp_path / "run", "sample_stats")
+    np.testing.assert_allclose(np.nansum(found["weight"], axis=-1), 1)
+    np.testing.assert_array_equal(np.isfinite(found["mean"]).sum(axis=-1), head["k"])
+    np.testing.assert_array_equal(head["clusters"], run.draws["clusters"])
+    draws = [*samplers.stream(three, **options)]
+    assert len(draws) == 234
+    for at, draw in enumerate(draws):
+        params = {name: found[name][0, at, : head["k"][0, at]] for name in oracles.COMPONENT_NAMES}
+        np.testing.assert_array_equal(draw["mean"], params["mean"][: head["clusters"][0, at]])
+        np.testing.assert_array_equal(draw.z, found["z"][0, at])
+        assert set(draw.z) == set(range(len(draw["mean"])))
+        height = special.logsumexp(oracles.log_joint(three.x, params), axis=1).sum()
+        assert head["total_log_likelihood"][0, at] == pytest.approx(height, abs=1e-5)
+    grid = np.array([5.0, 20, 45])  # far out, the components without data matter
+    each = found["weight"] * stats.norm.pdf(
+        grid[:, None, None, None], found["mean"], found["variance"] ** 0.5
+    )
+    each = np.nansum(each, axis=-1)
+    np.testing.assert_allclose(np.exp(run.log_density(grid)), each.mean(axis=(1, 2)))
+    np.testing.assert_allclose(
+        np.exp(run.log_density(grid, each_draw=True)), np.moveaxis(each, 0, -1), atol=1e-200
+    )
+
+
+@pytest.mark.parametrize("name", METHOD_NAMES.values())
+def test_a_stopped_run_resumes_bit_for_bit(three, name, tmp_path):
+    options = {"draws": 1500, "burn_in": 100, "chains": 2, "seed": 0, "keep": 100}
+    whole = sample(three, getattr(online_relabel, name)(), store=tmp_path / "whole", **options)
+    sample(three, getattr(online_relabel, name)(), store=tmp_path / "cut", callback=bool, **options)
+    assert samplers.resume(tmp_path / "cut").summary() == whole.summary()
+    assert contents(tmp_path / "cut") == contents(tmp_path / "whole")
+
+
+def test_other_processes_give_the_same_run(three):
+    options = {"draws": 500, "burn_in": 100, "chains": 2, "seed": 0}
+    expected = sample(three, **options).summary()
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
+        assert sample(three, executor=executor, **options).summary() == expected
+
+
+def test_targets_and_limits(three):
+    run = sample(three, draws=10**9, until=samplers.Until(ess=500), seed=0)
+    assert (run.stop_reason, min(run.ess.values()) >= 500) == ("converged", True)
+    assert not [warning for warning in run.warnings if "limit" in warning]
+    tight = sample(NormalMixture(three.x, range(1, 3)), draws=500, keep=0, seed=0)
+    assert "upper limit, 2" in " ".join(tight.warnings)
+    with pytest.raises(InputError, match="No draw has 7"):
+        tight.given(7)
+    with pytest.raises(KeyError, match="given"):
+        tight.mean["mean"]
+    with pytest.raises(InputError, match="given"):
+        online_relabel.batch.k_means(run)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda m: samplers.PottsMixture(np.eye(4), range(1, 4)), "Potts"),
+        (lambda m: PoissonMixture([1, 2], range(1, 3), weights=[0.5, 0.5]), "weights are known"),
+        (lambda m: sample(m, ECR(reference=[0] * 100)), "its own reference"),
+        (lambda m: sample(m, YaoLi(model=NormalMixture(m.x, 3))), "its own model"),
+        (lambda m: NormalMixture(m.x, range(3)), "at least 1"),
+        (lambda m: NormalMixture(m.x, range(3, 3)), "no number"),
+        (lambda m: NormalMixture(m.x, range(1, 10**12)), "at most 100"),
+        (lambda m: NormalMixture(m.x, {2: -1}), "0 or more"),
+        (lambda m: NormalMixture(m.x, [2, 3]), "range"),
+        (lambda m: sample(NormalMixture(m.x, 2), draws=9).k_shares, "unknown k"),
+    ],
+)
+def test_what_cannot_vary_is_refused(three, make, message):
+    with pytest.raises(InputError, match=message):
+        make(three)
+
+
+def test_a_users_own_loop_gets_the_same_sound_reference(three):
+    wild = {"weight": [0.01, 0.01, 0.98], "mean": [300, 400, 12], "variance": [1, 1, 70], "beta": 1}
+    good = {"weight": [0.5, 0.2, 0.3], "mean": [20, 0, 10], "variance": [1, 1, 1], "beta": 1}
+    found = []
+    for model in None, lambda k: NormalMixture(three.x, k):
+        stream = VaryingK(online_relabel.Pivotal(), model=model)
+        stream.update(wild)
+        found.append(stream.relabellers[3].stepper.workspace.state.reference[:, 0].round())
+    assert found[0].max() > 100
+    np.testing.assert_array_equal(found[1], [0, 10, 20])
+    assert VaryingK(MinimumVariance(), model=model).update(good)["mean"].tolist() == [0, 10, 20]

@@ -1,0 +1,166 @@
+import itertools
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, special, stats
+
+import samplers
+from online_relabel import Celeux, Identity, InputError, PosteriorMode, Robust, YaoLi, batch
+from online_relabel.kernels import ints
+from samplers import HiddenMarkov, PoissonPrior, sample
+from tests import oracles
+from tests.simulated import TRANSITION, chain_of, markov_statistics
+
+RATES = np.array([3.0, 15, 40])
+PARAMS = {"initial": np.array([0.2, 0.5, 0.3]), "rate": RATES / 3, "transition": TRANSITION}
+
+
+def path_logs(x, starts):
+    """Every path, and the log of its joint probability with the data."""
+    paths = np.array([*itertools.product(range(3), repeat=len(x))])
+    moves = np.where(starts, PARAMS["initial"][paths], TRANSITION[np.roll(paths, 1, 1), paths])
+    emitted = np.where(np.isnan(x), 0, stats.poisson.logpmf(x, PARAMS["rate"][paths]))
+    return paths, (np.log(moves) + emitted).sum(axis=1)
+
+
+def test_the_recursions_equal_enumeration_with_gaps_and_several_sequences():
+    parts = [[np.nan, 4, 9], [2], [1, np.nan, 12]]
+    x, model = np.concatenate(parts), HiddenMarkov(parts, 3, "poisson")
+    paths, logs = path_logs(x, np.isin(range(7), [0, 3, 4]))
+    shares, found = special.softmax(logs), model.log_probs(PARAMS)
+    np.testing.assert_allclose(special.logsumexp(found, axis=1).sum(), special.logsumexp(logs))
+    smoothed = np.einsum("p,ptj->tj", shares, np.eye(3)[paths])
+    np.testing.assert_allclose(special.softmax(found, axis=1), smoothed)
+    own, z, rng, counts = model.sweeper, ints(7), np.random.default_rng(0), np.zeros(len(paths))
+    data, values = own.new_data(), np.concatenate([x.ravel() for x in PARAMS.values()])
+    for _ in range(20_000):
+        own.family.draw_allocations(data, values, rng, z)
+        counts[np.ravel_multi_index(z, [3] * 7)] += 1
+    bins = np.where(shares > 1e-3, np.arange(len(paths)), len(paths))
+    seen, expected = np.bincount(bins, counts), np.bincount(bins, 20_000 * shares)
+    assert stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue > 1e-3
+
+
+def test_nothing_underflows_where_every_likely_path_is_nearly_forbidden():
+    model = HiddenMarkov(np.tile([0, 5000], 2000), 2, "poisson")
+    logs = model.log_probs({"rate": [1e-3, 5000], "transition": np.eye(2), "initial": [0, 1]})
+    np.testing.assert_array_equal(logs.argmax(axis=1), np.tile([0, 1], 2000))
+    assert np.isfinite(logs).all()
+
+
+def test_it_matches_jags():
+    jags = json.loads((oracles.DATA / "jags_models.json").read_text())["hidden_markov"]
+    draws = sample(HiddenMarkov(jags["x"], 3, "poisson"), draws=20_000, keep=5000, seed=0).draws
+    found = markov_statistics(draws["rate"], draws["transition"])
+    error = np.hypot(oracles.mcse(found), jags["mcse"])
+    np.testing.assert_array_less(np.abs(found.mean((0, 1)) - jags["mean"]), 4 * error)
+
+
+def test_baum_welch_ends_where_an_optimiser_does():
+    rng = np.random.default_rng(0)
+    x = rng.poisson(np.array([2, 9])[chain_of(150, rng, np.array([[0.9, 0.1], [0.2, 0.8]]))])
+
+    def loss(free):
+        a, b, rates = *special.expit(free[:2]), np.exp(free[2:])
+        prior, total = np.array([1.0, 0]), 0
+        for density in stats.poisson.pmf(x[:, None], rates):
+            joint = prior * density
+            prior, total = (
+                joint / joint.sum() @ [[a, 1 - a], [1 - b, b]],
+                total + np.log(joint.sum()),
+            )
+        return -total
+
+    best = optimize.minimize(loss, [1, 1, 0.5, 2])
+    flat = HiddenMarkov(x, 2, "poisson", PoissonPrior(shape=1 + 1e-9, rate=1e-9))
+    mode = sample(flat, PosteriorMode(), draws=1, burn_in=100, seed=0).relabeller.reference
+    np.testing.assert_allclose(mode["rate"], np.exp(best.x[2:]), rtol=1e-4)
+    assert flat.log_posterior(mode) == pytest.approx(-best.fun, abs=1e-5)
+
+
+@pytest.fixture(scope="module")
+def counts():
+    rng = np.random.default_rng(0)
+    z = chain_of(2000, rng)
+    return z, rng.poisson(RATES[z])
+
+
+@pytest.mark.parametrize("relabeller", [YaoLi, Celeux])
+def test_the_truth_is_recovered_under_random_labels(counts, relabeller):
+    run = sample(
+        HiddenMarkov(counts[1], 3, "poisson"), relabeller(), draws=500, seed=0, permute=True
+    )
+    for name, truth in ("rate", RATES), ("transition", TRANSITION):
+        np.testing.assert_array_less(np.abs(run.mean[name] - truth), 4 * run.sd[name])
+    assert run.trusted
+    assert run.sd["transition"].max() < 0.03
+    again = batch.k_means(run).permutations  # the run says that the matrix has two component axes
+    assert (again == again[0]).all()
+
+
+@pytest.mark.parametrize("relabeller", [YaoLi, pytest.param(Robust, marks=pytest.mark.slow)])
+def test_states_that_differ_only_in_their_transitions_are_told_apart(relabeller):
+    rng, cycle = np.random.default_rng(0), 0.02 + 0.92 * np.roll(np.eye(4), 1, axis=1)
+    z = chain_of(1500, rng, cycle)  # states 0 and 2 emit alike
+    model = HiddenMarkov(rng.poisson(np.array([20, 3, 20, 50])[z]), 4, "poisson")
+    run = sample(model, relabeller(), draws=500, chains=2, seed=0, permute=True)
+    labels = run.probabilities.argmax(axis=1)
+    order = [np.bincount(labels[z == j]).argmax() for j in range(4)]
+    np.testing.assert_allclose(run.mean["transition"][np.ix_(order, order)], cycle, atol=0.06)
+    assert run.trusted
+
+
+def test_streamed_draws_carry_their_matrixs_axes(counts):
+    model, relabeller = HiddenMarkov(counts[1], 3, "poisson"), Celeux()
+    for draw in samplers.stream(model, Identity(), draws=20, seed=0, permute=True):
+        np.testing.assert_allclose(relabeller.update(draw)["transition"], TRANSITION, atol=0.1)
+
+
+def test_interleaved_rows_keep_their_order_and_a_store_keeps_all(counts, tmp_path):
+    z, x = (each[:400].reshape(2, -1).T.ravel() for each in counts)
+    frame = pd.DataFrame({"calls": x.astype(float), "site": ["a", "b"] * 200})
+    frame.loc[7, "calls"] = np.nan
+    model = HiddenMarkov(frame["calls"], 3, "poisson", stay=2, sequences=frame["site"])
+    options = {"burn_in": 200, "chains": 2, "seed": 0, "keep": "all"}
+    run = sample(model, draws=1000, **options)
+    listed = HiddenMarkov([frame["calls"][::2], frame["calls"][1::2]], 3, "poisson", stay=2)
+    np.testing.assert_equal(sample(listed, draws=1000, **options).draws, run.draws)
+    assert (run.probabilities.argmax(axis=1) == z).mean() > 0.97
+    np.testing.assert_allclose(run.predict_proba(frame), run.probabilities, atol=0.06)
+    assert run.log_density(frame)[7] == pytest.approx(0, abs=1e-9)
+    sample(model, draws=64, store=tmp_path / "run", **options)
+    resumed = samplers.resume(tmp_path / "run", draws=1000)
+    assert resumed.summary() == run.summary()
+    np.testing.assert_array_equal(resumed.predict_proba(frame), run.predict_proba(frame))
+    with pytest.raises(InputError, match="depend on each other"):
+        run.to_arviz(log_likelihood=True)
+
+
+def test_one_observation_leaves_the_transitions_to_their_prior():
+    run = sample(HiddenMarkov([4], 2, "poisson", stay=2), draws=5000, seed=0)
+    error = run.mcse["transition"].max()
+    np.testing.assert_allclose(run.mean["transition"].diagonal(), 0.75, atol=4 * error)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"k": range(1, 4)}, "cannot be unknown"),
+        ({"x": [np.nan, np.nan]}, "Every value"),
+        ({"x": np.ones((5, 2))}, "list of them"),
+        ({"x": [[1, np.nan], [2, 3]], "emission": "multivariate-normal"}, "partly missing"),
+        ({"x": [[1, 2], []]}, "shape"),
+        ({"x": [1, np.inf, 2]}, "infinite"),
+        ({"x": [1.5, 2], "emission": "poisson"}, "counts"),
+        ({"x": [3.0]}, "constant"),
+        ({"sequences": [1, 2, 3]}, "no transitions"),
+        ({"sequences": ["a", None, "a"]}, "no sequence"),
+        ({"sequences": [1, 1]}, "each of 3 rows"),
+        ({"stay": -1}, "stay"),
+    ],
+)
+def test_bad_input_is_refused(arguments, message):
+    with pytest.raises(InputError, match=message):
+        HiddenMarkov(**{"x": [1, 2, 5], "k": 2} | arguments)
