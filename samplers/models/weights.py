@@ -8,7 +8,7 @@ from .conditionals import Source, gamma
 
 COUNT = 0  # the first statistic of every family
 CONCENTRATION = 0  # the first constant of every family that has weights
-_LEAST_WEIGHT = 1e-200  # keeps logarithms finite
+LEAST_SHARE = 1e-200  # keeps logarithms finite
 
 
 @inlined
@@ -28,7 +28,7 @@ def update_shares(counts: Floats, concentration: float, rng: Source, shares: Flo
             shares[j] = gamma(concentration + counts[j], lost, rng)
         total += shares[j]
     for j in range(len(shares)):
-        shares[j] = max(shares[j] / total, _LEAST_WEIGHT) if total > 0.0 else 1.0 / len(shares)
+        shares[j] = max(shares[j] / total, LEAST_SHARE) if total > 0.0 else 1.0 / len(shares)
 
 
 @inlined
@@ -41,7 +41,7 @@ def write_weight_scales(weights: Floats, n: int, scales: Floats) -> None:
 @inlined
 def log_weighted(weight: float, height: float) -> float:
     """Return log(weight × height), which is finite even for a weight of zero."""
-    return math.log(max(weight, _LEAST_WEIGHT) * height)
+    return math.log(max(weight, LEAST_SHARE) * height)
 
 
 @inlined

@@ -10,12 +10,11 @@ import numpy as np
 
 from online_relabel.kernels import Floats, Ints, helper, inlined
 from online_relabel.kernels.lanes import LANES, load, padded, store
-from online_relabel.kernels.linear_algebra import copy_scaled
 from online_relabel.kernels.views import shaped
 from online_relabel.method import ModelData
 
 from ..conditionals import Source
-from ..weights import CONCENTRATION, log_weight_prior, log_weighted, update_shares
+from ..weights import CONCENTRATION, LEAST_SHARE, log_weight_prior, log_weighted, update_shares
 from .recursions import SEEN, draw_states, filter_block, smooth, trellis_of
 
 
@@ -52,13 +51,16 @@ def family_for(emission: Any, module: str) -> dict[str, Any]:
     @own
     def prepare(data: ModelData, values: Floats) -> None:
         (emitting, first, transition), k = _split(data, values), len(data.terms)
+        floored = trellis_of(data).transition
+        for j in range(k):
+            for target in range(k):
+                floored[j, target] = max(transition[j, target], LEAST_SHARE)
         emission.prepare(emitting, first)
         for start in range(0, data.n, data.block.shape[1]):
             count = min(data.block.shape[1], data.n - start)
             emission.log_joint(emitting, start, padded(count))
-            filter_block(data, first[:k], transition, start, count)
-        smooth(data, transition)
-        copy_scaled(transition, 1.0, trellis_of(data).transition)  # `allocate` has no values
+            filter_block(data, first[:k], floored, start, count)
+        smooth(data, floored)
 
     @own
     def accumulate(data: ModelData, start: int, width: int) -> None:

@@ -92,7 +92,7 @@ class HiddenMarkov(Mixture):
         self._data = data = sequences_of(x, sequences, emission == "multivariate-normal")
         self.x = data.x if emission == "multivariate-normal" else data.x[:, 0]
         self.x.flags.writeable, self.sequence_count = False, int(data.numbers.max()) + 1
-        self._mixture = _MIXTURES[emission](data.x[data.is_seen], k, *[prior] * (prior is not None))
+        self._mixture = _MIXTURES[emission](data.seen, k, *[prior] * (prior is not None))
         self.prior, own = self._mixture.prior, self._mixture.sweeper
         self._family = getattr(self, f"_{emission.partition('-')[0]}")
         shapes = {
@@ -148,7 +148,7 @@ class HiddenMarkov(Mixture):
         is_list = isinstance(x, list | tuple)
         x = [chosen(each, self.columns) for each in x] if is_list else chosen(x, self.columns)
         new: Sequences = sequences_of(x, more, self.emission == "multivariate-normal")
-        seen, _ = self._mixture.sweeper.encoded(new.x[new.is_seen])
+        seen, _ = self._mixture.sweeper.encoded(new.seen)
         return new.with_marks(seen), new.order.argsort()
 
     def _reading(self, mean: dict[str, Any]) -> Reading:

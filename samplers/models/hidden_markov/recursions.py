@@ -21,6 +21,7 @@ from online_relabel.kernels.views import flat, shaped
 from online_relabel.method import ModelData
 
 from .. import blocks
+from ..weights import LEAST_SHARE
 
 SEEN, STARTS = -2, -1
 _LEAST = 1e-300
@@ -34,7 +35,7 @@ class Trellis(NamedTuple):
     offsets: Floats  # (padded n,): that second term
     ahead: Floats  # (k,)
     counts: Floats  # (k, k + 1), among the terms
-    transition: Floats  # (k, k)
+    transition: Floats  # (k, k), none of them 0
 
 
 def room(k: int) -> tuple[int, int]:
@@ -61,7 +62,7 @@ def filter_block(
     """Go forward through a block of log densities, to which the log initials have been added."""
     k, block, trellis = len(initial), data.block, trellis_of(data)
     for j in range(k):
-        added = math.log(max(initial[j], 1e-200))
+        added = math.log(max(initial[j], LEAST_SHARE))
         for i in range(0, count, LANES):
             is_seen = load(data.observations[SEEN], start + i) >= 0.5
             store(block[j], i, where(is_seen, load(block[j], i) - added, 0.0))
@@ -71,7 +72,7 @@ def filter_block(
         t, total = np.uint64(start + i), 0.0
         for j in range(k):
             prior = initial[j] if starts[t] else _carried(filtered[t - np.uint64(1)], transition, j)
-            filtered[t, j] = block[j, i] * max(prior, _LEAST)
+            filtered[t, j] = block[j, i] * max(prior, LEAST_SHARE)
             total += filtered[t, j]
         block[k, i], share = total, 1.0 / total
         for j in range(k):
@@ -98,7 +99,7 @@ def smooth(data: ModelData, transition: Floats) -> None:
         own = filtered[t]
         if not is_last:
             for j in range(k):
-                ahead[j] = logs[j, t + np.uint64(1)] / max(_carried(own, transition, j), _LEAST)
+                ahead[j] = logs[j, t + np.uint64(1)] / _carried(own, transition, j)
         for source in range(k):
             total = own[source] if is_last else 0.0
             for j in range(0 if is_last else k):

@@ -26,11 +26,19 @@ class Sequences(NamedTuple):
         """Which rows are not missing."""
         return ~np.isnan(self.x[:, 0])
 
-    def with_marks(self, seen: Floats) -> Floats:
-        """Return the kernels' observations, from the emission's for the rows that were seen."""
-        rows = seen[:, (self.is_seen.cumsum() - 1).clip(0)]  # a gap repeats a neighbour, unread
-        starts = np.diff(self.numbers[self.order], prepend=-1) > 0
-        return np.vstack([rows[:, self.order], self.is_seen[self.order], starts])
+    @property
+    def seen(self) -> Floats:
+        """Those rows, sequence after sequence."""
+        return self.x[self.order[self.is_seen[self.order]]]
+
+    def with_marks(self, emitted: Floats) -> Floats:
+        """Return the kernels' observations, from the emission's for those rows."""
+        is_seen, starts = (
+            self.is_seen[self.order],
+            np.diff(self.numbers[self.order], prepend=-1) > 0,
+        )
+        # A gap repeats a neighbour, which is not read.
+        return np.vstack([emitted[:, (is_seen.cumsum() - 1).clip(0)], is_seen, starts])
 
 
 def sequences_of(x: Any, labels: Any, is_multivariate: bool) -> Sequences:

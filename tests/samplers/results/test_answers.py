@@ -169,7 +169,7 @@ def test_names_reach_the_table_the_plots_and_arviz(iris):
     assert "Component 2" in run._repr_html_()
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning:arviz")
+@pytest.mark.filterwarnings("ignore:::arviz")
 def test_loo_prefers_two_components_to_one_for_acidity(acidity):
     fits = {k: sample(NormalMixture(acidity.x, k), **QUICK) for k in (1, 2)}
     data = {str(k): run.to_arviz(log_likelihood=True) for k, run in fits.items()}
