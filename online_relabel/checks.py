@@ -1,6 +1,7 @@
 """The library's error, and the checks that stand between user input and the kernels."""
 
 from collections.abc import Collection
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -10,6 +11,7 @@ from .kernels import Array, Floats, Ints
 
 SUM_TOLERANCE = 1e-3  # leaves room for probabilities that were rounded or held as float32
 MOST_COMPONENTS = 1000
+_MOST_LISTED = 40
 
 
 class InputError(ValueError):
@@ -59,7 +61,8 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
 
 def listed(names: Collection[object]) -> str:
     """Quote names for a message."""
-    return ", ".join(map(repr, names)) or "none"
+    more = f", and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
+    return ", ".join(map(repr, islice(names, _MOST_LISTED))) + more or "none"
 
 
 def real_array(name: str, value: Any) -> Array:

@@ -1,10 +1,12 @@
 import importlib
+import os
 
 import pytest
 from hypothesis import settings
 
 import samplers
 
+os.environ["NUMBA_NUM_THREADS"] = "1"  # the workers already compile on every core
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -32,7 +32,7 @@ def start(tmp_path_factory):
     for package in "online_relabel", "samplers":
         assert (folder / "site" / package / "py.typed").exists()
         (folder / "site" / package / "__pycache__").touch()
-    environment = {name: x for name, x in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment = {name: x for name, x in os.environ.items() if not name.startswith("NUMBA_")}
     environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(folder / "home"))
 
     def start(*arguments):
@@ -56,7 +56,9 @@ def test_two_first_runs_and_a_later_one_agree_to_the_last_bit(start):
     assert (
         first == second == finished(start(*fit)) == finished(start("summary", "run.zarr", "--json"))
     )
-    assert any((start.folder / "home").rglob("*.nbi")) or os.name == "nt"
+    assert any((start.folder / "home").rglob("*.code")) or os.name == "nt"
+    for root in (start.folder / "home").rglob("online-relabel"):
+        assert max(len(str(path.relative_to(root))) for path in root.rglob("*")) < 100
 
 
 @pytest.mark.parametrize(

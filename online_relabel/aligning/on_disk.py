@@ -13,8 +13,8 @@ import numpy as np
 
 from ..checks import InputError, listed
 from ..draws import Packing
-from ..io import ChainFiles, Dialect, NotANumberError, Stretch, Writer, staged
-from ..kernels import Array, Floats, Ints
+from ..io import Cells, ChainFiles, Dialect, NotANumberError, Stretch, Writer, staged
+from ..kernels import Floats, Ints
 from . import remarks
 from .aligner import Aligner, BadValueError
 from .instructions import Instructions
@@ -83,31 +83,19 @@ def read_values(
     for nth, rows, chain, draw in files.read(
         [int(c) for g in grids.values() for c in g.flat], strides
     ):
-        cells, dialect = [row[: packing.size] for row in rows.cells], files.files[nth].dialect
-        try:
-            values = dialect.numbers(cells)
-            has_number |= bool(cells)
-        except NotANumberError:
-            found = [[dialect.number(cell) for cell in row] for row in cells]
-            values, is_text = (
-                np.array(found, float),
-                np.array([[x is None for x in row] for row in found]),
-            )
-            has_number |= ~is_text.all(axis=0)
-            if is_strict and (strays := is_text & has_number).any():
-                row, at = np.argwhere(strays)[0]
-                place = f"{files.files[nth].path}, line {rows.line(row, at)}"
-                raise InputError(f"{place}: {cells[row][at][:60]!r} is not a number.") from None
+        values, is_text = rows.cells[:, : packing.size].values(files.files[nth].dialect)
+        has_number |= ~is_text.all(axis=0)
+        if is_strict and (strays := is_text & has_number).any():
+            row, at = np.argwhere(strays)[0]
+            place = f"{files.files[nth].path}, line {rows.line(row, at)}"
+            raise InputError(f"{place}: {rows.cells.at(row, at)[:60]!r} is not a number.")
         parts.append((values.reshape(-1, packing.size), chain, draw))
     values, chain, draw = map(np.concatenate, zip(*parts, strict=True))
     words = [
         n for n, span in packing.spans.items() if n not in named and not has_number[span].any()
     ]
-    unread = (
-        [name for at, name in enumerate(first.names) if at not in set(first.readable)]
-        if len(first.readable) < len(first.names)
-        else []
-    )
+    readable = set(first.readable)
+    unread = [name for at, name in enumerate(first.names) if at not in readable]
     unread = [name for name in [*words, *unread] if not is_bookkeeping(name) and name != "deviance"]
     if unread:
         warnings.warn(
@@ -175,60 +163,58 @@ class _Reader:
             if len(rows := self._usable(stretch, np.flatnonzero(stretch.draw >= 0))[1]):
                 yield self._usable(stretch, rows)[0]
 
-    def relabelled(self, stretch: Stretch, wants_text: bool) -> list[Sequence[str]]:
+    def relabelled(self, stretch: Stretch, wants_text: bool) -> Cells:
         """Label and count a stretch's draws, and return its cells."""
-        aligner, table = self._aligner, np.array(stretch.rows.cells if wants_text else [], object)
+        aligner, table = self._aligner, stretch.rows.cells
         block, rows = self._usable(stretch, np.flatnonzero(stretch.draw >= 0))
         if len(rows):
             permutations = aligner.renamed(aligner.label(block))
             moved = applied(aligner.plan.roles, block.arrays, permutations)
             if wants_text:
-                self._rewrite(table, rows, block, moved, permutations, stretch)
+                table = self._rewritten(table, rows, block, moved, permutations, stretch)
             if aligner.own and (is_dropped := aligner.own.is_dropped(block)).any():
                 kept = np.flatnonzero(~is_dropped)
                 block, moved = block.take(kept), {name: x[kept] for name, x in moved.items()}
                 permutations = [each[kept] for each in permutations]
             aligner.count(block, moved, permutations)
         if wants_text:
-            self._relabel_warm_up(table, np.flatnonzero(stretch.draw < 0), stretch)
-        return table.tolist()  # type: ignore[no-any-return]
+            table = self._with_warm_up(table, np.flatnonzero(stretch.draw < 0), stretch)
+        return table
 
-    def _relabel_warm_up(self, table: Array, rows: Ints, stretch: Stretch) -> None:
+    def _with_warm_up(self, table: Cells, rows: Ints, stretch: Stretch) -> Cells:
         """Do so for the readers that keep it."""
         aligner = self._aligner
+        if not len(rows):
+            return table
         try:
             block, usable = self._usable(stretch, rows)
             if len(usable):
                 permutations = aligner.renamed(aligner.label(block, is_warm_up=True))
                 moved = applied(aligner.plan.roles, block.arrays, permutations)
-                self._rewrite(table, usable, block, moved, permutations, stretch)
+                table = self._rewritten(table, usable, block, moved, permutations, stretch)
         except InputError:  # a sampler may record anything before it has settled
             for half in np.array_split(rows, 2) if len(rows) > 1 else ():
-                self._relabel_warm_up(table, half, stretch)
+                table = self._with_warm_up(table, half, stretch)
+        return table
 
     def _usable(self, stretch: Stretch, rows: Ints) -> tuple[Block, Ints]:
         """Return those of some rows that can be labelled, and their numbers."""
         file, size, text = (
             self._files.files[stretch.file],
             self._packing.size,
-            stretch.rows.take(rows),
+            stretch.rows if len(rows) == len(stretch.draw) else stretch.rows.take(rows),
         )
 
         def refusal(row: int, nth: int, cause: str) -> InputError:
-            name, cell = file.names[self.columns[nth]], text.cells[row][nth].strip()
+            name, cell = file.names[self.columns[nth]], text.cells.at(row, nth).strip()
             return InputError(
                 f"{file.path}, line {text.line(row, nth)}: {name} = {cell[:60]!r} {cause}"
             )
 
         try:
-            cells = (
-                [row[:size] for row in text.cells]
-                if text.cells and len(text.cells[0]) > size
-                else text.cells
-            )
-            values = file.dialect.numbers(cells).reshape(len(rows), size)
+            values = text.cells[:, :size].numbers(file.dialect)
         except NotANumberError as error:
-            advice = file.dialect.advice_on(text.cells[error.args[0]][error.args[1]])
+            advice = file.dialect.advice_on(text.cells.at(*error.args))
             raise refusal(error.args[0], error.args[1], f"is not a number.{advice}") from None
         block = Block(
             self._packing.unpack(values),
@@ -246,33 +232,34 @@ class _Reader:
             raise refusal(bad.row, nth, cause) from None
         return (block, rows) if len(kept) == len(rows) else (block.take(kept), rows[kept])
 
-    def _rewrite(
+    def _rewritten(
         self,
-        table: Array,
+        table: Cells,
         rows: Ints,
         block: Block,
         moved: Arrays,
         permutations: Permutations,
         stretch: Stretch,
-    ) -> None:
+    ) -> Cells:
         """Move cells as text, so that no digit is lost. Only what is computed anew is printed."""
         packing, roles = self._packing, self._aligner.plan.roles
         dialect = self._files.files[stretch.file].dialect
         moves = [replace(role, values=None) for role in roles]
-        places = packing.unpack(np.tile(np.arange(packing.size), (len(rows), 1)))
-        sources = np.hstack(
-            [x.reshape(len(rows), -1) for x in applied(moves, places, permutations).values()]
-        )
-        cells = np.take_along_axis(table[rows], sources, axis=1)
+        origins = np.arange(table.starts.size).reshape(table.starts.shape)
+        places = packing.unpack(origins[rows, : packing.size])
+        for name, sources in applied(moves, places, permutations).items():
+            if sources is not places[name]:
+                origins[rows, packing.spans[name]] = sources.reshape(len(rows), -1)
+        table = replace(table, starts=table.starts.take(origins), stops=table.stops.take(origins))
         computed = {name for role in roles if role.values for name in role.names}
         shuffled = applied(moves, {name: block.arrays[name] for name in computed}, permutations)
         for name in computed:
             new, old = (x[name].reshape(len(rows), -1) for x in (moved, shuffled))
-            is_new = (new != old) & ~(np.isnan(new) & np.isnan(old))
-            cells[:, packing.spans[name]][is_new] = [
-                _printed(x, dialect) for x in new[is_new].tolist()
-            ]
-        table[rows, : packing.size] = cells
+            at, column = np.nonzero((new != old) & ~(np.isnan(new) & np.isnan(old)))
+            values, which = np.unique(new[at, column], return_inverse=True)
+            texts = [_printed(x, dialect) for x in values.tolist()]
+            table = table.with_new(rows[at], packing.spans[name].start + column, texts, which)
+        return table
 
 
 def _printed(value: float, dialect: Dialect) -> str:

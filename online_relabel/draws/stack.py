@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError
-from ..kernels import Array, Ints, kernel
+from ..kernels import Array, Ints, kernel, sparing
 from .draw import Draw
 from .layout import Layout
 
@@ -69,7 +69,7 @@ def permuted_along(array: Array, axes: tuple[int, ...], permutations: Ints) -> A
             np.require(array, requirements=["C", "W"]).reshape(len(orders), before, -1).view(word)
         )
         out = np.empty_like(source)
-        _take_blocks(source, orders, out)
+        sparing(_take_blocks, source.size)(source, orders, out)
         array = out.view(array.dtype).reshape(shape)
     return array
 

@@ -7,10 +7,12 @@ from .outputs import staged
 from .sniffing import Hints
 from .sources import On, Source, is_array, source_of
 from .table import Table, doubt_about_values
-from .text import lines_in, naming, unzipped
+from .text import naming, unzipped
+from .cells import Cells
+from .text import reading, size_of
 
 __all__ = [
-    "ChainFiles", "Dialect", "Hints", "NotANumberError", "On", "Source", "Stretch", "Table",
-    "Writer", "doubt_about_values", "is_array", "lines_in", "naming", "open_chains", "source_of",
-    "staged", "unzipped", "trees", "workbook", "xarrays"
+    "Cells", "ChainFiles", "Dialect", "Hints", "NotANumberError", "On", "Source", "Stretch",
+    "Table", "Writer", "doubt_about_values", "is_array", "naming", "open_chains", "reading",
+    "size_of", "source_of", "staged", "trees", "unzipped", "workbook", "xarrays"
 ]  # fmt: skip

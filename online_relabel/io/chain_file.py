@@ -7,20 +7,20 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+from .cells import Cells
 from .dialect import Dialect
 
 
 class Rows(NamedTuple):
-    """Consecutive draws, as text. Moving text rather than numbers loses no digit."""
+    """Consecutive draws, as text."""
 
-    cells: list[Sequence[str]]  # [draw][wanted column]
+    cells: Cells  # (draws, wanted columns)
     line: Callable[[int, int], int]  # the line on which a draw's wanted column stands
     context: Any  # the rest of the text, for the format's own writer
 
     def take(self, chosen: Any) -> Rows:
         """Return the draws with these numbers, without their context."""
-        cells = [self.cells[row] for row in chosen]
-        return Rows(cells, lambda row, nth: self.line(chosen[row], nth), None)
+        return Rows(self.cells[chosen], lambda row, nth: self.line(chosen[row], nth), None)
 
 
 Writer = Callable[[Rows], None]

@@ -12,12 +12,13 @@ from tempfile import TemporaryFile
 from typing import IO, NamedTuple
 
 from ..checks import InputError
+from .cells import Cells
 from .chain_file import Rows, Writer
 from .dialect import Dialect
+from .scanning import is_small
 from .text import BYTE_ORDER_MARK, is_gzipped, numbered_lines, reading, writing
 
-_ENTRY = re.compile(r"\s*(\S.*?)\s+(\d+)\s+(\d+)\s*$")
-_LINE = re.compile(r"(\s*\S+\s+)(\S+)(\s*)$")  # the iteration, the value, the line ending
+_LINE = re.compile(r"(\s*+\S++\s++)(\S++)(\s*+)$")  # the iteration, the value, the line ending
 _LONGEST_NUMBER = 24  # characters, of one that is computed anew
 _BYTES = "latin-1"  # one character a byte, so that offsets add up
 
@@ -33,8 +34,15 @@ class Entry(NamedTuple):
 def is_index(path: Path) -> bool:
     """Tell whether a file starts like a CODA index."""
     with closing(numbered_lines(path)) as lines:
-        entry = _ENTRY.match(next(lines, (0, ""))[1])
-    return entry is not None and entry[2] == "1" and not entry[1].startswith("#")
+        entry = _entry_in(next(lines, (0, ""))[1])
+    return entry is not None and entry.first == 1 and not entry.name.startswith("#")
+
+
+def _entry_in(text: str) -> Entry | None:
+    name, *numbers = text.removeprefix(BYTE_ORDER_MARK).strip().rsplit(None, 2) or [""]
+    if len(numbers) != 2 or not all(x.isdecimal() and len(x) < 19 for x in numbers):
+        return None
+    return Entry(name.strip('"'), int(numbers[0]), int(numbers[1]) - int(numbers[0]) + 1)
 
 
 def read_index(path: Path) -> list[Entry]:
@@ -42,12 +50,9 @@ def read_index(path: Path) -> list[Entry]:
     entries = []
     for line, text in numbered_lines(path):
         if text.strip():
-            entry = _ENTRY.match(text.removeprefix(BYTE_ORDER_MARK))
-            if entry is None or not 1 <= int(entry[2]) <= int(entry[3]):
+            if (entry := _entry_in(text)) is None or min(entry.first, entry.length) < 1:
                 raise InputError(f"{path}, line {line}: not a name, a first and a last line.")
-            entries.append(
-                Entry(entry[1].strip('"'), int(entry[2]), int(entry[3]) - int(entry[2]) + 1)
-            )
+            entries.append(entry)
     entries.sort(key=lambda entry: entry.first)
     for before, after in pairwise(entries):
         if after.first != before.first + before.length:
@@ -109,7 +114,9 @@ class CodaChain:
                     offsets[nth] = file.tell()
                     self._require_same_iterations(parts[0][0], parts[-1][0], entry.first + start)
                 rows = Rows(
-                    list(zip(*(values for _, values, _ in parts), strict=True)),
+                    Cells.of(
+                        [values for _, values, _ in parts], _BYTES, is_small(self._offsets[-1])
+                    ),
                     lambda row, nth, at=start: entries[nth].first + at + row,  # type: ignore[misc]
                     parts,
                 )
@@ -125,7 +132,7 @@ class CodaChain:
 
         def write(rows: Rows) -> None:
             for nth, (befores, _, afters) in enumerate(rows.context):
-                lines = zip(befores, (row[nth] for row in rows.cells), afters, strict=True)
+                lines = zip(befores, rows.cells.column(nth), afters, strict=True)
                 spool.seek(ends[columns[nth]])
                 ends[columns[nth]] += spool.write("".join(map("".join, lines)).encode(_BYTES))
 

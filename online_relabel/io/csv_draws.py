@@ -4,17 +4,23 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import islice, takewhile
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..checks import InputError
+from ..kernels import Ints
 from .chain_file import Rows, Writer
 from .dialect import is_no_row
+from .lines import Batch, batches_in, is_wide
+from .scanning import is_small
 from .sniffing import Hints, sniff
-from .text import BYTE_ORDER_MARK, numbered_lines, writing
+from .text import BYTE_ORDER_MARK, numbered_lines, reading, size_of, writing
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
+_COUNTED_CELLS = 100_000
 _END_OF_WARM_UP = "# Adaptation terminated"
 
 
@@ -49,61 +55,49 @@ class CsvChain:
 
     def count_rows(self) -> int:
         """Return the number of draws."""
-        lines = islice(numbered_lines(self.path), self._header_line, None)
-        return sum(not self._is_no_row(text) for _, text in lines)
+        return sum(len(rows) for _, rows in self._batches(_COUNTED_CELLS // len(self.names) + 1))
 
     def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[Rows]:
-        """Yield the draws among each `count` lines. The context has each line, split if a draw."""
-        row = -1
-        with closing(numbered_lines(self.path)) as lines:
-            while batch := list(islice(lines, count)):
-                cells: list[Sequence[str]] = []
-                places: list[int] = []
-                context: list[Any] = []
-                for line, text in batch:
-                    if line <= self._header_line or self._is_no_row(text):
-                        context.append(text)
-                    elif (row := row + 1) in wanted:
-                        context.append(self._split(line, text))
-                        cells.append([context[-1][0][column] for column in columns])
-                        places.append(line)
-                yield Rows(cells, lambda row, _, places=places: places[row], context)  # type: ignore[misc]
+        """Yield the draws among each `count` lines. The context has those lines and all cells."""
+        seen, places = 0, np.array(columns, np.int64)
+        for batch, rows in self._batches(count):
+            numbers, seen = seen + np.arange(len(rows)) - wanted.start, seen + len(rows)
+            rows = rows[(numbers >= 0) & (numbers % wanted.step == 0)]
+            cells = batch.cells(rows, self.dialect, len(self.names), self.path)
+            if self._is_stan and len(rows) and not batch.line(rows[-1]).endswith(("\n", "\r")):
+                # Stan ends every line, so a number may have lost digits.
+                raise InputError(
+                    f"{self.path}, line {batch.first + rows[-1]}: the file is cut short. Remove "
+                    "this last line."
+                )
+            lines = batch.first + rows
+            yield Rows(cells.columns(places), lambda row, _, at=lines: at[row], (batch, cells))  # type: ignore[misc]
 
     @contextmanager
     def writer(self, target: Path, columns: Sequence[int]) -> Iterator[Writer]:
         """Write each line back with only these columns replaced."""
+        order = np.argsort(columns)
+        places = np.array(columns, np.int64)[order]
 
         def write(rows: Rows) -> None:
-            replacements = iter(rows.cells)
-            for item in rows.context:
-                if isinstance(item, str):
-                    file.write(item)
-                    continue
-                cells, before, ending = item
-                for column, cell in zip(columns, next(replacements), strict=True):
-                    cells[column] = cell
-                file.write(before + self.dialect.separator.join(cells) + ending)
+            batch, old = rows.context
+            content = old.columns(places).replaced_by(rows.cells.columns(order), batch.edges[-1])
+            if is_wide(file.encoding):
+                file.write(content.decode())
+            else:
+                file.buffer.write(content)
 
+        file: Any
         with writing(target, like=self.path) as file:
             yield write
 
+    def _batches(self, count: int) -> Iterator[tuple[Batch, Ints]]:
+        with reading(self.path) as file:
+            for batch in batches_in(file, self.path, count, is_small(size_of(self.path))):
+                yield batch, batch.rows(self._header_line, self._is_no_row)
+
     def _is_no_row(self, text: str) -> bool:
         return is_no_row(text) or (self._is_stan and text.startswith("#"))
-
-    def _split(self, line: int, text: str) -> tuple[list[str], str, str]:
-        body, before = text.rstrip("\r\n"), BYTE_ORDER_MARK * text.startswith(BYTE_ORDER_MARK)
-        cells, ending = self.dialect.split(body.removeprefix(before)), text[len(body) :]
-        if len(cells) != len(self.names):
-            cause = "" if ending else " The file is cut short: remove this last line."
-            raise InputError(
-                f"{self.path}, line {line}: {len(cells)} fields, but {len(self.names)} columns."
-                + cause
-            )
-        if self._is_stan and not ending:  # Stan ends every line, so a number may have lost digits
-            raise InputError(
-                f"{self.path}, line {line}: the file is cut short. Remove this last line."
-            )
-        return cells, before, ending
 
 
 def _leading_rows(settings: dict[str, str], lines: Iterator[tuple[int, str]]) -> int:

@@ -3,12 +3,10 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
-import numpy as np
-
-from ..kernels import Floats
 from .text import BYTE_ORDER_MARK
 
 _MISSING = frozenset(["", ".", "na", "n/a", "#n/a", "<na>", "null", "none", "missing"])
@@ -58,18 +56,13 @@ class Dialect:
         except ValueError:
             return None
 
-    def numbers(self, rows: Sequence[Sequence[str]]) -> Floats:
-        """Return the values of a table of cells."""
-        if self.decimal == "." and not any("_" in "".join(cells) for cells in rows):
-            try:
-                return np.array(rows, np.float64)
-            except ValueError:
-                pass
-        values = [[self.number(cell) for cell in cells] for cells in rows]
-        for row, found in enumerate(values):
-            if None in found:
-                raise NotANumberError(row, found.index(None))
-        return np.array(values, np.float64)
+    def values(self, cells: Sequence[str]) -> list[float | None]:
+        """Return the `number` of each."""
+        if self.decimal == "." and "_" not in "".join(cells):
+            with suppress(ValueError):
+                return [*map(float, cells)]
+        found = {cell: self.number(cell) for cell in set(cells)}
+        return [found[cell] for cell in cells]
 
     def advice_on(self, cell: str) -> str:
         """Return the option that would make a number of this text, if there is one."""

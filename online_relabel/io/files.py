@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -40,7 +40,11 @@ class ChainFiles:
         Files that belong to the run, and hold nothing to relabel.
     chain_names, lengths
         Of each chain. Warm-up does not count.
+    watch
+        Is told the draws that a pass over all of them has done, and their total.
     """
+
+    watch: Callable[[int, int], None] | None = None
 
     def __init__(self, files: list[ChainFile], companions: list[Path], burn_in: int) -> None:
         self.files, self.companions, self._burn_in = files, companions, burn_in
@@ -78,8 +82,14 @@ class ChainFiles:
     def read(self, columns: Sequence[int], strides: Ints | None = None) -> Generator[Stretch]:
         """Yield all rows, the files taking turns; or only every so many draws of each chain."""
         readers = (self._read(nth, columns, strides) for nth in range(len(self.files)))
-        for turn in zip_longest(*readers):
-            yield from (stretch for stretch in turn if stretch is not None)
+        done = 0
+        for stretch in (
+            each for turn in zip_longest(*readers) for each in turn if each is not None
+        ):
+            yield stretch
+            done += int((stretch.draw >= 0).sum())
+            if self.watch and strides is None:
+                self.watch(done, sum(self.lengths))
 
     def _read(self, nth: int, columns: Sequence[int], strides: Ints | None) -> Iterator[Stretch]:
         file, chains = self.files[nth], self._chains[nth]
@@ -91,8 +101,10 @@ class ChainFiles:
         for rows in file.read(self.with_chain_column(columns), self._stretch, wanted):
             chain, draw = np.full(len(rows.cells), first), np.empty(len(rows.cells), np.int64)
             if len(chains) > 1:
-                chain[:] = [chains[unquoted(cells[-1])] for cells in rows.cells]
-            for each in np.unique(chain):
+                marks = rows.cells.column(-1)
+                own = {mark: chains[unquoted(mark)] for mark in set(marks)}
+                chain[:] = [own[mark] for mark in marks]
+            for each in np.unique(chain) if len(chains) > 1 else [first]:
                 count = (is_own := chain == each).sum()
                 draw[is_own], seen[each] = (
                     seen[each] + step * np.arange(count),
@@ -109,7 +121,10 @@ class ChainFiles:
         if not self._chain_column:
             return {"": file.count_rows()}
         parts = file.read(self._chain_column, self._stretch, range(2**62))
-        return Counter(unquoted(cells[0]) for rows in parts for cells in rows.cells) or {"": 0}
+        counts = Counter[str]()
+        for mark, count in Counter(x for rows in parts for x in rows.cells.column(0)).items():
+            counts[unquoted(mark)] += count
+        return counts or {"": 0}
 
 
 def open_chains(

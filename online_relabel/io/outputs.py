@@ -1,5 +1,6 @@
 """Output files that appear whole or not at all."""
 
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,7 +29,7 @@ def staged(folder: Path, inputs: Sequence[Path], overwrite: bool) -> Iterator[Pa
 
 
 def _require_free(target: Path, names: list[str], inputs: Sequence[Path], overwrite: bool) -> None:
-    if names.count(target.name) > 1:
+    if [*map(_folded, names)].count(_folded(target.name)) > 1:
         raise InputError(f"Two inputs are named {target.name}, and would share one output.")
     if not target.exists():
         return
@@ -38,3 +39,8 @@ def _require_free(target: Path, names: list[str], inputs: Sequence[Path], overwr
         raise InputError(
             f"{target} exists. Choose another --out, or replace files with --overwrite."
         )
+
+
+def _folded(name: str) -> str:
+    """Return what Windows and macOS would take for the same name."""
+    return unicodedata.normalize("NFC", name.casefold())

@@ -75,6 +75,17 @@ def writing(path: Path, like: Path) -> IO[str]:
     return path.open("x", **codec)  # type: ignore[no-any-return]
 
 
+def encoding_of(file: IO[bytes]) -> str:
+    """Return that of a file which is open at its start."""
+    return str(_codec_of(file)["encoding"])
+
+
+def size_of(path: Path) -> int:
+    """Return about how many bytes of text a file holds."""
+    with naming(path):
+        return path.stat().st_size * (3 if is_gzipped(path) else 1)
+
+
 def _codec_of(file: IO[bytes]) -> dict[str, Any]:
     """Tell the encoding by a mark, by the zeros in wide text, or by whether UTF-8 fits."""
     head = file.read(_HEAD_BYTES)

@@ -10,11 +10,14 @@ from .compiling import (
     specialised, unrolled
 )  # fmt: skip
 from .threads import core_count, on_all_cores
+from .ahead import Task, compiling_ahead
+from .cache import announcing
+from .compiling import sparing
 
 __all__ = [
     "Array", "ClassConstant", "Floats", "Index", "Ints", "Mask", "Params", "SavedArrays", "Shorts",
-    "Solver", "called", "core_count", "entry_point", "floats", "helper", "inlined", "interpreted",
-    "ints", "isolated", "isolated_zeros", "kernel", "new_solver", "on_all_cores", "record_type",
-    "solve", "specialised", "unrolled", "lanes", "linear_algebra", "mahalanobis", "medians",
-    "vector_math", "views"
+    "Solver", "Task", "announcing", "called", "compiling_ahead", "core_count", "entry_point",
+    "floats", "helper", "inlined", "interpreted", "ints", "isolated", "isolated_zeros", "kernel",
+    "lanes", "linear_algebra", "mahalanobis", "medians", "new_solver", "on_all_cores",
+    "record_type", "solve", "sparing", "specialised", "unrolled", "vector_math", "views"
 ]  # fmt: skip

@@ -1,21 +1,31 @@
 """How kernels are compiled and entered."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
+from threading import RLock
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
-from .cache import cache_folder, compile_in_turns
-from .pipeline import CompactCompiler
+from .cache import KernelCache, folder_of, is_cached, turn_for
+
+try:
+    from .pipeline import COMPILER_LOCK, HELPER, KERNEL, UNROLLED
+
+    IS_STOCK = False
+except (ImportError, AttributeError):  # this Numba's internals are not those that we know
+    COMPILER_LOCK, HELPER, KERNEL, UNROLLED, IS_STOCK = RLock(), {}, {}, {}, True
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 NumbaType = Any  # or a signature; Numba has no annotations
 _ENTRY_POINTS: dict[Any, tuple[Any, Any]] = {}
 
-# Without Numba's runtime (_nrt) a kernel cannot allocate, and spends no time counting references.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "pipeline_class": CompactCompiler}
+_WORK, _COMPILING_WORK = Counter[Any](), 100_000
+_OPTIONS = {"error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
@@ -24,24 +34,50 @@ def kernel(function: _Function) -> _Function:
     They can return slices only within a tuple, and only to other kernels: Python would get the
     whole array. No fast-math flag is set, so rounding never depends on what was inlined or cached.
     """
-    folder = cache_folder(function.__module__.partition(".")[0])
-    # Numba reads CACHE_DIR when it decorates a function; other libraries must not see ours.
-    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        options = {"nogil": True, "cache": bool(folder), "forceinline": True, **_OPTIONS}
-        dispatcher = numba.njit(**options)(function)
-    finally:
-        numba.config.CACHE_DIR = users_folder
-    if dispatcher is not function:  # see NUMBA_DISABLE_JIT
+    decorator = numba.njit(nogil=True, forceinline=True, **_OPTIONS, **KERNEL)
+    if (dispatcher := decorator(function)) is function:  # see NUMBA_DISABLE_JIT
+        return function
+    if IS_STOCK or "_cache" not in vars(dispatcher):
+        _use_stock_cache(dispatcher)
+    else:
+        vars(dispatcher)["_cache"] = KernelCache(function, folder_of(function))
         _remember_addresses(dispatcher)
-        if folder:
-            compile_in_turns(dispatcher, folder)
+        _compile_in_turns(dispatcher)
     return cast(_Function, dispatcher)
+
+
+def _compile_in_turns(dispatcher: Any) -> None:
+    compile_alone = dispatcher.compile
+
+    def compile_locked(signature: NumbaType) -> Any:
+        with COMPILER_LOCK, turn_for(dispatcher.py_func):
+            return compile_alone(signature)
+
+    dispatcher.compile = compile_locked
+
+
+def _use_stock_cache(dispatcher: Any) -> None:
+    if (folder := folder_of(dispatcher.py_func)) is None:
+        return
+    # Numba reads CACHE_DIR at this point; other libraries must not see ours.
+    users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    with suppress(RuntimeError):  # it has found no place to write to
+        dispatcher.enable_caching()
+    numba.config.CACHE_DIR, compile_alone = users_folder, dispatcher.compile
+
+    def compile_anyway(signature: NumbaType) -> Any:
+        try:
+            return compile_alone(signature)
+        except OSError:  # the code is ready, but could not be kept
+            return compile_alone(signature)
+
+    dispatcher.compile = compile_anyway
 
 
 def _remember_addresses(dispatcher: Any) -> None:
     """Spare Numba its slow search whenever this kernel is passed as a function pointer."""
-    search, last = dispatcher.get_compile_result, (None, None)
+    search: Any = getattr(dispatcher, "get_compile_result", None)
+    last = None, None
 
     def get_compile_result(signature: NumbaType) -> Any:
         nonlocal last
@@ -62,7 +98,7 @@ def helper(function: _Function) -> _Function:
 
     That saves compiling a way in from Python.
     """
-    return cast(_Function, register_jitable(**_OPTIONS)(function))
+    return cast(_Function, register_jitable(**_OPTIONS, **HELPER)(function))
 
 
 def called(function: _Function) -> _Function:
@@ -70,23 +106,33 @@ def called(function: _Function) -> _Function:
 
     A plain `helper` inherits its caller's wish to be inlined, which can take long to compile.
     """
-    return cast(_Function, register_jitable(forceinline=False, **_OPTIONS)(function))
+    return cast(_Function, register_jitable(forceinline=False, **_OPTIONS, **HELPER)(function))
 
 
 def inlined(function: _Function) -> _Function:
     """Mark a helper that is copied into its callers: faster to call, but slower to compile."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS, **HELPER)(function))
 
 
 def unrolled(function: _Function) -> _Function:
     """Mark an inlined helper that passes over the data, whose loops LLVM may unroll."""
-    options = _OPTIONS | {"pipeline_class": None, "forceinline": True}
-    return cast(_Function, register_jitable(**options)(function))
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS, **UNROLLED)(function))
 
 
 def interpreted(function: _Function) -> _Function:
     """Return a kernel's Python source function, which can be handed Python callables."""
     return cast(_Function, getattr(function, "py_func", function))
+
+
+def sparing(function: _Function, work: int) -> _Function:
+    """Return a kernel, or its source while all its `work` so far would not repay compiling it.
+
+    Work is counted in microseconds of Python. The source must give the very same results.
+    """
+    _WORK[function] += work
+    if _WORK[function] > _COMPILING_WORK or is_cached(function):
+        return function
+    return cast(_Function, np.errstate(all="ignore")(interpreted(function)))
 
 
 def specialised(function: _Function, signature: NumbaType) -> _Function:

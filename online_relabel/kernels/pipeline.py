@@ -1,15 +1,23 @@
-"""Numba's compiler, told to leave a function's loops as they are written.
+"""Numba's compiler, told to do less. This leans on its internals; `compiling` can do without it.
 
 Most loops here run over a few components. LLVM would unroll and vectorise them as if for thousands,
 which takes longer both to compile and to run. Long loops are written in `lanes` instead, and
 the hottest are marked `unrolled`.
+
+Numba would also optimise each helper as a whole program and make machine code of it, and then do so
+again in each caller. Here that happens once, in the kernel.
 """
+
+# ruff: noqa: SLF001  (Numba documents what is overridden)
 
 from typing import Any
 
 from llvmlite import ir
-from numba.core.compiler import Compiler
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
+from numba.core.cpu import CPUTargetOptions
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
 
@@ -31,21 +39,98 @@ class _CompactLower(Lower):  # type: ignore[misc]
                 block.terminator.set_metadata("llvm.loop", hints)
 
 
-@register_pass(mutates_CFG=True, analysis_only=False)
-class _CompactLowering(NativeLowering):  # type: ignore[misc]
-    _name = "online_relabel_compact_lowering"
-    lowering_class = _CompactLower
+class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def add_ir_module(self, module: Any) -> None:
+        if "wrapper" in module.name:  # the way in from Python: long, and mostly calls
+            for function in module.functions:
+                if function.blocks:
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+
+    def _optimize_final_module(self) -> None:
+        found = self._codegen._module_pass_manager()
+        if isinstance(found, tuple) and found[1] is not None:
+            found[0].run(self._final_module, found[1])
+        else:  # LLVM's old pass manager
+            super()._optimize_final_module()
 
 
-class CompactCompiler(Compiler):  # type: ignore[misc]
-    """A ``pipeline_class`` for kernels and helpers."""
+class _NoEngine:
+    """A code generator for which there is no machine code to give an environment to."""
 
-    def define_pipelines(self) -> list[Any]:
-        """Return Numba's own passes, with its lowering replaced."""
-        pipelines: list[Any] = super().define_pipelines()
-        for pipeline in pipelines:
-            pipeline.passes = [
-                (_CompactLowering if each is NativeLowering else each, description)
-                for each, description in pipeline.passes
-            ]
-        return pipelines
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+
+class _HelperLibrary(_KernelLibrary):
+    @property
+    def codegen(self) -> Any:
+        return _NoEngine(self._codegen)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+def _compiler(name: str, lower: type, library: type) -> type:
+    @register_pass(mutates_CFG=True, analysis_only=False)
+    class Lowering(NativeLowering):  # type: ignore[misc]
+        _name, lowering_class = f"online_relabel_{name}_lowering", lower
+
+        def run_pass(self, state: Any) -> Any:
+            state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+            state.library.enable_object_caching()
+            return super().run_pass(state)
+
+    class Own(Compiler):  # type: ignore[misc]
+        def define_pipelines(self) -> list[Any]:
+            pipelines: list[Any] = super().define_pipelines()
+            for each in pipelines:
+                each.passes = [(Lowering if x is NativeLowering else x, y) for x, y in each.passes]
+            return pipelines
+
+    return Own
+
+
+def _require_internals() -> None:
+    """Raise AttributeError if Numba has dropped a name that is used here or in `cache`."""
+    for owner, names in [
+        (JITCodeLibrary, "_finalize_dynamic_globals _finalize_final_module _ensure_finalized"),
+        (JITCodeLibrary, "_optimize_functions _optimize_final_module _finalized"),
+        (JITCPUCodegen, "_module_pass_manager set_env magic_tuple"),
+        (CompileResult, "_reduce _rebuild"),
+        (CPUTargetOptions, "_nrt no_cfunc_wrapper"),
+        (Lower, "post_lower"),
+    ]:
+        for name in names.split():
+            getattr(owner, name)
+    setters = (vars(base).get("__init__") for base in JITCodeLibrary.__mro__[:-1])
+    given = {name for each in setters if each for name in each.__code__.co_names}
+    if lacking := {"_final_module", "_codegen"} - given:
+        raise AttributeError(lacking)
+
+
+_require_internals()
+COMPILER_LOCK = global_compiler_lock
+# Without Numba's runtime (_nrt) a kernel cannot allocate, and spends no time counting references.
+KERNEL = {"_nrt": False, "pipeline_class": _compiler("kernel", _CompactLower, _KernelLibrary)}
+_HELPER = {"_nrt": False, "no_cfunc_wrapper": True}
+HELPER = _HELPER | {"pipeline_class": _compiler("helper", _CompactLower, _HelperLibrary)}
+UNROLLED = _HELPER | {"pipeline_class": _compiler("unrolled", Lower, _HelperLibrary)}

@@ -25,7 +25,7 @@ _LEAST_STEPS, _MOST_STEPS = 20, 200  # in screening a start; on large data, draw
 _LEAST_STARTS, _MOST_STARTS = 2, 32
 _SEARCH_WORK = 200_000  # the work of a step, times the number of starts
 _STRETCH_WORK = 30_000_000  # the same, times the number of steps
-_CLIMB_SIGNATURE = types.boolean(MODEL_DATA, ECM_STEP, MATRIX, types.int64)
+CLIMB_SIGNATURE = types.boolean(MODEL_DATA, ECM_STEP, MATRIX, types.int64)
 
 
 @inlined
@@ -96,7 +96,8 @@ def finish_vanishing(track: Floats) -> None:
 
 
 @kernel
-def _climb_compiled(data: ModelData, ecm_step: EcmStep, track: Floats, steps: int) -> bool:
+def climb_compiled(data: ModelData, ecm_step: EcmStep, track: Floats, steps: int) -> bool:
+    """Do as `climb`, for any compiled model."""
     return climb(data, ecm_step, track, steps)
 
 
@@ -126,7 +127,7 @@ def ascended(model: BoundModel, start: Floats, steps: int) -> Floats:
         return track
     # In stretches, between which Python can notice Ctrl-C.
     stretch = max(_STRETCH_WORK // model.work(start), 1)
-    run = specialised(_climb_compiled, _CLIMB_SIGNATURE)
+    run = specialised(climb_compiled, CLIMB_SIGNATURE)
     for done in range(0, steps, stretch):
         if run(kernels.data, kernels.ecm_step, track, min(stretch, steps - done)):
             break
@@ -159,5 +160,5 @@ def best_point(model: BoundModel, draws: Sequence[Draw]) -> Floats:
         model.log_posterior(ascended(model, last, 1)[POINT])  # compiles where Ctrl-C can end it
     else:
         model.climbing_names(last)  # refuses a misspelt parameter
-    ends = on_all_cores(climbed, starts) if model.is_compiled else map(climbed, starts)
+    ends = on_all_cores(climbed, starts, model.is_compiled * work * affordable_steps(work))
     return max(ends, key=lambda end: end[0])[1]

@@ -54,6 +54,7 @@ class Method(ClassConstant):
     reads_probabilities: bool = False  # from the draw, even inside a sampler
     uses_model: bool = False
     ascends: bool = False  # it asks the model about points other than the draw
+    doubt: Callable[[Workspace], str | None] | None = None  # a warning for `update` to give
 
     # Inside a sampler, each chain advances a fork of the state, and forks are pooled each round.
     forked: Callable[[State, int], State] = lambda state, chain: state.copy()

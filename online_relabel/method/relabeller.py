@@ -1,5 +1,6 @@
 """What a relabeller is, and the base of those that have a compiled step."""
 
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import deepcopy
 from typing import Any, ClassVar, Protocol, Self
@@ -89,6 +90,8 @@ class CompiledRelabeller(Relabeller):
         out = rearranged(draw, workspace.layout, permutation, stepper.labelled_by)
         if (mode_at := stepper.method.mode_at) >= 0:
             out.mode = int(workspace.state.counts[mode_at])
+        if stepper.method.doubt and (doubt := stepper.method.doubt(workspace)):
+            warnings.warn(doubt, stacklevel=2)
         return out
 
     def find_reference(self, draws: Iterable[DrawLike]) -> Self:

@@ -100,7 +100,7 @@ class LabelRecord:
 
         Our values stand at `places` among its own.
         """
-        self.occupied += [moments[places] for moments in other.occupied]
+        self.occupied += [moments[:, places] for moments in other.occupied]
         self.counts[first:] = [counts.copy() for counts in other.counts]
         ours, theirs = self.allocations, other.allocations
         is_alike = ours is not None and theirs is not None and ours.shape == theirs.shape

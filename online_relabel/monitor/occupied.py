@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..kernels import Floats, Ints, Mask, floats, kernel
+from ..kernels.lanes import LANES, load_some, store_some, where
 
-# The moments are (size, 4), and held about the first value that counts.
-_COUNT, _ORIGIN, _MEAN, _SQUARES, _COLUMNS = range(5)
+# The moments are these rows, held about the first value that counts. The last is working memory.
+_COUNT, _ORIGIN, _MEAN, _SQUARES, _IS_HELD, _ROWS = range(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,22 +38,24 @@ class Occupied:
 
 def new_occupied(size: int) -> Floats:
     """Return the moments of no draws."""
-    return floats(size, _COLUMNS)
+    return floats(_ROWS, size)
 
 
 @kernel
 def add(moments: Floats, owners: Ints, values: Floats, is_held: Mask) -> None:
     """Add the values whose component, in `owners`, holds data. A shared value's is -1."""
     for at in range(len(values)):
-        if owners[at] >= 0 and is_held[np.uint64(owners[at])]:
-            own = moments[at]
-            if own[_COUNT] == 0.0:
-                own[_ORIGIN] = values[at]
-            own[_COUNT] += 1.0
-            gap = values[at] - own[_ORIGIN] - own[_MEAN]
-            step = gap / own[_COUNT]
-            own[_MEAN] += step
-            own[_SQUARES] += gap * (gap - step)
+        moments[_IS_HELD, at] = (owners[at] >= 0) & is_held[np.uint64(max(owners[at], 0))]
+    for at in range(0, len(values), LANES):
+        held, count = load_some(moments[_IS_HELD], at), load_some(moments[_COUNT], at)
+        value, mean = load_some(values, at), load_some(moments[_MEAN], at)
+        origin = where(count < 0.5, value, load_some(moments[_ORIGIN], at))
+        gap = where(held < 0.5, 0.0, value - origin - mean)
+        step = gap / (count + 1.0)
+        store_some(moments[_COUNT], at, count + held)
+        store_some(moments[_ORIGIN], at, origin)
+        store_some(moments[_MEAN], at, mean + step)
+        store_some(moments[_SQUARES], at, load_some(moments[_SQUARES], at) + gap * (gap - step))
 
 
 @kernel
@@ -68,7 +71,7 @@ def add_rows(moments: Floats, owners: Ints, rows: Floats, z: Ints, is_held: Mask
 
 def pooled(parts: Sequence[Floats]) -> tuple[Floats, Floats]:
     """Return the mean and sd over several sets of moments."""
-    counts, origins, means, squares = np.moveaxis(np.array(parts), -1, 0)
+    counts, origins, means, squares = np.array(parts).swapaxes(0, 1)[:_IS_HELD]
     origin = np.take_along_axis(origins, counts.argmax(axis=0)[None], 0)[0]
     means, total = np.where(counts > 0, means + (origins - origin), 0), counts.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):

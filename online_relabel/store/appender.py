@@ -11,7 +11,7 @@ from ..checks import InputError
 from ..kernels import Array
 from .fields import Field
 from .folder import Folder
-from .metadata import ROOT, as_bytes, blank, nodes_of, refusing_damage
+from .metadata import ROOT, as_bytes, blank, nodes_of, refusing_damage, update_attributes
 
 _CHECKSUM_BYTES = 4
 
@@ -100,7 +100,7 @@ class Appender:
             node = nodes_of(self._root)[field.path]
             node["shape"][1] = min(self._written)
             self._folder.write(f"{field.path}/{ROOT}", as_bytes(node))
-        self._root["attributes"] |= attributes
+        update_attributes(self._root, attributes)
         self._folder.write(ROOT, as_bytes(self._root))
         self._folder.sync()
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from ..draws import Layout
 
 _TAKEN = ("chain", "draw", "zarr.json")
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%\ud800-\udfff]|^[. ]|^_(?=_)|[. ]$')
+_DEVICE = re.compile(r"(?i:con|prn|aux|nul|(com|lpt)[0-9¹²³]|conin\$|conout\$) *(\..*)?")
 _LONGEST = 200  # bytes; file systems allow 255
 _CHUNK_BYTES = 1 << 22  # of one chain, over all its arrays
-_LARGER = 4
+_LARGER, _LEAST_BYTES = 4, 1 << 17
 
 
 class Field(NamedTuple):
@@ -27,13 +29,17 @@ class Field(NamedTuple):
 
 
 def draw_fields(
-    layout: Layout, has_permutation: bool, has_mode: bool, z_shape: tuple[int, ...] | None
+    layout: Layout,
+    has_permutation: bool,
+    has_mode: bool,
+    z_shape: tuple[int, ...] | None,
+    version: int = 2,
 ) -> list[Field]:
     """Return a field for each parameter, then any for the permutation, mode and allocations."""
     taken = {*_TAKEN, *(() if z_shape is None else ("z",))}
     fields, label = [], "<i1" if layout.k <= 128 else "<i4"
     for name, shape in layout.shapes.items():
-        node = _node_name(name, taken)
+        node = _node_name(name, taken, version)
         dims = dimension_names(node, shape, layout.axes[name])
         fields.append(Field(f"posterior/{node}", name, shape, dims, "<f8"))
     if has_permutation:
@@ -58,23 +64,33 @@ def is_component(dimension: Any) -> bool:
     return bool(re.fullmatch(r"component(_\d+)?", str(dimension)))
 
 
-def chunk_rows(fields: list[Field], planned: int = 0) -> int:
+def chunk_rows(fields: list[Field], chains: int, planned: int | None = None) -> int:
     """Return how many draws of one chain a chunk holds: a power of two.
 
-    Each file costs a wait for the disk, so a chain that is `planned` to be long gets larger ones.
+    Each file costs a wait for the disk, so a chain that is `planned` to be long gets large ones.
+    A chunk takes its whole room from its first draw, so short or many chains get small ones.
     """
     row = max(sum(math.prod(field.shape) * np.dtype(field.dtype).itemsize for field in fields), 1)
-    size = _CHUNK_BYTES * (_LARGER if planned * row >= _LARGER**2 * _CHUNK_BYTES else 1)
+    size = min(_CHUNK_BYTES, max(_LARGER * _CHUNK_BYTES // chains, _LEAST_BYTES))
+    if planned is not None:
+        is_long = planned * row >= _LARGER**2 * _CHUNK_BYTES
+        size = (
+            _LARGER * _CHUNK_BYTES
+            if is_long
+            else min(size, max(2 * (planned - 1) * row, _LEAST_BYTES))
+        )
     return 1 << min(max((size // row).bit_length() - 1, 0), 16)
 
 
-def _node_name(name: Any, taken: set[str]) -> str:
+def _node_name(name: Any, taken: set[str], version: int) -> str:
     """Percent-encode whatever could leave the folder, or clash where case is ignored."""
     if not isinstance(name, str) or not name:
         raise InputError(f"A stored parameter's name must be text, not {name!r}.")
     node = _UNSAFE.sub(lambda match: _encoded(match[0]), name)
     if re.search(r"_dim_\d+$", node) or is_component(node) or node.casefold() in taken:
         node = _encoded(name)
+    elif version > 1 and (_DEVICE.fullmatch(node) or not unicodedata.is_normalized("NFC", node)):
+        node = _encoded(name)  # Windows reserves the first; to macOS the second has a twin
     if len(node.encode()) > _LONGEST:
         raise InputError(f"The name {name!r} is too long to store. Shorten it.")
     taken.add(node.casefold())

@@ -5,16 +5,19 @@ from __future__ import annotations
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from ..checks import InputError
 
 PathLike = str | os.PathLike[str]
 
 _LOCK, _UNFINISHED = ".lock", ".unfinished"
+_PATIENCE = 60.0  # seconds
+_Result = TypeVar("_Result")
 
 
 def as_path(path: Any) -> Path:
@@ -61,7 +64,7 @@ class Folder:
             with _naming(path):
                 with suppress(FileNotFoundError):
                     path.rmdir()
-                stage.rename(path)
+                patiently(lambda: stage.rename(path))
                 _sync_folder(path.parent)
         finally:
             shutil.rmtree(stage, ignore_errors=True)
@@ -87,7 +90,7 @@ class Folder:
                 if not target.parent.exists():
                     target.parent.mkdir(parents=True)
                     self._changed |= {self.path / folder for folder in Path(key).parents}
-                unfinished.replace(target)
+                patiently(lambda: unfinished.replace(target))
                 self._changed.add(target.parent)
         except BaseException:
             with suppress(OSError):
@@ -103,6 +106,19 @@ class Folder:
     def close(self) -> None:
         """Let another writer in."""
         self._lock.release()
+
+
+def patiently(action: Callable[[], _Result]) -> _Result:
+    """Do it once the file is free. On Windows, one that is open elsewhere cannot be replaced."""
+    deadline, pause = time.monotonic() + _PATIENCE, 0.001
+    while True:
+        try:
+            return action()
+        except PermissionError as error:
+            is_windows = os.name == "nt" or getattr(error, "winerror", None)
+            if not is_windows or time.monotonic() > deadline:
+                raise
+        time.sleep(pause := min(2 * pause, 0.2))
 
 
 def require_free(path: Path) -> None:

@@ -12,11 +12,13 @@ import numpy as np
 from ..checks import InputError
 from ..kernels import Array
 from .fields import Field, dimension_names
+from .folder import patiently
 
-FORMAT = 2  # the highest. A store has the lowest that can hold it, for older releases' sake.
+FORMAT = 2  # of new stores. An older one keeps its own when it is continued.
 ROOT = "zarr.json"
 
 _FORMAT_KEY = "online_relabel_format"
+_NESTED = "model", "method", "sampling", "draw"
 _DATA = "observed_data"
 
 
@@ -26,14 +28,13 @@ def new_files(
     fields: Sequence[Field] = (),
     rows: int = 1,
     data: Mapping[str, Array] | None = None,
-    version: int = 1,
 ) -> dict[str, bytes]:
     """Return the files of a store without draws, the root's last."""
     import zarr
 
     memory: dict[str, Any] = {}
     store = zarr.storage.MemoryStore(memory)
-    root = zarr.create_group(store, attributes={_FORMAT_KEY: version, **attributes})
+    root = zarr.create_group(store, attributes={_FORMAT_KEY: FORMAT, **_as_text(attributes)})
     checked: Any = {
         "compressors": zarr.codecs.Crc32cCodec(),
         "config": {"write_empty_chunks": True},
@@ -80,7 +81,7 @@ def read_root(path: Path) -> dict[str, Any]:
         cause = f"it has no {ROOT}" if path.is_dir() else "there is no such folder"
         raise InputError(f"{path} is not a store: {cause}.")
     with refusing_damage(path):
-        root: dict[str, Any] = json.loads((path / ROOT).read_bytes())
+        root: dict[str, Any] = json.loads(patiently((path / ROOT).read_bytes))
         version = root.get("attributes", {}).get(_FORMAT_KEY)
         if version is None:
             raise InputError(f"{path} is a Zarr store, but was not written by online-relabel.")
@@ -90,6 +91,27 @@ def read_root(path: Path) -> dict[str, Any]:
                 "Upgrade online-relabel."
             )
     return root
+
+
+def format_of(root: Mapping[str, Any]) -> int:
+    """Return a store's."""
+    return int(root["attributes"][_FORMAT_KEY])
+
+
+def attributes_of(root: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those that were given."""
+    texts = () if format_of(root) == 1 else _NESTED
+    return {name: json.loads(x) if name in texts else x for name, x in root["attributes"].items()}
+
+
+def update_attributes(root: dict[str, Any], attributes: Mapping[str, Any]) -> None:
+    """Change some."""
+    root["attributes"] |= attributes if format_of(root) == 1 else _as_text(attributes)
+
+
+def _as_text(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """NetCDF, to which users may convert a store, cannot hold nested attributes."""
+    return {n: json.dumps(x, sort_keys=True) if n in _NESTED else x for n, x in attributes.items()}
 
 
 def nodes_of(root: Mapping[str, Any]) -> dict[str, Any]:

@@ -161,9 +161,12 @@ class Store:
             "has_mode": draw.mode is not None,
             "z_shape": draw.z.shape if self._store_z else None,
         }
-        fields, attributes = _described(description)[1], {"counts": self._counts}
+        fields, attributes = _described(description, metadata.FORMAT)[1], {"counts": self._counts}
         files = metadata.new_files(
-            attributes | {"draw": description}, len(self._counts), fields, chunk_rows(fields)
+            attributes | {"draw": description},
+            len(self._counts),
+            fields,
+            chunk_rows(fields, len(self._counts)),
         )
         for key, content in files.items():
             self._folder.write(key, content)
@@ -174,7 +177,8 @@ class Store:
     def _reopen(self) -> None:
         path = self._folder.path
         root = metadata.read_root(path)
-        attributes = root["attributes"]
+        with metadata.refusing_damage(path):
+            attributes = metadata.attributes_of(root)
         if "sampling" in attributes:
             raise InputError(f"{path} holds a run of a bundled sampler. Use samplers.resume.")
         with metadata.refusing_damage(path):
@@ -183,7 +187,7 @@ class Store:
                 raise InputError(f"{path} has {len(counts)} chains. Say chains={len(counts)}.")
             if "draw" in attributes:
                 self._store_z |= attributes["draw"]["z_shape"] is not None
-                self._layout, fields = _described(attributes["draw"])
+                self._layout, fields = _described(attributes["draw"], metadata.format_of(root))
                 self._appender = Appender(self._folder, root, fields, counts)
 
 
@@ -199,11 +203,11 @@ def _layout_of(draw: Draw) -> Layout:
     return Layout(shapes, {name: () for name, shape in shapes.items() if shape[:1] != (k,)}, k)
 
 
-def _described(description: dict[str, Any]) -> tuple[Layout, list[Field]]:
+def _described(description: dict[str, Any], version: int) -> tuple[Layout, list[Field]]:
     parameters, z_shape = description["parameters"], description["z_shape"]
     shapes = {name: tuple(shape) for name, shape, _ in parameters}
     layout = Layout(shapes, {name: axes for name, _, axes in parameters}, description["k"])
     z_shape = None if z_shape is None else tuple(z_shape)
     return layout, draw_fields(
-        layout, description["has_permutation"], description["has_mode"], z_shape
+        layout, description["has_permutation"], description["has_mode"], z_shape, version
     )

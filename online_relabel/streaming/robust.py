@@ -20,7 +20,7 @@ from ..method import (
     reference_list,
 )
 from . import template_fit as fit
-from .template import EXTREMES, Template, copy, labelled, match, misfit, tabulate
+from .template import EXTREMES, Template, copy, labelled, match, misfit, pairs_apart, tabulate
 
 # Counts: draws seen; draws ever kept; the number kept at which the next fit is due; the fewest
 # draws to fit to; and whether labels follow the anchor.
@@ -31,6 +31,8 @@ _FIRST_DRAWS = 6  # none of these is forgotten
 _SEARCH_EVERY = 4  # fits, once the sample is full
 _PIVOTS, _LATER_PIVOTS = 3, 1  # draws that a search starts from: in find_reference, and after
 _STICKINESS = 2.0  # the misfit of the anchor that is borne rather than rename labels
+_CHECKED_AT = frozenset(256 * 8**power for power in range(12))  # draws
+_MOST_ALIKE, _APART = 16, 3.0  # states; spreads
 _KEY = np.uint64(0)
 
 
@@ -129,24 +131,33 @@ def _tabulate(state: State, draw: PackedDraw, table: Floats) -> None:
 def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     """Return the state whose template is fitted to the reference, or else to `draws`."""
     given = workspace.settings.reference
-    is_cold, draws = given is None and len(draws) == 1, given or draws
+    draws = given or draws
     k, p = workspace.rows_of(draws[0]).shape
     state = _empty_state(k, p, _matrix_positions(workspace.layout, workspace.settings.on))
     memory = _memory_in(state)
     tables = np.empty((len(draws), *memory.current.shape))
     for draw, table in zip(draws, tables, strict=True):
         _tabulate(state, workspace.pack(draw), table)
-    tables = _thinned(tables, len(memory.kept))
-    n = len(tables)
-    memory.kept[:n], orders = tables, np.tile(np.arange(k), (n, 1))
-    state.counts[:] = n, n, 0, max(n, _FIRST_DRAWS), given is not None
-    if given is not None:
+    return _fitted(
+        state, _thinned(tables, len(memory.kept)), p, given is not None, workspace.solver
+    )
+
+
+def _fitted(state: State, tables: Floats, p: int, is_given: bool, solver: Solver) -> State:
+    memory, (n, _, k) = _memory_in(state), tables.shape
+    memory.kept[:n], orders, is_cold = (
+        tables,
+        np.tile(np.arange(k), (n, 1)),
+        n == 1 and not is_given,
+    )
+    state.counts[:] = n, n, 0, max(n, _FIRST_DRAWS), is_given
+    if is_given:
         memory.anchor[:] = np.median(tables, axis=0)
     else:
         orders[:] = [by_location(table[:p].T) for table in tables]
     _fit_labelled(state, orders)
-    if given is None and not is_cold:
-        _refit(state, workspace.solver, _PIVOTS)
+    if not (is_given or is_cold):
+        _refit(state, solver, _PIVOTS)
         names = by_location(memory.template.centres[:p].T)
         for table in memory.template[:2]:
             table[:] = _renamed(table, memory.template.own, names)
@@ -171,6 +182,27 @@ def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
     if state.counts[_KEPT] >= state.counts[_DUE]:
         _refit(state, workspace.solver, _LATER_PIVOTS)
     return state
+
+
+def doubt(workspace: Workspace) -> str | None:
+    """Now and then, check that a matrix is not misleading the labels."""
+    state = workspace.state
+    if not state.reference.size or state.counts[_SEEN] not in _CHECKED_AT:
+        return None
+    memory, (k, p) = _memory_in(state), workspace.packed.rows.shape
+    if k > _MOST_ALIKE and pairs_apart(memory.template, p, _APART) < k * (k - 1):
+        return (
+            f"Robust searches only some of the ways to match a matrix of {k} states, and the other "
+            "parameters do not tell them apart, so labels may be wrong. Check them with a Monitor."
+        )
+    plain, tables = _empty_state(k, p, memory.matrices[:0]), memory.kept[: state.counts[_KEPT], :p]
+    without = _memory_in(_fitted(plain, tables, p, False, workspace.solver)).template
+    if pairs_apart(without, p, 2 * _APART) <= pairs_apart(memory.template, p, _APART):
+        return None
+    return (
+        "A matrix with two component axes is mixing up labels that the other parameters tell "
+        "apart. Start again with on= naming those alone."
+    )
 
 
 def can_step_from(saved: State, fresh: State) -> bool:
@@ -245,6 +277,7 @@ class Robust(CompiledRelabeller):
         first_state,
         compares_parameters=True,
         resists_empties=True,
+        doubt=doubt,
         pooled=pooled,
         saved_parts=("tables", "counts"),
         can_step_from=can_step_from,

@@ -198,3 +198,13 @@ def copy(source: Floats | Ints, target: Floats | Ints) -> None:
     """Copy an array, which a kernel's slice assignment would do through a new one."""
     for at in range(source.size):
         flat(target)[at] = flat(source)[at]
+
+
+def pairs_apart(template: Template, columns: int, spreads: float) -> int:
+    """Count the ordered pairs of labels that some of the first columns set so far apart."""
+    centres, sds = template.centres[:columns], 1 / (DEGREES**0.5 * template.weights[:columns])
+    gaps, noise = (
+        np.abs(centres[:, None] - centres[..., None]),
+        np.hypot(sds[:, None], sds[..., None]),
+    )
+    return int((gaps > spreads * noise).any(axis=0).sum())

@@ -10,8 +10,11 @@ from .loop import Kept
 from .plan import Plan, Until
 from .telescoping import Telescoping
 from .workers import Workers, workers_for
+from .ahead import compiling_for
+from .choice import checked_relabeller
 
 __all__ = [
-    "Ensemble", "Kept", "KnownK", "Plan", "Telescoping", "Until", "Workers", "multiples",
-    "new_ensemble", "require_memory", "saved_reference", "telescoping", "workers_for"
+    "Ensemble", "Kept", "KnownK", "Plan", "Telescoping", "Until", "Workers", "checked_relabeller",
+    "compiling_for", "multiples", "new_ensemble", "require_memory", "saved_reference",
+    "telescoping", "workers_for"
 ]  # fmt: skip

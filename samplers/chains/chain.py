@@ -150,7 +150,7 @@ def advance(
         if stretch.tunes:
             tuning = moves.tuned(model, draw.values, generators[0], halt)
             draw_allocations(data, draw.values, generators[0], z)
-        move = moves.move if tuning.is_on else moves.no_move
+        move = moves.move_for(tuning)
         move = move if is_compiled else specialised(move, moves.MOVE.signature)
         work = moves.new_moves(model, tuning)
         passes = family.draw_parameters, draw_allocations, family.log_joint

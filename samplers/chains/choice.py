@@ -11,10 +11,15 @@ from .plan import Plan
 from .telescoping import Telescoping
 
 
-def new_ensemble(model: Mixture, relabeller: Relabeller | None, plan: Plan) -> Ensemble:
-    """Return chains at their starts."""
+def checked_relabeller(model: object, relabeller: Relabeller | None) -> Relabeller:
+    """Return the one to use, if it and the model are what they should be."""
     if not isinstance(model, Mixture):
         raise InputError(f"model must be a model such as NormalMixture(x, k), not {model!r}.")
     relabeller = YaoLi() if relabeller is None else relabeller
     require_relabeller(relabeller)
+    return relabeller
+
+
+def new_ensemble(model: Mixture, relabeller: Relabeller, plan: Plan) -> Ensemble:
+    """Return chains at their starts."""
     return (Telescoping if model.k_prior else KnownK)(model, relabeller, plan)

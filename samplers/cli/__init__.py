@@ -1,6 +1,8 @@
 """The command line. Numba and NumPy are imported only once a command runs."""
 
 import gc
+import io
+import sys
 
 import click
 
@@ -15,6 +17,9 @@ from .stored import summary
 @click.version_option(package_name="online-relabel")
 def main() -> None:
     """Fit Bayesian mixtures by MCMC, undoing label switching as each draw is made."""
+    for stream in sys.stdout, sys.stderr:  # a name may not fit the encoding, as on Windows
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 for command in fit, predict, resume, summary, relabel:
@@ -25,7 +30,7 @@ def script() -> None:
     """Run the command line as a process of its own."""
     # Importing Numba makes very many objects that live to the end. Searching them for cycles,
     # during the run and again at exit, would take a fifth of a short run.
-    gc.set_threshold(200_000)
+    gc.set_threshold(2_000_000)
     try:
         main()
     finally:

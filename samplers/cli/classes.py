@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -56,6 +57,8 @@ def write_classes(path: Path | None, overwrite: bool, data: Data, probabilities:
     """Write a whole file or none; without a path, to standard output."""
     rows = _rows(data, probabilities)
     if path is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(encoding="utf-8", errors="replace")
         csv.writer(sys.stdout, lineterminator="\n").writerows(map(_as_text, rows))
         return
     with TemporaryDirectory(prefix=".unfinished-", dir=path.absolute().parent) as folder:

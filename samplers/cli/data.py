@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, Protocol
 
@@ -14,13 +15,17 @@ from online_relabel.io import (
     Hints,
     Table,
     doubt_about_values,
-    lines_in,
     naming,
+    reading,
+    size_of,
     unzipped,
     workbook,
 )
 from online_relabel.kernels import Floats
 
+from ..models import MOST_COLUMNS
+
+_MOST_ITEMS, _MOST_LEFT_OUT = 2000, 100
 _BUNDLED = Path(__file__).parents[1] / "datasets"
 
 
@@ -172,6 +177,11 @@ class Data:
         if given:
             parts = (part for x in given for part in ([x] if x in table.names else x.split(",")))
             return [self._name_at(table.place_of(part)) for part in parts]
+        if len(table.names) > (most := _MOST_ITEMS if words else MOST_COLUMNS) + _MOST_LEFT_OUT:
+            raise InputError(
+                f"{table.source} has {len(table.names):,} columns, and the limit is {most}. Each "
+                f"row must be one observation. Choose some with {flag}."
+            )
         places = [at for at in range(len(table.names)) if self._name_at(at) not in taken]
         places = [at for at in places if not table.is_padding(at, words)] or places
         names = [self._name_at(place) for place in places]
@@ -209,13 +219,16 @@ def open_table(name: str, hints: Hints, sheet: str | None) -> Columns:
                 f"{name!r} is neither a file nor one of the bundled data sets: "
                 f"{', '.join(bundled)}."
             )
-        content = sys.stdin.buffer.read() if name == "-" else path.read_bytes()
-        file = unzipped(content)
-        start = file.read(len(np.lib.format.MAGIC_PREFIX))
-        file.seek(0)
-    if start == np.lib.format.MAGIC_PREFIX or path.suffix.lower() == ".npy":
-        return ArrayFile(source, file)
-    if content.startswith(workbook.MAGIC):
-        lines = workbook.sheet_lines(content, sheet, source)
-        return Table(source, lines, replace(hints, separator="\t"))
-    return Table(source, lines_in(file, source), hints)
+        is_file = name != "-" and path.is_file()  # a pipe cannot be read twice
+        content = b"" if is_file else sys.stdin.buffer.read() if name == "-" else path.read_bytes()
+        opened: Any = partial(reading, path) if is_file else partial(unzipped, content)
+        with opened() as file:
+            start = file.read(len(np.lib.format.MAGIC_PREFIX))
+            file.seek(0)
+            if start == np.lib.format.MAGIC_PREFIX or path.suffix.lower() == ".npy":
+                return ArrayFile(source, file)
+            if not start.startswith(workbook.MAGIC):
+                return Table(source, opened, size_of(path) if is_file else len(content), hints)
+            lines = workbook.sheet_lines(file.read(), sheet, source)
+    content = "".join(f"{text}\n" for _, text in lines).encode(errors="replace")
+    return Table(source, partial(unzipped, content), len(content), replace(hints, separator="\t"))

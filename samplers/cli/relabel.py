@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -18,9 +18,11 @@ from online_relabel.registry import BATCH_METHODS, METHODS, ON_PARAMETERS, relab
 
 from .reading import popped_hints, reading_options
 from .reporting import json_option, plain_messages, print_relabelled
+from .waiting import Watch, watching
 
 if TYPE_CHECKING:
     from online_relabel.aligning import Alignment, ChosenLabeller, MakeLabeller, Plan
+    from online_relabel.io import ChainFiles
 
 _NEEDS = {  # any one of these options
     "ecr": ("z", "probs", "log_probs"),
@@ -119,6 +121,7 @@ _METHOD_HELP = "As for fit, but not posterior-mode. Or, with all draws in memory
 @click.option(
     "--overwrite", is_flag=True, help="Replace earlier output. Inputs are never replaced."
 )
+@click.option("--progress/--no-progress", default=True, help="Say when it is a long wait.")
 @json_option
 @click.pass_context
 def relabel(context: click.Context, /, method: str, scaled: bool | None, **options: Any) -> None:
@@ -133,12 +136,12 @@ def relabel(context: click.Context, /, method: str, scaled: bool | None, **optio
     tuning = {name: count for name in ("modes", "clusters") if (count := options[name])}
     tuning["seed"] = options["seed"]
     make = None if method == "robust" else partial(_method, method, scaled is not False, tuning)
-    with plain_messages(), _cleaning_up_on_terminate():
-        result = _aligned(make, options)
+    with plain_messages(), _cleaning_up_on_terminate(), watching(options["progress"]) as watch:
+        result = _aligned(make, options, watch)
     print_relabelled(result, method, options["json_wanted"])
 
 
-def _aligned(make: MakeLabeller | None, options: dict[str, Any]) -> Alignment:
+def _aligned(make: MakeLabeller | None, options: dict[str, Any], watch: Watch) -> Alignment:
     from online_relabel.aligning import Instructions, align_paths, earlier_of
     from online_relabel.io import Dialect, open_chains
 
@@ -150,9 +153,13 @@ def _aligned(make: MakeLabeller | None, options: dict[str, Any]) -> Alignment:
         **{role: options[role] for role in roles},
     )
     names = Dialect().split_names(options["names"]) if options["names"] else ()
-    opened = partial(
-        open_chains, burn_in=options["burn_in"], hints=popped_hints(options), names=names
-    )
+    hints = popped_hints(options)
+
+    def opened(paths: Sequence[Path]) -> ChainFiles:
+        files = open_chains(paths, options["burn_in"], hints, names)
+        files.watch = watch
+        return files
+
     like = earlier_of(options["like"], said, opened) if options["like"] else None
     rest = {name: options[name] for name in ("out", "overwrite", "burn_in", "drop_missing")}
     return align_paths(options["files"], said, opened, like, make, **rest)

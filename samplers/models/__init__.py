@@ -11,10 +11,13 @@ from .varying import VARYING, Varying
 from .weights import CONCENTRATION, COUNT, update_weights
 from .prediction import predicted
 from .reading import Line, Reading
+from .skeleton import Kernels
+from .observations import MOST_COLUMNS
 
 __all__ = [
     "CENTRAL", "CONCENTRATION", "COUNT", "DENSITY", "DRAWN", "DRAW_ALLOCATIONS", "DRAW_PARAMETERS",
-    "DrawAllocations", "DrawParameters", "GENERATOR", "GIVEN", "LARGEST_KAPPA", "LOG_JOINT", "Line",
-    "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE", "Reading", "Sweeper", "TO_POINT",
-    "VARYING", "Varying", "blocks", "finite_data", "predicted", "simulated_labels", "update_weights"
+    "DrawAllocations", "DrawParameters", "GENERATOR", "GIVEN", "Kernels", "LARGEST_KAPPA",
+    "LOG_JOINT", "Line", "MOST_COLUMNS", "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE",
+    "Reading", "Sweeper", "TO_POINT", "VARYING", "Varying", "blocks", "finite_data", "predicted",
+    "simulated_labels", "update_weights"
 ]  # fmt: skip

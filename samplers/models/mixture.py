@@ -125,7 +125,9 @@ class Mixture(ABC):
             return self._layout.unpack(values)
 
         swept(0, 0)  # compiles on this thread, where Ctrl-C can end it
-        return on_all_cores(swept, range(affordable_starts(work)))
+        return on_all_cores(
+            swept, range(affordable_starts(work)), work * affordable_steps(work) // 4
+        )
 
     @abstractmethod
     def _dispersed(self, rng: np.random.Generator) -> Params:

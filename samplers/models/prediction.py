@@ -32,7 +32,7 @@ def predicted(model: Sweeper, draws: Floats, observations: Floats, wanted: Wante
     def work(start: int) -> None:
         _predict_chunk(model, kernel, draws, observations, slice(start, start + chunk), wanted, out)
 
-    on_all_cores(work, range(0, m, chunk))
+    on_all_cores(work, range(0, m, chunk), chunk * k * len(draws))
     if wanted != "probabilities":
         out += model.log_weight
     return out

@@ -1,17 +1,28 @@
 """The ways to get a run: `sample`, `resume`, `load` and `stream`."""
 
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 from online_relabel.checks import InputError
 from online_relabel.draws import Draw
+from online_relabel.kernels import announcing
 from online_relabel.method import Relabeller
 from online_relabel.store import PathLike, as_path, require_free
 
-from ..chains import Plan, Until, new_ensemble, require_memory, workers_for
+from ..chains import (
+    Plan,
+    Until,
+    checked_relabeller,
+    compiling_for,
+    new_ensemble,
+    require_memory,
+    workers_for,
+)
 from ..models import Mixture
 from ..results import KeptDraws, Run, RunState, run_of
 from ..storage import recorder
@@ -114,7 +125,11 @@ def sample(
         require_free(as_path(store))
     elif store_z:
         raise InputError("store_z needs a store= to put the allocations in.")
-    with workers_for(executor, plan.chains) as workers:
+    relabeller = checked_relabeller(model, relabeller)
+    with (
+        _preparing(model, relabeller, plan, progress),
+        workers_for(executor, plan.chains) as workers,
+    ):
         state = RunState(new_ensemble(model, relabeller, plan))
         if store is None:
             return run_to_end(state, workers, None, callback, progress)
@@ -182,7 +197,8 @@ def resume(
             )
         require_memory(ensemble.sweeper, plan)
         ensemble.plan, state.kept = plan, KeptDraws(plan, state.kept.stride, state.kept.arrays)
-        with workers_for(executor, plan.chains) as workers:
+        preparing = _preparing(ensemble.model, ensemble.relabeller, plan, progress)
+        with preparing, workers_for(executor, plan.chains) as workers:
             if changes:  # so that they outlast a kill
                 state.stop_reason = None
                 writer.save()
@@ -267,7 +283,15 @@ def stream(
         permute=permute,
         moves=moves,
     )
-    return new_ensemble(model, relabeller, plan).stream()
+    return new_ensemble(model, checked_relabeller(model, relabeller), plan).stream()
+
+
+@contextmanager
+def _preparing(model: Mixture, relabeller: Relabeller, plan: Plan, is_told: bool) -> Iterator[None]:
+    """Compile on all cores, if anything has to be, and say so."""
+    notice = announcing(partial(print, file=sys.stderr)) if is_told else nullcontext()
+    with notice, compiling_for(model, relabeller, plan):
+        yield
 
 
 def _require_callback(callback: object) -> None:

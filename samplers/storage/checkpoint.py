@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from online_relabel.kernels import SavedArrays
-from online_relabel.store import metadata
+from online_relabel.store import metadata, patiently
 
 from ..chains import new_ensemble, saved_reference
 from ..models import Mixture
@@ -31,7 +31,10 @@ def arrays_of(state: RunState, description: Mapping[str, Any]) -> dict[str, Any]
 def restored(path: Path, model: Mixture | None) -> tuple[RunState, dict[str, Any]]:
     """Return the run at its checkpoint, and its description."""
     with metadata.refusing_damage(path):
-        with (path / FILE).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        with (
+            patiently(lambda: (path / FILE).open("rb")) as file,
+            np.load(file, allow_pickle=False) as archive,
+        ):
             arrays = SavedArrays(archive)
         header = json.loads(arrays["header"].tobytes())
         data = metadata.read_data(path) if header["model"]["arguments"] and not model else {}

@@ -107,9 +107,8 @@ def create(path: Path, state: RunState) -> Recorder:
     description, fields, first = describe(state.ensemble), _fields(state), io.BytesIO()
     np.savez(first, **checkpoint.arrays_of(state, description))
     plan, data = state.ensemble.plan, data_of(state.ensemble.model)
-    rows = chunk_rows(fields, plan.draws // plan.thin)
-    version = 1 if plan.moves == "gibbs" and not state.ensemble.model.k_prior else 2
-    files = metadata.new_files(description, plan.chains, fields, rows, data, version)
+    rows = chunk_rows(fields, plan.chains, multiples(plan.thin, 0, plan.draws))
+    files = metadata.new_files(description, plan.chains, fields, rows, data)
     folder = Folder.create(path, {checkpoint.FILE: first.getvalue(), **files})
     recorder = Recorder(folder, state, description)
     if not recorder.is_resumable:

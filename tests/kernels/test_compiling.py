@@ -2,6 +2,10 @@ import os
 import subprocess
 import sys
 
+import pytest
+
+import samplers
+from online_relabel.kernels import compiling
 from tests.oracles import ROOT
 
 
@@ -42,6 +46,7 @@ with numba.core.event.install_recorder("numba:compile") as recorder:
     assert second == ["0", "0", first[2]]
 
 
+@pytest.mark.slow
 def test_the_vector_code_is_right_on_a_cpu_without_wide_registers(tmp_path):
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [
@@ -69,3 +74,61 @@ def test_the_solver_is_right_without_numba_where_numpy_checks_every_index():
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     result = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
+
+
+TOY = "from online_relabel.kernels import kernel\n@kernel\ndef one():\n    return 1\n"
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    (tmp_path / "toy").mkdir()
+    (tmp_path / "toy" / "__init__.py").write_text(TOY)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    return tmp_path
+
+
+def test_compiling_is_announced_once_and_a_damaged_cache_is_made_anew(toy):
+    code = "import toy, online_relabel.kernels as k\nwith k.announcing(print): print(toy.one())"
+    first, second = python(code, toy), python(code, toy)
+    assert (first.count("That happens once"), second) == (1, "1\n")
+    (file,) = toy.rglob("*.code")
+    file.write_bytes(file.read_bytes()[:-9] + bytes(9))
+    assert [python(code, toy), python(code, toy)] == [first, second]
+
+
+@pytest.mark.parametrize("is_stock", [False, True])
+def test_a_cache_that_cannot_be_written_stops_nothing(toy, is_stock):
+    code = """
+import os, toy
+def refuse(*_):
+    raise OSError(36, "File name too long")
+os.replace = refuse
+print(toy.one())
+"""
+    assert python(WITHOUT_A_NAME * is_stock + code, toy) == "1\n"
+    assert not [path for path in toy.rglob("*") if path.suffix in (".code", ".nbc")]
+
+
+WITHOUT_A_NAME = """
+import numba.core.typed_passes
+del numba.core.typed_passes.NativeLowering
+"""
+
+
+def test_this_numba_has_the_names_that_make_compiling_quick():
+    assert not compiling.IS_STOCK
+
+
+@pytest.mark.slow
+def test_numbas_stock_pipeline_gives_the_same_results(toy):
+    code = """
+import samplers
+from online_relabel.kernels import compiling
+run = samplers.sample(samplers.PoissonMixture([0, 1, 9, 12, 40], 3), draws=200, burn_in=50, seed=1)
+print(compiling.IS_STOCK, *run.mean["rate"])
+"""
+    is_stock, *rates = python(WITHOUT_A_NAME + code).split()
+    run = samplers.sample(
+        samplers.PoissonMixture([0, 1, 9, 12, 40], 3), draws=200, burn_in=50, seed=1
+    )
+    assert (is_stock, [*map(float, rates)]) == ("True", pytest.approx(run.mean["rate"], rel=1e-9))

@@ -100,15 +100,31 @@ def test_is_the_default_where_k_varies():
     assert isinstance(stream.relabellers[3], Robust)
 
 
-def test_a_sparse_matrix_of_noise_is_not_trusted_and_on_mends_it():
+def fed(relabeller, draws):
+    """Return the monitor of (chain, draw, ...) arrays."""
+    monitor = Monitor(chains=2)
+    for draw, chain in np.ndindex(400, 2):
+        monitor.update(
+            relabeller.update({n: x[chain, draw] for n, x in draws.items()}), chain=chain
+        )
+    return monitor
+
+
+@pytest.mark.parametrize("concentration", [0.02, 0.1])
+def test_a_sparse_matrix_of_noise_is_warned_of_and_on_mends_it(concentration):
     rng, shape = np.random.default_rng(0), (2, 400)
     mu = np.dstack([rng.normal([0, 4, 8], 0.2, (*shape, 3)), rng.normal(4, 10, (*shape, 3))])
-    mu, matrices = rng.permuted(mu, axis=2), rng.dirichlet([0.1] * 6, (*shape, 6))
-    for on in None, "mu":
-        relabeller, monitor = Robust(axes={"A": (0, 1)}, on=on), Monitor(chains=2)
-        for draw, chain in np.ndindex(shape[::-1]):
-            given = {"mu": mu[chain, draw], "A": matrices[chain, draw]}
-            monitor.update(relabeller.update(given), chain=chain)
-        tight = np.sort(monitor.mean["mu"][monitor.sd["mu"] < 0.3])
-        is_right = len(tight) == 3 and np.allclose(tight, [0, 4, 8], atol=0.05)  # 7 errors
-        assert is_right or (on is None and not monitor.trusted)
+    draws = {"mu": rng.permuted(mu, axis=2), "A": rng.dirichlet([concentration] * 6, (*shape, 6))}
+    with pytest.warns(UserWarning, match="mixing up labels.*on="):
+        fed(Robust(axes={"A": (0, 1)}), draws)
+    monitor = fed(Robust(axes={"A": (0, 1)}, on="mu"), draws)
+    tight = np.sort(monitor.mean["mu"][monitor.sd["mu"] < 0.3])
+    np.testing.assert_allclose(tight, [0, 4, 8], atol=0.05)  # 7 errors
+
+
+@pytest.mark.slow
+def test_too_many_alike_states_are_warned_of():
+    rng = np.random.default_rng(0)
+    rows = [rng.dirichlet(300 * row + 0.1, (2, 400)) for row in rng.dirichlet(np.ones(18), 18)]
+    with pytest.warns(UserWarning, match="18 states"):
+        fed(Robust(axes={"A": (0, 1)}), {"A": np.stack(rows, axis=2)})

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Floats, Ints, new_solver, solve
+from ...kernels import Floats, Ints, new_solver, solve, sparing
 from ..sample import centre_and_scale, tamed
 from .features import Rows
 
@@ -59,7 +59,7 @@ def match(target: Summary, other: Summary, inertia: float = _INERTIA) -> Match:
     cost = np.array([_squares(target.own[:, [j]], other.own).sum(axis=1) for j in range(k)])
     solver, order = new_solver(k), np.empty(k, np.int64)
     solver.cost[:] = biased = cost - inertia * math.sqrt(p) * np.eye(k)
-    solve(solver, order)
+    sparing(solve, 100 * k * k)(solver, order)
     if target.pairs.size and (not inertia or _excess(_pair_cost(target, other, order), target)):
         order = _improved_by_swaps(target, other, biased, order)
     own, pair_cost = cost[identity, order], _pair_cost(target, other, order)

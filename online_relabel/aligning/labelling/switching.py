@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...draws import permuted_along
-from ...kernels import Floats, Ints, Mask, kernel, new_solver, solve
+from ...kernels import Floats, Ints, Mask, kernel, new_solver, solve, sparing
 from ...monitor import APART
 from ..sample import centre_and_scale
 from .features import Rows
@@ -139,7 +139,7 @@ def has_outliers_to_lose(raw: Floats, permutations: Ints, usual: tuple[Floats, F
     k = permutations.shape[1]
     solver, commonest = new_solver(k), np.empty(k, np.int64)
     solver.cost[:] = [-np.bincount(sources, minlength=k) for sources in permutations.T]
-    solve(solver, commonest)
+    sparing(solve, 100 * k * k)(solver, commonest)
     held, free = (
         (np.abs(rows - usual[0]) > _LANDED * usual[1]).sum(axis=(0, 1))
         for rows in (raw[:, commonest], permuted_along(raw, (0,), permutations))

@@ -10,7 +10,7 @@ from online_relabel.method.signatures import ECM_STEP
 
 from ...models import DENSITY, OFFSET_SD, TO_POINT, Sweeper
 from .atlas import Tuning, new_moves
-from .schedule import MOVE, move
+from .schedule import MOVE, move_for
 
 _SWEEPS, _NEWTON_STEPS, _HALVINGS = 24, 25, 8
 _DIFFERENCE = 1e-3  # of a sweep's step
@@ -82,6 +82,7 @@ class Surface:
 
     def moving(self, tuning: Tuning, values: Floats) -> Iterator[float]:
         """Move `values` again and again, and yield each chance. The tuning may change meanwhile."""
+        move = move_for(tuning)
         moves, run = new_moves(self.model, tuning), specialised(move, MOVE.signature)
         while True:
             self.check_halt()

@@ -23,7 +23,7 @@ def fit(*arguments):
 
 
 def test_prints_a_table_on_stdout_and_progress_on_stderr():
-    result = fit("acidity", "-k", 2)
+    result = fit("acidity", "-k", 2, "--full")
     assert result.exit_code == 0
     assert result.stdout.startswith("4 chains of 300 draws, labelled by YaoLi")
     rows = {

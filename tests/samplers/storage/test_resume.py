@@ -69,12 +69,12 @@ def test_the_store_holds_every_thinned_draw_and_says_how_they_were_made(galaxy, 
         )
         np.testing.assert_equal(tree.observed_data["x"].values, galaxy.x)
         assert tree.attrs["online_relabel_format"] == 2
-        assert tree.attrs["model"]["arguments"]["prior"]["mean_sd"] == np.ptp(galaxy.x)
-        assert tree.attrs["method"] == {
+        assert json.loads(tree.attrs["model"])["arguments"]["prior"]["mean_sd"] == np.ptp(galaxy.x)
+        assert json.loads(tree.attrs["method"]) == {
             "class": "Celeux",
             "arguments": {"on": ["mean"], "warm_up": 100},
         }
-        assert tree.attrs["sampling"]["seed"] == 1
+        assert json.loads(tree.attrs["sampling"])["seed"] == 1
 
 
 @pytest.mark.parametrize("name", METHOD_NAMES.values())

@@ -1,0 +1,110 @@
+"""A table of cells as stretches of text. Moving text rather than numbers loses no digit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..kernels import Floats, Ints, Mask
+from . import scanning
+from .dialect import Dialect, NotANumberError
+
+_ESCAPE = "surrogateescape"
+
+
+@dataclass(frozen=True)
+class Cells:
+    """(rows, columns) of them. Indexing by rows, or by rows and columns, gives some."""
+
+    text: bytes
+    starts: Ints
+    stops: Ints
+    encoding: str = "utf-8"
+    is_small: bool = True  # the whole file is; see `scanning.is_small`
+
+    @classmethod
+    def of(cls, columns: Sequence[Sequence[str]], encoding: str, is_small: bool) -> Self:
+        """Return the cells that hold these texts."""
+        parts = [cell.encode(encoding, _ESCAPE) for column in columns for cell in column]
+        lengths = np.array([*map(len, parts)], np.int64).reshape(len(columns), -1)
+        stops = lengths.cumsum().reshape(lengths.shape)
+        return cls(b"".join(parts), (stops - lengths).T.copy(), stops.T.copy(), encoding, is_small)
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def __getitem__(self, index: Any) -> Self:
+        return replace(self, starts=self.starts[index], stops=self.stops[index])
+
+    def columns(self, places: Ints) -> Self:
+        """Return some columns."""
+        if len(places) == self.starts.shape[1] and (places == np.arange(len(places))).all():
+            return self
+        return replace(self, starts=self.starts.take(places, 1), stops=self.stops.take(places, 1))
+
+    def at(self, row: int, column: int) -> str:
+        """Return one cell."""
+        span = slice(self.starts[row, column], self.stops[row, column])
+        return self.text[span].decode(self.encoding, _ESCAPE)
+
+    def column(self, column: int) -> list[str]:
+        """Return a column's cells."""
+        return self._decoded(self.starts[:, column], self.stops[:, column])
+
+    def numbers(self, dialect: Dialect) -> Floats:
+        """Return their values, with NaN where they are missing. Text is an error."""
+        values, is_text = self.values(dialect)
+        if is_text.any():
+            raise NotANumberError(*np.argwhere(is_text)[0].tolist())
+        return values
+
+    def values(self, dialect: Dialect) -> tuple[Floats, Mask]:
+        """Return their values, and which hold text and so are NaN."""
+        starts, stops = self.starts.ravel(), self.stops.ravel()
+        values, is_text = np.full(len(starts), np.nan), np.zeros(len(starts), np.bool_)
+        if not self.is_small:
+            arguments = starts, stops, ord(dialect.decimal), scanning.powers_of_ten(), values
+            scanning.scan(scanning.read_numbers, False, self.text, *arguments)
+        rest = np.flatnonzero(np.isnan(values))
+        found = dialect.values(self._decoded(starts[rest], stops[rest]))
+        values[rest], is_text[rest] = np.array(found, float), [x is None for x in found]
+        return values.reshape(self.starts.shape), is_text.reshape(self.starts.shape)
+
+    def with_new(self, rows: Ints, columns: Ints, texts: Sequence[str], which: Ints) -> Self:
+        """Return a copy in which these cells hold those of some new texts."""
+        new = self.of([texts], self.encoding, self.is_small)
+        starts, stops = self.starts.copy(), self.stops.copy()
+        starts[rows, columns] = new.starts[which, 0] + len(self.text)
+        stops[rows, columns] = new.stops[which, 0] + len(self.text)
+        return replace(self, text=self.text + new.text, starts=starts, stops=stops)
+
+    def joined(self) -> bytes:
+        """Return all their bytes, row by row."""
+        starts, stops = self.starts.ravel(), self.stops.ravel()
+        if self.is_small:
+            return b"".join(
+                self.text[a:b] for a, b in zip(starts.tolist(), stops.tolist(), strict=True)
+            )
+        out = np.empty(stops.sum() - starts.sum(), np.uint8)
+        scanning.scan(scanning.join, False, self.text, starts, stops, out)
+        return out.tobytes()
+
+    def replaced_by(self, new: Self, end: int) -> bytes:
+        """Return the text up to `end`, with these cells replaced. Both tables share that text."""
+        starts, stops = (np.empty(2 * self.starts.size + 1, np.int64) for _ in range(2))
+        starts[0], starts[1::2], starts[2::2] = 0, new.starts.ravel(), self.stops.ravel()
+        stops[-1], stops[1::2], stops[:-1:2] = end, new.stops.ravel(), self.starts.ravel()
+        return replace(new, starts=starts, stops=stops).joined()
+
+    def _decoded(self, starts: Ints, stops: Ints) -> list[str]:
+        spans = zip(starts.tolist(), stops.tolist(), strict=True)
+        return [self.text[a:b].decode(self.encoding, _ESCAPE) for a, b in spans]
+
+
+def stacked(parts: Sequence[tuple[bytes, Ints]], like: Cells) -> Cells:
+    """Return the rows of several `joined` tables, given each with its cells' lengths."""
+    lengths = np.concatenate([each for _, each in parts])
+    stops = lengths.cumsum(dtype=np.int64).reshape(lengths.shape)
+    text = b"".join(text for text, _ in parts)
+    return replace(like, text=text, starts=stops - lengths, stops=stops)

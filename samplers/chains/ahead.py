@@ -1,0 +1,40 @@
+"""What a first run will need later, so that other cores can compile it meanwhile."""
+
+from contextlib import AbstractContextManager
+
+from online_relabel.kernels import Task, compiling_ahead
+from online_relabel.method import Method, ascent, signatures, stepper_of
+
+from ..models import DENSITY, TO_POINT, Kernels, Mixture
+from . import loop, moves
+from .plan import Plan
+from .telescoping import replay, split_merge, sweep
+
+
+def compiling_for(model: Mixture, relabeller: object, plan: Plan) -> AbstractContextManager[None]:
+    """Start that, and end it on leaving."""
+    stepper, own = stepper_of(relabeller), model.sweeper
+    has_moves = plan.moves == "auto" if model.k_prior else plan.is_tuned and own.point_width > 0
+    method = stepper.method if stepper else None
+    return compiling_ahead(_needed, own.family, method, bool(model.k_prior), has_moves)
+
+
+def _needed(
+    family: Kernels, method: Method | None, is_unknown: bool, has_moves: bool
+) -> list[list[Task]]:
+    """Return lists whose kernels share helpers. A single other core takes them in this order."""
+    step = [(method.step, signatures.STEP.signature)] if method else []
+    climbs = [(ascent.climb_compiled, ascent.CLIMB_SIGNATURE)]
+    heights = [
+        (family.ecm_step, signatures.ECM_STEP.signature),
+        (family.log_posterior, signatures.LOG_POSTERIOR.signature),
+    ]
+    if is_unknown:
+        splits = [(split_merge.split_or_merge, sweep.MOVE.signature)] * has_moves
+        return [splits, [(replay.replay, replay.SIGNATURE)], step + climbs, heights]
+    points = [
+        (family.marginal.density, DENSITY.signature),
+        (family.marginal.to_point, TO_POINT.signature),
+    ]
+    solving = [(moves.jump_or_scan, moves.MOVE.signature)] * has_moves + step
+    return [[(loop.advance, loop.SIGNATURE)], solving, points * has_moves + climbs, heights]
