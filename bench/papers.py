@@ -33,7 +33,9 @@ MIXTURE_7 = {
 def run_of(model, relabeller, draws, burn_in=10_000, **options):
     """One chain with all its draws. The raw chain is the same under every relabeller."""
     options = {"chains": 1, "keep": "all", "seed": 1, "permute": True} | options
-    return samplers.sample(model, relabeller, draws=draws, burn_in=burn_in, **options)
+    return samplers.sample(
+        model, relabeller, draws=draws, burn_in=burn_in, moves="gibbs", **options
+    )
 
 
 def show(name, *values):
@@ -70,7 +72,9 @@ def yao():
     x, _ = normal_data(400, [0.3, 0.7], [0, 0.5], [1, 4])
     against_posterior_mode("YL09 example 3.1", NormalMixture(x, 2, "fixed_beta"), 20_000)
     for seed in range(6):  # most such data sets leave the posterior one broad hump
-        variance = np.median(samplers.sample(eight_components(seed), seed=1).draws["variance"])
+        variance = np.median(
+            samplers.sample(eight_components(seed), seed=1, moves="gibbs").draws["variance"]
+        )
         title = f"YL09 example 3.2, data set {seed}, posterior median variance {variance:.2f}"
         if variance < 1.5:
             against_posterior_mode(title, eight_components(seed), 5000)

@@ -5,14 +5,21 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 
 import pytest
 
 from . import memory
+from .timing import in_turns, seconds
 
 COMMAND = [sys.executable, "-m", "samplers.cli"]
 FIT = [*COMMAND, "fit", "galaxy", "-k", "6"]
+ROOT = Path(__file__).parents[1]
+STAN_FILES = sorted(ROOT.glob("tests/data/stan_mixture/*.csv"))
+FIRST_RUNS = {"fit": FIT, "relabel": [*COMMAND, "relabel", *STAN_FILES, "--params", "mu,theta"]}
 
 
 def run(command, **options):
@@ -34,10 +41,27 @@ def test_memory(benchmark, report):
     report("more at 10,000,000 draws", long - short, "MB", at_most=10)
 
 
-def test_first_fit(benchmark, report, tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    benchmark.pedantic(run, (FIT,), {"env": environment})
-    report("first fit, compiling included", benchmark.stats.stats.median, "s", at_most=30)
+@pytest.mark.parametrize("name", FIRST_RUNS)
+def test_first_run(benchmark, report, tmp_path, name):
+    """Whole processes with an empty cache, against the first release."""
+    archive = subprocess.run(["git", "archive", "ca19fe5"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the repository's history")
+    subprocess.run(["tar", "x"], input=archive.stdout, cwd=tmp_path, check=True)
+
+    def cold(tree):
+        with TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(tree)}
+            return seconds(run, FIRST_RUNS[name], cwd=tree, env=environment)
+
+    times = in_turns(benchmark, {tree: partial(cold, tree) for tree in (ROOT, tmp_path)}, rounds=3)
+    report(f"first {name}, compiling included", median(times[ROOT]), "s")
+    report(
+        "its speed against the first release",
+        median(times[tmp_path] / times[ROOT]),
+        "×",
+        at_least=2,
+    )
 
 
 @pytest.mark.parametrize(("name", "limit"), [("later fit", 2), ("--help", 0.3)])

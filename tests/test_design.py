@@ -131,6 +131,8 @@ def test_runs_of_format_1_open_whole_and_go_on(format_1, name):
     longer = samplers.resume(path, draws=2000)
     np.testing.assert_equal({name: x[:, :40] for name, x in stored(path).items()}, before)
     np.testing.assert_allclose(longer.mean["mean"], [4.33, 6.25], atol=0.02)
+    assert "Gibbs sweeps" not in longer.summary()  # no word of moves
+    np.testing.assert_array_equal(longer.occupied.mean["mean"], longer.mean["mean"])
 
 
 def test_a_users_store_of_format_1_opens_whole_and_goes_on(format_1):
@@ -139,3 +141,30 @@ def test_a_users_store_of_format_1_opens_whole_and_goes_on(format_1):
     with xarray.open_datatree(format_1 / "own.zarr") as tree:
         assert tree.posterior["a%2Fb"].values.tolist() == [[[1, 2, 3], [7, 8, 9]]]
         assert tree.sample_stats["permutation"].values.tolist() == [[[2, 0, 1], [0, 1, 2]]]
+
+
+@pytest.mark.parametrize("name", ["moves", "unknown-k", "hidden-markov", "latent-classes"])
+def test_runs_of_format_2_open_whole_and_go_on(tmp_path, name):
+    with zipfile.ZipFile(DATA / "format-2.zip") as archive:
+        archive.extractall(tmp_path)
+    path = tmp_path / f"{name}.zarr"
+    run, before = samplers.load(path), stored(path)
+    assert (run.counts.tolist(), run.stop_reason, len(run.model.columns) > 0) == (
+        [40, 40],
+        "draws",
+        True,
+    )
+    if name == "unknown-k":
+        np.testing.assert_array_equal(
+            run.draws["clusters"], stored(path, "sample_stats")["clusters"]
+        )
+        has_three = before["mean"][run.draws["clusters"] == 3]
+        np.testing.assert_allclose(run.given(3).mean["mean"], has_three[:, :3].mean(axis=0))
+    else:
+        np.testing.assert_equal({key: before[key] for key in run.draws}, dict(run.draws))
+    assert name != "moves" or "jumps between modes" in " ".join(run.summary().split())
+    assert samplers.resume(path, draws=400).counts.tolist() == [400, 400]
+    np.testing.assert_equal({key: x[:, :40] for key, x in stored(path).items()}, before)
+    with online_relabel.Store(tmp_path / "own.zarr", append=True) as store:
+        store.update({"aux": [7.0, 8.0, 9.0]})
+    assert stored(tmp_path / "own.zarr")["%61%75%78"].tolist() == [[[1, 2, 3], [7, 8, 9]]]

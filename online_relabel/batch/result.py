@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import InputError
-from ..draws import Axes, Draw, Layout, parts_of, permuted_stack
+from ..draws import Axes, ChainDraws, Draw, Layout, parts_of, permuted_stack
 from ..io import is_array, source_of
 from ..kernels import Floats, Ints, Mask
 
@@ -76,6 +76,8 @@ class Labelling:
         dict, Draw or ndarray
             An array or a `Draw` for one, and otherwise a dict.
         """
+        if isinstance(draws, ChainDraws):  # they keep their shape
+            draws, axes = dict(draws), {**draws.axes, **(axes or {})}
         source, (count, k) = source_of(draws), self.permutations.shape
         stack, parts = source.stack, list(parts_of(source.stack).values())
         shape = parts[0].shape if parts else ()

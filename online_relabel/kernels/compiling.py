@@ -132,7 +132,7 @@ def sparing(function: _Function, work: int) -> _Function:
     _WORK[function] += work
     if _WORK[function] > _COMPILING_WORK or is_cached(function):
         return function
-    return cast(_Function, np.errstate(all="ignore")(interpreted(function)))
+    return np.errstate(all="ignore")(interpreted(function))
 
 
 def specialised(function: _Function, signature: NumbaType) -> _Function:

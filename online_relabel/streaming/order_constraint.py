@@ -30,6 +30,8 @@ def deciders(settings: Settings, model: BoundModel | None, example: Draw) -> lis
     located = [name for name in orderable if is_location(name)]
     if by == "mean" and by not in orderable and len(located) == 1:
         return located
+    if by == "mean" and orderable == ["weight", "probability"]:  # latent classes have no location
+        return ["weight"]
     if by not in orderable:
         raise InputError(f"by={by!r} cannot order this draw; {listed(orderable)} can.")
     return [by]
@@ -44,7 +46,8 @@ class OrderConstraint(CompiledRelabeller):
     ----------
     by : str
         The parameter. If each component has several values, the first decides, then the next.
-        Where there is no mean, the default means ``mu``, ``location``, ``rate`` or the like.
+        Where there is no mean, the default means ``mu``, ``location``, ``rate`` or the like;
+        and for latent classes, ``weight``.
     axes : mapping of str to tuple of int, optional
         The component axes of parameters for which it is not the first; ``()`` for none.
 

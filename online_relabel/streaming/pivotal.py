@@ -30,10 +30,17 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     pivot = workspace.rows_of(draws[-1] if given is None else given)
     if given is None:
         pivot = pivot[by_location(pivot)]
-        _warn_if_extreme(pivot)
+        spans, last = workspace.layout.spans, draws[-1]
+        shares = [np.r_[spans[name]] for name in spans if _sums_to_one(last[name])]
+        is_share = np.isin(workspace.packed.positions[0], np.concatenate([[], *shares]))
+        _warn_if_extreme(pivot[:, ~is_share])
     state = new_state(reference=pivot, scratch=(1, *pivot.shape))
     state.scratch[:] = 1.0  # every value weighs the same
     return state
+
+
+def _sums_to_one(values: Floats) -> bool:
+    return np.ndim(values) > 1 and bool(np.min(values) >= 0 and np.allclose(values.sum(axis=-1), 1))
 
 
 def _warn_if_extreme(pivot: Floats) -> None:

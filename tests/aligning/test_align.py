@@ -38,6 +38,7 @@ def rng():
     return np.random.default_rng(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 500, 50))
 def test_random_models_are_restored_or_reported(first):
     for seed in range(first, first + 50):

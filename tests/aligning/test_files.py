@@ -404,9 +404,10 @@ def test_bad_coda_is_located(coda, line, text, message):
 
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("online_relabel.io.files._CHUNK_CELLS", 10_000)
+    monkeypatch.setattr("online_relabel.io.csv_draws._COUNTED_CELLS", 10_000)
     path, peaks = write_chains(tmp_path)[0][0], []
     header, body = path.read_text().split("\n", 1)
-    for copies in 1, 100, 400:  # the first run loads the kernels
+    for copies in 400, 100, 400:  # the first run loads the kernels
         path.write_text(header + "\n" + body * copies)
         tracemalloc.start()
         command(path, "--params", "mu", "--out", tmp_path / "out", "--overwrite")

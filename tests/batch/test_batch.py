@@ -191,7 +191,7 @@ def test_fruehwirth_schnatter_drops_what_scipys_k_means_puts_in_one_cluster():
 @pytest.fixture(scope="module")
 def student_run():
     model = samplers.StudentMixture(samplers.datasets.galaxy(), 3)
-    return samplers.sample(model, ECR(), draws=50_000, keep=250, seed=0)
+    return samplers.sample(model, ECR(), draws=50_000, keep=250, seed=0, moves="gibbs")
 
 
 @pytest.mark.parametrize("name", ["multimodal", "constrained_clustering", "find_modes"])

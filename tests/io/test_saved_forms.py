@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import warnings
 
 import numpy as np
@@ -243,17 +244,27 @@ def workbook(*sheets):
     return file.getvalue()
 
 
+def estimates(result):
+    """The summary without the columns' names."""
+    return re.sub(r"(?m)^  (mean|correlation) of .*?(?=\d\S*\.\d)| +", " ", result.stdout)
+
+
 def test_workbooks_arrays_and_standard_input_give_the_same_fit(tmp_path):
     x, array = samplers.datasets.faithful(), io.BytesIO()
     np.save(array, x)
     rows = [["Old Faithful"], [], *([None, *row] for row in [["long", "wait"], *x.tolist()])]
     csv = pd.DataFrame(x, columns=["a", "b"]).to_csv().encode("utf-16")
-    expected = fit("faithful").stdout
+    expected = estimates(fit("faithful"))
     for content in workbook(rows), array.getvalue(), csv, gzip.compress(csv):
         (tmp_path / "data").write_bytes(content)
-        assert fit(tmp_path / "data").stdout == fit("-", input=content).stdout == expected != ""
+        assert (
+            estimates(fit(tmp_path / "data"))
+            == estimates(fit("-", input=content))
+            == expected
+            != ""
+        )
     assert "Choose one with --sheet" in fit("-", input=workbook([["notes"]], rows)).stderr
-    assert fit("-", "--sheet", "s1", input=workbook([["notes"]], rows)).stdout == expected
+    assert estimates(fit("-", "--sheet", "s1", input=workbook([["notes"]], rows))) == expected
     assert "cannot be read as an .xlsx" in fit("-", input=workbook(rows)[:200]).stderr
 
 
@@ -265,7 +276,7 @@ def test_missing_values_are_refused_with_their_line_or_dropped_and_counted(path)
         in fit(path, "--column", "A,B").stderr
     )
     result = fit(path, "--column", "a,b", "--drop-missing")
-    assert result.stdout == fit("faithful").stdout
+    assert estimates(result) == estimates(fit("faithful"))
     assert "dropped 2 of 274 rows" in result.stderr
     path.write_text("mu.1,mu.2\n1,5\n9,NA\n7,3\n")
     result = command(

@@ -17,6 +17,8 @@ from online_relabel.io.dialect import is_no_row
 from samplers.cli import main, waiting
 from tests.oracles import DATA
 
+DAMAGES = 40
+
 
 @pytest.fixture(params=[False, True], ids=["interpreted", "compiled"])
 def any_size(request, monkeypatch):
@@ -94,6 +96,7 @@ def test_a_long_file_keeps_every_digit_and_errors_name_their_line(tmp_path, enco
             for row in rng.normal([0, 9, 20], 1, (30_000, 3)).tolist()
         ]
     )
+    ordered = ordered.astype("U40")
     ordered[:, 0], order = np.char.add(ordered[:, 0], "e0"), np.tile([0, 1, 2], (30_000, 1))
     order[15_000:] = 2, 0, 1
 
@@ -135,7 +138,7 @@ def damaged(content, rng):
 
 
 @pytest.mark.parametrize("kind", ["data", "draws", "coda"])
-def test_damaged_files_give_a_result_or_a_message(tmp_path, kind, any_size, count=40):
+def test_damaged_files_give_a_result_or_a_message(tmp_path, kind, any_size):
     rng = random.Random(0)
     table = "mu[1],mu[2]\n" + "".join(
         f"{rng.random():.3f},{9 + rng.random():.3f}\n" for _ in range(30)
@@ -160,7 +163,7 @@ def test_damaged_files_give_a_result_or_a_message(tmp_path, kind, any_size, coun
         "--seed",
         0,
     ]
-    for _ in range(count):
+    for _ in range(DAMAGES):
         victim = rng.choice([*files])
         for name, content in files.items():
             (tmp_path / name).write_bytes(damaged(content, rng) if name == victim else content)

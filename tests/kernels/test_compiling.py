@@ -32,6 +32,7 @@ def test_editing_a_callee_in_another_file_recompiles(tmp_path):
     assert outputs == [["1", "0"], ["1", "1"], ["2", "0"]]
 
 
+@pytest.mark.slow
 def test_importing_compiles_nothing_and_a_second_process_neither():
     code = """
 import numba.core.event

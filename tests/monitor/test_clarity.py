@@ -22,9 +22,9 @@ def model_of(means, seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("method", RELABELLERS)
 def test_two_identical_components_are_named_and_no_others(method, seed):
-    # The data cannot say which cluster is two. Under this prior a chain keeps to one answer.
+    # The data cannot say which cluster is two. Under this prior plain sweeps keep to one answer.
     model = NormalMixture(model_of([0, 0, 20], seed).x, 3, samplers.NormalPrior(concentration=10))
-    run = sample(model, method(), draws=5000, chains=1, seed=seed, permute=True)
+    run = sample(model, method(), draws=5000, chains=1, seed=seed, permute=True, moves="gibbs")
     is_far = run.draws["mean"][0] > 10
     assert (is_far == is_far[0]).all()
     pair = tuple(np.flatnonzero(is_far[0] == (is_far[0].sum() == 2)))
@@ -106,7 +106,7 @@ def test_each_modes_share_and_estimates_are_those_of_its_draws(acidity):
         is_own = run.draw_modes == nth
         assert mode.share == is_own.mean()
         np.testing.assert_allclose(mode.mean["mean"], run.draws["mean"][is_own].mean(axis=0))
-        if mode.params["weight"].min() > 0.01:  # others are credited with ascents that pass by
+        if mode.params["weight"].min() > 0.01 and is_own.sum() > 1:  # others take passing ascents
             np.testing.assert_allclose(
                 mode.sd["mean"], run.draws["mean"][is_own].std(axis=0, ddof=1)
             )

@@ -10,10 +10,12 @@ from online_relabel import Draw, Identity, InputError, Monitor, Robust, relabel
 from tests import verdicts
 
 
+@pytest.mark.slow
 def test_clean_posteriors_are_trusted():
     assert verdicts.tally("none", range(200))[0] <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["twins", "odd chain"])
 def test_planted_faults_are_found(fault):
     assert verdicts.tally(fault, range(200))[0] >= 198

@@ -62,11 +62,14 @@ def test_rhat_and_loss_show_their_figures(runs, ax):
     assert [bar.get_height() for bar in bars] == [*result.loss_by_count.values()]
 
 
-def test_the_fitted_curve_is_the_mixture_at_the_means(runs, ax):
-    (x, y), mean = plot.fit(runs[1], ax=ax).lines[0].get_data(), runs[1].mean
-    np.testing.assert_allclose(
-        y, stats.norm.pdf(x[:, None], mean["mean"], mean["variance"] ** 0.5) @ mean["weight"]
-    )
+def test_the_fitted_curve_is_the_predictive_density_inside_its_band(runs, ax):
+    (x, y), draws = plot.fit(runs[1], ax=ax).lines[0].get_data(), runs[1].draws
+    each = stats.norm.pdf(x[:, None, None, None], draws["mean"], draws["variance"] ** 0.5)
+    each = (draws["weight"] * each).sum(axis=-1).reshape(len(x), -1)
+    np.testing.assert_allclose(y, each.mean(axis=1))
+    np.testing.assert_allclose(sum(line.get_ydata() for line in ax.lines[1:]), y)
+    band = ax.collections[0].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx(np.quantile(each, 0.975, axis=1).max())
 
 
 @pytest.mark.parametrize("family", FAMILIES, ids=lambda family: type(family).__name__)

@@ -74,6 +74,7 @@ def test_large_data_are_not_sent_in_every_round(processes, name):
     assert sum(size > x.nbytes / 10 for size in Weighing.sizes) <= 8 < 28 <= len(Weighing.sizes)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 def test_a_dask_worker_that_dies_changes_nothing(galaxy, client):
     victim, options = min(client.run(os.getpid).values()), SHORT | {"draws": 300_000}

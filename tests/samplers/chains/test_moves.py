@@ -94,6 +94,7 @@ def joint_scores(family, rate, sampled=None, count=2500):
     return np.mean(changes, axis=0) / np.std(changes, axis=0) * count**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [atlas.JUMP_RATE, atlas.HAMILTON_RATE], ids=["jump", "hamilton"])
 def test_each_move_alone_keeps_the_joint_law(family, rate):
     assert np.abs(joint_scores(family, rate)).max() < LIMIT
@@ -121,6 +122,7 @@ def test_scans_give_the_sweeps_partitions():
     assert np.abs(stats.ttest_ind(*found).statistic).max() < LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "rate"),
     [
@@ -138,6 +140,7 @@ def test_that_test_notices_a_slightly_wrong_prior(family, rate):
     assert np.abs(joint_scores(family(), rate, Wrong())).max() > LIMIT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [N, 1000])
 def test_gradients_equal_differences(family, n):
     rng = np.random.default_rng(n)

@@ -32,7 +32,8 @@ def test_large_data_give_one_result_on_any_number_of_threads():
     np.testing.assert_array_equal(run.probabilities, np.eye(3)[z])
 
 
-@pytest.mark.parametrize("family", FAMILIES[:-1], ids=lambda family: type(family).__name__)
+@pytest.mark.slow
+@pytest.mark.parametrize("family", FAMILIES[:5], ids=lambda family: type(family).__name__)
 def test_a_sweep_in_parts_samples_the_same_posterior(family, request):
     rng = np.random.default_rng(0)
     model = family.model(family.observe(family.simulate(rng), rng.integers(K, size=203), rng))

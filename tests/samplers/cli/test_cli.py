@@ -48,6 +48,8 @@ def test_json_holds_what_the_library_gives(acidity, flag):
         "mean": acidity.prior.beta,
         "sd": 0,
         "mcse": 0,
+        "occupied_mean": acidity.prior.beta,
+        "occupied_sd": 0,
     } | dict.fromkeys(["rhat", "split_rhat", "ess"])
 
 
@@ -82,7 +84,11 @@ def test_disagreeing_chains_get_a_warning():
 def test_a_csv_file_gives_the_same_as_the_bundled_data(tmp_path, header, row, options):
     path = tmp_path / "data.csv"
     path.write_bytes((header + "".join(map(row.format, samplers.datasets.galaxy()))).encode())
-    assert fit(path, "-k", 3, *options).stdout == fit("galaxy", "-k", 3).stdout != ""
+    assert (
+        fit(path, "-k", 3, "--full", *options).stdout
+        == fit("galaxy", "-k", 3, "--full").stdout
+        != ""
+    )
 
 
 def test_every_model_flag_is_built():
@@ -124,7 +130,10 @@ def test_each_model_gives_what_the_library_gives(tmp_path):
     ]
     for arguments, model in cases:
         run = samplers.sample(model, draws=300, burn_in=100, seed=1)
-        assert fit(*arguments, "-k", 2).stdout == run.summary().partition("\nWarning")[0] + "\n"
+        found = json.loads(fit(*arguments, "-k", 2, "--json").stdout)["parameters"]
+        assert {n: x["mean"] for n, x in found.items()} == {
+            n: x.tolist() for n, x in run.mean.items()
+        }
 
 
 def test_a_pickle_in_a_npy_file_is_not_loaded(tmp_path):

@@ -353,8 +353,8 @@ def test_the_history_holds_rhat_at_thinning_lengths(acidity):
 
 
 def test_the_summary_gives_each_figure_and_where_it_comes_from(acidity):
-    run = sample(acidity, draws=5000, seed=0, keep=1000)
-    lines = run.summary().splitlines()
+    run = sample(samplers.NormalMixture(acidity.x, 2), draws=5000, seed=0, keep=1000)
+    lines = run.summary(full=True).splitlines()
     row = next(line.split()[1:] for line in lines if line.startswith("mean[1]"))
     interval = np.quantile(run.draws["mean"][..., 1], [0.025, 0.975])
     figures = [

@@ -161,6 +161,7 @@ def test_a_run_planned_to_be_long_has_larger_chunks_and_the_same_draws(acidity, 
     np.testing.assert_equal(stored(tmp_path / "short"), stored(tmp_path / "long"))
 
 
+@pytest.mark.slow
 @posix_only
 @pytest.mark.parametrize("method", ["yao-li", "minimum-variance", "celeux", "posterior-mode"])
 def test_a_killed_run_resumes_bit_for_bit(tmp_path, method):
