@@ -47,9 +47,10 @@ class Table:
             warnings.warn(note, stacklevel=1)
 
     @property
-    def gaps(self) -> int:
-        """The empty lines and comments among the rows."""
-        return int(self._lines[-1] - self._lines[0] + 1 - len(self._lines))
+    def gaps(self) -> Ints:
+        """For each empty line or comment among the rows, the number of rows before it."""
+        skipped = np.diff(self._lines, prepend=self._form.header_line) - 1
+        return np.repeat(np.arange(len(skipped)), skipped)
 
     def _parts(self) -> Iterator[tuple[Ints, Cells]]:
         """Yield some rows' line numbers and cells at a time."""

@@ -1,6 +1,7 @@
 """Compiling on the other cores, in processes that hand their work over through the cache."""
 
 import gc
+import io
 import os
 import pickle
 import subprocess
@@ -12,7 +13,7 @@ from typing import Any
 import numba
 
 from .cache import announce, folder_of, is_cached
-from .compiling import NumbaType, entry_point
+from .compiling import IS_STOCK, NumbaType, entry_point
 from .threads import core_count
 
 Task = tuple[Any, NumbaType]  # a kernel, and its signature
@@ -23,26 +24,32 @@ _CODE = f"from {__name__} import serve; serve()"
 
 
 @contextmanager
-def compiling_ahead(plan: Plan, *arguments: Any) -> Iterator[None]:
+def compiling_ahead(signs: Sequence[Any], plan: Plan, *arguments: Any) -> Iterator[None]:
     """Have other processes compile ``plan(*arguments)``, a list for each, while this one goes on.
 
-    Nothing depends on them: what they have not begun when it is needed is compiled here.
+    That is only if one of the kernels in `signs`, which the work is sure to need, is not compiled
+    yet. Nothing depends on them: what they have not begun when it is needed is compiled here.
     """
-    lists = plan(*arguments)
-    wanted = [at for at, tasks in enumerate(lists) if any(_is_wanted(x) for x, _ in tasks)]
+    is_cold = not IS_STOCK and any(not is_cached(x) and folder_of(x.py_func) for x in signs)
+    lists = plan(*arguments) if is_cold else []
+    wanted = [at for at, tasks in enumerate(lists) if not all(is_cached(x) for x, _ in tasks)]
     count = min(min(core_count(), numba.config.NUMBA_NUM_THREADS) - 1, len(wanted))
     with ExitStack() as stack:
         for nth in range(count if sys.executable and not hasattr(sys, "frozen") else 0):
             announce()
             with suppress(OSError, pickle.PicklingError, AttributeError):
-                _start(stack, pickle.dumps((plan, arguments, wanted[nth::count])))
+                _OwnPickler(order := io.BytesIO()).dump((plan, arguments, wanted[nth::count]))
+                _start(stack, order.getvalue())
         yield
 
 
-def _is_wanted(kernel: Any) -> bool:
-    if is_cached(kernel) or kernel.py_func.__module__.partition(".")[0] not in _OURS:
-        return False
-    return folder_of(kernel.py_func) is not None
+class _OwnPickler(pickle.Pickler):
+    """Refuses a user's classes: the other process would import their module, and so run it."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type) and value.__module__.partition(".")[0] not in _OURS:
+            raise pickle.PicklingError(value)
+        return NotImplemented
 
 
 def _start(stack: ExitStack, order: bytes) -> None:

@@ -16,7 +16,9 @@ def compiling_for(model: Mixture, relabeller: object, plan: Plan) -> AbstractCon
     stepper, own = stepper_of(relabeller), model.sweeper
     has_moves = plan.moves == "auto" if model.k_prior else plan.is_tuned and own.point_width > 0
     method = stepper.method if stepper else None
-    return compiling_ahead(_needed, own.family, method, bool(model.k_prior), has_moves)
+    first = sweep.advance if model.k_prior else loop.advance
+    signs = [own.family.draw_parameters, first]
+    return compiling_ahead(signs, _needed, own.family, method, bool(model.k_prior), has_moves)
 
 
 def _needed(

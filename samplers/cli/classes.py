@@ -6,7 +6,10 @@ import csv
 import io
 import re
 import sys
+import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
+from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
@@ -75,16 +78,20 @@ def _rows(data: Data, probabilities: Floats) -> Iterator[list[Any]]:
     """Yield the titles, then the columns that were not fitted beside each row's results."""
     own = ["component", *(f"probability_{j}" for j in range(probabilities.shape[1]))]
     titles, columns = data.others()
-    if not titles:
-        titles, columns = ["row"], [range(1, len(data.is_used) + 1)]
-    yield [f"{title} (input)" if title in own else title for title in titles] + own
-    results = iter(probabilities)
-    for is_used, *cells in zip(data.is_used, *columns, strict=True):
-        if is_used:
-            shares = next(results)
-            yield [*cells, int(shares.argmax()), *shares.round(6).tolist()]
-        else:
-            yield [*cells, *[None] * len(own)]
+    gaps = Counter(data.table.gaps.tolist())
+    if gaps:
+        message = (
+            f"has {gaps.total()} empty or comment line(s) among its rows. They get empty rows."
+        )
+        warnings.warn(f"{data.table.source} {message}", stacklevel=1)
+    yield ([f"{title} (input)" if title in own else title for title in titles] or ["row"]) + own
+    results, numbers, blank = iter(probabilities), count(1), [None] * len(own)
+    for nth, (is_used, *cells) in enumerate(zip(data.is_used, *columns, strict=True)):
+        for _ in range(gaps[nth]):
+            yield [None] * len(titles) + blank if titles else [next(numbers), *blank]
+        shares = next(results) if is_used else None
+        found = blank if shares is None else [int(shares.argmax()), *shares.round(6).tolist()]
+        yield (cells or [next(numbers)]) + found
 
 
 def _as_text(row: list[Any]) -> list[Any]:
@@ -102,12 +109,12 @@ def _write_text(path: Path, rows: Iterator[list[Any]]) -> None:
         path.write_bytes(b"\xef\xbb\xbf" + content)
 
 
-def _write_workbook(path: Path, rows: Iterator[list[Any]], count: int) -> None:
+def _write_workbook(path: Path, rows: Iterator[list[Any]], length: int) -> None:
     from online_relabel.checks import InputError
     from online_relabel.extras import optional
 
-    if count > _MOST_ROWS:
-        raise InputError(f"A sheet cannot hold {count:,} rows. Write a .csv file.")
+    if length > _MOST_ROWS:
+        raise InputError(f"A sheet cannot hold {length:,} rows. Write a .csv file.")
     openpyxl = optional("openpyxl", "xlsx")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("classes")

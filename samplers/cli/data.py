@@ -21,7 +21,7 @@ from online_relabel.io import (
     unzipped,
     workbook,
 )
-from online_relabel.kernels import Floats
+from online_relabel.kernels import Floats, Ints
 
 from ..models import MOST_COLUMNS
 
@@ -37,8 +37,8 @@ class Columns(Protocol):
     has_header: bool
 
     @property
-    def gaps(self) -> int:
-        """The empty lines among the rows."""
+    def gaps(self) -> Ints:
+        """For each empty line or comment among the rows, the number of rows before it."""
 
     def texts(self, place: int) -> Sequence[Any]:
         """Return a column's cells."""
@@ -62,7 +62,7 @@ class Columns(Protocol):
 class ArrayFile:
     """A .npy file: an image, or a table whose columns are named 1, 2, …."""
 
-    has_header, gaps = False, 0
+    has_header, gaps = False, np.empty(0, np.int64)
 
     def __init__(self, source: str, file: IO[bytes]) -> None:
         self.source = source
@@ -192,6 +192,17 @@ class Data:
                     raise InputError(f"{message} Choose among {listed(names)} with {flag}.")
                 warnings.warn(f"{message} Name it with {flag} if it is data.", stacklevel=1)
         return names
+
+    def require(self, names: Sequence[str]) -> None:
+        """Refuse a file that lacks an earlier fit's columns. No number stands in for a name."""
+        own = {name.strip().casefold() for name in self.table.names}
+        if missing := [name for name in names if name.strip().casefold() not in own]:
+            are_places = self.table.has_header and all(map(str.isdecimal, missing))
+            advice = " If the fit's columns had no names, say --skip 1 --no-header." * are_places
+            raise InputError(
+                f"{self.table.source} lacks the fit's column {listed(missing)}; it has "
+                f"{listed(self.table.names)}.{advice}"
+            )
 
     def one(self, given: str, flag: str) -> str:
         """Return the single column that an option names."""

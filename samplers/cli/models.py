@@ -55,6 +55,7 @@ def new_data(model: Any, data: Data, sequence: str | None) -> tuple[Any, ...]:
             "This run's columns have no names to match. Use run.predict_proba in Python, or set "
             "model.columns before sampling."
         )
+    data.require(names)
     if reads == "answers":
         return (data.answers(names),)
     if reads == "sequences":
@@ -138,7 +139,7 @@ def _sequences(
 
 def _series(data: Data, names: list[str]) -> Any:
     """Keep missing values, since dropping a row would join its neighbours in time."""
-    if data.table.gaps:
+    if len(data.table.gaps):
         message = "has empty lines among its rows, which are skipped. Write NA for a missing value."
         warnings.warn(f"{data.table.source} {message}", stacklevel=1)
     return data.values(names, keeps_missing=True)

@@ -1,6 +1,7 @@
 """What every bundled model shares: the `Model` protocol, on top of its family's kernels."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any, ClassVar, Self
@@ -16,7 +17,7 @@ from online_relabel.method import FitCurves
 from online_relabel.method.ascent import affordable_starts, affordable_steps
 
 from .k_prior import Count, k_prior_of
-from .names import Names
+from .names import Names, checked_names
 from .prediction import predicted
 from .reading import Reading, every_value
 from .skeleton import Kernels, sweep
@@ -38,11 +39,9 @@ class Mixture(ABC):
         The numbers of observations and of components; the largest, if k is unknown.
     k_prior : dict of int to float, or None
         The prior probabilities of an unknown k.
-    columns : tuple of str, or None
-        The names of the data's columns, if they came in a DataFrame or Series. You may set them.
     """
 
-    columns: Names = None
+    _columns: Names = None
     k_prior: dict[int, float] | None = None
     _family: Kernels
     _positive: ClassVar[tuple[str, ...]]  # parameters that must be above zero
@@ -78,6 +77,21 @@ class Mixture(ABC):
     def __repr__(self) -> str:
         k = f"{min(self.k_prior)} to {self.k}" if self.k_prior else self.k
         return f"{type(self).__name__}(n={self.n}, k={k})"
+
+    @property
+    def columns(self) -> Names:
+        """The names of the data's columns, if they came in a DataFrame or Series or have been set.
+
+        A regression's are the response's, and then those of the design matrix.
+        """
+        return self._columns
+
+    @columns.setter
+    def columns(self, given: Sequence[str] | None) -> None:
+        self._columns = None if given is None else checked_names(given, self._column_count())
+
+    def _column_count(self) -> int:
+        return 1
 
     def log_probs(self, params: Params) -> Floats:
         """Return (n, k): log(weight_j f(x_i | θ_j)), whose rows normalise to probabilities."""

@@ -18,7 +18,7 @@ def finite_data(name: str, value: Any) -> Floats:
     """Return a read-only float copy of data that are finite and not empty."""
     data = real_array(name, value).astype(np.float64)
     if not data.size:
-        raise InputError(f"{name} is empty; there are no data to fit.")
+        raise InputError(f"{name} is empty; there are no data.")
     bad = np.argwhere(~np.isfinite(np.atleast_1d(data)))
     if len(bad):
         raise InputError(
@@ -99,7 +99,7 @@ def new_table(x: Any, names: Names, width: int, more: Any = None) -> Floats:
     """Return finite new data of shape (m, width), with the columns matched by any names."""
     if more is not None:
         raise InputError("This model predicts from one array or table, not two.")
-    data = finite_data("x_new", chosen(x, names))
+    data = finite_data("x_new", chosen(x, names, width))
     if data.ndim < 2:  # one column, or else one row
         data = data.reshape(-1, 1) if width == 1 else data.reshape(1, -1)
     if data.shape[1:] != (width,):

@@ -24,6 +24,8 @@ from .predictive import Predictive
 
 _HEIGHT_DRAWS = 20  # of each chain, for its log posterior
 _ABOUT_INTERVALS = "The 95% intervals"
+_ENOUGH_KEPT = 400  # for intervals that need no remark
+_FEW_DRAWS = 100
 _STOPPED = {
     None: "The run has not finished.",
     "converged": "Stopped because the targets for R-hat and ESS were met.",
@@ -130,7 +132,7 @@ class Run(Predictive):
         -------
         Run
             Of those clusters alone, relabelled, with weights that sum to one. Its chains differ in
-            length, and its `draws` are cut to the shortest.
+            length, and its `draws` are thinned to the shortest but for any far shorter.
 
         Examples
         --------
@@ -200,7 +202,8 @@ class Run(Predictive):
             table = Table(
                 reading, mean, sd, self._limits(True), sizes, clarity.empty, clarity.unused
             )
-            report.notes = [note for note in report.notes if not note.startswith(_ABOUT_INTERVALS)]
+            if self.permutations[..., 0].size >= _ENOUGH_KEPT:
+                report.notes = [x for x in report.notes if not x.startswith(_ABOUT_INTERVALS)]
             if (ess := self.min_ess) > 0:
                 report.notes.insert(
                     -1, f"Each estimate's draws are worth {ess:,.0f} independent ones or more."
@@ -236,6 +239,11 @@ class Run(Predictive):
             report.notes.insert(-1, _about_modes(self.relabeller))
         report.warnings += self._about_targets()
         return report
+
+    def _about_ess(self) -> list[str]:
+        if np.isnan(self.min_ess) and self.totals.counts.sum() < _FEW_DRAWS:
+            return ["Too few draws to judge convergence. Make more."]
+        return super()._about_ess()
 
     def _opening_notes(self) -> list[str]:
         return [_STOPPED[self.stop_reason]] if self.stop_reason in _STOPPED else []

@@ -107,9 +107,10 @@ class UnknownKRun(Run):
             raise InputError(f"No draw has {count} clusters. They have {seen}.")
         group, found = self._ensemble.groups[count], self._findings()
         rows = [np.flatnonzero(own[:, CLUSTERS] == count) for own in found.kept["values"]]
-        length = min((len(own) for own in rows if len(own)), default=0)
+        # A chain that has far fewer than the others is left out, rather than cut them all.
+        lengths = np.sort([len(own) for own in rows])[::-1]
+        length = lengths[lengths >= lengths[0] / 4].min()
         chains = [chain for chain, own in enumerate(rows) if len(own) >= length]
-        # Evenly from each chain; one without any has no row.
         rows = [rows[c][np.linspace(0, len(rows[c]) - 1, length).astype(int)] for c in chains]
         kept = {name: x[np.array(chains)[:, None], rows] for name, x in found.kept.items()}
         kept["values"] = self._ensemble.rows.values(kept["values"], count)
@@ -159,6 +160,7 @@ class UnknownKRun(Run):
 
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """Return ``k``, ``clusters`` and ``total_log_likelihood``."""
+        self._kept_values()  # refuses a run that has none
         draws = {name.replace("log_", "total_log_"): x for name, x in self.draws.items()}
         groups = {"posterior": draws} | (self._log_likelihood_group() if log_likelihood else {})
         return xarrays.to_arviz(Layout(dict.fromkeys(draws, ()), k=1), groups, {})

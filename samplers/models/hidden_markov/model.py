@@ -12,7 +12,7 @@ from online_relabel.method import FitCurves
 from ..k_prior import known_count
 from ..mixture import Mixture
 from ..multivariate.model import MultivariateNormalMixture
-from ..names import chosen, names_of, shown
+from ..names import Names, chosen, names_of, shown
 from ..normal.model import NormalMixture
 from ..poisson.model import PoissonMixture
 from ..reading import Line, Reading
@@ -87,7 +87,11 @@ class HiddenMarkov(Mixture):
         if not isinstance(stay, Real) or not 0 <= stay <= 1e15:
             raise InputError(f"stay must be a number of prior counts, 0 or more, not {stay!r}.")
         self.emission, self.stay = one_of("emission", emission, _MIXTURES), float(stay)
-        self.columns = names_of(x[0] if isinstance(x, list | tuple) and len(x) else x)
+        self._columns = names_of(x)
+        if isinstance(x, list | tuple) and len(x):
+            found = {names_of(each) for each in x}
+            self._columns = names_of(x[0]) if len(found) == 1 or hasattr(x[0], "columns") else None
+            x = _in_one_order(x, self._columns)
         self.sequence_column = (names_of(sequences) or [None])[0]
         self._data = data = sequences_of(x, sequences, emission == "multivariate-normal")
         self.x = data.x if emission == "multivariate-normal" else data.x[:, 0]
@@ -144,12 +148,22 @@ class HiddenMarkov(Mixture):
 
     def _encoded(self, x: Any, more: Any = None) -> tuple[Floats, Any]:
         if more is None and self.sequence_column and hasattr(x, "columns"):
-            more = chosen(x, [self.sequence_column]).to_numpy()[:, 0]
-        is_list = isinstance(x, list | tuple)
-        x = [chosen(each, self.columns) for each in x] if is_list else chosen(x, self.columns)
+            more = np.asarray(chosen(x, [self.sequence_column], 1))[:, 0]
+        if isinstance(x, tuple) and len(x) == 2 and np.ndim(x[0]):
+            raise InputError(
+                "Give two sequences as a list. Give a sequence for each row as a second argument, "
+                "as in predict_proba(x, sequences)."
+            )
+        if isinstance(x, list | tuple):
+            x = _in_one_order(x, self.columns)
+        else:
+            x = chosen(x, self.columns, self._column_count())
         new: Sequences = sequences_of(x, more, self.emission == "multivariate-normal")
         seen, _ = self._mixture.sweeper.encoded(new.seen)
         return new.with_marks(seen), new.order.argsort()
+
+    def _column_count(self) -> int:
+        return int(self._data.x.shape[1])
 
     def _reading(self, mean: dict[str, Any]) -> Reading:
         self._mixture.columns, moves = self.columns, self._positions()["transition"]
@@ -169,3 +183,8 @@ class HiddenMarkov(Mixture):
         return FitCurves(
             (names, column), self._data.order.argsort().astype(float), self._data.x[:, 0], curves
         )
+
+
+def _in_one_order(parts: Any, names: Names) -> list[Any]:
+    """Match the columns of the sequences that are tables. A Series may bear its site's name."""
+    return [chosen(x, names, x.shape[1]) if hasattr(x, "columns") else x for x in parts]

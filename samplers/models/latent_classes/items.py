@@ -44,7 +44,7 @@ def distinct(column: Array, item: str) -> tuple[list[Any], Ints]:
 
 
 def _answer(cell: Any, item: str) -> int | str | None:
-    if is_missing(cell):
+    if is_missing(cell) or cell == "nan":  # as NumPy spells it in an array of text
         return None
     if not isinstance(cell, Real | np.bool_):
         return str(cell).strip()
@@ -65,11 +65,14 @@ def levels_of(column: Array, item: str) -> Levels:
         )
     if all(isinstance(answer, int) for answer in found):
         return sorted(found)
-    words = sorted(map(str, found))
+    words = sorted({*map(str, found)})
+    if marks := [word for word in words if word.upper() in ("NA", "N/A", "NULL", "NAN")]:
+        message = f"{item} has the level {marks[0]!r}. If that means no answer, make it None."
+        warnings.warn(message, stacklevel=4)
     if len({word.casefold() for word in words}) < len(words):
         message = f"{item} has levels that differ only in letter case, kept apart: {listed(words)}."
         warnings.warn(message, stacklevel=4)
-    return [*dict.fromkeys(words)]
+    return words
 
 
 def checked_levels(given: Any, item: str) -> Levels:
@@ -77,9 +80,7 @@ def checked_levels(given: Any, item: str) -> Levels:
     cells = [] if isinstance(given, str) or not np.iterable(given) else [*given]
     levels: list[Any] = [_answer(cell, item) for cell in cells]
     if not levels or None in levels or len({*map(str, levels)}) < len(levels):
-        raise InputError(
-            f"The levels of {item} must be a list of different answers, not {given!r}."
-        )
+        raise InputError(f"{item} needs a list of different answers as levels, not {given!r}.")
     return levels if all(isinstance(level, int) for level in levels) else [*map(str, levels)]
 
 

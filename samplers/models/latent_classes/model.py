@@ -71,7 +71,7 @@ class LatentClasses(Mixture):
         concentration: float = 1.0,
         level_concentration: float = 1.0,
     ) -> None:
-        k, table, self.columns = self._largest_k(k), items.table_of(answers), names_of(answers)
+        k, table, self._columns = self._largest_k(k), items.table_of(answers), names_of(answers)
         self._prior = {"concentration": concentration, "level_concentration": level_concentration}
         for name, value in self._prior.items():
             if not isinstance(value, Real) or not 1e-3 <= value <= 1e12:
@@ -131,7 +131,7 @@ class LatentClasses(Mixture):
         return np.vstack([cells.T, counts], dtype=np.float64)
 
     def _encoded(self, x: Any, more: Any = None) -> tuple[Floats, Ints | None]:
-        table = items.table_of(chosen(x, self.columns))
+        table = items.table_of(chosen(x, self.columns, len(self.levels)))
         if more is not None or table.shape[1] != len(self.levels):
             raise InputError(f"The new data must be one table of {len(self.levels)} items.")
         codes = items.coded(table, self.levels, self._item_names(table.shape[1]), False)
@@ -175,6 +175,9 @@ class LatentClasses(Mixture):
             for at, level in enumerate(levels)
             if at or len(levels) != 2
         ]
+
+    def _column_count(self) -> int:
+        return len(self.levels)
 
     def _reading(self, mean: dict[str, Any]) -> Reading:
         at = self._positions()

@@ -61,6 +61,9 @@ class GaussianMixture(Mixture):
         covariance = np.diag((rng.uniform(0.5, 1) * sds) ** 2 / self.k)
         return {"mean": means, "covariance": np.tile(covariance, (self.k, 1, 1))}
 
+    def _column_count(self) -> int:
+        return int(self._points.shape[1])
+
     def _reading(self, mean: dict[str, Any]) -> Reading:
         at, names = self._positions(), shown(self.columns, self._points.shape[1])
         sds = np.sqrt(mean["covariance"].diagonal(axis1=1, axis2=2))

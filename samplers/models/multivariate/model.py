@@ -45,7 +45,7 @@ class MultivariateNormalMixture(GaussianMixture):
 
     def __init__(self, x: ArrayLike, k: Count, prior: PriorChoice = "richardson_green") -> None:
         k, self.x = self._largest_k(k), table_data("x", x)
-        d, self.columns = self.x.shape[1], names_of(x)
+        d, self._columns = self.x.shape[1], names_of(x)
         super().__init__(
             "x", self.x, {"weight": (k,), "mean": (k, d), "covariance": (k, d, d)}, prior
         )

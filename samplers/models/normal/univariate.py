@@ -25,7 +25,7 @@ class UnivariateMixture(Mixture):
     def __init__(
         self, x: ArrayLike, shapes: Shapes, prior: PriorChoice, equal: bool, *more_constants: float
     ) -> None:
-        self.x, self.columns = univariate_data("x", x), names_of(x)
+        self.x, self._columns = univariate_data("x", x), names_of(x)
         self.prior, self._is_equal = scaled_prior(prior, self.x), bool(equal)
         self._centre, self._sd = (
             per_dimension(self.prior, n, 1)[0] for n in ("mean_centre", "mean_sd")

@@ -92,7 +92,7 @@ class PoissonMixture(Mixture):
             raise InputError(f"prior must be a PoissonPrior, not {prior!r}.")
         prior = prior or PoissonPrior()
         self.prior = replace(prior, rate=prior.rate or 2 * prior.shape / max(self.x.max(), 1))
-        self.columns = names_of(x)
+        self._columns = names_of(x)
         super().__init__(
             _with_log_factorials(self.x),
             {"weight": (k,), "rate": (k,)},

@@ -74,7 +74,7 @@ class RegressionMixture(Mixture):
         )
         n, p = self.X.shape
         if predictors := names_of(X):
-            self.columns = *(names_of(y) or ("y",)), *predictors
+            self._columns = _response_name(y, predictors), *predictors
         if len(self.y) != n:
             raise InputError(f"y has {len(self.y)} values, but X has {n} rows. They must match.")
         observations.require_few_columns("X", p, k)
@@ -128,8 +128,10 @@ class RegressionMixture(Mixture):
     def _observations_of(self, x: Any, more: Any = None) -> Floats:
         """Take a response and a design matrix, or one table that has both by name."""
         names, p = self.columns, self.X.shape[1]
+        if more is None and isinstance(x, tuple) and len(x) == 2:
+            x, more = x
         if more is None and not (names and hasattr(x, "columns")):
-            raise InputError("A regression needs the new response and predictors: (y_new, X_new).")
+            raise InputError("A regression needs two arguments, as in log_density(y_new, X_new).")
         is_named = names and (more is None or names[0] != "y")
         y = observations.new_table(x, names[:1] if names and is_named else None, 1)
         design, given = np.tile(self.X[0], (len(y), 1)), x if more is None else more
@@ -143,6 +145,9 @@ class RegressionMixture(Mixture):
                 raise InputError(f"y_new has {len(y)} values, but X_new has {len(found)} rows.")
             design[:, wanted] = found
         return np.vstack([(design @ self._from_slopes).T, y.T])
+
+    def _column_count(self) -> int:
+        return 1 + int(self.X.shape[1])
 
     def _reading(self, mean: dict[str, Any]) -> Reading:
         at = self._positions()
@@ -192,3 +197,11 @@ class RegressionMixture(Mixture):
         return (
             COLLAPSE if has_collapsed(self.sweeper.constants, params["variance"], self.y) else None
         )
+
+
+def _response_name(y: Any, predictors: tuple[str, ...]) -> str:
+    """Return its own name, or y; never that of a predictor."""
+    name = (names_of(y) or ("y",))[0]
+    while name in predictors:
+        name += "_"
+    return name

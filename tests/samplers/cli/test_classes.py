@@ -54,7 +54,9 @@ def test_iris_is_classified_and_new_rows_are_matched_by_name():
     assert again.iloc[2, 1:].isna().all()
     np.testing.assert_allclose(again.iloc[3:, 2:], found.iloc[-4::-1, 2:], atol=0.05)
     new.iloc[:, :4].to_csv("narrow.csv", index=False)
-    assert "no single column 'sepal_length'" in run("predict", "run.zarr", "narrow.csv").stderr
+    assert (
+        "lacks the fit's column 'sepal_length'" in run("predict", "run.zarr", "narrow.csv").stderr
+    )
 
 
 @pytest.fixture
@@ -75,6 +77,21 @@ def test_text_stays_text_and_dropped_rows_stay(people):
     run(*people, "out.xlsx")
     cells = next(openpyxl.load_workbook("out.xlsx").active.iter_cols())[1:8]
     assert [(cell.value, cell.data_type) for cell in cells] == [(text, "s") for text in TEXTS]
+
+
+def test_empty_rows_keep_their_place_and_numbers_never_stand_in_for_names(tmp_path):
+    rows = [f"{at % 3},{10 * (at % 2) + at / 50}" for at in range(30)]
+    (tmp_path / "bare.csv").write_text("\n".join([*rows[:2], ",", *rows[3:]]))
+    result = run("fit", "bare.csv", "--column", "1,2", "-k", 1, *QUICK, "--classes", "out.csv")
+    found = pd.read_csv("out.csv")
+    assert found["row"].tolist() == [*range(1, 31)]
+    assert found["component"].isna().tolist() == [at == 2 for at in range(30)]
+    assert "1 empty or comment line" in result.stderr
+    run("fit", "bare.csv", "--column", 2, "-k", 2, *QUICK, "--out", "run.zarr")
+    (tmp_path / "named.csv").write_text("\n".join(["id,height", *rows]))
+    assert "--skip 1 --no-header" in run("predict", "run.zarr", "named.csv").stderr
+    followed = run("predict", "run.zarr", "named.csv", "--skip", 1, "--no-header").stdout
+    assert pd.read_csv(io.StringIO(followed))["component"].tolist() == [0, 1] * 15
 
 
 def test_no_file_is_overwritten_unasked(people, tmp_path):

@@ -164,3 +164,13 @@ def test_one_observation_leaves_the_transitions_to_their_prior():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         HiddenMarkov(**{"x": [1, 2, 5], "k": 2} | arguments)
+
+
+def test_sequences_in_tables_are_joined_by_name_and_labels_are_not_taken_for_one():
+    frame = pd.DataFrame(np.random.default_rng(0).normal([0, 100], 1, (20, 2)), columns=["u", "v"])
+    model = HiddenMarkov([frame[:9], frame[9:][["v", "u"]]], 2, "multivariate-normal")
+    np.testing.assert_array_equal(model.x, frame)
+    run = sample(HiddenMarkov([1, 2, 30, 31], 2, "poisson"), draws=10, seed=0)
+    with pytest.raises(InputError, match="second argument"):
+        run.predict_proba(([1, 2, 30], [1, 1, 2]))
+    assert run.predict_proba([1, 2, 30], [1, 1, 2]).shape == (3, 2)

@@ -107,3 +107,11 @@ def test_a_new_level_is_refused_and_listing_it_helps():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         LatentClasses(**{"answers": [[0, 1], [1, 0]], "k": 2} | arguments)
+
+
+def test_marks_for_no_answer_do_not_quietly_become_levels():
+    mixed = np.array([["a", 1], [np.nan, "1"], ["b", np.nan]])
+    assert LatentClasses(mixed, 2).levels == [["a", "b"], ["1"]]
+    assert LatentClasses([[1], ["1"], [2]], 2).levels == [["1", "2"]]
+    with pytest.warns(UserWarning, match="'NA'"):
+        LatentClasses([["EU"], ["NA"]], 2)

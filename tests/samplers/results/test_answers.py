@@ -124,7 +124,9 @@ def test_columns_are_matched_by_name(iris):
     expected = run.predict_proba(frame.to_numpy())
     np.testing.assert_array_equal(run.predict_proba(frame.iloc[:, ::-1].assign(id="a")), expected)
     np.testing.assert_allclose(run.predict_proba(frame.to_numpy()[3]), expected[3:4])
+    np.testing.assert_allclose(run.predict_proba(frame.iloc[70, ::-1]), expected[70:71])
     for bad, message in [
+        (dict(frame), "mapping"),
         (frame.drop(columns="petal_width"), "named 'petal_width'"),
         (pd.concat([frame, frame[["petal_width"]]], axis=1), "named 'petal_width'"),
         (frame.to_numpy()[:, :3], r"\(m, 4\)"),
@@ -137,13 +139,27 @@ def test_columns_are_matched_by_name(iris):
     assert np.isfinite(run.log_density(frame * 1e50)).all()
 
 
+@pytest.mark.parametrize("labels", [[2020, 2021], [0, 1]])
+def test_numbers_are_names_too(labels):
+    frame = pd.DataFrame(samplers.datasets.faithful(), columns=labels)
+    model = MultivariateNormalMixture(frame, 2)
+    run = sample(model, **QUICK)
+    np.testing.assert_array_equal(run.log_density(frame.iloc[:, ::-1]), run.log_density(frame))
+    with pytest.raises(InputError, match="2 different name"):
+        model.columns = ["only"]
+
+
 def test_a_regression_finds_its_response_and_predictors():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"one": 1.0, "dose": rng.random(80), "age": rng.random(80)})
     y = pd.Series(rng.normal(np.resize([1, 5], 80) * frame["dose"], 0.1), name="effect")
     run = sample(samplers.RegressionMixture(y, frame, 2), **QUICK)
     expected = run.log_density(y.to_numpy(), frame.to_numpy())
-    for given in (y, frame.iloc[:, ::-1]), (frame[["age", "dose"]].assign(effect=y),):
+    for given in (
+        (y, frame.iloc[:, ::-1]),
+        ((y, frame),),
+        (frame[["age", "dose"]].assign(effect=y),),
+    ):
         np.testing.assert_array_equal(run.log_density(*given), expected)
     assert "dose" in run.summary()
     with pytest.raises(InputError, match="y_new, X_new"):
