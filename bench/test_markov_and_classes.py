@@ -29,7 +29,7 @@ def theirs(vector, matrix, took, axes):
     """Their draws are relabelled in time that is free."""
     draws = {"vector": vector[None], "matrix": matrix[None]}
     monitor = Monitor()
-    monitor.extend(relabel(draws, axes={"matrix": axes})[0])
+    monitor.extend(relabel(draws, params=list(draws), axes={"matrix": axes}))
     return monitor.min_ess / took
 
 
