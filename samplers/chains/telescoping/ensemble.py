@@ -25,7 +25,7 @@ from .records import CLUSTERS, HEAD, SHARED, K, RowLayout
 from .replay import Round
 from .telescope import new_tables
 
-_ROUND_BYTES = 1 << 22  # of one chain's draws, while they wait for their group's turn
+_ROUND_BYTES = 1 << 21  # of one chain's draws, while they wait for their group's turn
 _FIRST_DRAWS = 256  # most references come from these
 _TYPICAL_K = 6
 _SMALL_WORK = 1000  # of one component. Below it, components from the prior gain data by themselves
