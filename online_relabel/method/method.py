@@ -55,6 +55,7 @@ class Method(ClassConstant):
     uses_model: bool = False
     ascends: bool = False  # it asks the model about points other than the draw
     doubt: Callable[[Workspace], str | None] | None = None  # a warning for `update` to give
+    unchecked: Callable[[Workspace], str | None] | None = None  # one for `compiled` to give
 
     # Inside a sampler, each chain advances a fork of the state, and forks are pooled each round.
     forked: Callable[[State, int], State] = lambda state, chain: state.copy()

@@ -151,7 +151,9 @@ class CompiledRelabeller(Relabeller):
                 f"but the example has {checks.listed(example)}."
             )
         hook = jit_hook(workspace, workspace.load(example))
-        self.stepper.workspace = workspace
+        self.stepper.workspace, unchecked = workspace, self.stepper.method.unchecked
+        if unchecked and (warning := unchecked(workspace)):
+            warnings.warn(warning, stacklevel=2)
         return hook
 
 

@@ -205,6 +205,17 @@ def doubt(workspace: Workspace) -> str | None:
     )
 
 
+def unchecked(workspace: Workspace) -> str | None:
+    """Say what `doubt` would have checked, since a compiled loop never calls it."""
+    if not workspace.state.reference.size:
+        return None
+    return (
+        "A compiled loop cannot check that a matrix with two component axes is not mixing up the "
+        "labels. If the other parameters tell the components apart, name those alone with on=. "
+        "Otherwise check the labels with a Monitor."
+    )
+
+
 def can_step_from(saved: State, fresh: State) -> bool:
     """Tell whether a saved state's counts and tables are possible."""
     is_in_range = ((saved.counts >= 0) & (saved.counts < 2**62)).all()
@@ -278,6 +289,7 @@ class Robust(CompiledRelabeller):
         compares_parameters=True,
         resists_empties=True,
         doubt=doubt,
+        unchecked=unchecked,
         pooled=pooled,
         saved_parts=("tables", "counts"),
         can_step_from=can_step_from,

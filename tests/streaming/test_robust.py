@@ -128,3 +128,11 @@ def test_too_many_alike_states_are_warned_of():
     rows = [rng.dirichlet(300 * row + 0.1, (2, 400)) for row in rng.dirichlet(np.ones(18), 18)]
     with pytest.warns(UserWarning, match="18 states"):
         fed(Robust(axes={"A": (0, 1)}), {"A": np.stack(rows, axis=2)})
+
+
+def test_the_compiled_form_says_that_it_cannot_check_a_matrix():
+    example = {"mu": [0.0, 4.0, 8.0], "A": np.arange(9.0).reshape(3, 3)}
+    with pytest.warns(UserWarning, match="cannot check.*on="):
+        Robust(axes={"A": (0, 1)}).compiled(example)
+    step, state = Robust(axes={"A": (0, 1)}, on="mu").compiled(example)
+    assert step(state, np.r_[4.1, 8.1, 0.1, np.arange(9.0)]).tolist() == [2, 0, 1]
