@@ -50,6 +50,7 @@ def finished(process):
     return out
 
 
+@pytest.mark.slow
 def test_two_first_runs_and_a_later_one_agree_to_the_last_bit(start):
     fit = ["fit", "galaxy", "-k", "6", "--seed", "1", "--json"]
     first, second = map(finished, [start(*fit), start(*fit, "--out", "run.zarr")])

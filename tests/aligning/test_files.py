@@ -402,6 +402,7 @@ def test_bad_coda_is_located(coda, line, text, message):
     assert f"CODAchain2.txt, {message}" in refused(coda / "CODAindex.txt", "--params", "mu,w")
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("online_relabel.io.files._CHUNK_CELLS", 10_000)
     monkeypatch.setattr("online_relabel.io.csv_draws._COUNTED_CELLS", 10_000)

@@ -209,6 +209,7 @@ def test_the_two_modes_of_the_t_galaxy_fit_are_found(student_run, name):
     "method", [batch.multimodal, partial(batch.constrained_clustering, clusters=5)]
 )
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_the_two_modes_of_the_regression_example_are_found(method, seed):
     model = papers.regression_with_two_modes(seed)
     run = samplers.sample(model, Identity(), draws=20_000, chains=20, keep=50, seed=0, permute=True)

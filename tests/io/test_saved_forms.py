@@ -83,6 +83,7 @@ def path(tmp_path_factory):
 
 @settings(max_examples=1500)
 @given(FORMS, st.integers(1, 3), st.integers(8, 30), st.sampled_from([1, 1e-7, 1e4]))
+@pytest.mark.slow
 def test_data_in_any_form_give_their_values(path, form, width, count, scale):
     values, names = (
         scale * np.random.default_rng(count).normal(size=(count, width)),

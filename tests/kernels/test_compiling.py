@@ -63,6 +63,7 @@ def test_the_vector_code_is_right_on_a_cpu_without_wide_registers(tmp_path):
     assert result.returncode == 0, result.stdout
 
 
+@pytest.mark.slow
 def test_the_solver_is_right_without_numba_where_numpy_checks_every_index():
     command = [
         sys.executable,

@@ -34,6 +34,7 @@ def test_two_identical_components_are_named_and_no_others(method, seed):
 
 @pytest.mark.parametrize("n", [300, 900])
 @pytest.mark.parametrize("method", RELABELLERS)
+@pytest.mark.slow
 def test_a_spare_component_is_named_with_the_clusters_that_it_visits(method, n):
     x = papers.normal_data(n, [1 / 3] * 3, [0, 0, 20], np.ones(3), 0)[0]
     run = sample(NormalMixture(x, 3), method(), draws=3000, seed=0, permute=True)

@@ -172,6 +172,7 @@ def stacked(draws):
     return Draw(params, deal([d.z for d in draws]), log_probs=deal([d.log_probs for d in draws]))
 
 
+@pytest.mark.slow
 def test_a_users_compiled_loop_agrees_with_update(make, acidity):
     raw = samplers.stream(acidity, Identity(), draws=500, thin=25, seed=5, permute=True)
     draws = [whole_draw(acidity.x, draw.params) for draw in raw]

@@ -43,6 +43,7 @@ def results(run):
 
 
 @pytest.mark.parametrize("name", METHOD_NAMES.values())
+@pytest.mark.slow
 def test_threads_processes_and_dask_agree(acidity, processes, client, name):
     threaded, *others = (
         results(sample(acidity, getattr(online_relabel, name)(), executor=executor, **SHORT))

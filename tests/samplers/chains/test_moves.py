@@ -163,6 +163,7 @@ def overlapping():
 
 
 @pytest.mark.parametrize("permute", [False, True])
+@pytest.mark.slow
 def test_trajectories_find_the_plain_sweeps_posterior_sooner(overlapping, permute):
     plain = sample(overlapping, draws=100_000, chains=2, seed=0, moves="gibbs")
     run = sample(overlapping, draws=10_000, chains=2, seed=1, moves="auto", permute=permute)

@@ -171,6 +171,7 @@ def test_splits_and_merges_leave_the_number_of_clusters_as_the_sweep_has_it(fami
         ),
     ],
 )
+@pytest.mark.slow
 def test_richardson_and_greens_posterior_is_reached(name, row):
     run = sample(
         NormalMixture(getattr(samplers.datasets, name)(), range(1, 31)), draws=200_000, seed=0

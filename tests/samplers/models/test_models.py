@@ -46,6 +46,7 @@ def test_poisson_puts_all_in_one_component_as_often_as_enumeration_says():
     assert abs(hits.mean() - exact) < 4 * oracles.mcse(hits[None])
 
 
+@pytest.mark.slow
 def test_the_t_fit_of_galaxy_has_the_published_minor_mode():
     """Grün and Leisch (2009), section 6.1: 15% to 17% of draws have a component near 33."""
     run = sample(StudentMixture(samplers.datasets.galaxy(), 3), ECR(), draws=600_000, seed=0)
@@ -80,6 +81,7 @@ def test_the_regression_example_has_its_two_modes():
         assert (np.abs(mode["coefficients"] - solution) < 4 * errors).all()
 
 
+@pytest.mark.slow
 def test_the_potts_volume_of_zhu_and_fan():
     lags, means = np.abs(np.subtract.outer(range(3), range(3))), [[4, 5, 6], [6, 7, 8]]
     covariances = 0.5 * np.array([0.8**lags, 0.5**lags])

@@ -37,6 +37,7 @@ def test_empty_components_no_longer_spoil_galaxys_last_mean(long_run):
     assert "32.9" in long_run.summary(full=True).split("mean[5]")[1][:15]
 
 
+@pytest.mark.slow
 def test_a_run_and_monitors_agree_with_the_draws_themselves(galaxy):
     draws = [*samplers.stream(galaxy, draws=600, seed=0, permute=True)]
     is_held = np.array([np.isin(range(6), draw.z) for draw in draws])

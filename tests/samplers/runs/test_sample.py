@@ -46,6 +46,7 @@ class ByMean:
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_permuted_galaxy_chains_agree_and_the_raw_chain_is_untouched(galaxy, method):
     raw, run = (
         sample(galaxy, relabeller, draws=50_000, chains=4, seed=1, permute=True)
