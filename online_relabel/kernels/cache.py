@@ -14,7 +14,8 @@ from typing import Any
 import numba
 from llvmlite import binding as llvm
 
-from .cache_folders import digest, folders_for, is_trusted
+from .cache_folders import digest, folders_for, has_one_user, is_trusted
+from .fingerprint import fields_in, fingerprint
 
 _PATIENCE = 120  # seconds; whoever holds a lock for longer has been suspended
 _NOTICE = "Compiling for this computer. That takes up to a minute, once for each kind of fit."
@@ -28,7 +29,7 @@ class KernelCache:
     """
 
     def __init__(self, function: Callable[..., Any], folder: Path | None) -> None:
-        self.cache_path, self._name = folder, _name_of(function)
+        self.cache_path, self._function = folder, function
         self._folders = _folders_to_read(function)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -36,9 +37,10 @@ class KernelCache:
         from numba.core.compiler import CompileResult
 
         context.refresh()
+        name = self._file_name(signature, context.codegen())
         for folder in self._folders:
             with suppress(Exception):  # a damaged pickle can raise anything
-                if content := _content_of(folder / self._file_name(signature, context.codegen())):
+                if content := _content_of(folder / name):
                     return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
         announce()
         return None
@@ -57,12 +59,22 @@ class KernelCache:
             unfinished.touch(0o644, exist_ok=False)  # whatever the umask, or it is not trusted
             unfinished.write_bytes(_checksum(path, content) + content)
             unfinished.replace(path)
+            self._remove_outdated(self.cache_path)
 
     def flush(self) -> None:
-        """Keep everything: a folder serves one version of the source."""
+        """Keep everything: each file serves one version of its kernel."""
 
     def _file_name(self, signature: Any, codegen: Any) -> str:
-        return f"{self._name}-{_machine()}-{digest(repr((signature, codegen.magic_tuple())))}.code"
+        form = digest(repr((signature, fields_in(signature), codegen.magic_tuple())))
+        return f"{_version_of(self._function)}-{form}.code"
+
+    def _remove_outdated(self, folder: Path) -> None:
+        """Remove the kernel's earlier versions, unless another install may still run them."""
+        if has_one_user(folder):
+            current = _version_of(self._function)
+            for path in folder.glob(f"{_name_of(self._function)}-{_machine()}-*.code"):
+                if not path.name.startswith(current):
+                    path.unlink()
 
 
 def _content_of(path: Path) -> bytes | None:
@@ -78,7 +90,7 @@ def is_cached(kernel: Any) -> bool:
     """Tell whether some form of a kernel has been compiled, here or by an earlier process."""
     if not hasattr(kernel, "py_func") or kernel.signatures:
         return True
-    pattern = f"{_name_of(kernel.py_func)}-{_machine()}-*.code"
+    pattern = f"{_version_of(kernel.py_func)}-*.code"
     return any(any(folder.glob(pattern)) for folder in _folders_to_read(kernel.py_func))
 
 
@@ -125,8 +137,13 @@ def _folders_to_read(function: Callable[..., Any]) -> list[Path]:
 
 
 def _name_of(function: Callable[..., Any]) -> str:
-    place = function.__module__, function.__qualname__, function.__code__.co_firstlineno
-    return f"{function.__name__[:20]}-{digest(repr(place))}"
+    place = function.__module__, function.__qualname__
+    return f"{function.__name__[:14]}-{digest(repr(place))[:8]}"
+
+
+def _version_of(function: Callable[..., Any]) -> str:
+    """Return how the names of a kernel's files begin, for this source and this computer."""
+    return f"{_name_of(function)}-{_machine()}-{fingerprint(function)}"
 
 
 @cache

@@ -19,10 +19,12 @@ _PREFIX, _DIGITS = "kernels-", 16
 _USER = "used-by-"  # an empty file for each install that a folder serves
 _UNUSED_SECONDS = 30 * 24 * 3600
 _LONGEST_NAME = 64
+# These tell Numba how to write machine code, in ways that no kernel's fingerprint can follow.
+_COMPILER_FILES = "compiling.py", "lane_code.py", "lanes.py", "pipeline.py", "views.py"
 
 
 class Folders(NamedTuple):
-    """Those for one version of a package's source."""
+    """Those for a package's kernels, under one version of our compiler."""
 
     writable: Path | None = None
     read_only: tuple[Path, ...] = ()  # filled earlier, as when an image was built
@@ -30,18 +32,13 @@ class Folders(NamedTuple):
 
 @cache
 def folders_for(package: str) -> Folders:
-    """Return folders named after all the source that `package`'s kernels can call.
-
-    Numba notices edits to a kernel's own file only, and would keep running stale callees.
-    """
+    """Return the folders for a package's kernels, which are named after how they are compiled."""
     source = getattr(sys.modules.get(package), "__file__", None)
     if source is None or Path(source).name != "__init__.py":
         return Folders()
     root, checks = Path(source).parent, os.environ.get("NUMBA_BOUNDSCHECK", "")
-    version = hashlib.sha256(checks.encode())
-    for path in sorted({*Path(__file__).parents[1].rglob("*.py"), *root.rglob("*.py")}):
-        version.update(path.read_bytes())
-    name, in_tree = _PREFIX + version.hexdigest()[:_DIGITS], root / "__pycache__"
+    compiler = [Path(__file__).with_name(name) for name in _COMPILER_FILES]
+    name, in_tree = _PREFIX + _digest_of_files(compiler, package + checks), root / "__pycache__"
     named = [Path(numba.config.CACHE_DIR).absolute()] if numba.config.CACHE_DIR else []
     candidates = [parent / name for parent in (*named, in_tree)]
     writable = next(filter(_is_usable, _and_at_home(candidates, name)), None)
@@ -50,6 +47,18 @@ def folders_for(package: str) -> Folders:
         _clear_beside(writable, install, serves_others=writable.parent != in_tree)
     others = (folder for folder in candidates if folder != writable and _is_trusted_folder(folder))
     return Folders(writable, tuple(folder for folder in others if not _is_writable(folder)))
+
+
+@cache
+def source_digest(package: str) -> str:
+    """Return a short name for all the source that a package's kernels could call."""
+    roots = Path(__file__).parents[1], Path(str(sys.modules[package].__file__)).parent
+    return _digest_of_files(sorted({path for root in roots for path in root.rglob("*.py")}), "")
+
+
+def has_one_user(folder: Path) -> bool:
+    """Tell whether no other install keeps its kernels in this folder."""
+    return len(list(folder.glob(f"{_USER}*"))) <= 1
 
 
 def digest(text: str) -> str:
@@ -65,9 +74,18 @@ def is_trusted(status: os.stat_result) -> bool:
     if not hasattr(os, "geteuid"):
         return True
     ours = Path(__file__).stat()
-    allowed = ours.st_mode & (stat.S_IWOTH | stat.S_IWGRP * (status.st_gid == ours.st_gid))
+    allowed = ours.st_mode & stat.S_IWOTH
+    if status.st_gid == ours.st_gid:
+        allowed |= ours.st_mode & stat.S_IWGRP
     is_open = status.st_mode & (stat.S_IWOTH | stat.S_IWGRP) & ~allowed
     return status.st_uid in (os.geteuid(), 0, ours.st_uid) and not is_open
+
+
+def _digest_of_files(paths: list[Path], options: str) -> str:
+    version = hashlib.sha256(options.encode())
+    for path in paths:
+        version.update(path.read_bytes())
+    return version.hexdigest()[:_DIGITS]
 
 
 def _and_at_home(folders: list[Path], name: str) -> Iterator[Path]:

@@ -12,6 +12,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from .cache import KernelCache, folder_of, is_cached, turn_for
+from .cache_folders import source_digest
 
 try:
     from .pipeline import COMPILER_LOCK, HELPER, KERNEL, UNROLLED
@@ -59,6 +60,8 @@ def _compile_in_turns(dispatcher: Any) -> None:
 def _use_stock_cache(dispatcher: Any) -> None:
     if (folder := folder_of(dispatcher.py_func)) is None:
         return
+    # Numba's cache notices edits to a kernel's own file only, and would keep running old callees.
+    folder /= source_digest(dispatcher.py_func.__module__.partition(".")[0])
     # Numba reads CACHE_DIR at this point; other libraries must not see ours.
     users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     with suppress(RuntimeError):  # it has found no place to write to
@@ -98,7 +101,7 @@ def helper(function: _Function) -> _Function:
 
     That saves compiling a way in from Python.
     """
-    return cast(_Function, register_jitable(**_OPTIONS, **HELPER)(function))
+    return _registered(function, "helper", **HELPER)
 
 
 def called(function: _Function) -> _Function:
@@ -106,17 +109,22 @@ def called(function: _Function) -> _Function:
 
     A plain `helper` inherits its caller's wish to be inlined, which can take long to compile.
     """
-    return cast(_Function, register_jitable(forceinline=False, **_OPTIONS, **HELPER)(function))
+    return _registered(function, "called", forceinline=False, **HELPER)
 
 
 def inlined(function: _Function) -> _Function:
     """Mark a helper that is copied into its callers: faster to call, but slower to compile."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS, **HELPER)(function))
+    return _registered(function, "inlined", forceinline=True, **HELPER)
 
 
 def unrolled(function: _Function) -> _Function:
     """Mark an inlined helper that passes over the data, whose loops LLVM may unroll."""
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS, **UNROLLED)(function))
+    return _registered(function, "unrolled", forceinline=True, **UNROLLED)
+
+
+def _registered(function: _Function, kind: str, **options: Any) -> _Function:
+    vars(function)["compiled_as"] = kind  # for the fingerprints of its callers
+    return cast(_Function, register_jitable(**_OPTIONS, **options)(function))
 
 
 def interpreted(function: _Function) -> _Function:

@@ -17,19 +17,77 @@ def python(code, *paths):
     ).stdout
 
 
-def test_editing_a_callee_in_another_file_recompiles(tmp_path):
-    package = tmp_path / "toy"
-    package.mkdir()
-    header = "from online_relabel.kernels import kernel\n"
-    (package / "__init__.py").write_text(
-        header + "from .callee import inner\n@kernel\ndef outer():\n    return inner()\n"
-    )
-    outputs = []
-    for value in (1, 1, 2):
-        (package / "callee.py").write_text(header + f"@kernel\ndef inner():\n    return {value}\n")
-        code = "from toy import outer; print(outer(), len(outer.stats.cache_hits))"
-        outputs.append(python(code, tmp_path).split())
-    assert outputs == [["1", "0"], ["1", "1"], ["2", "0"]]
+CALLER = """
+from typing import NamedTuple
+from online_relabel.kernels import kernel
+from . import callee
+
+class Pair(NamedTuple):
+    first: int
+    second: int
+
+@kernel
+def outer(pair):
+    return callee.inner() + pair.first
+"""
+CALLEE = """
+import numpy as np
+from online_relabel.kernels import helper
+
+MESSAGE = "Try again."
+STEP, TABLE = 10, np.array([100, 0])
+
+@helper
+def inner():
+    'Add them.'
+    return 1 * STEP + TABLE[0]
+"""
+
+
+def test_only_an_edit_to_what_a_kernel_reads_recompiles_it(tmp_path):
+    (package := tmp_path / "toy").mkdir()
+    code = """
+import importlib, pathlib, sys
+for old, new in EDITS:
+    for path in pathlib.Path(PACKAGE).glob("*.py"):
+        path.write_text(path.read_text().replace(old, new))
+    for name in "toy", "toy.callee":
+        sys.modules.pop(name, None)
+    toy = importlib.import_module("toy")
+    print(toy.outer(toy.Pair(1, 2)), len(toy.outer.stats.cache_hits))
+"""
+    (package / "__init__.py").write_text(CALLER)
+    (package / "callee.py").write_text(CALLEE)
+    loaded, compiled = 1, 0
+    edits = {
+        ("", ""): (111, compiled),
+        ("Try again.", "Please try again."): (111, loaded),
+        ("Add them.", "Return their sum."): (111, loaded),
+        ("@", "# A comment, which moves the lines.\n@"): (111, loaded),
+        ("1 * STEP", "2 * STEP"): (121, compiled),
+        ("= 10,", "= 20,"): (141, compiled),
+        ("[100, 0]", "[200, 0]"): (241, compiled),
+        ("first: int\n    second: int", "second: int\n    first: int"): (242, compiled),
+    }
+    output = python(f"EDITS, PACKAGE = {[*edits]}, {str(package)!r}{code}", tmp_path)
+    assert [tuple(map(int, line.split())) for line in output.splitlines()] == [*edits.values()]
+
+
+def test_every_kernels_fingerprint_is_the_same_in_another_process():
+    code = """
+import gc, importlib, pkgutil, numba, online_relabel, samplers
+from online_relabel.kernels.fingerprint import fingerprint
+for package in online_relabel, samplers:
+    for module in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
+kernels = [x.py_func for x in gc.get_objects() if type(x) is numba.core.registry.CPUDispatcher]
+print(*sorted(f"{x.__module__}.{x.__qualname__}:{fingerprint(x)}" for x in kernels))
+"""
+    first, second = python(code).split(), python(code).split()
+    assert len(first) > 80
+    assert first == second
+    assert len({each.partition(":")[0] for each in first}) == len(first)  # files go by these names
 
 
 @pytest.mark.slow

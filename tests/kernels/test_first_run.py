@@ -99,13 +99,14 @@ def test_a_compiling_process_ends_when_its_parent_is_terminated(toy):
 
 @pytest.fixture
 def install(tmp_path, monkeypatch):
-    """Return a function that imports a version of a package afresh, and gives its kernel."""
+    """Return a function that imports a package afresh under a version of the compiler."""
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr("platformdirs.user_cache_path", lambda _: tmp_path / "home")
 
     def install(version=1, site="site"):
         (path := tmp_path / site / "toy" / "__init__.py").parent.mkdir(parents=True, exist_ok=True)
-        path.write_text(f"{TOY}# {version}")
+        path.write_text(TOY)
+        monkeypatch.setattr(cache_folders, "_digest_of_files", lambda *_: f"{version:016}")
         module = ModuleType("toy")
         module.__file__ = str(path)
         monkeypatch.setitem(sys.modules, "toy", module)
