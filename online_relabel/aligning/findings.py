@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..draws import are_weights
 from ..kernels import Mask
 from ..symmetry import (
     SHORTEST_CHAIN,
@@ -21,12 +22,11 @@ from ..symmetry import (
 )
 from .discovery import (
     Choice,
-    are_weights,
     has_named_dims,
     is_a_components_own,
     without_chains,
 )
-from .planning import Plan
+from .planning import AlignmentPlan
 from .posing import faults_as_fits
 from .request import Option
 
@@ -134,7 +134,9 @@ Finding = (
 )  # fmt: skip
 
 
-def findings_of(plan: Plan, labels: Sequence[Labels], has_moved: Sequence[Mask]) -> list[Finding]:
+def findings_of(
+    plan: AlignmentPlan, labels: Sequence[Labels], has_moved: Sequence[Mask]
+) -> list[Finding]:
     """Return them, given the sample's final labels and the components that any draw has moved."""
     discovery, moves_unseen = plan.discovery, plan.moves_unseen(labels, has_moved)
     found: list[Finding] = [Rotation(*each) for each in discovery.rotations.items()]
@@ -161,7 +163,7 @@ def findings_of(plan: Plan, labels: Sequence[Labels], has_moved: Sequence[Mask])
     return [*found, *undecided, *[LeftBehind(left)] * bool(left)]
 
 
-def stale_findings(plan: Plan) -> list[Stale]:
+def stale_findings(plan: AlignmentPlan) -> list[Stale]:
     """Return one for each stale variable."""
     found, moved = plan.explanation, set(plan.symmetry.names)
     remedies, likeliest = dict[str, Option](), dict[str, Option]()
@@ -181,7 +183,7 @@ def stale_findings(plan: Plan) -> list[Stale]:
     ]
 
 
-def _would_be_siblings(plan: Plan, names: Sequence[str]) -> Iterator[Role]:
+def _would_be_siblings(plan: AlignmentPlan, names: Sequence[str]) -> Iterator[Role]:
     """Yield families among stale variables whose names do not show them, but whose draws do."""
     discovery, main = plan.discovery, plan.discovery.main
     sample, labels = without_chains(plan.explanation.odd_chains, discovery.sample, discovery.labels)
@@ -200,7 +202,7 @@ def _would_be_siblings(plan: Plan, names: Sequence[str]) -> Iterator[Role]:
                 yield family
 
 
-def _about_pairings(plan: Plan) -> list[UnclearPairing]:
+def _about_pairings(plan: AlignmentPlan) -> list[UnclearPairing]:
     request, arrays = plan.discovery.request, plan.discovery.sample.arrays
     sure = {c.subject.names for c in plan.explanation.choices if c.basis in ("draws", "user")}
     dissenters = [
@@ -215,7 +217,7 @@ def _about_pairings(plan: Plan) -> list[UnclearPairing]:
     return [UnclearPairing(names, are_points) for names in causes]
 
 
-def _still_flipping(plan: Plan, labels: Sequence[Labels]) -> list[StillFlipping]:
+def _still_flipping(plan: AlignmentPlan, labels: Sequence[Labels]) -> list[StillFlipping]:
     """Find signs that no role can express, such as those of factors within mixture components."""
     sample = plan.discovery.sample
     roles = (role for role in plan.symmetry.roles if not role.values)
@@ -227,7 +229,7 @@ def _still_flipping(plan: Plan, labels: Sequence[Labels]) -> list[StillFlipping]
     return [StillFlipping(names)] if names else []
 
 
-def _unusual_names(plan: Plan) -> list[UnusualNames]:
+def _unusual_names(plan: AlignmentPlan) -> list[UnusualNames]:
     request, arrays, symmetry = plan.discovery.request, plan.discovery.sample.arrays, plan.symmetry
     is_vouched = request.named or request.on or request.dim_axes or any(request.axes.values())
     if is_vouched or any(
@@ -243,7 +245,9 @@ def _unusual_names(plan: Plan) -> list[UnusualNames]:
     return [UnusualNames(symmetry.names, stayed)] if symmetry.roles and stayed else []
 
 
-def _undecided(plan: Plan, labels: Sequence[Labels], moves_unseen: bool) -> Iterator[Undecided]:
+def _undecided(
+    plan: AlignmentPlan, labels: Sequence[Labels], moves_unseen: bool
+) -> Iterator[Undecided]:
     request, aside = (
         plan.discovery.request,
         {*plan.stale, *plan.unconverged, *plan.discovery.rotations},
@@ -259,7 +263,7 @@ def _undecided(plan: Plan, labels: Sequence[Labels], moves_unseen: bool) -> Iter
 
 
 def _open_rival(
-    plan: Plan, choice: Choice, labels: Sequence[Labels], moves_unseen: bool
+    plan: AlignmentPlan, choice: Choice, labels: Sequence[Labels], moves_unseen: bool
 ) -> Option | None:
     """Return an option that is as good as what was done, and would have given other values."""
     names, request = choice.subject.names, plan.discovery.request
@@ -291,7 +295,7 @@ def _open_rival(
     return None
 
 
-def _moved_on_a_guess(plan: Plan, undecided: Sequence[Undecided]) -> list[str]:
+def _moved_on_a_guess(plan: AlignmentPlan, undecided: Sequence[Undecided]) -> list[str]:
     """Return those without a component's usual name, beside some that have one."""
     request, arrays = plan.discovery.request, plan.discovery.sample.arrays
     roles = [role for role in plan.symmetry.roles if role.only_moves and not role.family]
@@ -303,7 +307,7 @@ def _moved_on_a_guess(plan: Plan, undecided: Sequence[Undecided]) -> list[str]:
     return [role.name for role in roles if usual and role.name not in settled]
 
 
-def _left_behind(plan: Plan, undecided: Sequence[Undecided]) -> list[str]:
+def _left_behind(plan: AlignmentPlan, undecided: Sequence[Undecided]) -> list[str]:
     """Return the variables of which nothing else is said, and which could depend on the labels."""
     discovery = plan.discovery
     spoken_of = {*plan.symmetry.names, *plan.stale, *discovery.request.axes, *discovery.rotations}

@@ -6,14 +6,14 @@ import numpy as np
 
 from ..symmetry import Labels, unchanged
 from .joint import agreeing_renaming, close_pairs, columns_of, matched_jointly, modes_of, telling
-from .planning import Plan
+from .planning import AlignmentPlan
 
 _FEW = 20  # no sampler's run is so short
 _SHORT = 100  # among more, one failed fit hardly counts, and several show as a separate group
 _OFTEN = 0.25  # of the steps; each fit has labels of its own, but a chain seldom switches
 
 
-def may_be_fits(plan: Plan) -> bool:
+def may_be_fits(plan: AlignmentPlan) -> bool:
     """Tell whether the draws are of one chain, and either few or under ever new labels."""
     discovery, chain = plan.discovery, plan.discovery.sample.chain
     if chain.any() or len(chain) < 2 or discovery.request.has_own_method:
@@ -22,7 +22,7 @@ def may_be_fits(plan: Plan) -> bool:
     return len(chain) <= _FEW or bool(changes.mean() > _OFTEN)
 
 
-def faults_as_fits(plan: Plan, labels: Sequence[Labels]) -> tuple[list[int], list[int]]:
+def faults_as_fits(plan: AlignmentPlan, labels: Sequence[Labels]) -> tuple[list[int], list[int]]:
     """Return the draws that as fits would sit in other modes, and those with doubtful labels."""
     sample, request, main = plan.discovery.sample, plan.discovery.request, plan.discovery.main
     roles = [role for role in plan.symmetry.roles_in(main) if role.values in (None, "labels")]

@@ -74,14 +74,14 @@ def constrained_clustering(
 def _descend(
     tables: Tables, clusters: int, constant: float, starts: int, seed: int, most: int
 ) -> descent.Descent:
-    def improve(fit: descent.Fit) -> descent.Fit:
+    def improve(fit: descent.Solution) -> descent.Solution:
         labels = matched(tables, fit.centres, np.zeros(1), fit.labels)
         centres = _log_shapes(labels.sums)
-        return descent.Fit(
+        return descent.Solution(
             labels, centres, float((constant - (labels.sums * centres).sum()) / tables.count)
         )
 
-    def start(chosen: Any) -> descent.Fit:
+    def start(chosen: Any) -> descent.Solution:
         """Take one whole draw, so that every part of the data is covered, and random components."""
         whole = tables.at(chosen[0] // tables.k)
         others = (tables.at(each // tables.k)[:, each % tables.k] for each in chosen[tables.k :])

@@ -13,7 +13,7 @@ from ..kernels import Floats, Ints
 _GAIN = 1e-12  # of the loss; less than this is rounding, or a tie
 
 
-class Fit(NamedTuple):
+class Solution(NamedTuple):
     """Labels, the centres that suit them best, and the loss of the two together."""
 
     labels: Any
@@ -24,12 +24,14 @@ class Fit(NamedTuple):
 class Descent(NamedTuple):
     """Where a start has led."""
 
-    fit: Fit
+    fit: Solution
     history: Floats
     converged: bool
 
 
-def best_descent(starts: Iterable[Fit], improve: Callable[[Fit], Fit], iterations: int) -> Descent:
+def best_descent(
+    starts: Iterable[Solution], improve: Callable[[Solution], Solution], iterations: int
+) -> Descent:
     """Improve each start until its loss stops falling, and return the lowest."""
     iterations, best = whole_number("max_iterations", iterations, least=1), None
     for fit in starts:
@@ -44,9 +46,9 @@ def best_descent(starts: Iterable[Fit], improve: Callable[[Fit], Fit], iteration
     return best
 
 
-def guess(centres: Any) -> Fit:
+def guess(centres: Any) -> Solution:
     """Return a start that has centres, but no labels yet."""
-    return Fit(None, centres, np.inf)
+    return Solution(None, centres, np.inf)
 
 
 def random_draws(count: int, size: int, restarts: int, seed: int) -> Iterator[Ints]:

@@ -13,7 +13,7 @@ from ..io import is_array, source_of
 from ..kernels import Array, Ints
 from ..method import label_stack
 from ..streaming.ecr import ECR
-from .descent import Fit, best_descent, guess, initial_orders, random_draws
+from .descent import Solution, best_descent, guess, initial_orders, random_draws
 from .result import Labelling
 from .rows import median_rows
 from .tables import Tables, usable_rows
@@ -59,15 +59,15 @@ def ecr(
     (count, n), length = labels.shape, max(_BLOCK_VALUES // labels.shape[1], 1)
     spans = [slice(start, start + length) for start in range(0, count, length)]
 
-    def fitted(orders: Ints) -> Fit:
+    def fitted(orders: Ints) -> Solution:
         votes, inverses = np.zeros(n * k, np.int64), orders.argsort()
         for span in spans:
             renamed = np.take_along_axis(inverses[span], labels[span], axis=1)
             votes += np.bincount((renamed + k * np.arange(n)).ravel(), minlength=n * k)
         table = votes.reshape(n, k)
-        return Fit(orders, table.argmax(axis=1), float(n - table.max(axis=1).sum() / count))
+        return Solution(orders, table.argmax(axis=1), float(n - table.max(axis=1).sum() / count))
 
-    def improve(fit: Fit) -> Fit:
+    def improve(fit: Solution) -> Solution:
         relabeller, orders = ECR(reference=fit.centres, seed=seed), np.empty((count, k), np.int64)
         for span in spans:
             size = len(orders[span])

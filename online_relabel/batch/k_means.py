@@ -13,7 +13,7 @@ from ..kernels import Floats, Ints, Solver, kernel, new_solver, solve
 from ..streaming.parts.centres import squared_distances
 from .descent import (
     Descent,
-    Fit,
+    Solution,
     best_descent,
     by_falling_share,
     counts_to_try,
@@ -70,9 +70,9 @@ def k_means(
     rows = tamed(source_of(draws).rows(axes, on))
     points = in_own_units(rows) if scaled else rows
 
-    def fitted(orders: Ints) -> Fit:
+    def fitted(orders: Ints) -> Solution:
         labelled = relabelled(points, orders)
-        return Fit(orders, labelled.mean(axis=0), float(labelled.var(axis=0).sum()))
+        return Solution(orders, labelled.mean(axis=0), float(labelled.var(axis=0).sum()))
 
     guesses = (guess(points[draw]) for (draw,) in random_draws(len(rows), 1, restarts, seed))
     starts = chain([fitted(first_orders(rows, initial))], guesses)
@@ -182,13 +182,13 @@ def nearest_orders(points: Floats, centres: Floats) -> Ints:
 def _cluster(points: Floats, starts: list[Floats], iterations: int) -> Descent:
     """Run Lloyd's algorithm from each set of centres. A cluster that empties keeps its centre."""
 
-    def improve(fit: Fit) -> Fit:
+    def improve(fit: Solution) -> Solution:
         clusters, shifts = np.empty(len(points), np.int64), np.zeros(fit.centres.shape)
         _assign(points, fit.centres, clusters, shifts)
         centres = (
             fit.centres + shifts / np.bincount(clusters, minlength=len(shifts)).clip(1)[:, None]
         )
-        return Fit(
+        return Solution(
             clusters, centres, float(((points - centres[clusters]) ** 2).sum() / len(points))
         )
 

@@ -14,7 +14,7 @@ from ..io import On, source_of
 from ..kernels import Floats, Ints, helper, kernel
 from ..kernels.linear_algebra import cholesky, copy_scaled
 from ..kernels.mahalanobis import MOST_VALUES, improve
-from .descent import Fit, best_descent, random_draws
+from .descent import Solution, best_descent, random_draws
 from .k_means import nearest_orders
 from .result import Labelling
 from .rows import first_orders, in_own_units, located, relabelled, tamed
@@ -124,13 +124,15 @@ def _descend(
             f"{k * p}. Choose parameters with on=, or use k_means."
         )
 
-    def fitted(orders: Ints) -> Fit:
+    def fitted(orders: Ints) -> Solution:
         labelled = relabelled(points, orders)
         gaps = (labelled - labelled.mean(axis=0)).reshape(count, -1)
         covariance = gaps.T @ gaps / count + float(ridge) * np.eye(k * p)
-        return Fit(orders, (labelled.mean(axis=0), covariance), np.linalg.slogdet(covariance)[1])
+        return Solution(
+            orders, (labelled.mean(axis=0), covariance), np.linalg.slogdet(covariance)[1]
+        )
 
-    def relabel(fit: Fit) -> Fit:
+    def relabel(fit: Solution) -> Solution:
         orders, room = fit.labels.copy(), (np.empty((k * p, k * p)), np.ones((k, p)))
         normal = _Normal(*fit.centres, *room, np.empty((2, k * p)), np.empty(k, np.int64))  # type: ignore[call-arg]
         for start in range(0, count, _STRETCH):

@@ -125,13 +125,13 @@ class _Divergence:
         starts = chain([self._fitted(totalled(tables, orders, stretches))], guesses)
         return descent.best_descent(starts, self._improved, most)
 
-    def _improved(self, fit: descent.Fit) -> descent.Fit:
+    def _improved(self, fit: descent.Solution) -> descent.Solution:
         log_means, penalties = fit.centres
         return self._fitted(matched(self.tables, log_means, penalties, fit.labels))
 
-    def _fitted(self, labels: Matched) -> descent.Fit:
+    def _fitted(self, labels: Matched) -> descent.Solution:
         sizes = np.bincount(labels.modes, minlength=len(labels.sums))
         log_means = logs_of(labels.sums / np.maximum(sizes, 1)[:, None, None])
         penalties = -logs_of(sizes / self.tables.count)
         loss = sizes @ penalties - (labels.sums * log_means).sum() - self._entropy
-        return descent.Fit(labels, (log_means, penalties), float(loss / self.tables.count))
+        return descent.Solution(labels, (log_means, penalties), float(loss / self.tables.count))

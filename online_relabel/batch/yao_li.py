@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels import Floats
-from .descent import Fit, best_descent, guess, initial_orders, random_draws
+from .descent import Solution, best_descent, guess, initial_orders, random_draws
 from .matching import Matched, matched, totalled
 from .result import Labelling
 from .tables import Tables
@@ -46,9 +46,9 @@ def yao_li(
     def most_probable(logs: Floats) -> Floats:
         return np.eye(tables.k)[logs.argmax(axis=-1)]  # type: ignore[no-any-return]
 
-    def fitted(labels: Matched) -> Fit:
+    def fitted(labels: Matched) -> Solution:
         loss = -labels.sums.max(axis=-1).sum() / tables.count
-        return Fit(labels, most_probable(labels.sums), float(loss))
+        return Solution(labels, most_probable(labels.sums), float(loss))
 
     first = fitted(totalled(tables, initial_orders(initial, tables.count, tables.k)))
     chosen = random_draws(tables.count, 1, restarts, seed)

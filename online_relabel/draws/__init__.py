@@ -1,8 +1,6 @@
 """A draw, the layout of its values, stacks of draws, and classification probabilities."""
 
-from .components import (
-    Components, Grid, components_of, guessed_k, guessed_layout, is_named_like_weights, sums_to_one
-)  # fmt: skip
+from .components import Components, Grid, components_of, guessed_k, guessed_layout
 from .draw import (
     Draw, DrawLike, as_draw, check_observations, labels_used, layout_of, parts_of, read, rearranged,
     with_arrays
@@ -17,13 +15,17 @@ from .origin import (
     Watched,
 )
 from .layout import (
-    Axes, Layout, are_weights, component_axes, gather_rows, invert, is_location, permute_values
+    Axes, Layout, component_axes, gather_rows, invert, is_location, permute_values
 )  # fmt: skip
 from .ordering import by_location, sort_twins, write_location_order
 from .packing import LARGEST, Packing, Shapes, first_unusable, shapes_of
 from .probabilities import carried_log_probs, deviance, make_finite, normalised, write_probabilities
 from .stack import chains_and_draws, draw_at, mapped, permuted_along, permuted_stack
 from .layout import LOG_POSTERIOR_NAMES, ChainDraws
+from .weights import (
+    are_weights, has_rows_of_weights, is_named_like_weights, sums_to_about_one, sums_to_one,
+    weight_columns
+)  # fmt: skip
 
 __all__ = [
     "Axes", "ChainDraws", "Draw", "DrawLike", "LARGEST", "LabelledBy", "Layout", "Origin",
@@ -34,5 +36,6 @@ __all__ = [
     "rearranged", "shapes_of", "sort_twins", "write_location_order", "write_probabilities",
     "LOG_POSTERIOR_NAMES", "Components", "Grid", "components_of", "guessed_k", "guessed_layout",
     "is_named_like_weights", "sums_to_one", "Doubts", "LiveDoubts", "Watched", "labels_used",
-    "check_observations", "with_arrays", "RelabelledChains"
+    "check_observations", "with_arrays", "RelabelledChains", "has_rows_of_weights",
+    "sums_to_about_one", "weight_columns"
 ]  # fmt: skip

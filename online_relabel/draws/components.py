@@ -9,9 +9,7 @@ from ..checks import MOST_COMPONENTS
 from ..kernels import Floats, Ints
 from .layout import Axes, Layout, is_location
 from .packing import Packing
-
-_WEIGHT_NAMES = ("w", "weight", "weights", "weights_", "pi", "theta", "p", "eta", "lambda")
-_ROUNDING = 2e-3  # files may hold four digits
+from .weights import WEIGHT_NAMES, sums_to_one
 
 
 class Grid(NamedTuple):
@@ -56,7 +54,7 @@ class Components(NamedTuple):
         vectors = [g for g in self.grids if g.positions.ndim == 1]
         found = [g for g in vectors if sums_to_one(mean[g.positions])]
         if len(found) > 1:
-            named = (g for name in _WEIGHT_NAMES for g in found if g.name.lower() == name)
+            named = (g for name in WEIGHT_NAMES for g in found if g.name.lower() == name)
             found = [*named][:1]
         return found[0].positions if found else None
 
@@ -90,14 +88,3 @@ def guessed_k(example: Mapping[str, Any]) -> int | None:
     arrays = [name for name in example if 0 < len(np.atleast_1d(example[name])) <= MOST_COMPONENTS]
     arrays = [name for name in arrays if np.ndim(example[name])]
     return len(example[min(arrays, key=rank)]) if arrays else None
-
-
-def is_named_like_weights(name: str) -> bool:
-    """Tell whether this is what mixture weights are often called."""
-    return str(name).lower() in _WEIGHT_NAMES
-
-
-def sums_to_one(values: Any) -> bool:
-    """Tell whether the last axis always holds probabilities."""
-    with np.errstate(all="ignore"):
-        return bool((values >= 0).all() and (np.abs(values.sum(axis=-1) - 1) < _ROUNDING).all())

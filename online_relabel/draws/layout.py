@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..checks import MOST_COMPONENTS, InputError, listed
-from ..kernels import Floats, Ints, Mask, kernel
+from ..kernels import Floats, Ints, kernel
 from ..kernels.views import flat
 from .packing import Arrays, Packing, Shapes
+from .weights import weight_columns
 
 Axes = Mapping[str, int | Sequence[int]]
 
@@ -67,7 +68,7 @@ class Layout(Packing):
         positions = np.hstack([np.empty((self.k, 0), np.int64), *tables.values()])
         values = np.concatenate([np.empty(0), *(example[name].ravel() for name in self.shapes)])
         is_named = [is_location(name) for name, table in tables.items() for _ in table.T]
-        rank = np.where(is_named, 0, np.where(are_weights(values[positions]), 2, 1))
+        rank = np.where(is_named, 0, np.where(weight_columns(values[positions]), 2, 1))
         return np.ascontiguousarray(positions[:, np.argsort(rank, kind="stable")])
 
     def _positions_by_component(self, name: str) -> Ints:
@@ -138,13 +139,6 @@ class ChainDraws(dict[str, Any]):
     def __init__(self, layout: Layout, values: Floats) -> None:
         super().__init__(layout.unpack(values))
         self.axes = layout.axes
-
-
-def are_weights(rows: Floats) -> Mask:
-    """Tell which columns of (k, p) values look like mixture weights."""
-    with np.errstate(all="ignore"):  # the values may not have been checked yet
-        is_whole = np.isclose(np.sort(rows, axis=0).sum(axis=0), 1)
-    return np.asarray(is_whole & (rows >= 0).all(axis=0))
 
 
 def is_location(name: str) -> bool:

@@ -3,7 +3,7 @@
 from .cells import Cells
 from .chain_file import Writer
 from .dialect import Dialect, NotANumberError
-from .files import ChainFiles, Stretch, open_chains
+from .files import ChainFiles, FileStretch, open_chains
 from .outputs import require_no_input, staged
 from .sniffing import Hints
 from .sources import On, Source, is_array, source_of
@@ -11,7 +11,7 @@ from .tables_of_draws import require_names
 from .text import naming, printable, reading, size_of, unzipped
 
 __all__ = [
-    "Cells", "ChainFiles", "Dialect", "Hints", "NotANumberError", "On", "Source", "Stretch",
+    "Cells", "ChainFiles", "Dialect", "Hints", "NotANumberError", "On", "Source", "FileStretch",
     "Writer", "ancestry", "data", "frames", "is_array", "naming", "open_chains", "printable",
     "reading", "require_names", "require_no_input", "size_of", "source_of", "staged", "trees",
     "unzipped", "xarrays"

@@ -11,19 +11,19 @@ from .cells import Cells
 from .dialect import Dialect
 
 
-class Rows(NamedTuple):
+class TextRows(NamedTuple):
     """Consecutive draws, as text."""
 
     cells: Cells  # (draws, wanted columns)
     line: Callable[[int, int], int]  # the line on which a draw's wanted column stands
     context: Any  # the rest of the text, for the format's own writer
 
-    def take(self, chosen: Any) -> Rows:
+    def take(self, chosen: Any) -> TextRows:
         """Return the draws with these numbers, without their context."""
-        return Rows(self.cells[chosen], lambda row, nth: self.line(chosen[row], nth), None)
+        return TextRows(self.cells[chosen], lambda row, nth: self.line(chosen[row], nth), None)
 
 
-Writer = Callable[[Rows], None]
+Writer = Callable[[TextRows], None]
 
 
 class ChainFile(Protocol):
@@ -40,7 +40,7 @@ class ChainFile(Protocol):
         """Return the number of draws, warm-up included."""
         ...
 
-    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[Rows]:
+    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[TextRows]:
         """Yield up to `count` of the wanted draws at a time. Some may be context alone."""
         ...
 

@@ -13,7 +13,7 @@ from typing import IO, NamedTuple
 
 from ..checks import InputError
 from .cells import Cells
-from .chain_file import Rows, Writer
+from .chain_file import TextRows, Writer
 from .dialect import Dialect
 from .scanning import is_small
 from .text import BYTE_ORDER_MARK, is_gzipped, numbered_lines, reading, writing
@@ -23,7 +23,7 @@ _LONGEST_NUMBER = 24  # characters, of one that is computed anew
 _BYTES = "latin-1"  # one character a byte, so that offsets add up
 
 
-class Entry(NamedTuple):
+class IndexEntry(NamedTuple):
     """One scalar's lines in every chain file."""
 
     name: str
@@ -38,14 +38,14 @@ def is_index(path: Path) -> bool:
     return entry is not None and entry.first == 1 and not entry.name.startswith("#")
 
 
-def _entry_in(text: str) -> Entry | None:
+def _entry_in(text: str) -> IndexEntry | None:
     name, *numbers = text.removeprefix(BYTE_ORDER_MARK).strip().rsplit(None, 2) or [""]
     if len(numbers) != 2 or not all(x.isdecimal() and len(x) < 19 for x in numbers):
         return None
-    return Entry(name.strip('"'), int(numbers[0]), int(numbers[1]) - int(numbers[0]) + 1)
+    return IndexEntry(name.strip('"'), int(numbers[0]), int(numbers[1]) - int(numbers[0]) + 1)
 
 
-def read_index(path: Path) -> list[Entry]:
+def read_index(path: Path) -> list[IndexEntry]:
     """Return the entries, in the order of their lines."""
     entries = []
     for line, text in numbered_lines(path):
@@ -90,7 +90,7 @@ class CodaChain:
 
     dialect = Dialect(" ")
 
-    def __init__(self, path: Path, index: Path, entries: Sequence[Entry]) -> None:
+    def __init__(self, path: Path, index: Path, entries: Sequence[IndexEntry]) -> None:
         self.path, self.names, self.warm_up = path, [entry.name for entry in entries], 0
         self.origin, self._entries = str(index), entries
         self._offsets, self._longest = self._survey()
@@ -101,7 +101,7 @@ class CodaChain:
         """Return the number of draws that most variables have."""
         return self._length
 
-    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[Rows]:
+    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[TextRows]:
         """Yield draws. The context has the text before and after each variable's values."""
         entries = [self._entries[column] for column in columns]
         offsets = [self._offsets[column] for column in columns]
@@ -113,7 +113,7 @@ class CodaChain:
                     parts.append(self._parse(file, entry.first + start, length))
                     offsets[nth] = file.tell()
                     self._require_same_iterations(parts[0][0], parts[-1][0], entry.first + start)
-                rows = Rows(
+                rows = TextRows(
                     Cells.of(
                         [values for _, values, _ in parts], _BYTES, is_small(self._offsets[-1])
                     ),
@@ -130,7 +130,7 @@ class CodaChain:
         ends = {column: nth * room for nth, column in enumerate(columns)}
         starts = dict(ends)
 
-        def write(rows: Rows) -> None:
+        def write(rows: TextRows) -> None:
             for nth, (befores, _, afters) in enumerate(rows.context):
                 lines = zip(befores, rows.cells.column(nth), afters, strict=True)
                 spool.seek(ends[columns[nth]])

@@ -12,9 +12,9 @@ import numpy as np
 from ..checks import InputError
 from ..kernels import Ints
 from ..warning import warn
-from .chain_file import Rows, Writer
+from .chain_file import TextRows, Writer
 from .dialect import is_no_row
-from .lines import Batch, batches_in, is_wide
+from .lines import LineBatch, batches_in, is_wide
 from .scanning import is_small
 from .sniffing import Hints, sniff
 from .text import BYTE_ORDER_MARK, numbered_lines, printable, reading, size_of, writing
@@ -59,7 +59,7 @@ class CsvChain:
         """Return the number of draws."""
         return sum(len(rows) for _, rows in self._batches(_COUNTED_CELLS // len(self.names) + 1))
 
-    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[Rows]:
+    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[TextRows]:
         """Yield the draws among each `count` lines. The context has those lines and all cells."""
         seen, places = 0, np.array(columns, np.int64)
         for batch, rows in self._batches(count):
@@ -73,7 +73,7 @@ class CsvChain:
                     "this last line."
                 )
             lines = batch.first + rows
-            yield Rows(cells.columns(places), lambda row, _, at=lines: at[row], (batch, cells))  # type: ignore[misc]
+            yield TextRows(cells.columns(places), lambda row, _, at=lines: at[row], (batch, cells))  # type: ignore[misc]
 
     @contextmanager
     def writer(self, target: Path, columns: Sequence[int]) -> Iterator[Writer]:
@@ -81,7 +81,7 @@ class CsvChain:
         order = np.argsort(columns)
         places = np.array(columns, np.int64)[order]
 
-        def write(rows: Rows) -> None:
+        def write(rows: TextRows) -> None:
             batch, old = rows.context
             content = old.columns(places).replaced_by(rows.cells.columns(order), batch.edges[-1])
             if is_wide(file.encoding):
@@ -93,7 +93,7 @@ class CsvChain:
         with writing(target, like=self.path) as file:
             yield write
 
-    def _batches(self, count: int) -> Iterator[tuple[Batch, Ints]]:
+    def _batches(self, count: int) -> Iterator[tuple[LineBatch, Ints]]:
         with reading(self.path) as file:
             for batch in batches_in(file, self.path, count, is_small(size_of(self.path))):
                 yield batch, batch.rows(self._header_line, self._is_no_row)

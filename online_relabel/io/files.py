@@ -11,7 +11,7 @@ import numpy as np
 from ..checks import InputError
 from ..kernels import Ints
 from . import coda
-from .chain_file import ChainFile, Rows
+from .chain_file import ChainFile, TextRows
 from .csv_draws import CsvChain
 from .dialect import unquoted
 from .r_files import require_no_r_file
@@ -23,11 +23,11 @@ from .variables import Variables
 _CHUNK_CELLS = 100_000  # over all files
 
 
-class Stretch(NamedTuple):
+class FileStretch(NamedTuple):
     """Some rows of one file."""
 
     file: int
-    rows: Rows
+    rows: TextRows
     chain: Ints
     draw: Ints  # from 0 in each chain; negative in the warm-up
 
@@ -80,7 +80,7 @@ class ChainFiles:
         """Return the columns whose cells `read` gives when it is asked for these."""
         return [*columns, *self._chain_column]
 
-    def read(self, columns: Sequence[int], strides: Ints | None = None) -> Generator[Stretch]:
+    def read(self, columns: Sequence[int], strides: Ints | None = None) -> Generator[FileStretch]:
         """Yield all rows, the files taking turns; or only every so many draws of each chain."""
         readers = (self._read(nth, columns, strides) for nth in range(len(self.files)))
         done = 0
@@ -92,7 +92,9 @@ class ChainFiles:
             if self.watch and strides is None:
                 self.watch(done, sum(self.lengths))
 
-    def _read(self, nth: int, columns: Sequence[int], strides: Ints | None) -> Iterator[Stretch]:
+    def _read(
+        self, nth: int, columns: Sequence[int], strides: Ints | None
+    ) -> Iterator[FileStretch]:
         file, chains = self.files[nth], self._chains[nth]
         skipped, first = file.warm_up + self._burn_in, min(chains.values())
         step = 1 if strides is None or len(chains) > 1 else int(strides[first])
@@ -112,10 +114,10 @@ class ChainFiles:
                     seen[each] + step * count,
                 )
             if strides is None:
-                yield Stretch(nth, rows, chain, draw)
+                yield FileStretch(nth, rows, chain, draw)
             else:
                 kept = np.flatnonzero((draw >= 0) & (draw % strides[chain] == 0))
-                yield Stretch(nth, rows.take(kept), chain[kept], draw[kept])
+                yield FileStretch(nth, rows.take(kept), chain[kept], draw[kept])
 
     def _counts(self, file: ChainFile) -> dict[str, int]:
         """Return the number of rows of each chain in a file."""

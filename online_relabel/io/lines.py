@@ -17,7 +17,7 @@ from .text import BYTE_ORDER_MARK, LONGEST_LINE, encoding_of, naming
 _LEAST_READ = 1 << 16
 
 
-class Batch(NamedTuple):
+class LineBatch(NamedTuple):
     """Whole lines, in an encoding that keeps ASCII as it is."""
 
     text: bytes  # it may go on beyond them
@@ -59,7 +59,9 @@ class Batch(NamedTuple):
         return Cells(self.text, starts, stops, self.encoding, self.is_small)
 
 
-def batches_in(file: IO[bytes], source: Path | str, count: int, is_small: bool) -> Iterator[Batch]:
+def batches_in(
+    file: IO[bytes], source: Path | str, count: int, is_small: bool
+) -> Iterator[LineBatch]:
     """Yield an open file's lines, so many at a time. Wide encodings come as UTF-8."""
     with naming(source):
         own = encoding_of(file)
@@ -82,7 +84,7 @@ def batches_in(file: IO[bytes], source: Path | str, count: int, is_small: bool) 
                 wanted = max(2 * len(text), _LEAST_READ)
             elif found:
                 encoding = "utf-8" if decoder else own
-                yield Batch(
+                yield LineBatch(
                     text, edges[: found + 1], is_doubtful[:found], first, encoding, is_small
                 )
                 used = int(edges[found])

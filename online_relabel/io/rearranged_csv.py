@@ -10,7 +10,7 @@ import numpy as np
 
 from ..kernels import Array
 from .cells import Cells, stacked
-from .chain_file import ChainFile, Rows, Writer
+from .chain_file import ChainFile, TextRows, Writer
 from .csv_draws import CsvChain
 from .dialect import unquoted
 from .tables_of_draws import Arrangement, rearrangement
@@ -55,14 +55,14 @@ class _RearrangedCsv:
         """Return the number of draws."""
         return len(self._cells)
 
-    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[Rows]:
+    def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[TextRows]:
         """Yield up to `count` draws at a time. The context has their numbers."""
         draws, places = np.arange(wanted.start, len(self._cells), wanted.step), np.array(columns)
         for start in range(0, len(draws), count):
             own = draws[start : start + count]
             cells = self._cells[own].columns(places)
             compact = stacked([(cells.joined(), cells.stops - cells.starts)], cells)
-            yield Rows(compact, lambda row, nth, at=own: self._lines[at[row], places[nth]], own)  # type: ignore[misc]
+            yield TextRows(compact, lambda row, nth, at=own: self._lines[at[row], places[nth]], own)  # type: ignore[misc]
 
     @contextmanager
     def writer(self, target: Path, columns: Sequence[int]) -> Iterator[Writer]:

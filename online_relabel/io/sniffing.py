@@ -34,7 +34,7 @@ class Hints:
     most_columns: int | None = None
 
 
-class Form(NamedTuple):
+class TableForm(NamedTuple):
     """How a table was saved."""
 
     dialect: Dialect
@@ -46,7 +46,7 @@ class Form(NamedTuple):
 
 def sniff(
     lines: Iterable[Line], hints: Hints, source: Path | str, groups_digits: bool = True
-) -> Form:
+) -> TableForm:
     """Return the form of a table from its first lines. Stan never `groups_digits`."""
     sample, remark = _sample(lines, hints, source)
     body = [text for _, text in sample[len(sample) // 2 :]]
@@ -95,10 +95,10 @@ def sniff(
                 f"{source}: line {sample[header][0]} was taken for the header, though it names no "
                 "column of numbers. If it is a row, say --no-header."
             )
-        return Form(dialect, names, len(names), units_line or sample[header][0], notes)
+        return TableForm(dialect, names, len(names), units_line or sample[header][0], notes)
     names = dialect.split_names(remark.lstrip("# "))  # as numpy.savetxt writes a header
     is_header = len(names) == width and not above and hints.header is None
-    return Form(
+    return TableForm(
         dialect, names if is_header and remark else None, width, sample[first][0] - 1, notes
     )
 

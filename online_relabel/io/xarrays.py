@@ -76,7 +76,7 @@ class LazyArray:
         return tuple(by_axis.get(axis, slice(None)) for axis in range(self.ndim))
 
 
-class Groups:
+class PosteriorGroups:
     """The posterior of an xarray or ArviZ object, and the groups that go with it draw by draw.
 
     Attributes

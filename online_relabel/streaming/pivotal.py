@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..draws import Axes, Draw, DrawLike, are_weights, as_draw, by_location
+from ..draws import Axes, Draw, DrawLike, as_draw, by_location, has_rows_of_weights, weight_columns
 from ..kernels import Floats, Ints, Solver, kernel, solve
 from ..method import CompiledRelabeller, Method, PackedDraw, State, StepModel, Workspace, new_state
 from ..warning import warn
@@ -31,7 +31,7 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     if given is None:
         pivot = pivot[by_location(pivot)]
         spans, last = workspace.layout.spans, draws[-1]
-        shares = [np.r_[spans[name]] for name in spans if _sums_to_one(last[name])]
+        shares = [np.r_[spans[name]] for name in spans if has_rows_of_weights(last[name])]
         is_share = np.isin(workspace.packed.positions[0], np.concatenate([[], *shares]))
         _warn_if_extreme(pivot[:, ~is_share])
     state = new_state(reference=pivot, scratch=(1, *pivot.shape))
@@ -39,15 +39,11 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     return state
 
 
-def _sums_to_one(values: Floats) -> bool:
-    return np.ndim(values) > 1 and bool(np.min(values) >= 0 and np.allclose(values.sum(axis=-1), 1))
-
-
 def _warn_if_extreme(pivot: Floats) -> None:
     """Warn of an extreme value. The pivot never changes, so it would decide all labels."""
     if len(pivot) > 2:  # of two values, one may well be near zero
         runner_up, largest = np.sort(np.abs(pivot), axis=0)[-2:]
-        if ((largest > EXTREME * runner_up) & (runner_up > 0) & ~are_weights(pivot)).any():
+        if ((largest > EXTREME * runner_up) & (runner_up > 0) & ~weight_columns(pivot)).any():
             warn(
                 "The draw that Pivotal took for its pivot has an extreme value, which may spoil "
                 "all labels. Give a typical draw as reference=, or use Robust.",

@@ -66,7 +66,7 @@ def _memory_in(state: State) -> Memory:
 
 
 @called
-def _sample_in(state: State) -> fit.Sample:
+def _sample_in(state: State) -> fit.WarmUpDraws:
     """Return the later half of the kept draws, which leaves a wild start behind."""
     ring, kept = _memory_in(state).kept, state.counts[_KEPT]
     n = min(len(ring), kept, max(kept // 2, state.counts[_FEWEST]))
@@ -77,7 +77,7 @@ def _sample_in(state: State) -> fit.Sample:
     orders = shaped(rest[: 3 * n * k].view(np.int64), (3, n, k))
     values, rest = rest[3 * n * k : 4 * n * k], rest[4 * n * k :]
     overall = shaped(rest[: fit.OVERALL * columns], (columns, fit.OVERALL))
-    sample = fit.Sample(draws, orders[0], orders[1], orders[2], overall, values)
+    sample = fit.WarmUpDraws(draws, orders[0], orders[1], orders[2], overall, values)
     fit.survey(sample)
     return sample
 
@@ -131,7 +131,9 @@ def _refit(state: State, positions: Ints, solver: Solver, pivots: int) -> None:
 
 
 @called
-def _follow_anchor(sample: fit.Sample, template: Template, anchor: Floats, solver: Solver) -> None:
+def _follow_anchor(
+    sample: fit.WarmUpDraws, template: Template, anchor: Floats, solver: Solver
+) -> None:
     names, unchanged = sample.trial[0], sample.former[0]
     for label in range(len(names)):
         unchanged[label] = label

@@ -1,6 +1,6 @@
 """What a run has made: its state between rounds, its kept draws, and the user's view of both."""
 
-from .findings import StopReason
+from .contents import StopReason
 from .kept_draws import KeptDraws
 from .run import Run
 from .state import RunState

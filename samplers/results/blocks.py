@@ -15,7 +15,7 @@ _LEAST_BLOCK, _LEAST_ROOM = 3, 24
 _TOLD_EMPTY = 0.005
 
 
-class Table(NamedTuple):
+class BlockContents(NamedTuple):
     """What the blocks are made from."""
 
     reading: Reading
@@ -27,7 +27,7 @@ class Table(NamedTuple):
     unused: list[int]
 
 
-def write_blocks(report: Report, table: Table, taken: int = 0) -> None:
+def write_blocks(report: Report, table: BlockContents, taken: int = 0) -> None:
     """Give a report its table, in the room that its remarks and `taken` more lines leave."""
     report.columns, report.between = [], {}
     room = max(_PAGE - taken - report.as_text().count("\n") - 5, _LEAST_ROOM)
@@ -59,7 +59,7 @@ def write_blocks(report: Report, table: Table, taken: int = 0) -> None:
         )
 
 
-def _heading(table: Table, j: int) -> str:
+def _heading(table: BlockContents, j: int) -> str:
     size, empty = table.sizes[j], table.empty[j]
     count = f"{size:,.0f}" if size >= 9.95 else f"{size:.1f}"
     told = f" on average, and none in {percent(empty)} of the draws" if empty >= _TOLD_EMPTY else ""
@@ -70,7 +70,9 @@ def _wrapped(remark: str) -> list[str]:
     return textwrap.wrap(remark, _WIDTH, initial_indent="  ", subsequent_indent="    ")
 
 
-def _most_telling(lines: list[Line], table: Table, labels: list[int], most: int) -> list[Line]:
+def _most_telling(
+    lines: list[Line], table: BlockContents, labels: list[int], most: int
+) -> list[Line]:
     """Return the weights, and the lines in which components lie farthest apart, in their order."""
 
     def apartness(at: int) -> float:
@@ -84,7 +86,7 @@ def _most_telling(lines: list[Line], table: Table, labels: list[int], most: int)
     return [lines[at] for at in sorted(sorted(range(len(lines)), key=apartness)[-max(most, 1) :])]
 
 
-def _columns(table: Table, rows: list[tuple[str, int, float]]) -> list[Column]:
+def _columns(table: BlockContents, rows: list[tuple[str, int, float]]) -> list[Column]:
     labels = [x if len(x) <= _LONGEST_LABEL else f"{x[:28]}...{x[-13:]}" for x, _, _ in rows]
     at, spreads = [row[1] for row in rows], np.array([row[2] for row in rows])
     sd = table.sd[at]

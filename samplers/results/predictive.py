@@ -10,14 +10,14 @@ from online_relabel.kernels import Floats
 from online_relabel.monitor import Estimates
 
 from ..models import predicted
-from .findings import Findings
+from .contents import RunResults
 
 
 class Predictive(Estimates):
     """Estimates that come with a model and kept draws."""
 
-    def __init__(self, findings: Callable[[], Findings]) -> None:
-        self._findings, found = findings, findings()
+    def __init__(self, results: Callable[[], RunResults]) -> None:
+        self._results, found = results, results()
         self.model, self.seed, self.totals = found.model, found.plan.seed, found.totals
         self._layout = self.model.sweeper.layout
 
@@ -71,7 +71,7 @@ class Predictive(Estimates):
         return found if rows is None else found[..., rows]
 
     def _kept_values(self) -> Floats:
-        if not (values := self._findings().kept["values"]).size:
+        if not (values := self._results().kept["values"]).size:
             raise InputError(
                 "This needs kept draws, and the run has none. Sample with keep= above 0; for a "
                 "rare number of clusters, raise it."
@@ -81,7 +81,7 @@ class Predictive(Estimates):
     def _log_density(self, observations: Floats, each_draw: bool) -> Floats:
         wanted: Any = "each_log_density" if each_draw else "log_density"
         found = predicted(self.model.predictor, self._kept_values(), observations, wanted)
-        return found.reshape(*self._findings().kept["values"].shape[:2], -1) if each_draw else found
+        return found.reshape(*self._results().kept["values"].shape[:2], -1) if each_draw else found
 
     def _log_likelihood_group(self) -> dict[str, Any]:
         model = self.model.sweeper

@@ -19,8 +19,8 @@ from online_relabel.monitor import (
 )
 from online_relabel.streaming.posterior_mode import PosteriorMode
 
-from .blocks import Table, write_blocks
-from .findings import StopReason
+from .blocks import BlockContents, write_blocks
+from .contents import StopReason
 from .predictive import Predictive
 
 _HEIGHT_DRAWS = 20  # of each chain, for its log posterior
@@ -71,39 +71,39 @@ class Run(Predictive):
 
         It is None while the run goes on, or if it was killed.
         """
-        return self._findings().stop_reason
+        return self._results().stop_reason
 
     @property
     def relabeller(self) -> Any:
         """The run's copy, with its reference. Passing it to `sample` continues its labelling."""
-        return self._findings().relabeller
+        return self._results().relabeller
 
     @property
     def draws(self) -> dict[str, Any]:
         """Each parameter's kept, relabelled draws, of shape (chain, draw, ...)."""
-        return ChainDraws(self._layout, self._findings().kept["values"])
+        return ChainDraws(self._layout, self._results().kept["values"])
 
     @property
     def permutations(self) -> Ints:
         """(chain, draw, k): kept component ``j`` was the sampler's ``permutations[..., j]``."""
-        return self._findings().kept["permutations"]
+        return self._results().kept["permutations"]
 
     @property
     def draw_modes(self) -> Ints | None:
         """(chain, draw): with `PosteriorMode`, each kept draw's place in ``relabeller.modes``."""
-        modes = self._findings().kept["modes"]
+        modes = self._results().kept["modes"]
         return modes[..., 0] if modes.shape[-1] else None
 
     @property
     def probabilities(self) -> Floats:
         """(n, k): the share of draws in which each observation had each label."""
-        shares = self._findings().allocations / (self.totals.counts.sum() or np.nan)
+        shares = self._results().allocations / (self.totals.counts.sum() or np.nan)
         return self.model.presenter.by_row(shares, self.mean)
 
     @property
     def rhat_history(self) -> tuple[Ints, Floats]:
         """Chain lengths at least 5% apart, ending with the present, and `max_rhat` at each."""
-        history = self._findings().history
+        history = self._results().history
         earlier = history[history[:, 0] < self.totals.counts[0]]
         return (
             np.append(earlier[:, 0].astype(np.int64), self.totals.counts[0]),
@@ -156,7 +156,7 @@ class Run(Predictive):
         components hold data in each of the kept `draws`.
         """
         found = super().occupied
-        return found and replace(found, kept=self._findings().kept["is_held"])
+        return found and replace(found, kept=self._results().kept["is_held"])
 
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """Return the kept draws as ArviZ holds them.
@@ -198,8 +198,8 @@ class Run(Predictive):
             with np.errstate(invalid="ignore"):
                 reading = self.model.presenter.reading(self._layout.unpack(mean))
             counts = np.ones(model.n) if model.counts is None else model.counts
-            sizes = counts @ self._findings().allocations / self.totals.counts.sum()
-            table = Table(
+            sizes = counts @ self._results().allocations / self.totals.counts.sum()
+            table = BlockContents(
                 reading, mean, sd, self._limits(True), sizes, clarity.empty, clarity.unused
             )
             report.details = []
@@ -231,7 +231,7 @@ class Run(Predictive):
                 f"The 95% intervals and the R-hat before relabelling come from the {kept:,} draws "
                 "that were kept in memory. All else comes from every draw.",
             )
-        report.details += [*self._about_switching(), *self._findings().notes]
+        report.details += [*self._about_switching(), *self._results().notes]
         if isinstance(self.relabeller, PosteriorMode) and self.totals.counts.any():
             report.notes.insert(-1, _about_modes(self.relabeller))
         report.warnings += self._about_targets()
@@ -252,7 +252,7 @@ class Run(Predictive):
         return [_STOPPED[self.stop_reason]] if self.stop_reason in _STOPPED else []
 
     def _about_targets(self) -> list[str]:
-        found = self._findings()
+        found = self._results()
         if not (until := found.plan.until) or found.stop_reason != "draws":
             return []
         return [
@@ -269,14 +269,14 @@ class Run(Predictive):
         return largest(totals.statistics().rhat)
 
     def _heights(self) -> Floats | None:
-        kept, unpack = self._findings().kept["values"], self._layout.unpack
+        kept, unpack = self._results().kept["values"], self._layout.unpack
         if not kept.size:
-            kept = np.array(self._findings().examples)[:, None]
+            kept = np.array(self._results().examples)[:, None]
         spaced = kept[:, :: -(-kept.shape[1] // _HEIGHT_DRAWS)]
         return np.mean([[self.model.log_posterior(unpack(x)) for x in c] for c in spaced], axis=1)  # type: ignore[no-any-return]
 
     def _limits(self, skips_empty: bool) -> Floats | None:
-        kept = self._findings().kept
+        kept = self._results().kept
         if not kept["values"].size:
             return None
         values = self._kept_values()

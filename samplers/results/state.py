@@ -9,7 +9,7 @@ from online_relabel.kernels import Array, SavedArrays
 from online_relabel.monitor import largest, new_totals
 
 from ..chains import Ensemble, Kept, KnownK
-from .findings import Findings, StopReason
+from .contents import RunResults, StopReason
 from .kept_draws import KeptDraws
 
 _HISTORY_GROWTH = 1.05  # between entries, so that no run has more than 900
@@ -26,10 +26,10 @@ class RunState:
         self.totals = new_totals(plan.chains)
         self._take_totals()
 
-    def findings(self) -> Findings:
+    def results(self) -> RunResults:
         """Return the results as they stand."""
         ensemble = self.ensemble
-        return Findings(
+        return RunResults(
             model=ensemble.model,
             plan=ensemble.plan,
             relabeller=ensemble.relabeller,

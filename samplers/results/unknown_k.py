@@ -39,7 +39,7 @@ def run_of(state: RunState) -> Run:
     """Return the user's view of a run, which follows it as it goes on."""
     if isinstance(state.ensemble, Telescoping):
         return UnknownKRun(state, state.ensemble)
-    return Run(state.findings)
+    return Run(state.results)
 
 
 class _Overall(dict[str, Any]):
@@ -50,7 +50,7 @@ class _Overall(dict[str, Any]):
         )
 
 
-class Part(Run):
+class ConditionalRun(Run):
     """The draws of a run that have one number of clusters."""
 
     def report(self, full: bool, taken: int) -> Report:
@@ -79,7 +79,7 @@ class UnknownKRun(Run):
     """
 
     def __init__(self, state: RunState, ensemble: Telescoping) -> None:
-        super().__init__(state.findings)
+        super().__init__(state.results)
         self._ensemble, self._clusters = ensemble, None
 
     def showing(self, clusters: int | None) -> Self:
@@ -112,7 +112,7 @@ class UnknownKRun(Run):
         """The same for the number of clusters."""
         return self._shares("clusters")
 
-    def given(self, clusters: int | None = None) -> Part:
+    def given(self, clusters: int | None = None) -> ConditionalRun:
         """Return the draws so far that have this number of clusters."""
         if not (shares := self.cluster_shares):
             raise InputError("The run has no draws yet.")
@@ -121,7 +121,7 @@ class UnknownKRun(Run):
         if (count := whole_number("clusters", clusters, least=1)) not in shares:
             seen = ", ".join(map(str, shares))
             raise InputError(f"No draw has {count} clusters. They have {seen}.")
-        group, found = self._ensemble.groups[count], self._findings()
+        group, found = self._ensemble.groups[count], self._results()
         rows = [np.flatnonzero(own[:, CLUSTERS] == count) for own in found.kept["values"]]
         # A chain that has far fewer than the others is left out, rather than cut them all.
         lengths = np.sort([len(own) for own in rows])[::-1]
@@ -142,12 +142,12 @@ class UnknownKRun(Run):
             history=found.history[:0],
             notes=[],
         )
-        return Part(lambda: part)
+        return ConditionalRun(lambda: part)
 
     @property
     def draws(self) -> dict[str, Any]:
         """The kept draws' ``k``, ``clusters`` and ``log_likelihood``."""
-        records = self._findings().kept["values"]
+        records = self._results().kept["values"]
         head = {name: records[..., at] for at, name in enumerate(HEAD)}
         return _Overall(head | {name: head[name].astype(np.int64) for name in HEAD[:2]})
 
@@ -274,7 +274,7 @@ class UnknownKRun(Run):
         )
         report.notes += [self._about_convergence(), *self._about_ties(), *inner.notes[:-1]]
         report.notes.append(verdict.sentence())
-        report.details = [*inner.details, *self._findings().notes] if full else []
+        report.details = [*inner.details, *self._results().notes] if full else []
         overall = self._overall_verdict().warnings(self._chain_names())
         report.warnings = (overall or self._about_ess()) + self._about_the_limit()
         report.warnings += [f"{given}: {each}" for each in inner.warnings] + self._about_targets()

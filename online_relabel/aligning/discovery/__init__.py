@@ -2,7 +2,7 @@
 
 from .choosing import Choice, Weigher
 from .explanation import Explanation, explained, without_chains
-from .options import are_weights, is_whole, named, options_for, traits_of
+from .options import is_whole, named, options_for, traits_of
 from .result import Discovery
 from .search import discover
 from .ties import has_named_dims, is_a_components_own
@@ -10,7 +10,7 @@ from .trial import deciding
 from .assuming import NoComponentsError
 
 __all__ = [
-    "Choice", "Discovery", "Explanation", "NoComponentsError", "Weigher", "are_weights", "discover",
+    "Choice", "Discovery", "Explanation", "NoComponentsError", "Weigher", "discover",
     "explained", "has_named_dims", "is_a_components_own", "without_chains", "deciding", "is_whole",
     "named", "options_for", "traits_of"
 ]  # fmt: skip

@@ -10,7 +10,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ...checks import InputError, listed
-from ...draws import Shapes, guessed_k
+from ...draws import Shapes, are_weights, guessed_k
 from ...kernels import Floats
 from ...symmetry import LabelSet, Role, Sample, Symmetry, are_positions_alike, families_in
 from ..labelling.labeller import hides_switching
@@ -18,7 +18,7 @@ from ..labelling.sources import SetLabeller, Still
 from ..request import OptionError, Request
 from .candidates import ways_to_read
 from .explanation import Explanation
-from .options import are_weights, is_whole
+from .options import is_whole
 from .screening import restless
 from .ties import is_a_components_own
 from .trial import COINCIDENCE, MOST_SETS, Trial, deciding, judged, labellers_for, refined

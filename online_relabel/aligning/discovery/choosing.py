@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ...draws import are_weights
 from ...kernels import Floats
 from ...symmetry import (
     Arrays,
@@ -28,7 +29,7 @@ from ...symmetry import (
     thinned,
 )
 from ..request import Option, Request
-from .options import are_weights, named, options_for, traits_of
+from .options import named, options_for, traits_of
 from .sign_patterns import likely_carries
 
 _SLOW = 0.1  # the squared error of a value's gain, where its draws are worth only ten

@@ -76,12 +76,6 @@ def is_whole(block: Floats) -> bool:
     return all((part == np.floor(part)).all() for part in (block[0], block))
 
 
-def are_weights(values: Floats) -> bool:
-    """Tell whether each draw of a vector is a distribution, or most of one as a cut stick is."""
-    is_vector = values.ndim == 2 and values.shape[1] > 1 and values.min() >= 0
-    return bool(is_vector and (np.abs(values.sum(axis=1) - 0.95) < 0.052).mean() > 0.95)
-
-
 def _roles(blank: Role, traits: Traits, label_set: LabelSet) -> Iterator[Role]:
     k = label_set.k
     fitting = [axis for axis, length in enumerate(traits.shape) if length == k][:_MOST_AXES]

@@ -14,7 +14,7 @@ _SKEWED = 2.0  # labels gain up to so many times their price from noise that is 
 _COMPARED_VALUES, _LEAST_DRAWS = 100_000, 100  # enough to rank one variable's readings
 
 
-class Reading(NamedTuple):
+class LabelledCandidate(NamedTuple):
     """A candidate whose labels are beyond chance, and its variable under them."""
 
     candidate: Candidate
@@ -22,7 +22,7 @@ class Reading(NamedTuple):
     spread: Spread
     price: float
 
-    def beats(self, other: "Reading") -> bool:
+    def beats(self, other: "LabelledCandidate") -> bool:
         """Tell whether it leaves the variable narrower, after paying for its greater freedom."""
         price = _SKEWED * (self.price - other.price)
         return bool(gain(other.spread, self.spread).less(price).is_decisive)
@@ -35,12 +35,12 @@ class Reader:
         self._sample, self._request, self._found = sample, request, found
         self._trials: dict[Candidate, Trial | None] = {}
 
-    def best_readings(self, subject: Role, taken: list[int]) -> list[Reading]:
+    def best_readings(self, subject: Role, taken: list[int]) -> list[LabelledCandidate]:
         """Return the simplest reading that none beats, and then one of the other kind if it ties.
 
         The kinds are signs alone and swaps alone: values such as (a, -a) may be read either way.
         """
-        best, is_at_rest = list[Reading](), False
+        best, is_at_rest = list[LabelledCandidate](), False
         for candidate in ways_to_read(subject, subject.block(self._sample.arrays), taken):
             is_rival = len(best) == 1 and candidate.is_other_kind_than(best[0].candidate)
             if (is_rival or not is_at_rest) and (reading := self._reading(candidate, subject)):
@@ -74,7 +74,7 @@ class Reader:
             self._trials[candidate] = trial  # rough labels differ only where `Robust` is wanted
         return trial
 
-    def _reading(self, candidate: Candidate, subject: Role) -> Reading | None:
+    def _reading(self, candidate: Candidate, subject: Role) -> LabelledCandidate | None:
         if (trial := self.trial(candidate, is_rough=True)) is None:
             return None
         roles = trial.explanation.showing[-len(candidate.roles) :]
@@ -82,4 +82,4 @@ class Reader:
         block = subject.block(applied(roles, arrays, trial.labels))
         draws = thinned(len(block), max(_COMPARED_VALUES // block[0].size, _LEAST_DRAWS))
         spread = spread_of(flattened([block[draws]]), self._sample.chain[draws])
-        return Reading(candidate, block, spread, trial.price - self._found.price)
+        return LabelledCandidate(candidate, block, spread, trial.price - self._found.price)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...draws import sums_to_one
+from ...draws import are_weights, sums_to_one
 from ...kernels import Floats
 from ...symmetry import (
     Role,
@@ -20,7 +20,6 @@ from ...symmetry import (
 )
 from ..request import Option
 from .choosing import Basis, Choice, Weigher, is_plain
-from .options import are_weights
 
 _PARTNERS, _PAIRED_VALUES = 4, 8  # variables, and values of a component: this keeps it quick
 _LEAST_STEPS = 100  # a regression on so many partners' values needs them

@@ -13,7 +13,7 @@ from ..labelling.features import Features
 from ..labelling.labeller import as_in_first_chain
 from ..labelling.sources import SetLabeller
 from ..labelling.template import template_of
-from ..planning import Plan, allocations_in
+from ..planning import AlignmentPlan, allocations_in
 
 _PLAINLY_APART = 6.0  # combined sds, at which not one draw in a long run is swapped by chance
 
@@ -50,7 +50,7 @@ class Pilot:
 
     def __init__(
         self,
-        plan: Plan,
+        plan: AlignmentPlan,
         labels: Sequence[Labels],
         stale: Mapping[str, str],
         counters: Sequence[str] = (),
@@ -124,7 +124,7 @@ class Pilot:
         )
 
 
-def _deciders(plan: Plan, nth: int, labels: Labels) -> list[Role]:
+def _deciders(plan: AlignmentPlan, nth: int, labels: Labels) -> list[Role]:
     discovery, roles = plan.discovery, plan.symmetry.roles_in(nth)
     found = [role for role in discovery.labellers[nth].roles if role in roles]
     found = found or deciding(roles, discovery.sample, discovery.request)

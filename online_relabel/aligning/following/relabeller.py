@@ -30,7 +30,7 @@ from .pilot import Pilot
 from .sources import ByFeatures, ByParameters, source_for
 
 
-class Form(NamedTuple):
+class DrawForm(NamedTuple):
     """All that depends on which of the pilot's variables the draws have."""
 
     packing: Packing
@@ -60,7 +60,7 @@ class PilotRelabeller:
         widest = replace(pilot.symmetry, sets=(LabelSet(checks.MOST_COMPONENTS),))
         symmetry = widest if pilot.is_partition else pilot.symmetry
         self.requirements = Requirements(symmetry, pilot.request, [self.source])
-        self._forms: dict[object, Form] = {}
+        self._forms: dict[object, DrawForm] = {}
 
     def update(self, draw: DrawLike) -> Draw:
         """Relabel one draw, which has the pilot's variables or at least those that decide.
@@ -141,7 +141,7 @@ class PilotRelabeller:
             else parted(rows, form.symmetry.sets)
         )
 
-    def form_for(self, shapes: Shapes, draw: Draw | None = None) -> Form:
+    def form_for(self, shapes: Shapes, draw: Draw | None = None) -> DrawForm:
         """Return the form of draws with these variables, or say why they do not fit the pilot."""
         key = (*shapes.items(), draw is None or draw.z is None)
         return self._forms.get(key) or self._new_form(key, shapes, draw)
@@ -152,7 +152,7 @@ class PilotRelabeller:
             return labels
         return labels[labels < self.pilot.k].reshape(*labels.shape[:-1], -1)
 
-    def _new_form(self, key: object, shapes: Shapes, draw: Draw | None) -> Form:
+    def _new_form(self, key: object, shapes: Shapes, draw: Draw | None) -> DrawForm:
         packing, symmetry = Packing(shapes), self.pilot.roles_among(shapes)
         self._require_deciding({**shapes, **(self._extras(draw) if draw is not None else {})})
         stale = {name: warning for name, warning in self.pilot.stale.items() if name in shapes}
@@ -160,7 +160,7 @@ class PilotRelabeller:
         check.named = self.named
         origin, mover = self.pilot.origin(packing, symmetry, check), Mover(symmetry, [*shapes])
         labelled = [role for role in symmetry.roles if role.values == "labels"]
-        self._forms[key] = Form(packing, symmetry, mover, check, origin, labelled)
+        self._forms[key] = DrawForm(packing, symmetry, mover, check, origin, labelled)
         return self._forms[key]
 
     def _require_deciding(self, given: dict[str, Any]) -> None:
@@ -178,7 +178,7 @@ class PilotRelabeller:
             found[z.names[0]] = draw.z + z.origin
         return {name: x for name, x in found.items() if name is not None and x is not None}
 
-    def _checked_allocations(self, draw: Draw, form: Form) -> Any:
+    def _checked_allocations(self, draw: Draw, form: DrawForm) -> Any:
         """Check each variable that holds labels, and return the main allocations from 0."""
         z = draw.z
         for role in form.labelled:

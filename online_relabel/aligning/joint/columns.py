@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...draws import is_location
+from ...draws import are_weights, is_location, sums_to_about_one
 from ...kernels import Floats, Ints, Mask
 from ...symmetry import Arrays, Labels, Role, scale_power
-from ..discovery import are_weights
 from ..labelling.features import Features, Rows
 
 # Fits show no noise within themselves, so differences up to these never count as precise.
@@ -24,7 +23,6 @@ _LEAST_SIGNAL = 0.01  # so that values which seem to be noise still break ties
 _WIDE = 50  # so many values of one sign are a profile, in one unit
 _MAD_TO_SD = 1.4826
 _CHUNK = 8192  # columns
-_ROUNDED = 0.02  # the error allowed in a sum of probabilities
 
 
 class Part(NamedTuple):
@@ -248,13 +246,6 @@ def are_covariances(array: Floats) -> bool:
         return False
     is_positive = (np.einsum("...aa->...a", array) > 0).all()
     return bool(is_positive and np.allclose(array, array.swapaxes(-1, -2), 1e-4))
-
-
-def sums_to_about_one(values: Floats, axis: int) -> bool:
-    """Tell whether these are probabilities along an axis, though they may have been rounded."""
-    errors = values.sum(axis=axis) - 1.0
-    is_close = np.abs(errors).max() < 10 * _ROUNDED and np.median(np.abs(errors)) < _ROUNDED
-    return bool(is_close and values.min() >= 0)
 
 
 def _width(values: Floats) -> int:

@@ -25,7 +25,7 @@ from ...symmetry import (
 )
 from .features import Rows
 from .matching import match_chains
-from .template import Template, Watch, fitted_template, template_of
+from .template import FeatureTemplate, Watch, fitted_template, template_of
 
 _REFERENCE_DRAWS, _ROBUST_COLUMNS = 120, 100  # what `Robust` keeps; and more would only slow it
 _OFF_ZERO = 1.8  # sds; the size of a normal value has a median of 1.1 of its own
@@ -140,7 +140,7 @@ class Labeller:
             self._held[int(self._chain[span.start])] = labels, watch
 
     @cached_property
-    def _template(self) -> Template:
+    def _template(self) -> FeatureTemplate:
         """Of the chains that are held, under their new labels."""
         is_held = np.isin(self._chain, list(self._held))
         rows = self._rows.take(is_held)

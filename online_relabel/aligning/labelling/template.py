@@ -38,7 +38,7 @@ def cheapest(costs: Floats, savings: Floats, label_set: LabelSet) -> Labels:
     return Labels(permutations, np.where(chosen < 0, -1, 1).astype(np.int8))
 
 
-class Template(NamedTuple):
+class FeatureTemplate(NamedTuple):
     """The usual (k, p) values of the components, in the columns of `Rows.by_component`."""
 
     centre: Floats
@@ -92,20 +92,20 @@ class Template(NamedTuple):
         """Widen any scale that a few draws have left tiny. Labels would chase that one value."""
         self.scale[:] = np.maximum(self.scale, np.median(self.scale, axis=0) / 2)
 
-    def take(self, columns: Ints) -> Template:
+    def take(self, columns: Ints) -> FeatureTemplate:
         """Return the template of some columns."""
         centre, scale = self.centre[:, columns], self.scale[:, columns]
-        return Template(centre, scale, self.is_signed[columns], self.label_set)
+        return FeatureTemplate(centre, scale, self.is_signed[columns], self.label_set)
 
 
-def template_of(rows: Rows, label_set: LabelSet) -> Template:
+def template_of(rows: Rows, label_set: LabelSet) -> FeatureTemplate:
     """Return the template of draws that share their labels."""
     values = rows.take(thinned(len(rows.own), 4 * _FITTED_DRAWS)).by_component()
     is_signed = np.arange(values.shape[-1])[::-1] < rows.signed.shape[-1]
-    return Template(*centre_and_scale(values), is_signed, label_set)
+    return FeatureTemplate(*centre_and_scale(values), is_signed, label_set)
 
 
-def fitted_template(rows: Rows, label_set: LabelSet) -> Template:
+def fitted_template(rows: Rows, label_set: LabelSet) -> FeatureTemplate:
     """Return the template of draws under any labels: match them to one, and average, in turns."""
     rows = rows.take(thinned(len(rows.own), _FITTED_DRAWS))
     values, template = rows.by_component(), template_of(rows.take(slice(-1, None)), label_set)

@@ -11,7 +11,7 @@ from ...symmetry import Arrays, Labels, Role, Symmetry, components_in, is_bookke
 from ..discovery import Discovery
 from ..labelling.sources import Block, LabelSource, keys_of
 from .own_methods import OwnMethod
-from .plan import Plan
+from .plan import AlignmentPlan
 from .requirements import Requirements
 
 _MOST_DISCRIMINATED = 50  # values of a component; their covariance needs 20 draws for each
@@ -28,7 +28,7 @@ def allocations_in(symmetry: Symmetry, nth: int, discovery: Discovery) -> Role |
     return next(iter([role for role in roles if role.names[0] in request.z] + many), None)
 
 
-def wanted_in(plan: Plan) -> list[str]:
+def wanted_in(plan: AlignmentPlan) -> list[str]:
     """Return the variables that the user has named, or else all that are made right."""
     request, names = plan.discovery.request, plan.discovery.sample.arrays
     if request.params is not None:
@@ -54,7 +54,7 @@ class Aligner:
         The final labels of the sample.
     """
 
-    def __init__(self, plan: Plan, chains: int, own: OwnMethod | None = None) -> None:
+    def __init__(self, plan: AlignmentPlan, chains: int, own: OwnMethod | None = None) -> None:
         self.plan, self.own, discovery = plan, own, plan.discovery
         self._sample, self._request, sets = discovery.sample, discovery.request, plan.symmetry.sets
         self._sources: list[LabelSource] = [*discovery.labellers]

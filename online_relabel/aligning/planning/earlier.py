@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import listed
-from ...draws import is_location
+from ...draws import are_weights, is_location
 from ...kernels import Floats
 from ...symmetry import (
     Arrays,
@@ -19,7 +19,7 @@ from ...symmetry import (
     centre_and_scale,
     unchanged,
 )
-from ..discovery import Choice, Explanation, Weigher, are_weights, discover, explained
+from ..discovery import Choice, Explanation, Weigher, discover, explained
 from ..joint import close_pairs, columns_of, dissenters, matched_jointly, telling
 from ..labelling.features import Features
 from ..labelling.matching import Match, Summary, match

@@ -24,7 +24,7 @@ from .earlier import Earlier, Pairing, paired, with_earlier_roles
 
 
 @dataclass(frozen=True)
-class Plan:
+class AlignmentPlan:
     """A discovery, with the order of its components.
 
     Attributes
@@ -119,7 +119,9 @@ class Plan:
         return Earlier(self.relabelled_sample(labels), self.symmetry, shown, list(self.stale))
 
 
-def planned(discovery: Discovery, earlier: Earlier | None = None, own: Ints | None = None) -> Plan:
+def planned(
+    discovery: Discovery, earlier: Earlier | None = None, own: Ints | None = None
+) -> AlignmentPlan:
     """Order the components, and check the sample under its final labels.
 
     `own` has the sample's permutations if the user's own method labels the main set. That method
@@ -129,7 +131,7 @@ def planned(discovery: Discovery, earlier: Earlier | None = None, own: Ints | No
     if own is not None:
         labels[discovery.main] = Labels.permuting(own)
     kept = tuple(as_in_first_chain(each, discovery.sample.chain) for each in labels)
-    plan = Plan(discovery, discovery.explanation, tuple(labels), kept, earlier=earlier)
+    plan = AlignmentPlan(discovery, discovery.explanation, tuple(labels), kept, earlier=earlier)
     if earlier is not None:
         plan = _like_earlier(plan, earlier, labels)
     elif discovery.request.order == "location":
@@ -138,7 +140,7 @@ def planned(discovery: Discovery, earlier: Earlier | None = None, own: Ints | No
     return checked(plan, plan.renamed(labels))
 
 
-def checked(plan: Plan, labels: Sequence[Labels]) -> Plan:
+def checked(plan: AlignmentPlan, labels: Sequence[Labels]) -> AlignmentPlan:
     """Check the sample under its final labels. Roles have been judged as they were chosen."""
     found, earlier, sample = plan.explanation, plan.earlier, plan.discovery.sample
     moved = set(plan.symmetry.names)
@@ -158,7 +160,7 @@ def checked(plan: Plan, labels: Sequence[Labels]) -> Plan:
     )
 
 
-def _sorted(plan: Plan, labels: Sequence[Labels], has_own_order: bool) -> Plan:
+def _sorted(plan: AlignmentPlan, labels: Sequence[Labels], has_own_order: bool) -> AlignmentPlan:
     discovery, moved = plan.discovery, plan.relabelled_sample(labels)
     renamings = list(plan.renamings)
     for nth, label_set in enumerate(plan.symmetry.sets):
@@ -203,11 +205,11 @@ def _is_plausible(option: Option) -> bool:
     return bool(option) and not (option[0].values == "logits" and option[0].logit_axis is None)
 
 
-def _like_earlier(plan: Plan, earlier: Earlier, labels: Sequence[Labels]) -> Plan:
+def _like_earlier(plan: AlignmentPlan, earlier: Earlier, labels: Sequence[Labels]) -> AlignmentPlan:
     """Pair the components; let the pairing settle roles; and pair again by those."""
     sample, request = plan.discovery.sample, plan.discovery.request
 
-    def with_pairings(plan: Plan) -> Plan:
+    def with_pairings(plan: AlignmentPlan) -> AlignmentPlan:
         moved, symmetry = plan.relabelled_sample(labels), plan.symmetry
         pairings = tuple(
             paired(earlier, symmetry.roles_in(nth), moved, request, label_set)
@@ -220,7 +222,7 @@ def _like_earlier(plan: Plan, earlier: Earlier, labels: Sequence[Labels]) -> Pla
     return with_pairings(replace(plan, explanation=found))
 
 
-def _without_unlikely_logits(plan: Plan, labels: Sequence[Labels]) -> Plan:
+def _without_unlikely_logits(plan: AlignmentPlan, labels: Sequence[Labels]) -> AlignmentPlan:
     """Odds and k - 1 weights permute as logits do until the reference moves. Then they fail."""
     unlikely = [
         role

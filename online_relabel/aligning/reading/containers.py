@@ -207,7 +207,7 @@ class Labelled(Container):
     def __init__(
         self, draws: Any, dims: Sequence[str] | None, lazy: bool = False, root: Any = None
     ) -> None:
-        self._dims, self._groups = dims, xarrays.Groups(draws, dims or (), lazy)
+        self._dims, self._groups = dims, xarrays.PosteriorGroups(draws, dims or (), lazy)
         self._is_lazy, self._root, given = lazy, root, dict(self._groups.arrays)
         self.former_permutations = given.pop(OWN_PERMUTATIONS, None)
         self._orders, self._moved = dict[str, Ints](), list[str]()

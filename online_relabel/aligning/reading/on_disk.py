@@ -12,7 +12,7 @@ import numpy as np
 
 from ...checks import InputError, listed
 from ...draws import Packing
-from ...io import Cells, ChainFiles, NotANumberError, Stretch, Writer, require_names
+from ...io import Cells, ChainFiles, FileStretch, NotANumberError, Writer, require_names
 from ...kernels import Floats, Ints
 from ...symmetry import Labels, Sample, Symmetry, is_bookkeeping, new_sample, stride_for
 from ...warning import warn
@@ -177,7 +177,7 @@ class _Reader:
             if len(rows := self._usable(stretch, np.flatnonzero(stretch.draw >= 0))[1]):
                 yield self._usable(stretch, rows)[0]
 
-    def relabelled(self, aligner: Aligner, stretch: Stretch, wants_text: bool) -> Cells:
+    def relabelled(self, aligner: Aligner, stretch: FileStretch, wants_text: bool) -> Cells:
         """Label and count a stretch's draws, and return its cells."""
         table, symmetry = stretch.rows.cells, aligner.plan.symmetry
         block, rows = self._usable(stretch, np.flatnonzero(stretch.draw >= 0))
@@ -197,7 +197,9 @@ class _Reader:
         warm_up = np.flatnonzero(stretch.draw < 0)
         return self._with_warm_up(aligner, table, warm_up, stretch) if wants_text else table
 
-    def _with_warm_up(self, aligner: Aligner, table: Cells, rows: Ints, stretch: Stretch) -> Cells:
+    def _with_warm_up(
+        self, aligner: Aligner, table: Cells, rows: Ints, stretch: FileStretch
+    ) -> Cells:
         """Relabel it too, for the readers that keep it."""
         symmetry, dialect = aligner.plan.symmetry, self._files.files[stretch.file].dialect
         try:
@@ -212,7 +214,7 @@ class _Reader:
                 table = self._with_warm_up(aligner, table, half, stretch)
         return table
 
-    def _usable(self, stretch: Stretch, rows: Ints) -> tuple[Block, Ints]:
+    def _usable(self, stretch: FileStretch, rows: Ints) -> tuple[Block, Ints]:
         """Return those of some rows that can be labelled, and their numbers."""
         file, size, text = (
             self._files.files[stretch.file],

@@ -28,7 +28,7 @@ from ...warning import warn
 from ..findings import Finding, MayBeFits
 from ..following import Pilot, PilotRelabeller
 from ..odd_draws import separate_draws
-from ..planning import Aligner, Earlier, Plan
+from ..planning import Aligner, AlignmentPlan, Earlier
 from .wording import VerdictOnFits, Wording, some
 
 _MOST_SHOWN = 20  # values of a variable that stayed, or that runs over observations, to a component
@@ -76,7 +76,7 @@ class Alignment(Estimates):
     def __init__(
         self,
         aligner: Aligner,
-        plan: Plan,
+        plan: AlignmentPlan,
         findings: Sequence[Finding],
         chain_names: Sequence[str],
         wording: Wording,

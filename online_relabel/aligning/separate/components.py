@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks import InputError, listed
+from ...draws import are_weights, sums_to_about_one
 from ...symmetry import (
     Labels,
     LabelSet,
@@ -17,8 +18,8 @@ from ...symmetry import (
     is_named_like_loadings,
     thinned,
 )
-from ..discovery import are_weights, is_whole
-from ..joint import columns_of, matched_jointly, sums_to_about_one
+from ..discovery import is_whole
+from ..joint import columns_of, matched_jointly
 from ..request import OptionError, Request
 from .fit import Fit, grouped, stacked
 from .narrowing import Narrowing, narrowing

@@ -25,11 +25,13 @@ _AVERAGE = re.compile(r"k\d+_mode\d+\.Q")
 
 
 def aligned_runs(
-    runs: Sequence[ancestry.Run], earlier: Sequence[ancestry.Run], threshold: float | None
+    runs: Sequence[ancestry.AncestryRun],
+    earlier: Sequence[ancestry.AncestryRun],
+    threshold: float | None,
 ) -> AlignedFits:
     """Align the runs of ancestry programs."""
 
-    def fit(run: ancestry.Run, name: object) -> Fit:
+    def fit(run: ancestry.AncestryRun, name: object) -> Fit:
         return Fit(str(name), {BARE: run.values}, lambda new, _: new[BARE], {BARE: (1,)})
 
     fits = list(map(fit, runs, _names_of(runs)))
@@ -50,7 +52,7 @@ def runs_at(paths: Sequence[Path]) -> list[Path]:
 
 
 def write_runs(
-    runs: Sequence[ancestry.Run],
+    runs: Sequence[ancestry.AncestryRun],
     result: AlignedFits,
     out: Path,
     overwrite: bool,
@@ -111,7 +113,7 @@ def aligned_rows(
     return result
 
 
-def _names_of(runs: Sequence[ancestry.Run]) -> list[Path]:
+def _names_of(runs: Sequence[ancestry.AncestryRun]) -> list[Path]:
     """Return the files' names, with as much of their folders as it takes to keep them apart."""
     paths = [Path(os.path.abspath(run.path)) for run in runs]
     if len({path.resolve() for path in paths}) < len(paths):

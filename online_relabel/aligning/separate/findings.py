@@ -20,7 +20,7 @@ from ...symmetry import (
 )
 from ..request import Request
 from .fit import Fit, grouped, of_one_shape, stacked
-from .groups import Group, Pairs
+from .groups import FitGroup, Pairs
 from .roles import Roles, Tie
 
 _UNRELATED = 0.3  # a correlation that matching gives to no more than a few dozen random rows
@@ -68,7 +68,7 @@ class Unrelated(NamedTuple):
     more: int
 
 
-class Stale(NamedTuple):
+class StaleInFits(NamedTuple):
     """Variables that depend on the labels, and were not made right."""
 
     names: list[str]
@@ -82,14 +82,22 @@ class Numbered(NamedTuple):
 
 
 Finding = (
-    Failed | SeveralModes | ClosePairs | Dissent | Strangers | Unrelated | Stale | Numbered | Tie
+    Failed
+    | SeveralModes
+    | ClosePairs
+    | Dissent
+    | Strangers
+    | Unrelated
+    | StaleInFits
+    | Numbered
+    | Tie
 )
 
 
 def findings_of(
     fits: Sequence[Fit],
     found: Roles,
-    groups: Sequence[Group],
+    groups: Sequence[FitGroup],
     labels: Sequence[Labels],
     request: Request,
 ) -> list[Finding]:
@@ -108,10 +116,10 @@ def findings_of(
         stale += _unrenamed_labels(fits[0], found, request)
         findings += _numbered(fits[0], found, request)
         findings += [tie for tie in found.ties if _matters(tie, fits, labels)]
-    return findings + ([Stale(list(dict.fromkeys(stale)))] if stale else [])
+    return findings + ([StaleInFits(list(dict.fromkeys(stale)))] if stale else [])
 
 
-def _about_pairings(group: Group, count: int, request: Request) -> Iterator[Finding]:
+def _about_pairings(group: FitGroup, count: int, request: Request) -> Iterator[Finding]:
     if pairs := group.close_pairs(group.modes[0]):
         yield ClosePairs(group.k, pairs)
     pairs = group.close_pairs(group.earlier)
@@ -122,7 +130,7 @@ def _about_pairings(group: Group, count: int, request: Request) -> Iterator[Find
         yield Dissent(name, own or group.places(group.modes[0]))
 
 
-def _strangers(group: Group) -> Iterator[Strangers]:
+def _strangers(group: FitGroup) -> Iterator[Strangers]:
     """Tables without names can show other individuals, or another order, only in this way."""
     if group.columns.memberships < _LEAST_INDIVIDUALS or not group.modes[1:]:
         return
@@ -139,7 +147,7 @@ def _strangers(group: Group) -> Iterator[Strangers]:
         yield Strangers(sorted(group.places(np.concatenate(odd))))
 
 
-def _stale_in(group: Group, fits: Sequence[Fit], found: Roles) -> list[str]:
+def _stale_in(group: FitGroup, fits: Sequence[Fit], found: Roles) -> list[str]:
     """Ask of the first mode what is asked of draws, if it has enough fits to answer."""
     rows = group.modes[0]
     own = [fits[place] for place in group.places(rows)]

@@ -25,7 +25,7 @@ from .fit import Fit, grouped, of_one_shape, stacked
 Pairs = dict[tuple[int, int], list[int]]  # two labels, and the fits in which they might be swapped
 
 
-class Group:
+class FitGroup:
     """Fits are known here by their places among all. Earlier ones only lend their labels.
 
     Attributes

@@ -13,7 +13,7 @@ from ..joint import MEMBERSHIP_THRESHOLD, SHIFT_THRESHOLD
 from ..report import Wording, some
 from .findings import Finding
 from .fit import Fit, of_one_shape
-from .groups import Group
+from .groups import FitGroup
 from .kinds import BARE
 from .wording import FitWording, briefly
 
@@ -62,7 +62,7 @@ class AlignedFits:
         self,
         fits: Sequence[Fit],
         roles: Sequence[Role],
-        groups: Sequence[Group],
+        groups: Sequence[FitGroup],
         labels: Sequence[Labels],
         findings: Sequence[Finding],
         wording: Wording,
@@ -107,7 +107,7 @@ class AlignedFits:
     def _repr_html_(self) -> str:
         return self._report().as_html()
 
-    def _note_modes(self, group: Group) -> None:
+    def _note_modes(self, group: FitGroup) -> None:
         for mode, rows in enumerate(group.modes):
             pairs = group.close_pairs(rows).items() if mode else ()
             usual = sorted({x for pair, fits in pairs if 2 * len(fits) > len(rows) for x in pair})

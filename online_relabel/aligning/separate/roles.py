@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...draws import is_location
+from ...draws import are_weights, is_location, sums_to_about_one
 from ...kernels import Floats
 from ...symmetry import Labels, Role, is_named_like_a_component, is_named_like_labels
-from ..discovery import are_weights, is_whole, named, options_for, traits_of
-from ..joint import are_covariances, sums_to_about_one
+from ..discovery import is_whole, named, options_for, traits_of
+from ..joint import are_covariances
 from ..request import Option, OptionError, Request
 from .components import anchor_of, holds_memberships, k_of, label_set_of, labels_by, subjects_of
 from .fit import Fit, grouped, stacked

@@ -17,7 +17,7 @@ from ..request import Request
 from .components import label_set_of
 from .findings import Finding, Unrelated, findings_of
 from .fit import Fit, grouped
-from .groups import Group
+from .groups import FitGroup
 from .kinds import require_same_variables
 from .result import AlignedFits
 from .roles import roles_of
@@ -38,7 +38,7 @@ def aligned_fits(
     request = _completed(request, every[0])
     found = roles_of(every, request)
     groups = [
-        Group(
+        FitGroup(
             {place: every[place] for place in places},
             len(fits),
             found.roles,
@@ -73,7 +73,7 @@ def _completed(request: Request, fit: Fit) -> Request:
     return request
 
 
-def _carry_labels(groups: Sequence[Group]) -> list[Finding]:
+def _carry_labels(groups: Sequence[FitGroup]) -> list[Finding]:
     """Rename each k after its neighbour, starting from an earlier fit's k or else the least."""
     start = next((nth for nth, group in enumerate(groups) if len(group.earlier)), 0)
     rising = [(fewer, more, True) for fewer, more in pairwise(groups[start:])]

@@ -12,7 +12,7 @@ from .findings import (
     Finding,
     Numbered,
     SeveralModes,
-    Stale,
+    StaleInFits,
     Strangers,
     Unrelated,
 )
@@ -53,7 +53,7 @@ class FitWording:
                 return "some fits have values that are not finite"
             case SeveralModes() | Strangers():
                 return "the fits sit in several modes"
-            case Stale() | Numbered() | Tie():
+            case StaleInFits() | Numbered() | Tie():
                 return "some variables may keep their old labels, or have moved wrongly"
         return "some pairings are in doubt"
 
@@ -91,9 +91,9 @@ class FitWording:
                     f"The fits with k = {fewer} and k = {more} have nothing of one shape to "
                     "compare, so a label does not mean the same in both."
                 )
-            case Stale(names) if not all(map(self.wording.request.may_move, names)):
+            case StaleInFits(names) if not all(map(self.wording.request.may_move, names)):
                 return f"Stale: {some(names)}. Leave {option('params')} out, so that all may move."
-            case Stale(names):
+            case StaleInFits(names):
                 return (
                     f"Stale: {some(names)}. {'Each' if names[1:] else 'It'} still depends on "
                     "the old labels. If there is one variable for each component, name them with "

@@ -22,7 +22,7 @@ _COMPANIONS = ".P", ".Q_se", ".Q_bias", ".meanP", ".varP", ".varQ"
 _HEAD_BYTES = 1000
 
 
-class Run(NamedTuple):
+class AncestryRun(NamedTuple):
     """One file's memberships. Its text is read again when it is written, to save memory.
 
     Attributes
@@ -48,7 +48,7 @@ def is_run(path: Path) -> bool:
         return structure.MARK in file.read(_HEAD_BYTES)
 
 
-def read_runs(paths: Sequence[Path]) -> list[Run]:
+def read_runs(paths: Sequence[Path]) -> list[AncestryRun]:
     """Return the runs, which must be of the same individuals as far as their files show."""
     is_small = scanning.is_small(sum(map(size_of, paths)))
     runs = []
@@ -56,12 +56,12 @@ def read_runs(paths: Sequence[Path]) -> list[Run]:
         if not path.is_file():
             raise InputError(f"{path} is not a regular file, and runs are read more than once.")
         table = _parts(path, is_small)[1]
-        runs.append(Run(path, table.values(), *_individuals(table), is_small))
+        runs.append(AncestryRun(path, table.values(), *_individuals(table), is_small))
     _require_same_individuals(runs)
     return runs
 
 
-def write_run(run: Run, order: Ints, target: Path) -> list[str]:
+def write_run(run: AncestryRun, order: Ints, target: Path) -> list[str]:
     """Write a run with its clusters in a new order. Return the starts of lines that stayed."""
     head, table, tail = _parts(run.path, run.is_small)
     if table.shares.starts.shape != run.values.shape:
@@ -119,7 +119,7 @@ def _individuals(table: Memberships) -> tuple[bytes, bytes]:
     return column(1) if missing > 1 else b"", column(missing + 1) if has_population else b""
 
 
-def _require_same_individuals(runs: Sequence[Run]) -> None:
+def _require_same_individuals(runs: Sequence[AncestryRun]) -> None:
     counts = Counter(len(run.values) for run in runs)
     usual = max(runs, key=lambda run: (counts[len(run.values)], len(run.values)))
     for run in runs:

@@ -14,7 +14,7 @@ from .table import LAST_ROWS, Numbers, Table
 _ONE_LINE = str.maketrans("\t\r\n\0", "    ")
 
 
-class Grid(Table):
+class CellTable(Table):
     """Rows of numbers, text, dates and None. A decimal mark matters only to the text."""
 
     _row_noun = "row"

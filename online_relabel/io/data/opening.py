@@ -15,7 +15,7 @@ from . import workbook
 from .array import ArrayTable
 from .delimited import Opener, TextTable
 from .encodings import recoded
-from .grid import Grid
+from .grid import CellTable
 from .multiline import multiline_rows
 from .table import Table
 from .totals import mark_totals
@@ -56,7 +56,7 @@ def table_in(data: DataFile, hints: Hints, sheet: str | None = None) -> Table:
         if start == np.lib.format.MAGIC_PREFIX or data.name.lower().endswith(".npy"):
             return ArrayTable(data.name, file, hints.most_columns)
         if start.startswith(workbook.MAGIC):
-            table = Grid(data.name, workbook.sheet_rows(file.read(), sheet, data.name), hints)
+            table = CellTable(data.name, workbook.sheet_rows(file.read(), sheet, data.name), hints)
         else:
             table = _decoded_table(data, file, hints)
     mark_totals(table)
@@ -84,4 +84,4 @@ def _text_table(source: str, opened: Opener, size: int, hints: Hints) -> Table:
         except InputError:
             if (rows := multiline_rows(source, opened, hints.separator, None)) is None:
                 raise
-    return Grid(source, rows, hints)
+    return CellTable(source, rows, hints)

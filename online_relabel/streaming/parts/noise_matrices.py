@@ -19,7 +19,7 @@ _RARITY = 0.04  # nats a draw: in a full sample, noise passes for a signal under
 
 @called
 def are_noise(
-    sample: fit.Sample,
+    sample: fit.WarmUpDraws,
     template: Template,
     positions: Ints,
     matrices: Ints,
@@ -44,7 +44,9 @@ def are_noise(
 
 
 @called
-def mute_matrices(sample: fit.Sample, template: Template, positions: Ints, matrices: Ints) -> None:
+def mute_matrices(
+    sample: fit.WarmUpDraws, template: Template, positions: Ints, matrices: Ints
+) -> None:
     """Give them no say. Their diagonals stand among the components' own `positions`."""
     for column in range(positions.shape[1]):
         for matrix in matrices:
@@ -68,7 +70,7 @@ def _sets_labels_apart(template: Template) -> bool:
 
 
 @called
-def _differs_by_label(sample: fit.Sample, template: Template, column: int) -> bool:
+def _differs_by_label(sample: fit.WarmUpDraws, template: Template, column: int) -> bool:
     """Mood's median test, of the values and then of their distances from the median."""
     n, columns, k = sample.draws.shape
     values, limit = (

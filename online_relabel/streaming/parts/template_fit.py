@@ -24,7 +24,7 @@ _MUTED = -1.0  # stands for the overall spread of a column that has no say
 _MARGIN = 0.1  # nats a draw by which new labels must win, or overlapping ones would flicker
 
 
-class Sample(NamedTuple):
+class WarmUpDraws(NamedTuple):
     """Draws as they came, their labels, and room to fit them in."""
 
     draws: Floats  # (n, columns, k)
@@ -36,7 +36,7 @@ class Sample(NamedTuple):
 
 
 @called
-def survey(sample: Sample) -> None:
+def survey(sample: WarmUpDraws) -> None:
     """Describe each column without regard to labels."""
     draws, values = sample.draws, shaped(sample.values, sample.orders.shape)
     for column in range(draws.shape[1]):
@@ -52,19 +52,19 @@ def survey(sample: Sample) -> None:
 
 
 @inlined
-def mute(sample: Sample, column: int) -> None:
+def mute(sample: WarmUpDraws, column: int) -> None:
     """Give a column no say until the next `survey`."""
     sample.overall[column, _SPREAD] = _MUTED
 
 
 @inlined
-def is_muted(sample: Sample, column: int) -> bool:
+def is_muted(sample: WarmUpDraws, column: int) -> bool:
     """Tell whether it has none."""
     return bool(sample.overall[column, _SPREAD] == _MUTED)
 
 
 @inlined
-def floor_of(sample: Sample, column: int) -> float:
+def floor_of(sample: WarmUpDraws, column: int) -> float:
     """Return a column's least spread, which is 0 unless its values pile up at its bottom."""
     return float(sample.overall[column, _FLOOR])
 
@@ -98,7 +98,7 @@ def _ends(values: Floats) -> tuple[float, float]:
 
 
 @called
-def estimate(sample: Sample, orders: Ints, template: Template) -> None:
+def estimate(sample: WarmUpDraws, orders: Ints, template: Template) -> None:
     """Write the template of the draws under these labels."""
     n, columns, k = sample.draws.shape
     values = sample.values[:n]
@@ -179,7 +179,7 @@ def chance_limit(degrees: int, rarity: float) -> float:
 
 
 @called
-def label_all(sample: Sample, template: Template, solver: Solver, orders: Ints) -> float:
+def label_all(sample: WarmUpDraws, template: Template, solver: Solver, orders: Ints) -> float:
     """Write each draw's labels, and return their mean negative log likelihood."""
     loss = 0.0
     for t in range(len(orders)):
@@ -191,7 +191,7 @@ def label_all(sample: Sample, template: Template, solver: Solver, orders: Ints) 
 
 
 @called
-def search(sample: Sample, template: Template, solver: Solver, pivots: int) -> None:
+def search(sample: WarmUpDraws, template: Template, solver: Solver, pivots: int) -> None:
     """Improve the labels in force, or replace them by those from a fresh start."""
     least = _descend(sample, template, solver, sample.orders) - _MARGIN
     (n, columns, k), trial = sample.draws.shape, sample.trial
@@ -213,7 +213,7 @@ def search(sample: Sample, template: Template, solver: Solver, pivots: int) -> N
 
 
 @called
-def _descend(sample: Sample, template: Template, solver: Solver, orders: Ints) -> float:
+def _descend(sample: WarmUpDraws, template: Template, solver: Solver, orders: Ints) -> float:
     loss = np.inf
     for _ in range(_PASSES):
         estimate(sample, orders, template)
@@ -224,13 +224,13 @@ def _descend(sample: Sample, template: Template, solver: Solver, orders: Ints) -
 
 
 @called
-def _sort_by(sample: Sample, column: int) -> None:
+def _sort_by(sample: WarmUpDraws, column: int) -> None:
     for t, order in enumerate(sample.trial):
         write_location_order(shaped(sample.draws[t, column], (len(order), 1)), order)
 
 
 @called
-def _clearest_column(sample: Sample, template: Template) -> int:
+def _clearest_column(sample: WarmUpDraws, template: Template) -> int:
     """Return the column whose sorted values stand most clearly apart. The template is spoilt."""
     (n, k), best, clearest = sample.trial.shape, 0.0, 0
     centres, spreads = template.centres[0], template.weights[0]
@@ -251,7 +251,7 @@ def _clearest_column(sample: Sample, template: Template) -> int:
 
 
 @called
-def _centre_on(sample: Sample, pivot: Floats, template: Template) -> None:
+def _centre_on(sample: WarmUpDraws, pivot: Floats, template: Template) -> None:
     """Make a template of one draw. A value's spread is how near the other draws come to it."""
     n, columns, k = sample.draws.shape
     copy(pivot, template.centres)
@@ -268,7 +268,7 @@ def _centre_on(sample: Sample, pivot: Floats, template: Template) -> None:
 
 
 @called
-def keep_names(sample: Sample, solver: Solver, count: int) -> None:
+def keep_names(sample: WarmUpDraws, solver: Solver, count: int) -> None:
     """Rename the labels so that most components of the first draws keep their former ones."""
     k, names = sample.orders.shape[1], sample.trial[0]
     for at in range(k * k):
@@ -283,7 +283,7 @@ def keep_names(sample: Sample, solver: Solver, count: int) -> None:
 
 
 @called
-def rename(sample: Sample, names: Ints) -> None:
+def rename(sample: WarmUpDraws, names: Ints) -> None:
     """Call label j ``names[j]``."""
     copy(sample.orders, sample.former)
     for t in range(len(sample.orders)):

@@ -7,7 +7,7 @@ import numpy as np
 from online_relabel.kernels import Floats, Mask
 
 from .atlas import MOST_MODES
-from .surface import Mode, Surface
+from .surface import Peak, Surface
 
 _GLANCE, _CLIMB = 4, 30  # ECM steps
 _FOLLOWED = 2  # of a round's tries
@@ -19,7 +19,7 @@ _SAME_HEIGHT, _SAME_PLACE = 0.05, 2.0  # the second in sds
 _GONE = 30.0  # taken from a log weight
 
 
-def modes_from(surface: Surface, values: Floats) -> list[Mode]:
+def modes_from(surface: Surface, values: Floats) -> list[Peak]:
     """Return the mode of a chain's point and then some others; none if the first has no shape."""
     own = best = surface.climbed(values, _CLIMB)
     patience = min(max(_SEARCH_WORK // surface.model.work, _LEAST_FAILURES), _MOST_FAILURES)
@@ -114,7 +114,7 @@ def _height(found: tuple[float, Floats]) -> float:
     return found[0]
 
 
-def _is_within(mode: Mode, other: Mode) -> bool:
+def _is_within(mode: Peak, other: Peak) -> bool:
     """Tell whether each of the other's components has one of this mode's close by."""
     gaps = np.abs(mode.point - other.point[:, None]) / other.sds[:, None]
     return bool(gaps.max(axis=2).min(axis=1).max() < _SAME_PLACE)

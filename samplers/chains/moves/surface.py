@@ -22,7 +22,7 @@ class HaltedError(Exception):
     """The run has been told to stop."""
 
 
-class Mode(NamedTuple):
+class Peak(NamedTuple):
     """A peak, and Laplace's approximation there."""
 
     values: Floats
@@ -126,7 +126,7 @@ class Surface:
         height, _, values = self.at(self.point_of(values), values)
         return height, values
 
-    def mode_near(self, values: Floats) -> Mode | None:
+    def mode_near(self, values: Floats) -> Peak | None:
         """Climb by Newton's method, since ECM steps crawl where sweeps do."""
         steps, point = self._sweep_steps(values), self.point_of(values)
         height, gradient, values = self.at(point, values)
@@ -143,7 +143,7 @@ class Surface:
                     break
             else:
                 break
-        return Mode(values, point, height, root, steps, is_reached)
+        return Peak(values, point, height, root, steps, is_reached)
 
     def _root_of_covariance(
         self, point: Floats, values: Floats, gradient: Floats, steps: Floats

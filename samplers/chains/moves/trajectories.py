@@ -14,7 +14,7 @@ from .atlas import (
     Tuning,
     set_units,
 )
-from .surface import Mode, Surface
+from .surface import Peak, Surface
 
 _SLOW, _SOFT = 20.0, 10.0  # a direction's slowness: from which to try; from which bends read it
 # With few observations the mode says little of the posterior's shape, and trials seldom succeed.
@@ -30,7 +30,7 @@ _INERTIA = 0.2  # the share of the old spread in the new
 _SHRINKAGE = 1.0  # draws' worth of belief that there is no bend
 
 
-def tune_trajectories(tuning: Tuning, surface: Surface, mode: Mode) -> None:
+def tune_trajectories(tuning: Tuning, surface: Surface, mode: Peak) -> None:
     """Tune them in the first mode, and keep them if they cross it sooner than sweeps do."""
     if mode.slowness[0] < (_SLOW_IN_FEW if surface.model.n < _FEW else _SLOW):
         return

@@ -23,7 +23,7 @@ from .reflections import tune_reflections
 from .restarts import restarted
 from .scans import tune_scans
 from .search import modes_from
-from .surface import HaltedError, Mode, Surface
+from .surface import HaltedError, Peak, Surface
 from .trajectories import tune_trajectories
 
 _STUCK, _NEGLIGIBLE = 10.0, 7.0  # in log mass, below the best mode
@@ -84,7 +84,7 @@ def _tune_on_points(tuning: Tuning, surface: Surface, values: Floats) -> None:
             _tune_jumps(tuning, surface, best)
 
 
-def _tune_jumps(tuning: Tuning, surface: Surface, mode: Mode) -> None:
+def _tune_jumps(tuning: Tuning, surface: Surface, mode: Peak) -> None:
     """Make the more of them, the more are accepted in a trial."""
     trial, values = tuning._replace(settings=0 * tuning.settings), mode.values.copy()
     trial.settings[JUMP_RATE] = 1.0
@@ -94,7 +94,7 @@ def _tune_jumps(tuning: Tuning, surface: Surface, mode: Mode) -> None:
     tuning.settings[JUMP_RATE] = min(accepted / 2, _MOST_JUMPS) * (accepted > _LEAST_ACCEPTED)
 
 
-def _chart(tuning: Tuning, modes: list[Mode]) -> int:
+def _chart(tuning: Tuning, modes: list[Peak]) -> int:
     """Write the modes that matter, and return their number."""
     modes = sorted(modes, key=lambda mode: -mode.log_mass)[:MOST_MODES]
     modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]

@@ -12,19 +12,19 @@ from ..generators import generator_at, state_of
 from . import sweep
 from .records import RowLayout
 from .split_merge import split_or_merge
-from .telescope import Tables, new_telescope
+from .telescope import PriorTables, new_telescope
 
 _MOST_AT_START = 8  # it takes far longer to merge a large cluster's parts than to split it
 
 
-class Chain(NamedTuple):
+class TelescopingChain(NamedTuple):
     """A raw chain between sweeps."""
 
     record: Floats
     generator: NDArray[np.uint64]
 
 
-class Stretch(NamedTuple):
+class TelescopingStretch(NamedTuple):
     """A request for draws."""
 
     length: int
@@ -34,24 +34,30 @@ class Stretch(NamedTuple):
     sweeps: int = 1  # for each draw
 
 
-class Outcome(NamedTuple):
+class TelescopingOutcome(NamedTuple):
     """What a stretch gives."""
 
-    chain: Chain
+    chain: TelescopingChain
     records: Floats  # (length, size), as wide as the largest k needs
     z: NDArray[np.uint8]  # (length, n)
 
 
-def new_chain(model: Sweeper, seed: np.random.SeedSequence) -> Chain:
+def new_chain(model: Sweeper, seed: np.random.SeedSequence) -> TelescopingChain:
     """Return a chain at a dispersed start, with a k of its own."""
     assert model.k_prior is not None
     rng = np.random.Generator(np.random.SFC64(seed))
     k = int(rng.choice([*model.k_prior][:_MOST_AT_START]))
     values = model.with_k(k).sweeper.starting_values(rng)
-    return Chain(RowLayout(model.layout).record(values, k), state_of(rng))
+    return TelescopingChain(RowLayout(model.layout).record(values, k), state_of(rng))
 
 
-def advance(model: Sweeper, tables: Tables, chain: Chain, stretch: Stretch, halt: Ints) -> Outcome:
+def advance(
+    model: Sweeper,
+    tables: PriorTables,
+    chain: TelescopingChain,
+    stretch: TelescopingStretch,
+    halt: Ints,
+) -> TelescopingOutcome:
     """Make the sweeps of a stretch. The outcome is of no use if `halt` has been set meanwhile."""
     record, rng = isolated(chain.record), generator_at(chain.generator)
     rows, splits = stretch.length * stretch.is_recorded, stretch.move_rate > 0
@@ -68,4 +74,4 @@ def advance(model: Sweeper, tables: Tables, chain: Chain, stretch: Stretch, halt
         halt,
     )
     width = RowLayout(model.layout).size(int(records[:, 0].max(initial=0)))
-    return Outcome(Chain(record, state_of(rng)), records[:, :width], z)
+    return TelescopingOutcome(TelescopingChain(record, state_of(rng)), records[:, :width], z)

@@ -20,7 +20,7 @@ from ..loop import Kept
 from ..plan import Plan
 from ..workers import Job, Local, Workers
 from . import sweep
-from .chain import Chain, Outcome, Stretch, advance, new_chain
+from .chain import TelescopingChain, TelescopingOutcome, TelescopingStretch, advance, new_chain
 from .effort import ONLY_SWEEPS, effort_for
 from .groups import Group
 from .records import CLUSTERS, HEAD, SHARED, K, RowLayout
@@ -72,7 +72,7 @@ class Telescoping(Ensemble):
     def compile(self) -> None:
         """Make a dry run. The loop comes first, since another process may be compiling the move."""
         entry_point(sweep.advance, sweep.SIGNATURE)
-        stretch = Stretch(0, False, False, self._effort.tries)
+        stretch = TelescopingStretch(0, False, False, self._effort.tries)
         advance(self.sweeper, self._tables, self._chains[0], stretch, self.halt)
 
     def burn(self, workers: Workers) -> None:
@@ -80,7 +80,7 @@ class Telescoping(Ensemble):
         half, (sweeps, tries, early_tries) = self.plan.burn_in // 2, self._effort
         is_early = self._sweeps < half
         length = self.round_length(half if is_early else self.plan.burn_in)
-        stretch = Stretch(
+        stretch = TelescopingStretch(
             length, False, self.plan.permute, early_tries if is_early else tries, sweeps
         )
         if outcomes := self._round(workers, stretch):
@@ -96,7 +96,9 @@ class Telescoping(Ensemble):
 
     def _draw(self, workers: Workers, stride: int, returns_z: bool) -> list[Kept]:
         length, skipped = self.round_length(self.plan.draws), -self.seen % stride
-        stretch = Stretch(length, True, self.plan.permute, self._effort.tries, self._effort.sweeps)
+        stretch = TelescopingStretch(
+            length, True, self.plan.permute, self._effort.tries, self._effort.sweeps
+        )
         if not (outcomes := self._round(workers, stretch)):
             return []
         draws = self._relabelled(outcomes)
@@ -114,7 +116,7 @@ class Telescoping(Ensemble):
             )
         return kept
 
-    def _relabelled(self, outcomes: list[Outcome]) -> Round:
+    def _relabelled(self, outcomes: list[TelescopingOutcome]) -> Round:
         length, width = len(outcomes[0].z), max(each.records.shape[1] for each in outcomes)
         records = np.zeros((len(outcomes) * length, width))
         for nth, each in enumerate(outcomes):
@@ -218,7 +220,7 @@ class Telescoping(Ensemble):
         self.require_possible(records)
         if sweeps.min() < 0 or not np.isin(counts, range(1, self.model.k + 1)).all():
             raise ValueError("its chains are impossible")
-        self._chains = [*map(Chain, records, words)]
+        self._chains = [*map(TelescopingChain, records, words)]
         self._sweeps, self._has_started = int(sweeps[0]), is_labelling
         for totals, saved in zip([self.totals, self.shares], moments, strict=True):
             totals.counts[:], totals.moments = sweeps[1], [*saved]
@@ -241,7 +243,7 @@ class Telescoping(Ensemble):
                 raise ValueError("its numbers of components are impossible")
             self.sweeper.with_k(int(k)).sweeper.check_support(self.rows.values(own, int(k)))
 
-    def _round(self, workers: Workers, stretch: Stretch) -> list[Outcome]:
+    def _round(self, workers: Workers, stretch: TelescopingStretch) -> list[TelescopingOutcome]:
         starts = [(chain, stretch) for chain in self._chains]
         outcomes = workers.run(Job(advance, (self.sweeper, self._tables), starts), self.halt)
         return [] if self.halt[0] else outcomes

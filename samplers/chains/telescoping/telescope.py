@@ -24,7 +24,7 @@ from ...models import (
 from .records import SHAPE, RowLayout, Shape
 
 
-class Tables(NamedTuple):
+class PriorTables(NamedTuple):
     """The prior of k given the partition. Both are indexed by the number of clusters."""
 
     k_sums: Floats  # (most + 1, most + 1): the probability that k is at most so many
@@ -59,7 +59,7 @@ class Telescope(NamedTuple):
     units: Floats  # its observations, with a column for each of those that one stands for
     absent: Ints  # those that stand for none
     shape: Shape
-    tables: Tables
+    tables: PriorTables
     rng: np.random.Generator
     record: Floats
     values: Floats  # room for the record's values in a layout
@@ -77,7 +77,7 @@ TELESCOPE = record_type(
     MATRIX,
     INT_VECTOR,
     SHAPE,
-    record_type(Tables, MATRIX, VECTOR),
+    record_type(PriorTables, MATRIX, VECTOR),
     GENERATOR,
     *[VECTOR] * 3,
     *[INT_VECTOR] * 2,
@@ -97,7 +97,7 @@ TELESCOPE = record_type(
 BYTES = types.uint8[:, ::1]
 
 
-def new_tables(model: Sweeper) -> Tables:
+def new_tables(model: Sweeper) -> PriorTables:
     """Return those of Frühwirth-Schnatter, Malsiner-Walli and Grün (2021)."""
     assert model.k_prior is not None
     most, delta = model.layout.k, model.constants[CONCENTRATION]
@@ -106,11 +106,11 @@ def new_tables(model: Sweeper) -> Tables:
         height = math.log(prior) + math.lgamma(k * delta) - math.lgamma(model.total + k * delta)
         logs[: k + 1, k] = height + np.r_[0, np.log(np.arange(k, 0, -1)).cumsum()]
     sums = np.logaddexp.accumulate(logs, axis=1)
-    return Tables(np.exp(sums[:-1] - sums[:-1, -1:]), sums[:, -1].copy())
+    return PriorTables(np.exp(sums[:-1] - sums[:-1, -1:]), sums[:, -1].copy())
 
 
 def new_telescope(
-    model: Sweeper, tables: Tables, record: Floats, rng: np.random.Generator, splits: bool
+    model: Sweeper, tables: PriorTables, record: Floats, rng: np.random.Generator, splits: bool
 ) -> Telescope:
     """Return one thread's working memory, around this record."""
     assert model.family.varying is not None
@@ -139,7 +139,7 @@ def new_telescope(
         units=units.observations,
         absent=ints(0) if model.counts is None else np.flatnonzero(model.counts == 0),
         shape=rows.shape,
-        tables=Tables._make(np.require(table, None, ["C", "W"]) for table in tables),
+        tables=PriorTables._make(np.require(table, None, ["C", "W"]) for table in tables),
         rng=rng,
         record=record,
         values=values,

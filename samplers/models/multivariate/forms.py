@@ -32,7 +32,7 @@ _FLAT = 1e-13  # a variance in some direction, relative to the data's squared ra
 _MOST_VARIANCES = 1_000_000
 
 
-class Form(ABC):
+class CovarianceForm(ABC):
     """One form, on (n, d) data that may have NaN. A spread is the parameter that it names."""
 
     parameter: str
@@ -74,7 +74,7 @@ class Form(ABC):
         return []
 
 
-class Full(Form):
+class Full(CovarianceForm):
     """Covariance matrices under a hierarchical Wishart prior. `remedy` ends errors about size."""
 
     parameter = "covariance"
@@ -148,7 +148,7 @@ class Full(Form):
         return [about_correlations(each, names) for each in spreads]
 
 
-class Diagonal(Form):
+class Diagonal(CovarianceForm):
     """Independent columns, each under the univariate prior."""
 
     parameter = "variance"

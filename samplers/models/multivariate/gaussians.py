@@ -12,7 +12,7 @@ from ..common.mixture import Mixture
 from ..common.priors.starts import scattered_points
 from ..common.priors.variances import COLLAPSE
 from ..common.reading import Line, Reading, weight_lines
-from .forms import Form
+from .forms import CovarianceForm
 
 
 class GaussianMixture(Mixture):
@@ -20,7 +20,7 @@ class GaussianMixture(Mixture):
 
     _positive = ()
 
-    def __init__(self, form: Form, observations: Floats, shapes: Shapes) -> None:
+    def __init__(self, form: CovarianceForm, observations: Floats, shapes: Shapes) -> None:
         self._form, self._points, self.prior = form, form.points, form.prior
         super().__init__(observations, shapes, form.constants, *form.sizes)
         self.sweeper.density_work, self.sweeper.component_work = form.work

@@ -20,7 +20,7 @@ from ..common.priors.k_prior import Count
 from ..common.priors.prior import PriorChoice
 from ..common.priors.starts import dispersed_weights
 from . import cautions, diagonal, family, gaps, general
-from .forms import Diagonal, Form, Full
+from .forms import CovarianceForm, Diagonal, Full
 from .gaussians import GaussianMixture
 from .points import point_width
 
@@ -97,7 +97,7 @@ class MultivariateNormalMixture(GaussianMixture):
         if isinstance(prior, str):  # a prior of the user's own may well allow for these
             self._caution(prior)
 
-    def _chosen_form(self, x: Floats, k: int, prior: PriorChoice) -> Form:
+    def _chosen_form(self, x: Floats, k: int, prior: PriorChoice) -> CovarianceForm:
         """Return it, and note the family that goes with it."""
         if self._covariance == "diagonal":
             self._family = self._diagonal

@@ -15,7 +15,7 @@ StopReason = Literal["draws", "converged", "callback", "interrupt"]
 
 
 @dataclass(kw_only=True)
-class Findings:
+class RunResults:
     """The results of draws that share one k."""
 
     model: Mixture
