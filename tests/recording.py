@@ -98,7 +98,7 @@ def pytest_configure(config):
     watch(online_relabel.Monitor, "__init__", lambda given, _: notes.monitors.append(given[0]))
     watch(online_relabel.InputError, "__init__", lambda given, _: notes.lines.append(str(given[0])))
     watch(online_relabel.RelabelWarning, "__new__", lambda given, _: notes.lines.extend(given[1:]))
-    (relabellers,) = (x for x in online_relabel.Robust.__mro__ if "update" in vars(x))
+    relabellers = next(x for x in online_relabel.Robust.__mro__ if "update" in vars(x))
     watch(relabellers, "update", lambda _, draw: notes.labels.update(draw.permutation.tobytes()))
 
 
