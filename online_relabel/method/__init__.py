@@ -3,15 +3,17 @@
 from .bound_model import BoundModel, CompiledModel, compiled_part
 from .fit_curves import FitCurves
 from .jit_hook import HookIntake, jit_hook, table_shape
-from .method import Method, Observed, Settings, sum_of_changes
+from .method import Method, sum_of_changes
 from .model import Model
 from .relabeller import (
     CompiledRelabeller, Relabeller, chosen_permutation, has_compiled_step, labelled_by,
     reference_list, require_relabeller, stepper_of
 )  # fmt: skip
+from .settings import Settings
 from .stack_labelling import label_stack
 from .step import (
-    ModelData, ModelKernels, PackedDraw, State, Step, StepModel, new_packed_draw, new_state
+    ModelData, ModelKernels, Observed, PackedDraw, State, Step, StepModel, new_packed_draw,
+    new_state
 )  # fmt: skip
 from .stepper import Stepper
 from .workspace import Workspace

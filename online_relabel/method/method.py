@@ -1,33 +1,14 @@
 """The contract of a relabelling method: its step, and what the step's callers need to know."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import KW_ONLY, dataclass
 
 from ..draws import Draw
-from ..kernels import ClassConstant, Floats, Ints
+from ..kernels import ClassConstant, Ints
 from .bound_model import BoundModel
-from .step import State, Step
-
-if TYPE_CHECKING:
-    from .workspace import Workspace
-
-Observed = tuple[Ints | None, Floats | None]  # z and log probabilities
-
-
-@dataclass
-class Settings:
-    """What a user has told a relabeller."""
-
-    axes: dict[str, Any]
-    on: tuple[str, ...] | None  # the parameters that decide; None means all
-    model: Any
-    reference: Any
-    options: dict[str, Any] = field(default_factory=dict)  # the constructor's other arguments
-    may_read_allocations: bool = True  # if the method can do without them
-    least_k: int = 1  # for draws that have only allocations, which need not use every label
+from .settings import Settings
+from .step import Observed, State, Step
+from .workspace import Workspace
 
 
 def sum_of_changes(workspace: Workspace, forks: Sequence[State]) -> State:

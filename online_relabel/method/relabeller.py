@@ -11,8 +11,9 @@ from ..checks import InputError
 from ..draws import Axes, Draw, DrawLike, LabelledBy, as_draw, rearranged
 from ..kernels import Ints
 from .jit_hook import jit_hook, whole_intake
-from .method import Method, Settings
+from .method import Method
 from .model import Model
+from .settings import Settings
 from .stepper import Stepper
 from .workspace import Workspace
 

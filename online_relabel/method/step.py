@@ -17,7 +17,11 @@ from ..kernels import Floats, Ints, Solver, floats, ints, isolated
 
 
 class State(NamedTuple):
-    """A method's memory. Each method names the rows that it uses."""
+    """A method's memory, as four arrays that a checkpoint can hold.
+
+    A step does not index the float arrays. It reads them through a record of named views, which
+    one function in the method's module makes from the state, at no cost in compiled code.
+    """
 
     tables: Floats  # 3-D: what it has learnt from the draws
     counts: Ints  # 1-D: counters and settings
@@ -55,6 +59,9 @@ class PackedDraw(NamedTuple):
     rows: Floats  # values[positions]
     z: Ints  # (n,), or empty if the step does not read it
     log_probs: Floats  # (n, k), finite, with row maxima of 0; or empty likewise
+
+
+Observed = tuple[Ints | None, Floats | None]  # z and log probabilities
 
 
 def new_packed_draw(layout: Layout, positions: Ints) -> PackedDraw:

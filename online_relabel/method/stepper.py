@@ -12,8 +12,9 @@ from ..checks import InputError
 from ..draws import Draw, LabelledBy, Layout, Origin, Shapes, labels_used
 from ..kernels import Array, SavedArrays
 from .bound_model import CompiledModel
-from .method import Method, Settings
+from .method import Method
 from .model import Model
+from .settings import Settings
 from .workspace import Workspace
 
 

@@ -1,8 +1,10 @@
 """A method's state, with the buffers and the model that its step runs on."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,9 +14,27 @@ from ..kernels import Floats, Ints, Solver, entry_point, interpreted, new_solver
 from ..self_check import SelfCheck
 from ..symmetry import LabelSet, Role, Symmetry
 from .bound_model import BoundModel, compiled_part
-from .method import Method, Settings
+from .settings import Settings
 from .signatures import STEP_WITHOUT_MODEL
-from .step import ModelKernels, PackedDraw, Step, new_packed_draw
+from .step import ModelKernels, Observed, PackedDraw, State, Step, new_packed_draw
+
+
+class Runnable(Protocol):
+    """The part of a `Method` that it takes to run its step. That class describes each field."""
+
+    deciders: Callable[[Settings, BoundModel | None, Draw], Sequence[str] | None] | None
+    without_allocations: Callable[[Workspace], State] | None
+    compares_parameters: bool
+
+    @property
+    def step(self) -> Step:
+        """The kernel that labels one draw."""
+
+    def first_state(self, workspace: Workspace, draws: Sequence[Draw], /) -> State:
+        """Return the state before any step."""
+
+    def observed(self, workspace: Workspace, draw: Draw, /) -> Observed:
+        """Return the z and the log probabilities that the step reads."""
 
 
 class Workspace:
@@ -22,7 +42,7 @@ class Workspace:
 
     _entry: Step | None = None
 
-    def __init__(self, method: Method, settings: Settings, draws: Sequence[Draw]) -> None:
+    def __init__(self, method: Runnable, settings: Settings, draws: Sequence[Draw]) -> None:
         self.method, self.settings = method, settings
         bundled = compiled_part(settings.model)
         known = bundled.layout.matrix_axes if bundled else {}
@@ -47,7 +67,7 @@ class Workspace:
         return packed
 
     def load(self, draw: Draw) -> PackedDraw:
-        """Do so with all the parts that the step reads."""
+        """Check and pack a draw, with its z or probabilities if the step reads them."""
         packed = self.pack(draw)
         z, log_probs = self.method.observed(self, draw)
         if z is not None:
@@ -112,6 +132,7 @@ class Workspace:
 
 def _least_k(settings: Settings, draws: Sequence[Draw]) -> int:
     """Return room for all labels of draws that have only allocations."""
-    is_labels = isinstance(settings.reference, np.ndarray) and settings.reference.ndim == 1
-    labels = [settings.reference] * is_labels + [draw.z for draw in draws if draw.z is not None]
+    labels = [draw.z for draw in draws if draw.z is not None]
+    if isinstance(settings.reference, np.ndarray) and settings.reference.ndim == 1:
+        labels.append(settings.reference)
     return max([settings.least_k, *map(labels_used, labels)])

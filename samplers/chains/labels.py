@@ -105,12 +105,12 @@ class SharedLabels:
     def fork(self, chain: int) -> Learnt:
         """Return what one chain starts its next round from."""
         workspace = self._compiled
-        return (workspace.method.forked(workspace.state, chain) if workspace else new_state())[:2]
+        return (self.hook.method.forked(workspace.state, chain) if workspace else new_state())[:2]
 
     def pool(self, forks: Sequence[Learnt], modes: Sequence[Array] = ()) -> None:
         """Take in what each chain has learnt, and renumber the modes of its draws to match."""
         if workspace := self._compiled:
-            base, method = workspace.state, workspace.method
+            base, method = workspace.state, self.hook.method
             states = [State(*learnt, *base[2:]) for learnt in forks]
             workspace.state = method.pooled(workspace, states)
             for fork, numbers in zip(states, modes, strict=False):
@@ -150,16 +150,17 @@ class SharedLabels:
         if not (workspace and has_compiled_step(self.relabeller) and self._can_hook(workspace)):
             self.hook = self.hook._replace(python_step=self._python_step)
             return
+        assert self._stepper is not None
+        method = self._stepper.method
         own = workspace.model.model if workspace.model else self._model
         state, model = workspace.state, None if own is self._model else own.sweeper
         self._compiled = workspace
-        self.hook = Hook(
-            workspace.method, state.reference, state.scratch, workspace.packed.positions, model
-        )
+        self.hook = Hook(method, state.reference, state.scratch, workspace.packed.positions, model)
 
     def _can_hook(self, workspace: Workspace) -> bool:
+        assert self._stepper is not None
         model = workspace.model
-        has_kernels = model.is_compiled if model else not workspace.method.uses_model
+        has_kernels = model.is_compiled if model else not self._stepper.method.uses_model
         return workspace.layout.matches(self._layout) and has_kernels
 
     def _reference_draws(self, burn_in: Floats) -> list[Draw]:
