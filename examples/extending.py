@@ -5,6 +5,7 @@ These use private modules, which may change between releases.
 
 import math
 import types
+from typing import NamedTuple
 
 import numpy as np
 
@@ -101,12 +102,25 @@ class ExponentialMixture(Mixture):
         return {"weight": np.full(self.k, 1 / self.k), "rate": 1 / rng.choice(self.x, self.k)}
 
 
+class ReferenceRates(NamedTuple):
+    """The parts of the relabeller's state."""
+
+    rates: np.ndarray  # (k,), in increasing order
+
+
+@inlined
+def reference_in(state):
+    """Return named views of the state's arrays."""
+    return ReferenceRates(state.reference[:, 0])
+
+
 @kernel
 def step(state, draw, model, solver, permutation):
     """Fill in what it costs to give each label to each component, and solve."""
+    reference = reference_in(state)
     for label in range(len(permutation)):
         for component in range(len(permutation)):
-            ratio = draw.rows[component, 0] / state.reference[label, 0]
+            ratio = draw.rows[component, 0] / reference.rates[label]
             solver.cost[label, component] = math.log(ratio) ** 2
     solve(solver, permutation)
 

@@ -23,7 +23,7 @@ def step(
             if draw.log_probs[i, component] > draw.log_probs[i, best]:
                 best = component
         room.z[i] = best
-    occupied = match(state, room.z, draw.rows, solver, room)
+    occupied = match(room.z, draw.rows, solver, room)
     write_permutation(room, occupied, permutation)
 
 

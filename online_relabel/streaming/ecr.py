@@ -29,7 +29,7 @@ def step(
         write_location_order(draw.rows, room.located)
         _draw_allocations(draw.log_probs, room.located, key, solver.cost[0], room.z)
         z = room.z
-    occupied = match(state, z, draw.rows, solver, room)
+    occupied = match(z, draw.rows, solver, room)
     empty = room.ranked[occupied:]
     for last in range(1, len(empty)):
         other = int(uniform(key, len(z) + last) * (last + 1))

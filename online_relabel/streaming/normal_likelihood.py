@@ -30,20 +30,22 @@ from .parts.centres import COUNT, SCRATCH, TABLES, WARM_UP, sums_in
 class Covariances(NamedTuple):
     """The parts of the state beyond Celeux's, for q deciding values in all."""
 
-    products: Floats  # (q, q): of the offsets, summed
-    factor: Floats  # (q, q), and the rest scratch too
-    work: Floats  # (2, q)
-    trial: Ints  # (k,)
+    products: Floats  # (q, q): of the offsets from the origin, summed; the lower triangle
+    offsets: Floats  # scratch (q,): those of the draw that `centres.add` has just added
+    scales: Floats  # scratch (k, p): 1 / sd, which takes the place of Celeux's 1 / variance
+    factor: Floats  # scratch (q, q): Cholesky's, of the correlations
+    work: Floats  # scratch (2, q): for the search
+    trial: Ints  # scratch (k,): the permutation that the search is trying
 
 
 @inlined
 def _covariances_in(state: State) -> Covariances:
-    size = state.tables[0].size
-    products, spare = (
-        shaped(state.tables[TABLES:], (size, size)),
-        shaped(state.scratch[SCRATCH:], (size + 2, size)),
-    )
-    return Covariances(products, spare[:size], spare[size:], state.counts[WARM_UP + 1 :])
+    sums = sums_in(state)
+    size = sums.origin.size
+    products = shaped(state.tables[TABLES:], (size, size))
+    spare = shaped(state.scratch[SCRATCH:], (size + 2, size))
+    trial = state.counts[WARM_UP + 1 :]
+    return Covariances(products, flat(sums.means), sums.weights, spare[:size], spare[size:], trial)
 
 
 @kernel
@@ -57,11 +59,11 @@ def step(
     sums, own, count = sums_in(state), _covariances_in(state), state.counts[COUNT]
     celeux.choose(state, draw, solver, permutation)
     if count >= state.counts[WARM_UP]:
-        scales = flat(sums.weights)
+        scales = flat(own.scales)
         for at in range(len(scales)):
             scales[at] = math.sqrt(scales[at])
         _factor_correlations(flat(sums.total), own.products, count, scales, own.factor)
-        improve(own.factor, sums.means, sums.weights, draw.rows, own.work, own.trial, permutation)
+        improve(own.factor, sums.means, own.scales, draw.rows, own.work, own.trial, permutation)
     centres.add(sums, count, draw.rows, permutation)
     _add_products(state)
     state.counts[COUNT] += 1
@@ -83,8 +85,9 @@ def _factor_correlations(
 
 @kernel
 def _add_products(state: State) -> None:
-    """Add the products of the offsets that `add` has left in the scratch."""
-    offsets, products = flat(sums_in(state).means), _covariances_in(state).products
+    """Add the products of the offsets of the draw that was added last."""
+    own = _covariances_in(state)
+    offsets, products = own.offsets, own.products
     for a in range(len(offsets)):
         for b in range(a):
             products[a, b] += offsets[a] * offsets[b]
@@ -97,7 +100,7 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
 
 
 def _widened(state: State) -> State:
-    k, p = state.tables.shape[1:]
+    k, p = sums_in(state).origin.shape
     if k * p > MOST_VALUES:
         raise InputError(
             f"NormalLikelihood factors the covariance of all {k * p} deciding values for "

@@ -1,15 +1,28 @@
 """Pivotal reordering (Marin, Mengersen and Robert 2005)."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..draws import Axes, Draw, DrawLike, as_draw, by_location, has_rows_of_weights, weight_columns
-from ..kernels import Floats, Ints, Solver, kernel, solve
+from ..kernels import Floats, Ints, Solver, inlined, kernel, solve
 from ..method import CompiledRelabeller, Method, PackedDraw, State, StepModel, Workspace, new_state
 from ..warning import warn
 from .parts.centres import squared_distances
 from .parts.spreads import EXTREME
+
+
+class Pivot(NamedTuple):
+    """The parts of the state, which never change. Each is (k, p)."""
+
+    rows: Floats  # the pivot's deciding values
+    weights: Floats  # of each squared distance: all 1
+
+
+@inlined
+def _pivot_in(state: State) -> Pivot:
+    return Pivot(state.reference, state.scratch[0])
 
 
 @kernel
@@ -20,7 +33,8 @@ def step(
 
     Lengths do not depend on labels, so that is the least distance, which rounds far less.
     """
-    squared_distances(state.reference, state.scratch[0], draw.rows, solver.cost)
+    pivot = _pivot_in(state)
+    squared_distances(pivot.rows, pivot.weights, draw.rows, solver.cost)
     solve(solver, permutation)
 
 
@@ -35,7 +49,7 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
         is_share = np.isin(workspace.packed.positions[0], np.concatenate([[], *shares]))
         _warn_if_extreme(pivot[:, ~is_share])
     state = new_state(reference=pivot, scratch=(1, *pivot.shape))
-    state.scratch[:] = 1.0  # every value weighs the same
+    _pivot_in(state).weights[:] = 1.0
     return state
 
 

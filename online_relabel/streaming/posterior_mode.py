@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..checks import InputError, listed, one_of
 from ..draws import Axes, Draw, as_draw, by_location, normalised, permute_values, read, sort_twins
-from ..kernels import Floats, Ints, Params, Solver, helper, kernel, solve
+from ..kernels import Floats, Ints, Params, Solver, helper, inlined, kernel, solve
 from ..method import (
     BoundModel,
     CompiledRelabeller,
@@ -30,15 +30,43 @@ from .parts.mode_registry import (
     KNOWN,
     LATEST,
     LEAPS,
+    REFERENCE,
     STOPS_EARLY,
     UNKNOWN,
     USES_KL,
-    VISITS,
+    known_modes,
+    mode_in,
+    visits_in,
 )
 
-# Scratch rows below the track. The last holds the reference's height, if the model can tell it.
 _ONES, _LABELLED, _TWINS, _TOP, _SCRATCH_ROWS = range(ascent.TRACK_ROWS, ascent.TRACK_ROWS + 5)
-_STEPS_PER_LOOK = 4
+_STEPS_PER_LOOK = 4  # ECM steps between two looks for a known mode
+
+
+class Climber(NamedTuple):
+    """The parts of the state beside the known modes, which `mode_registry` names."""
+
+    depths: Ints  # a histogram of how far the draws lie below the reference mode
+    top: Floats  # (1,): the reference mode's height, or NaN if the model cannot tell it
+    statistics: Floats  # of the reference mode's classification; only for minor="kl"
+    ones: Floats  # the scales of a distance in the parameters' own units
+    track: Floats  # scratch: the ascent from the draw in hand
+    labelled: Floats  # scratch: that draw's values under their new labels
+    twins: Ints  # scratch: for each label, the first that its mode does not tell from it
+
+
+@inlined
+def _climber_in(state: State) -> Climber:
+    rows = state.scratch[0]
+    return Climber(
+        state.counts[COUNTS:],
+        rows[_TOP, :1],
+        state.reference,
+        rows[_ONES],
+        rows[: ascent.TRACK_ROWS],
+        rows[_LABELLED],
+        rows[_TWINS].view(np.int64),
+    )
 
 
 @kernel
@@ -46,12 +74,13 @@ def step(
     state: State, draw: PackedDraw, model: ModelKernels, solver: Solver, permutation: Ints
 ) -> None:
     """Ascend to a mode and take its labels; a new mode is first labelled like the reference."""
-    track, counts, positions = state.scratch[0], state.counts, draw.positions
-    top = track[_TOP, 0]
+    climber, counts, positions = _climber_in(state), state.counts, draw.positions
+    track, top = climber.track, climber.top[0]
+    point, scales = track[ascent.POINT], track[ascent.SCALES]
     height = own_height = top if math.isnan(top) else model.log_posterior(model.data, draw.values)
-    ascent.copy_values(draw.values, track[ascent.POINT])
-    mode, steps, ended = UNKNOWN, 0, False
-    while mode == UNKNOWN and not ended:
+    ascent.copy_values(draw.values, point)
+    slot, steps, ended = UNKNOWN, 0, False
+    while slot == UNKNOWN and not ended:
         if model.halt[0]:
             return
         if steps and counts[LEAPS]:
@@ -62,29 +91,29 @@ def step(
             or steps >= ascent.MAX_STEPS
         )
         if ended or counts[STOPS_EARLY]:
-            mode = mode_registry.find(state, track[ascent.POINT], positions, solver, permutation)
-    if mode == UNKNOWN:
+            slot = mode_registry.find(state, point, positions, solver, permutation)
+    if slot == UNKNOWN:
         _write_minor_costs(state, positions, model, solver)
         solve(solver, permutation)
-        mode = mode_registry.register(state, track, draw.moves, permutation)
-    twins = track[_TWINS, : len(permutation)].view(np.int64)
-    mode_registry.write_twins(state.tables[mode], positions, twins)
+        slot = mode_registry.register(state, point, scales, draw.moves, permutation)
+    twins = climber.twins[: len(permutation)]
+    mode_registry.write_twins(mode_in(state, slot), positions, twins)
     sort_twins(twins, draw.rows, permutation)
-    permute_values(draw.moves, draw.values, permutation, track[_LABELLED])
-    mode_registry.visit(state, mode, track[_LABELLED])
-    counts[COUNTS + int(credibility.place(top - own_height))] += 1
+    permute_values(draw.moves, draw.values, permutation, climber.labelled)
+    mode_registry.visit(state, slot, climber.labelled)
+    climber.depths[int(credibility.place(top - own_height))] += 1
 
 
 @helper
 def _write_minor_costs(state: State, positions: Ints, model: ModelKernels, solver: Solver) -> None:
-    track, reference = state.scratch[0], state.tables[0, ascent.POINT]
+    """Write the costs of matching the mode at the end of the track to the reference mode."""
+    climber, reference = _climber_in(state), mode_in(state, REFERENCE)
+    point = climber.track[ascent.POINT]
     if state.counts[USES_KL]:  # the paper's equation 3
-        ascent.finish_vanishing(track)
-        model.deviance(model.data, state.reference, track[ascent.POINT], solver.cost)
+        ascent.finish_vanishing(climber.track)
+        model.deviance(model.data, climber.statistics, point, solver.cost)
     else:  # equation 2
-        mode_registry.write_distances(
-            reference, track[_ONES], track[ascent.POINT], positions, solver.cost
-        )
+        mode_registry.write_distances(reference.point, climber.ones, point, positions, solver.cost)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +167,9 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     tables = mode_registry.new_tables(track)
     state = new_state(tables, counts, statistics, (1, _SCRATCH_ROWS, layout.size))
     has_heights = hasattr(model.model, "log_posterior")
-    state.scratch[0, _ONES] = 1.0
-    state.scratch[0, _TOP] = model.log_posterior(track[ascent.POINT]) if has_heights else np.nan
+    climber = _climber_in(state)
+    climber.ones[:] = 1.0
+    climber.top[0] = model.log_posterior(track[ascent.POINT]) if has_heights else np.nan
     return state
 
 
@@ -238,11 +268,11 @@ class PosteriorMode(CompiledRelabeller):
         """The reference mode, then the others as they were found. At most 128 are remembered."""
         if (workspace := self.stepper.workspace) is None:
             return []
-        (tables, counts, *_), unpack, modes = workspace.state, workspace.layout.unpack, []
-        for mode, visits in zip(tables, counts[VISITS : VISITS + counts[KNOWN]], strict=False):
+        state, unpack, modes = workspace.state, workspace.layout.unpack, []
+        for mode, visits in zip(known_modes(state), visits_in(state), strict=False):
             mean, sd = map(unpack, mode_registry.estimates(mode, visits))
-            share = float(visits / max(counts[DRAWS], 1))
-            modes.append(Mode(unpack(mode[ascent.POINT].copy()), share, mean, sd))
+            share = float(visits / max(state.counts[DRAWS], 1))
+            modes.append(Mode(unpack(mode.point.copy()), share, mean, sd))
         return modes
 
     @property
@@ -255,15 +285,11 @@ class PosteriorMode(CompiledRelabeller):
         workspace = self.stepper.workspace
         if workspace is None or workspace.model is None:
             return math.nan
-        (tables, counts, _, scratch), model = workspace.state, workspace.model
-        if math.isnan(top := scratch[0, _TOP, 0]) or not counts[DRAWS]:
+        state, model, layout = workspace.state, workspace.model, workspace.layout
+        climber, reference = _climber_in(state), mode_in(state, REFERENCE)
+        if math.isnan(top := climber.top[0]) or not state.counts[DRAWS]:
             return math.nan
-        params = workspace.layout.unpack(tables[0, ascent.POINT])
-        moved = [
-            name
-            for name in model.climbing_names(tables[0, ascent.POINT])
-            if workspace.layout.axes[name]
-        ]
-        positions = workspace.layout.deciding_positions(params, moved)
-        floor = credibility.highest_degenerate(model, list(tables[: counts[KNOWN]]), positions)
-        return credibility.share_above(counts[COUNTS:], top - floor) if floor < top else 0.0
+        moved = [name for name in model.climbing_names(reference.point) if layout.axes[name]]
+        positions = layout.deciding_positions(layout.unpack(reference.point), moved)
+        floor = credibility.highest_degenerate(model, known_modes(state), positions)
+        return credibility.share_above(climber.depths, top - floor) if floor < top else 0.0

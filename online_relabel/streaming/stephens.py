@@ -1,6 +1,7 @@
 """Stephens' (2000) relabelling, in its online form."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..draws import (
     normalised,
     write_probabilities,
 )
-from ..kernels import Ints, Solver, kernel, solve
+from ..kernels import Floats, Ints, Solver, inlined, kernel, solve
 from ..kernels.lanes import LANES, load_some, store_some
 from ..kernels.vector_math import log_of_positive
 from ..kernels.views import flat
@@ -34,6 +35,23 @@ _LEAST_SUM = 1e-300
 _HINT = 1e-30  # the weight of a first guess, which must not count as a draw
 
 
+class ProbabilitySums(NamedTuple):
+    """The parts of the state. Each is (n, k)."""
+
+    sums: Floats  # of the relabelled probabilities so far: q, up to a factor
+    probs: Floats  # scratch: p, the probabilities of the draw in hand
+    log_sums: Floats  # scratch: log q, up to a constant
+
+
+@inlined
+def _sums_in(state: State) -> ProbabilitySums:
+    return ProbabilitySums(state.tables[0], state.scratch[0], state.scratch[1])
+
+
+def _state_with(sums: Floats) -> State:
+    return new_state(sums[None], scratch=(2, *sums.shape))
+
+
 @kernel
 def step(
     state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
@@ -42,7 +60,7 @@ def step(
 
     Only -Σ p log q depends on the labels, and sums of probabilities serve as well as means.
     """
-    sums, probs, log_sums = state.tables[0], state.scratch[0], state.scratch[1]
+    sums, probs, log_sums = _sums_in(state)
     n, k = sums.shape
     for i in range(n):
         write_probabilities(draw.log_probs[i], probs[i])
@@ -56,19 +74,20 @@ def step(
 
 
 def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
-    """Return the state whose one table sums the probabilities of the reference or of `draws`."""
+    """Return the state that sums the probabilities of the reference or of `draws`."""
     given = workspace.settings.reference
     last = (given or draws)[-1]
     rows, sums = workspace.pack(last).rows, normalised(carried_log_probs(last))
     workspace.n = len(sums)
     if given is not None:
         sums = np.sum([normalised(workspace.load(draw).log_probs) for draw in given], axis=0)
-        return new_state(sums[None], scratch=(2, *sums.shape))
-    state = workspace.state = new_state(_HINT * sums[None], scratch=(2, *sums.shape))
+        return _state_with(sums)
+    state = workspace.state = _state_with(_HINT * sums)
     if len(draws) > 1:
         loaded = map(workspace.load, reversed(draws))
         rows = np.mean([packed.rows[workspace.run(packed)] for packed in loaded], axis=0)
-    state.tables[0] = state.tables[0][:, by_location(rows, state.tables[0])]
+    sums = _sums_in(state).sums
+    sums[:] = sums[:, by_location(rows, sums)]
     return state
 
 

@@ -1,6 +1,7 @@
 """Relabelling by deviance from reference labels (Yao and Li 2014, algorithm 2.1)."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import InputError
 from ..draws import Axes, Draw, by_location, carried_log_probs, deviance, normalised, sort_twins
-from ..kernels import Array, Ints, Solver, kernel, solve
+from ..kernels import Array, Floats, Ints, Solver, inlined, kernel, solve
 from ..method import (
     CompiledRelabeller,
     Method,
@@ -25,6 +26,18 @@ from ..method.ascent import best_point
 _OR_MODEL = ", or use YaoLi(model=...)"
 
 
+class ReferenceLabels(NamedTuple):
+    """The parts of the state, which never change."""
+
+    statistics: Floats  # the paper's Z, (n, k); with a model, its sufficient statistics instead
+    twins: Ints  # (k,): for each label, the first that has the same column of Z
+
+
+@inlined
+def _reference_in(state: State) -> ReferenceLabels:
+    return ReferenceLabels(state.reference, state.counts)
+
+
 @kernel
 def step(
     state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
@@ -32,14 +45,15 @@ def step(
     """Minimise -Σ_i Σ_j Z_ij log p_ij, the paper's equation 2.3.
 
     The normaliser of p_ij is the same for every permutation, so a model can do without it,
-    and without the data. The state holds Z or its statistics, and the groups of twin labels.
+    and without the data.
     """
+    reference = _reference_in(state)
     if model is None:
-        deviance(state.reference, draw.log_probs, solver.cost)
+        deviance(reference.statistics, draw.log_probs, solver.cost)
     else:
-        model.deviance(model.data, state.reference, draw.values, solver.cost)
+        model.deviance(model.data, reference.statistics, draw.values, solver.cost)
     solve(solver, permutation)
-    sort_twins(state.counts, draw.rows, permutation)
+    sort_twins(reference.twins, draw.rows, permutation)
 
 
 def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
@@ -66,6 +80,11 @@ def _found_reference(workspace: Workspace, draws: Sequence[Draw]) -> Array:
         probs = normalised(workspace.model.log_probs(values))
     probs = probs[:, by_location(values[workspace.packed.positions], probs)]
     return probs if workspace.settings.options["soft"] else probs.argmax(axis=1)
+
+
+def can_step_from(saved: State, fresh: State) -> bool:
+    """Tell whether a saved state has this reference's twins, by which the step indexes."""
+    return np.array_equal(_reference_in(saved).twins, _reference_in(fresh).twins)
 
 
 def observed(workspace: Workspace, draw: Draw) -> Observed:
@@ -106,7 +125,7 @@ class YaoLi(CompiledRelabeller):
         first_state,
         observed=observed,
         uses_model=True,
-        can_step_from=lambda saved, fresh: np.array_equal(saved.counts, fresh.counts),
+        can_step_from=can_step_from,
     )
 
     def __init__(

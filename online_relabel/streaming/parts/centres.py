@@ -145,7 +145,8 @@ def first_state(
 
 
 def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
-    """Add up the sums. Noise is none, so the last chain's is taken."""
+    """Add up the chains' sums. The noise is not a sum, so the last chain's is taken."""
     state = sum_of_changes(workspace, forks)
-    state.tables[TABLES - NOISE_TABLES : TABLES] = forks[-1].tables[TABLES - NOISE_TABLES : TABLES]
+    for part, last in zip(sums_in(state).noise, sums_in(forks[-1]).noise, strict=True):
+        part[:] = last
     return state

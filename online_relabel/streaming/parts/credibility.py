@@ -14,7 +14,7 @@ import numpy as np
 from ...kernels import Floats, Ints, kernel
 from ...method import BoundModel
 from ...method.ascent import POINT, SCALES, ascended
-from .mode_registry import NEAR
+from .mode_registry import NEAR, KnownMode
 
 BINS = 2048
 _BINS_PER_UNIT = 64  # of asinh(depth), so that bins are 1.6% wide, to depths of ±4 million
@@ -34,14 +34,20 @@ def share_above(histogram: Ints, depth: float) -> float:
     return float(np.interp(place(depth), np.arange(BINS + 1), below) / below[-1])
 
 
-def highest_degenerate(model: BoundModel, modes: Sequence[Floats], positions: Ints) -> float:
+def highest_degenerate(model: BoundModel, modes: Sequence[KnownMode], positions: Ints) -> float:
     """Return the height of the best degenerate point among these modes and those near the first."""
-    rows = modes[0][POINT][positions]
+    rows = modes[0].point[positions]
     is_weight = (rows >= 0).all(axis=0) & np.isclose(rows.sum(axis=0), 1)
     weights, others = positions[:, is_weight], positions[:, ~is_weight]
-    starts = _degenerate_starts(model, modes[0][POINT], weights, others)
-    tracks = [*modes, *(ascended(model, start, _STEPS) for start in starts)]
-    heights = (model.log_posterior(t[POINT]) for t in tracks if _is_degenerate(t, weights, others))
+    starts = _degenerate_starts(model, modes[0].point, weights, others)
+    tracks = (ascended(model, start, _STEPS) for start in starts)
+    ends = [(mode.point, mode.scales) for mode in modes]
+    ends += [(track[POINT], track[SCALES]) for track in tracks]
+    heights = (
+        model.log_posterior(point)
+        for point, scales in ends
+        if _is_degenerate(point, scales, weights, others)
+    )
     return max(heights, default=-math.inf)
 
 
@@ -61,7 +67,7 @@ def _degenerate_starts(
             yield start
 
 
-def _is_degenerate(track: Floats, weights: Ints, others: Ints) -> bool:
-    rows, scales = track[POINT][others], track[SCALES][others]
-    are_twins = (np.abs(rows[:, None] - rows) <= NEAR * scales).all(axis=2)
-    return bool((track[POINT][weights] < _NO_WEIGHT).any() or np.triu(are_twins, 1).any())
+def _is_degenerate(point: Floats, scales: Floats, weights: Ints, others: Ints) -> bool:
+    rows = point[others]
+    are_twins = (np.abs(rows[:, None] - rows) <= NEAR * scales[others]).all(axis=2)
+    return bool((point[weights] < _NO_WEIGHT).any() or np.triu(are_twins, 1).any())

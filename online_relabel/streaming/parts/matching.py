@@ -29,8 +29,9 @@ _TABLES = 4  # neighbouring observations are counted apart, so that none waits f
 
 
 class Room(NamedTuple):
-    """A step's working memory."""
+    """The parts of the state. All but the first are a step's working memory."""
 
+    starts: NDArray[np.uint32]  # the reference: each observation's cell below, for component 0
     agreements: Ints  # (_TABLES, k, padded k): observations by reference label and component
     keys: Ints  # (padded k,): for each component, what it is ranked by
     located: Ints  # the components in order of location
@@ -41,22 +42,23 @@ class Room(NamedTuple):
 
 @inlined
 def room_in(state: State, k: int) -> Room:
-    """Return the working memory."""
+    """Return the parts of a state for k components."""
+    starts = state.reference[0].view(np.uint32)
     words, cells = state.scratch[0, 0].view(np.int64), _TABLES * k * padded(k)
     tables, rest = shaped(words[:cells], (_TABLES, k, padded(k))), words[cells:]
     rows = shaped(rest[: 4 * padded(k)], (4, padded(k)))
-    return Room(tables, rows[0], rows[1, :k], rows[2, :k], rows[3, :k], rest[rows.size :])
+    return Room(starts, tables, rows[0], rows[1, :k], rows[2, :k], rows[3, :k], rest[rows.size :])
 
 
 @inlined
-def match(state: State, z: Ints, rows: Floats, solver: Solver, room: Room) -> int:
+def match(z: Ints, rows: Floats, solver: Solver, room: Room) -> int:
     """Label the occupied components so that most observations get their reference label.
 
     Components are ranked by their agreements or, if those tie, by their first observation. So the
     solver sees only the partition, and incoming labels cannot settle a tie. Empty ones come last,
     in order of location. Returns the number of occupied components.
     """
-    _count_agreements(state.reference[0].view(np.uint32), z, room.agreements)
+    _count_agreements(room.starts, z, room.agreements)
     occupied = _rank(z, rows, room)
     for rank in range(occupied):
         for label in range(0, len(rows), LANES):
@@ -160,7 +162,7 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     if not (n := len(reference)):
         raise InputError("The reference labels no observation.")
     workspace.reference, workspace.n, table = reference, n, k * padded(k)
-    # Each observation's cell for component 0, in half the memory that floats take.
+    # Two of these fit in each float of the state's array, and `room_in` reads them back.
     starts = reference * padded(k) + np.arange(n) % _TABLES * table
     packed = np.pad(starts, (0, n % 2)).astype(np.uint32).view(np.float64)
     return new_state(reference=packed[None], scratch=(1, 1, _TABLES * table + 4 * padded(k) + n))
