@@ -160,5 +160,7 @@ def best_point(model: BoundModel, draws: Sequence[Draw]) -> Floats:
         model.log_posterior(ascended(model, last, 1)[POINT])  # compiles where Ctrl-C can end it
     else:
         model.climbing_names(last)  # refuses a misspelt parameter
-    ends = on_all_cores(climbed, starts, model.is_compiled * work * affordable_steps(work))
+    # Threads gain nothing for a model in Python.
+    shareable = work * affordable_steps(work) if model.is_compiled else 0
+    ends = on_all_cores(climbed, starts, shareable)
     return max(ends, key=lambda end: end[0])[1]

@@ -63,7 +63,8 @@ def jit_hook(
         if len(given.z_places):
             _load_z(given.values[given.z_places] - given.first_label, k, draw.z)
         elif n and may_lack_z:
-            n *= _load_any_labels(z, log_probs, k, draw.z)
+            if not _load_any_labels(z, log_probs, k, draw.z):
+                n = 0
         elif n:
             _load_z(z, k, draw.z)
         if len(draw.log_probs):

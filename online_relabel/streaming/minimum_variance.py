@@ -40,9 +40,8 @@ def step(
 
 def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     """Return the first sums. Only a scaled relabeller has a warm-up, in which it measures noise."""
-    return centres.first_state(
-        workspace, draws, _SCALING_DRAWS * workspace.settings.options["scaled"]
-    )
+    warm_up = _SCALING_DRAWS if workspace.settings.options["scaled"] else 0
+    return centres.first_state(workspace, draws, warm_up)
 
 
 class MinimumVariance(CompiledRelabeller):

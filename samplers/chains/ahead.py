@@ -32,11 +32,14 @@ def _needed(
         (family.log_posterior, signatures.LOG_POSTERIOR.signature),
     ]
     if is_unknown:
-        splits = [(split_merge.split_or_merge, sweep.MOVE.signature)] * has_moves
+        splits = [(split_merge.split_or_merge, sweep.MOVE.signature)] if has_moves else []
         return [splits, [(replay.replay, replay.SIGNATURE)], step + climbs, heights]
+    advancing = [(loop.advance, loop.SIGNATURE)]
+    if not has_moves:
+        return [advancing, step, climbs, heights]
     points = [
         (family.marginal.density, DENSITY.signature),
         (family.marginal.to_point, TO_POINT.signature),
     ]
-    solving = [(moves.jump_or_scan, moves.MOVE.signature)] * has_moves + step
-    return [[(loop.advance, loop.SIGNATURE)], solving, points * has_moves + climbs, heights]
+    solving = [(moves.jump_or_scan, moves.MOVE.signature), *step]
+    return [advancing, solving, points + climbs, heights]

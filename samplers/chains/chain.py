@@ -83,7 +83,8 @@ def new_chain(model: Sweeper, seed: np.random.SeedSequence, may_move: bool) -> C
     generators = [np.random.Generator(np.random.SFC64(each)) for each in seeds]
     data, z, values = model.new_data(), ints(model.n), model.starting_values(generators[0])
     model.family.draw_allocations(data, values, generators[0], z)
-    carried, tuning = z[: model.n * model.remembers_labels], moves.new_tuning(model, may_move)
+    carried = z[: model.n if model.remembers_labels else 0]
+    tuning = moves.new_tuning(model, may_move)
     return _paused(values, data, carried, generators, new_tally(model), tuning)
 
 
@@ -129,12 +130,13 @@ def advance(
     data.terms[:], data.statistics[:], carried[:] = chain.terms, chain.statistics, chain.z
     generators = [generator_at(words) for words in chain.generators]
     tally = Tally._make(map(isolated, chain.tally))
+    log_probs = floats(n if hook.method.reads_probabilities else 0, k)
     draw = new_packed_draw(model.layout, hook.positions)._replace(
-        values=isolated(chain.values), z=z, log_probs=floats(n * hook.method.reads_probabilities, k)
+        values=isolated(chain.values), z=z, log_probs=log_probs
     )
     state = State(*learnt, hook.reference, hook.scratch).copy()
     kept = _room(model, hook, chain, stretch)
-    allocations = counted = isolated_zeros((n * stretch.counts_labels, k), np.uint16)
+    allocations = counted = isolated_zeros((n if stretch.counts_labels else 0, k), np.uint16)
     asked = (hook.model or model).kernels()._replace(halt=halt)
     if hook.shares_terms:
         asked = asked._replace(data=data, deviance=family.prepared_deviance)
@@ -181,7 +183,7 @@ def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:
     return Kept(
         np.empty((rows, len(chain.values))),
         np.empty((rows, model.layout.k), np.int16),
-        np.empty((rows, model.n * stretch.returns_z), np.uint16),
+        np.empty((rows, model.n if stretch.returns_z else 0), np.uint16),
         np.empty((rows, int(hook.method.mode_at >= 0)), np.int16),
         np.empty((rows, model.layout.k), np.bool_),
     )

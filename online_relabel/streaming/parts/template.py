@@ -204,8 +204,9 @@ def _shared_misfit(template: Template, table: Floats, order: Ints, a: int, b: in
 def _both_ways(template: Template, table: Floats, order: Ints, first: int, a: int, b: int) -> float:
     k, product = len(order), 1.0
     for source, target in (a, b), (b, a):
-        column = first + target - source - 1 + k * (target < source)
-        held = first + order[target] - order[source] - 1 + k * (order[target] < order[source])
+        column = first + target - source - 1 + (k if target < source else 0)
+        ahead = order[target] - order[source]
+        held = first + ahead - 1 + (k if ahead < 0 else 0)
         gap = table[held, order[source]] - template.centres[column, source]
         product *= _factor(gap * template.weights[column, source])
     return product

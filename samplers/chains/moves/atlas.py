@@ -113,10 +113,11 @@ def new_tuning(model: Sweeper, is_wanted: bool) -> Tuning:
     """Return room for a tuning that makes no moves yet."""
     k, width = model.layout.k, model.point_width
     is_wanted = is_wanted and k > 1 and (width > 0 or can_reflect(model))
-    modes = MOST_MODES * (is_wanted and 0 < k * width <= _MOST_COORDINATES)
-    size = k * width * bool(modes)
+    modes = MOST_MODES if is_wanted and 0 < k * width <= _MOST_COORDINATES else 0
+    size = k * width if modes else 0
+    settings = _SETTINGS if is_wanted else 0
     points, squares = (modes, k, width), (modes, size, size)
-    shapes = (_SETTINGS * is_wanted,), (modes,), points, points, (modes,), squares, squares
+    shapes = (settings,), (modes,), points, points, (modes,), squares, squares
     return Tuning._make(map(np.zeros, [*shapes, (modes, len(TERMS), size)]))
 
 
@@ -142,7 +143,8 @@ def require_possible(tuning: Tuning) -> None:
 
 def new_moves(model: Sweeper, tuning: Tuning) -> Moves:
     """Return the working memory of one thread. Kernels that are not used are not compiled."""
-    k, width = model.layout.k, model.point_width * tuning.uses_points
+    k = model.layout.k
+    width = model.point_width if tuning.uses_points else 0
     scans = tuning.is_on and tuning.settings[SCAN_RATE] > 0
     marginal = model.family.marginal if width else NO_MARGINAL
     own = model.family.marginal if scans else NO_MARGINAL

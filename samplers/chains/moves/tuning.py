@@ -91,7 +91,8 @@ def _tune_jumps(tuning: Tuning, surface: Surface, mode: Peak) -> None:
     accepted = np.mean(
         [*islice(surface.moving(trial, values), _SETTLING, _SETTLING + _TRIAL_JUMPS)]
     )
-    tuning.settings[JUMP_RATE] = min(accepted / 2, _MOST_JUMPS) * (accepted > _LEAST_ACCEPTED)
+    rate = min(accepted / 2, _MOST_JUMPS) if accepted > _LEAST_ACCEPTED else 0.0
+    tuning.settings[JUMP_RATE] = rate
 
 
 def _chart(tuning: Tuning, modes: list[Peak]) -> int:

@@ -60,7 +60,8 @@ def advance(
 ) -> TelescopingOutcome:
     """Make the sweeps of a stretch. The outcome is of no use if `halt` has been set meanwhile."""
     record, rng = isolated(chain.record), generator_at(chain.generator)
-    rows, splits = stretch.length * stretch.is_recorded, stretch.move_rate > 0
+    rows = stretch.length if stretch.is_recorded else 0
+    splits = stretch.move_rate > 0
     records, z = np.zeros((rows, len(record))), np.empty((rows, model.n), np.uint8)
     specialised(sweep.advance, sweep.SIGNATURE)(
         new_telescope(model, tables, record, rng, splits),

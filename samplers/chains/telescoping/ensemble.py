@@ -66,7 +66,7 @@ class Telescoping(Ensemble):
     def moves_note(self) -> str | None:
         """What the chains make beside sweeps."""
         sweeps, tries, _ = self._effort
-        each = f" Each draw follows {sweeps} sweeps." * (sweeps > 1)
+        each = f" Each draw follows {sweeps} sweeps." if sweeps > 1 else ""
         return f"The sampler also split and merged clusters.{each}" if tries else None
 
     def compile(self) -> None:
@@ -109,7 +109,7 @@ class Telescoping(Ensemble):
             chosen = slice(first + skipped, stop, stride)
             records, orders = draws.records[chosen], draws.permutations[chosen]
             width = self.rows.size(int(records[:, K].max(initial=0)))
-            z = draws.z[chosen, : self.model.n * returns_z].astype(np.uint16)
+            z = draws.z[chosen, : self.model.n if returns_z else 0].astype(np.uint16)
             modes = np.empty((len(z), 0), np.int16)
             kept.append(
                 Kept(records[:, :width].copy(), orders.astype(np.int16), z, modes, orders >= 0)

@@ -67,8 +67,9 @@ class Group:
     def add(self, draws: Round, chosen: Ints) -> None:
         """Relabel and monitor these draws of a round."""
         model, hook, k = self.model.sweeper, self.labels.hook, self.model.k
+        log_probs = floats(model.n if hook.method.reads_probabilities else 0, k)
         draw = new_packed_draw(model.layout, hook.positions)._replace(
-            z=ints(model.n), log_probs=floats(model.n * hook.method.reads_probabilities, k)
+            z=ints(model.n), log_probs=log_probs
         )
         step, state = hook.python_step or hook.method.step, self.labels.state
         run = replay.replay

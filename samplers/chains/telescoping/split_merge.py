@@ -54,7 +54,8 @@ def _split_odds(chain: Telescope, count: int, a: int, b: int, is_split: bool) ->
     copy_values(trial[0], trial[_WHOLE])
     odds += weigh(chain.pair, count, two, rows, a, b, not is_split)
     first, second = chain.pair.data.statistics[0, COUNT], chain.pair.data.statistics[1, COUNT]
-    fewer, totals = int(chain.record[CLUSTERS]) - (not is_split), chain.tables.log_totals
+    fewer = int(chain.record[CLUSTERS]) - (0 if is_split else 1)
+    totals = chain.tables.log_totals
     odds += math.lgamma(first + delta) + math.lgamma(second + delta) - math.lgamma(delta)
     odds += totals[fewer + 1] - totals[fewer] - math.lgamma(count + delta)
     anchors = count * (count - 1) / ((fewer + 1) * first * second)  # their chance in each direction

@@ -119,7 +119,7 @@ def new_telescope(
     constants = model.constants if model.cluster_constants is None else model.cluster_constants
     data = model.new_data()._replace(constants=constants, block=floats(1, room))
     units = _one_by_one(data) if splits and model.counts is not None else data
-    n = units.n * splits
+    n = units.n if splits else 0
     # A batch of observations may start anywhere, and is read in whole lanes.
     own = ModelData(
         n,

@@ -66,15 +66,14 @@ def _predict_chunk(
 ) -> None:
     data, k = model.new_data(observations[:, span]), model.layout.k
     n, width = data.n, padded(data.n)
-    shares = floats(k * (wanted == "probabilities"), width)
-    running = floats(
-        2 * (wanted == "log_density"), width
-    )  # the largest log so far; the sum over it
+    shares = floats(k if wanted == "probabilities" else 0, width)
+    # The largest log so far, and the sum over it.
+    running = floats(2 if wanted == "log_density" else 0, width)
     running[:1] = -1e300
     stretch = max(_STRETCH_WORK // (n * k * model.density_work), 1)
     for first in range(0, len(draws), stretch):
         some = draws[first : first + stretch]
-        each = floats(len(some) * (wanted == "each_log_density"), width)
+        each = floats(len(some) if wanted == "each_log_density" else 0, width)
         kernel(data, some, shares, running, each)
         if len(each):
             out[first : first + stretch, span] = each[:, :n]

@@ -50,5 +50,5 @@ def about_correlations(covariance: Floats, names: Sequence[str]) -> str:
     found = (covariance / np.outer(sds, sds))[rows, columns]
     strongest = np.argsort(-np.abs(found), kind="stable")[:_CORRELATIONS]
     pairs = [f"{names[rows[at]]} and {names[columns[at]]} {found[at]:.2f}" for at in strongest]
-    title = "strongest correlations" if len(found) > _CORRELATIONS else "correlation of"
-    return f"{title}{':' * (len(found) > _CORRELATIONS)} {'; '.join(pairs)}" if pairs else ""
+    title = "strongest correlations:" if len(found) > _CORRELATIONS else "correlation of"
+    return f"{title} {'; '.join(pairs)}" if pairs else ""

@@ -50,8 +50,8 @@ def _emitting(data: ModelData) -> ModelData:
 def _leave_out_gaps(data: ModelData, start: int, width: int) -> None:
     for j in range(len(data.terms)):
         for i in range(0, width, LANES):
-            is_seen = load(data.observations[SEEN], start + i)
-            store(data.block[j], i, load(data.block[j], i) * is_seen)
+            is_seen = load(data.observations[SEEN], start + i) >= 0.5
+            store(data.block[j], i, where(is_seen, load(data.block[j], i), 0.0))
 
 
 @inlined

@@ -111,7 +111,8 @@ class HiddenMarkov(Mixture):
         self.x = data.x if emission == "multivariate-normal" else data.x[:, 0]
         self.x.flags.writeable, self.sequence_count = False, int(data.numbers.max()) + 1
         named = {"names": self.columns} if emission == "multivariate-normal" else {}
-        self._mixture = _MIXTURES[emission](data.seen, k, *[prior] * (prior is not None), **named)
+        given = [] if prior is None else [prior]
+        self._mixture = _MIXTURES[emission](data.seen, k, *given, **named)
         self.prior, own = self._mixture.prior, self._mixture.sweeper
         name = "with_gaps" if own.mark_count else emission.partition("-")[0]
         self._family = getattr(self, f"_{name}")
@@ -134,8 +135,8 @@ class HiddenMarkov(Mixture):
         self.sweeper.component_work = own.component_work + 30 * k
 
     def __repr__(self) -> str:
-        count = self.sequence_count
-        return f"{super().__repr__()[:-1]}, {self.emission}{f', {count} sequences' * (count > 1)})"
+        sequences = f", {self.sequence_count} sequences" if self.sequence_count > 1 else ""
+        return f"{super().__repr__()[:-1]}, {self.emission}{sequences})"
 
     def _arguments(self) -> dict[str, Any]:
         own = {"x": self.x, "emission": self.emission, "prior": self.prior, "stay": self.stay}
@@ -196,7 +197,7 @@ class HiddenMarkov(Mixture):
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         levels = params["rate" if self.emission == "poisson" else "mean"].reshape(self.k, -1)[:, 0]
         curves = [(np.array([0.0, self.n - 1]), np.full(2, level)) for level in levels]
-        names = "time" + ", sequence after sequence" * bool(self._data.numbers.any())
+        names = "time, sequence after sequence" if self._data.numbers.any() else "time"
         column = shown(self.columns, self._data.x.shape[1])[0]
         return FitCurves(
             (names, column), self._data.order.argsort().astype(float), self._data.x[:, 0], curves

@@ -157,7 +157,8 @@ def _take_steps(data: ModelData, is_forward: np.bool_, k: np.uint64) -> None:
             table[j, t] = value = prior * trellis.densities[j, t]
             latest, summed = _pushed(value, latest), summed + value
         if not 1.0 <= summed <= _MOST:
-            trellis.offsets[t] += math.log(summed / _FRESH) * is_forward
+            if is_forward:
+                trellis.offsets[t] += math.log(summed / _FRESH)
             for j in range(k):
                 table[j, t] *= _FRESH / summed
                 latest = _pushed(table[j, t], latest)

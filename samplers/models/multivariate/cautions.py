@@ -42,10 +42,11 @@ def about_ties(x: Floats, names: list[str], k: int, is_equal: bool) -> str | Non
         else:
             is_improper = (counts.max() - 1) / 2 >= prior.beta_shape + prior.precision_shape
             is_tied = is_improper and counts.max() / counts.sum() >= max(1 / k, _LEAST_TIED)
-        tied += [name] * bool(is_tied)
+        if is_tied:
+            tied.append(name)
     if not tied:
         return None
-    more = f" and {len(tied) - _MOST_NAMED} more columns" * (len(tied) > _MOST_NAMED)
+    more = f" and {len(tied) - _MOST_NAMED} more columns" if len(tied) > _MOST_NAMED else ""
     return (
         f"So many values are tied in {listed(tied[:_MOST_NAMED])}{more} that a component's "
         "variance can shrink to 0, where the default prior has no proper posterior. Leave out such "

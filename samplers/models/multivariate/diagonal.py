@@ -68,7 +68,8 @@ def _column(data: ModelData, a: int) -> ModelData:
 def _marks_of(data: ModelData, a: int, start: int) -> tuple[bool, Floats]:
     """Tell whether there may be gaps, and return the row that then has 1 for each seen cell."""
     has_gaps = len(data.observations) > _column_count(data)
-    return has_gaps, data.observations[a + has_gaps * _column_count(data), start:]
+    row = a + _column_count(data) if has_gaps else a
+    return has_gaps, data.observations[row, start:]
 
 
 @helper

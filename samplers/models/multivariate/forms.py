@@ -180,7 +180,7 @@ class Diagonal(CovarianceForm):
         """Return the count, and each column's from the cells that are seen."""
         parts = [weights.sum(axis=0)]
         for column, is_seen in zip(self.points.T, ~np.isnan(self.x.T), strict=True):
-            own = weights * is_seen[:, None]
+            own = np.where(is_seen[:, None], weights, 0.0)
             counts, averages = own.sum(axis=0), weighted_averages(column[:, None], own)[:, 0]
             squares = (own * (column[:, None] - averages) ** 2).sum(axis=0)
             parts += [counts, squares, averages, counts]

@@ -65,7 +65,7 @@ def _drawn_label(data: ModelData, i: int, own: int, rng: np.random.Generator) ->
             for b in range(a + 1):
                 whitened += matrices[WHITENER, a, b] * (data.observations[b, i] - mean[b])
             distance += whitened * whitened / 2
-        shape = _shape(data, j) - 0.5 * (j == own)  # without this observation
+        shape = _shape(data, j) - (0.5 if j == own else 0.0)  # without this observation
         if j == own and not 1.0 - distance > _LEAST_REST:
             return own
         height = (
@@ -92,8 +92,10 @@ def _add(data: ModelData, i: int, j: int, sign: float) -> None:
     is_left = data.statistics[j, COUNT] > 0.0
     for a in range(len(mean)):
         for b in range(a + 1):
-            products[a, b] += sign * (x[a, i] - mean[a]) * (x[b, i] - mean[b])
-            products[a, b] *= is_left
+            if is_left:
+                products[a, b] += sign * (x[a, i] - mean[a]) * (x[b, i] - mean[b])
+            else:  # rounding must leave nothing in an empty component
+                products[a, b] = 0.0
 
 
 @called

@@ -208,7 +208,8 @@ def bar(data: ModelData, values: Floats) -> None:
     """Take the weight from components that are narrower than the data's rounding allows."""
     weights, _, variances = split(values)
     for j in range(len(weights)):
-        weights[j] *= not is_too_narrow(data.constants, variances[j])
+        if is_too_narrow(data.constants, variances[j]):
+            weights[j] = 0.0
 
 
 @inlined

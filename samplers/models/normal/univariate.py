@@ -55,7 +55,8 @@ class UnivariateMixture(Mixture):
         return new_table(x, self.columns, 1, more).T
 
     def _location_reading(self, name: str, spreads: Floats, title: str) -> Reading:
-        at, of = self._positions(), f" of {shown(self.columns, 1)[0]}" * bool(self.columns)
+        at = self._positions()
+        of = f" of {shown(self.columns, 1)[0]}" if self.columns else ""
         return Reading([*weight_lines(at), Line(name + of, at[name], spreads)], title)
 
     def _arguments(self) -> dict[str, Any]:

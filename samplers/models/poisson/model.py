@@ -96,11 +96,11 @@ class PoissonMixture(Mixture):
         super().__init__(
             _with_log_factorials(self.x),
             {"weight": (k,), "rate": (k,)},
-            [prior.concentration * (weights is None), prior.shape, self.prior.rate],
+            [prior.concentration if weights is None else 0.0, prior.shape, self.prior.rate],
             family.TERMS,
             family.STATISTICS,
         )
-        self.sweeper.point_width = 2 * (weights is None)
+        self.sweeper.point_width = 2 if weights is None else 0
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         grid = np.unique(np.linspace(self.x.min(), self.x.max(), 500).round())
@@ -111,7 +111,8 @@ class PoissonMixture(Mixture):
         return _with_log_factorials(_counts(new_table(x, self.columns, 1, more)))
 
     def _reading(self, mean: dict[str, Any]) -> Reading:
-        at, of = self._positions(), f" of {shown(self.columns, 1)[0]}" * bool(self.columns)
+        at = self._positions()
+        of = f" of {shown(self.columns, 1)[0]}" if self.columns else ""
         return Reading([*weight_lines(at), Line(f"rate{of}", at["rate"])])
 
     def _arguments(self) -> dict[str, Any]:

@@ -122,7 +122,8 @@ def bar(data: ModelData, values: Floats) -> None:
     """Take the weight from components that are narrower than the data's rounding allows."""
     weights, _, scales = split(values)
     for j in range(len(weights)):
-        weights[j] *= not is_too_narrow(data.constants, scales[j] ** 2)
+        if is_too_narrow(data.constants, scales[j] ** 2):
+            weights[j] = 0.0
 
 
 @inlined

@@ -221,7 +221,7 @@ def kept_logs(block: Floats, k: int, n: int) -> tuple[bool, Floats]:
     """Tell whether any were kept, and return them, (k, padded n)."""
     room = flat(block[k + SPARE_ROWS :])
     is_kept = len(room) > 0 and room[0] > 0.0
-    return is_kept, shaped(room[LANES:], (k * is_kept, padded(n)))
+    return is_kept, shaped(room[LANES:], (k if is_kept else 0, padded(n)))
 
 
 @inlined
