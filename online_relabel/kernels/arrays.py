@@ -30,7 +30,7 @@ def isolated_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 
 
 def isolated(array: _Array) -> _Array:
-    """Return a copy that is placed likewise."""
+    """Return a copy on cache lines of its own."""
     copy = isolated_zeros(array.shape, array.dtype)
     copy[...] = array
     return copy  # type: ignore[return-value]

@@ -46,7 +46,7 @@ class KernelCache:
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        """Keep it, whole or not at all."""
+        """Keep compiled code on the disk, whole or not at all."""
         from numba.core.serialize import dumps
 
         if self.cache_path is None or result.library.has_dynamic_globals:

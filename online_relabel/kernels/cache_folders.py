@@ -110,7 +110,7 @@ def _is_trusted_folder(folder: Path) -> bool:
 
 
 def _is_writable(folder: Path) -> bool:
-    """Try it, which also records in the folder's time that it is in use."""
+    """Try to write to a folder, which also records in its time that it is in use."""
     try:
         with tempfile.NamedTemporaryFile(dir=folder, prefix="-" * _LONGEST_NAME):
             return True

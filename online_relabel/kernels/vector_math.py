@@ -116,7 +116,7 @@ def uniforms(key: np.uint64, indices: Numbers) -> Numbers:
 
 @inlined
 def uniform(key: np.uint64, index: int) -> float:
-    """Return one of those numbers."""
+    """Return one number in (0, 1) that depends on `key` and `index` alone."""
     return float(uniforms(key, np.uint64(index)))
 
 

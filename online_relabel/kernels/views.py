@@ -16,7 +16,7 @@ def shaped(array: Array, shape: tuple[int, ...]) -> Array:
 
 
 def flat(array: Array) -> Array:
-    """Return such a view with one axis."""
+    """Return a view of a C-ordered array with one axis. It owns nothing."""
     return array.reshape(array.size)
 
 

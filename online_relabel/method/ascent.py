@@ -97,7 +97,7 @@ def finish_vanishing(track: Floats) -> None:
 
 @kernel
 def climb_compiled(data: ModelData, ecm_step: EcmStep, track: Floats, steps: int) -> bool:
-    """Do as `climb`, for any compiled model."""
+    """Climb at most `steps` steps in any compiled model, and tell whether a mode was reached."""
     return climb(data, ecm_step, track, steps)
 
 

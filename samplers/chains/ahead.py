@@ -12,7 +12,7 @@ from .telescoping import replay, split_merge, sweep
 
 
 def compiling_for(model: Mixture, relabeller: object, plan: Plan) -> AbstractContextManager[None]:
-    """Start that, and end it on leaving."""
+    """Return a context in which other processes compile the kernels that a run will need."""
     stepper, own = stepper_of(relabeller), model.sweeper
     has_moves = plan.moves == "auto" if model.k_prior else plan.is_tuned and own.point_width > 0
     method = stepper.method if stepper else None

@@ -66,7 +66,7 @@ class Ensemble(ABC):
 
     @abstractmethod
     def streamed(self) -> Iterator[Draw]:
-        """Yield those draws."""
+        """Yield the draws of the single chain that `stream` has burnt in."""
 
     @abstractmethod
     def compile(self) -> None:

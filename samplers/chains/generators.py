@@ -11,7 +11,7 @@ def state_of(generator: np.random.Generator) -> NDArray[np.uint64]:
 
 
 def generator_at(words: NDArray[np.uint64]) -> np.random.Generator:
-    """Undo that."""
+    """Return the SFC64 generator whose state is these words."""
     bits = np.random.SFC64(0)
     spare = {"has_uint32": int(words[4]), "uinteger": int(words[5])}
     bits.state = {"bit_generator": "SFC64", "state": {"state": words[:4]}, **spare}  # type: ignore[typeddict-item]

@@ -118,7 +118,7 @@ class KnownK(Ensemble):
             self.chains = [chain]
 
     def round_length(self, total: int) -> int:
-        """Double it from short rounds, while labels settle, to a fixed amount of work."""
+        """Double the length from short rounds, while labels settle, to a fixed amount of work."""
         start, effort = self.chains[0].seen, self.labels.effort
         longest = max(ROUND_WORK // self.sweeper.work, FIRST_ROUND) // effort
         return min(max(start, FIRST_ROUND), max(longest, 1), LONGEST, total - start)

@@ -102,7 +102,7 @@ class Scratch(NamedTuple):
 
 
 def new_scratch(size: int, k: int) -> Scratch:
-    """Return one thread's."""
+    """Return one thread's working memory for the loop."""
     return Scratch(floats(size), ints(k), ints(k), isolated_zeros((k,), np.bool_))
 
 

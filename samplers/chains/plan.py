@@ -80,7 +80,7 @@ class Plan:
         return self.moves == "auto" and self.burn_in >= _LEAST_BURN_IN
 
     def described(self) -> dict[str, Any]:
-        """Return it as JSON. A run that only sweeps can be read by any release."""
+        """Return the plan as JSON. A run that only sweeps can be read by any release."""
         return {name: x for name, x in asdict(self).items() if (name, x) != ("moves", "gibbs")}
 
     def has_met_targets(self, estimates: Estimates) -> bool:

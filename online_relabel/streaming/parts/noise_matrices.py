@@ -26,7 +26,10 @@ def are_noise(
     solver: Solver,
     pivots: int,
 ) -> bool:
-    """If so, leave them muted, with the best labels without them. If not, restore the `former`."""
+    """Tell whether the matrices are noise, and if so leave them muted, with the best labels.
+
+    If they are not, the sample gets its `former` labels back.
+    """
     has_others = plain_columns(template) > len(matrices)
     if not (len(matrices) and has_others and len(sample.draws) >= _LEAST_DRAWS):
         return False
@@ -47,7 +50,7 @@ def are_noise(
 def mute_matrices(
     sample: fit.WarmUpDraws, template: Template, positions: Ints, matrices: Ints
 ) -> None:
-    """Give them no say. Their diagonals stand among the components' own `positions`."""
+    """Give matrices no say. Their diagonals stand among the components' own `positions`."""
     for column in range(positions.shape[1]):
         for matrix in matrices:
             if positions[0, column] == matrix[0]:

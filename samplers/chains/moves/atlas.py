@@ -64,7 +64,7 @@ class Tuning(NamedTuple):
 
     @property
     def uses_points(self) -> bool:
-        """Whether it makes one with the labels summed out."""
+        """Whether the chain makes a move with the labels summed out."""
         return bool(self.settings[:SCAN_RATE].any())
 
 

@@ -12,7 +12,7 @@ _SLOW = 0.5  # an autocorrelation; below it there is little left to gain
 
 
 def tune_reflections(tuning: Tuning, surface: Surface, values: Floats) -> None:
-    """Make them if some value hangs on its last one."""
+    """Turn reflections on if some value hangs on its last one."""
     draws = np.array([values := surface.swept(values) for _ in range(_TRIAL)])
     # Half the mean squared step is the variance times one less the autocorrelation.
     if ((np.diff(draws, axis=0) ** 2).mean(axis=0) / 2 < (1 - _SLOW) * draws.var(axis=0)).any():

@@ -15,7 +15,7 @@ _POOR = 5.0  # below the highest start
 
 
 def tune_scans(tuning: Tuning, surface: Surface, values: Floats) -> None:
-    """Make them if a typical observation has a large say in its own component.
+    """Turn scans on if a typical observation has a large say in its own component.
 
     Several outliers can then hold each other in the wrong one, and ascents never part them.
     """

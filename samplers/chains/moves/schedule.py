@@ -29,7 +29,7 @@ def move_for(tuning: Tuning) -> Move:
 
 @kernel
 def any_move(moves: Moves, data: ModelData, values: Floats, rng: np.random.Generator) -> float:
-    """Make one of the three, or none."""
+    """Make a trajectory, a jump or a scan, or no move, each at its rate."""
     chosen = rng.random() - moves.tuning.settings[HAMILTON_RATE]
     if chosen < 0.0:
         return hamilton(moves, data, values, rng)
@@ -38,7 +38,7 @@ def any_move(moves: Moves, data: ModelData, values: Floats, rng: np.random.Gener
 
 @kernel
 def jump_or_scan(moves: Moves, data: ModelData, values: Floats, rng: np.random.Generator) -> float:
-    """Do so for a chain without trajectories."""
+    """Make a jump, a scan or no move, for a chain without trajectories."""
     return _other_move(moves, data, values, rng, rng.random())
 
 

@@ -31,7 +31,7 @@ _SHRINKAGE = 1.0  # draws' worth of belief that there is no bend
 
 
 def tune_trajectories(tuning: Tuning, surface: Surface, mode: Peak) -> None:
-    """Tune them in the first mode, and keep them if they cross it sooner than sweeps do."""
+    """Tune trajectories in the first mode, and keep them if they cross it sooner than sweeps."""
     if mode.slowness[0] < (_SLOW_IN_FEW if surface.model.n < _FEW else _SLOW):
         return
     settings, values, slowest = tuning.settings, mode.values.copy(), tuning.inverses[0, 0].copy()

@@ -182,7 +182,7 @@ class Telescoping(Ensemble):
         return draw_fields(self.sweeper.layout, True, False, z_shape) + own
 
     def stored(self, kept: Kept) -> list[Array]:
-        """Return those arrays' rows."""
+        """Return the kept draws' rows for each of the store's arrays."""
         parameters = self.rows.parameters(kept.values, self.model.k).values()
         z = [kept.z] if self.plan.store_z else []
         return [*parameters, kept.permutations, *z, *kept.values[:, :SHARED].T]

@@ -58,7 +58,7 @@ class RowLayout:
         return {name: part.reshape(*leading, k, *shape) for (name, shape), part in named} | shared
 
     def values(self, records: Floats, k: int) -> Floats:
-        """Return them in the layout of k components, with weights that sum to one."""
+        """Return records' values in the layout of k components, with weights that sum to one."""
         params = self.parameters(records, k)
         params["weight"] = params["weight"] / params["weight"].sum(axis=-1, keepdims=True)
         leading = records.shape[:-1]
@@ -97,7 +97,7 @@ def pack(shape: Shape, record: Floats, k: int, values: Floats) -> None:
 
 @called
 def unpack(shape: Shape, values: Floats, k: int, record: Floats) -> None:
-    """Undo that."""
+    """Write values in the layout of k components to a record."""
     (shared, rows), at, first = parts_of(shape, record), 0, 0
     for width in shape.widths:
         for j in range(k):

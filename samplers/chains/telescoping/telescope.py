@@ -98,7 +98,7 @@ BYTES = types.uint8[:, ::1]
 
 
 def new_tables(model: Sweeper) -> PriorTables:
-    """Return those of Frühwirth-Schnatter, Malsiner-Walli and Grün (2021)."""
+    """Return the tables of the prior on k (Frühwirth-Schnatter, Malsiner-Walli and Grün 2021)."""
     assert model.k_prior is not None
     most, delta = model.layout.k, model.constants[CONCENTRATION]
     logs = np.full((most + 2, most + 1), -np.inf)

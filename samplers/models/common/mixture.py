@@ -196,7 +196,7 @@ class Mixture(ABC):
         raise InputError(f"{self!r} does not say how to read new data.")
 
     def _encoded(self, x: Any, more: Any = None) -> tuple[Floats, Ints | None]:
-        """Return those, and which of them each new row is, if they are not in its order."""
+        """Return new data as observations, and which of them each row is, if not in its order."""
         return self._observations_of(x, more), None
 
     def _probabilities(self, draws: Floats, x: Any, more: Any) -> Floats:

@@ -65,7 +65,7 @@ class Sweeper(CompiledModel):
 
     @property
     def typical_work(self) -> int:
-        """The same at a usual k, if that is unknown."""
+        """The cost of a pass over the data, at a usual k if that is unknown."""
         k = self.layout.k
         return self.work * min(_TYPICAL_K, k) // k if self.k_prior else self.work
 

@@ -221,7 +221,7 @@ def write_logs(data: ModelData, start: int, width: int) -> None:
 
 @called
 def add_expected_moves(data: ModelData, start: int, width: int) -> None:
-    """Add those, and the expected starts from the block's probabilities, after `write_logs`."""
+    """Add the expected transitions, and the starts that the block expects, after `write_logs`."""
     k, trellis = len(data.terms), trellis_of(data)
     counts = data.terms[:, -k - 1 :]
     for j in range(k):

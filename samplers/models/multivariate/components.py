@@ -134,7 +134,7 @@ def accumulate(data: ModelData, start: int, width: int) -> None:
 
 @helper
 def finish(data: ModelData) -> None:
-    """Turn those sums to the average and the whole scatter matrix."""
+    """Turn the sums that `accumulate` made to the average and the whole scatter matrix."""
     d = len(data.observations)
     for j in range(len(data.terms)):
         count, mean = data.statistics[j, COUNT], terms_of(data, j)[0]

@@ -128,7 +128,7 @@ def accumulate(data: ModelData, start: int, width: int) -> None:
 
 @helper
 def finish(data: ModelData) -> None:
-    """Turn those sums to averages, and the squares about them."""
+    """Turn the sums that `accumulate` made to averages, and the squares about them."""
     for a in range(_column_count(data)):
         univariate.finish(_column(data, a))
 

@@ -119,7 +119,7 @@ class Full(CovarianceForm):
         return spreads[:, columns][:, :, columns]
 
     def statistics(self, weights: Floats) -> Floats:
-        """Return them for complete data."""
+        """Return the sufficient statistics of complete data under these weights."""
         rows = []
         for column, average in zip(weights.T, weighted_averages(self.x, weights), strict=True):
             gaps = self.x - average
@@ -165,11 +165,11 @@ class Diagonal(CovarianceForm):
         self.work = 1 + d // 2, 60 * d
 
     def with_variances(self, variances: Floats) -> Floats:
-        """Return them as they are."""
+        """Return the variances themselves, which are this form's spreads."""
         return variances
 
     def variances(self, spreads: Floats) -> Floats:
-        """Return them as they are."""
+        """Return the spreads themselves, which are the (k, d) variances."""
         return spreads
 
     def covariances(self, spreads: Floats, columns: Any) -> Floats:

@@ -84,7 +84,10 @@ def log_joint(data: ModelData, start: int, width: int) -> None:
 def _write_logs(
     x: Floats, start: int, rows: Ints, mean: Floats, tables: Floats, logs: Floats
 ) -> int:
-    """Do so until a row's table is lacking, which keeps calls out of the loop. Count the rows."""
+    """Write rows' log densities until a row's table is lacking, and count the rows done.
+
+    Stopping there keeps calls out of the loop.
+    """
     for done in range(len(rows)):
         i = np.uint64(start + rows[done])
         table, squares = tables[_place_of(x[-1, i], tables)], spread(0.0)
@@ -136,7 +139,7 @@ def augment(data: ModelData, start: int, width: int, rng: Source) -> None:
 def _add_rows(
     x: Floats, start: int, rows: Ints, mean: Floats, tables: Floats, weights: Floats, rng: Source
 ) -> int:
-    """Add them to table 0, likewise until a row's table is lacking."""
+    """Add rows' sums to table 0 until a row's table is lacking, and count the rows done."""
     work, half = tables[0], padded(len(mean))
     r, u = work[_ROW, : len(mean)], work[_ROW, half:]
     for done in range(len(rows)):
@@ -191,7 +194,7 @@ def _place_of(pattern: float, tables: Floats) -> np.uint64:
 
 @called
 def _require_table(data: ModelData, j: int, i: int) -> None:
-    """Write that of observation i, unless it is there."""
+    """Write component j's table for the gaps of observation i, unless it is there."""
     marks, tables = data.observations[len(data.observations) // 2 :, i], _terms_of(data, j)[1]
     table, whitener = tables[_place_of(marks[-1], tables)], terms_of(unmarked(data), j)[1][WHITENER]
     head, d, half = table[_HEAD], len(whitener), table.shape[1] // 2

@@ -71,7 +71,7 @@ def to_point(data: ModelData, values: Floats, point: Floats) -> None:
 
 @inlined
 def from_point(data: ModelData, point: Floats, values: Floats) -> None:
-    """Undo that."""
+    """Write the values that have each component's coordinates."""
     family.from_point(unmarked(data), point, values)
 
 

@@ -98,7 +98,7 @@ class MultivariateNormalMixture(GaussianMixture):
             self._caution(prior)
 
     def _chosen_form(self, x: Floats, k: int, prior: PriorChoice) -> CovarianceForm:
-        """Return it, and note the family that goes with it."""
+        """Return the form of the covariances, and note the family that goes with it."""
         if self._covariance == "diagonal":
             self._family = self._diagonal
             return Diagonal(x, self.columns, k, prior, self._is_equal)

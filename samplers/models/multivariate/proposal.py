@@ -96,7 +96,7 @@ def propose_mean(
 
 @called
 def _log_determinant(matrix: Floats) -> float:
-    """Return it, and leave the matrix's Cholesky factor."""
+    """Return a matrix's log determinant, and leave its Cholesky factor in its place."""
     linear_algebra.cholesky(matrix)
     total = 0.0
     for a in range(len(matrix)):

@@ -105,7 +105,7 @@ def add_moments(data: ModelData, j: int, start: int, width: int) -> float:
 
 @inlined
 def finish(data: ModelData) -> None:
-    """Turn those sums to the average, and the squares about it."""
+    """Turn the sums that `accumulate` made to the average, and the squares about it."""
     for j in range(len(data.terms)):
         sums = data.statistics[j]
         offset = sums[AVERAGE] / sums[MASS] if sums[MASS] > 0.0 else 0.0
@@ -132,7 +132,7 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
 
 @inlined
 def update_components(data: ModelData, values: Floats, rng: Source) -> float:
-    """Do so, and return β."""
+    """Update β, weights, means and variances in turn, and return β, which is not written."""
     prior, (weights, means, variances) = data.constants, split(values)
     beta = update_beta(prior, variances, rng)
     update_weights(data.statistics, prior[CONCENTRATION], rng, weights)
@@ -158,7 +158,7 @@ def log_prior(data: ModelData, values: Floats) -> float:
 def log_prior_of(
     prior: Floats, weights: Floats, means: Floats, variances: Floats, beta: float
 ) -> float:
-    """Do so for this β, or for the best if it is 0."""
+    """Return the log prior density for this β, or for the best if it is 0."""
     height = log_weight_prior(weights, prior[CONCENTRATION])
     for mean in means:
         height -= 0.5 * prior[_KAPPA] * (mean - prior[_XI]) ** 2

@@ -89,7 +89,7 @@ def update(data: ModelData, values: Floats, rng: Source) -> None:
 
 @inlined
 def log_prior(data: ModelData, values: Floats) -> float:
-    """Return that of normal components, with β at its best."""
+    """Return the log prior density, which is that of normal components with β at its best."""
     weights, locations, _ = split(values)
     variances = flat(data.statistics)[: len(weights)]  # as working memory
     for j in range(len(weights)):
@@ -139,7 +139,7 @@ def draw_hyper(data: ModelData, values: Floats, rng: np.random.Generator, hyper:
 def propose(
     data: ModelData, j: int, hyper: Floats, rng: np.random.Generator, how: int, row: Floats
 ) -> float:
-    """Do as for normal components, with each factor at its conditional mean."""
+    """Propose a component as the normal family does, with each factor at its conditional mean."""
     row[-1] = row[-1] ** 2
     ratio = normal.propose(data, j, hyper, rng, how, row)
     row[-1] = math.sqrt(row[-1])

@@ -33,7 +33,7 @@ def checked_names(given: Any, count: int) -> tuple[str, ...]:
 
 
 def chosen(table: Any, names: Sequence[str] | None, count: int) -> Any:
-    """Return so many columns of new data. If either side has no names, positions must do."""
+    """Return `count` columns of new data, by name or, if either side has none, by position."""
     if isinstance(table, Mapping):
         raise InputError("The new data must be an array or a DataFrame, not a mapping.")
     if count > 1 and hasattr(table, "to_frame") and not hasattr(table, "columns"):

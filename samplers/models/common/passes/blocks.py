@@ -131,7 +131,7 @@ def log_likelihood(block: Floats, k: int, count: int) -> float:
 
 @inlined
 def counted_log_likelihood(block: Floats, k: int, count: int, counts: Floats) -> float:
-    """Return it from what `exponentiate` has left, with each observation repeated."""
+    """Return the log likelihood after `exponentiate`, with each observation repeated."""
     summed = 0.0
     for i in range(count):
         summed += counts[i] * (block[k + 1, i] + math.log(block[k, i]))
@@ -151,7 +151,7 @@ def add_probabilities(block: Floats, k: int, count: int, start: int, sums: Float
 
 @inlined
 def add_densities(block: Floats, k: int, count: int, start: int, running: Floats) -> None:
-    """Likewise add the mixture densities to sums that are held as a top and a multiple of it."""
+    """After `exponentiate`, add mixture densities to sums held as a top and a multiple of it."""
     for i in range(0, count, LANES):
         before, own = load(running[0], start + i), load(block[k + 1], i)
         is_higher = before < own
@@ -166,7 +166,7 @@ def add_densities(block: Floats, k: int, count: int, start: int, running: Floats
 
 @inlined
 def write_log_densities(block: Floats, k: int, count: int, out: Floats) -> None:
-    """Likewise write the log mixture densities."""
+    """Write the log mixture densities, from what `exponentiate` has left."""
     for i in range(0, count, LANES):
         store(out, i, load(block[k + 1], i) + log_of_positive(load(block[k], i)))
 

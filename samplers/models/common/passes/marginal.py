@@ -40,7 +40,7 @@ class Smooth(Protocol):
         """Write the components' coordinates. The terms are those of `values`."""
 
     def from_point(self, data: ModelData, point: Floats, values: Floats) -> None:
-        """Undo that. Values that have no coordinate stay, and the density is given them."""
+        """Write the values at a point. Those without a coordinate stay, and are taken as given."""
 
     def write_gradient(self, data: ModelData, point: Floats, values: Floats, out: Floats) -> float:
         """Write the log posterior's slopes from the unfinished sums, and return the log prior.

@@ -66,7 +66,7 @@ class Family(Protocol):
         """Write log(weight_j f(x_i | θ_j)) to the block, for `width` observations from `start`."""
 
     def accumulate(self, data: ModelData, start: int, width: int) -> None:
-        """Add those observations to the sums in ``data.statistics``, weighted by the block."""
+        """Add `width` observations from `start` to ``data.statistics``, weighted by the block."""
 
     def update(self, data: ModelData, values: Floats, rng: Source) -> None:
         """Draw each parameter from its conditional, or without `rng` take its mode.

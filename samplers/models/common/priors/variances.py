@@ -112,7 +112,10 @@ def is_too_narrow(prior: Floats, variance: float) -> bool:
 def propose_variance(
     prior: Floats, count: float, squares: float, hyper: Floats, rng: Source, how: int, row: Floats
 ) -> float:
-    """Do as `Growing.propose` for a row's last value. `hyper` holds β and any shared variance."""
+    """Propose a row's last value, the variance, and return log(prior / proposal) there.
+
+    `how` is as in `Growing.propose`. `hyper` holds β and any shared variance.
+    """
     if prior[_EQUAL]:
         row[-1] = hyper[1]
         return 0.0

@@ -19,7 +19,7 @@ def update_weights(statistics: Floats, concentration: float, rng: Source, weight
 
 @inlined
 def update_shares(counts: Floats, concentration: float, rng: Source, shares: Floats) -> None:
-    """Do so for any counts. A flat density's mode is taken to be even."""
+    """Draw from Dirichlet(concentration + counts), or take its mode: even shares if it is flat."""
     total, lost = 0.0, _lost(concentration)
     for j in range(len(shares)):
         if rng is None:  # in this order, so that a vanishing count is not rounded to a fixed point
