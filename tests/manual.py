@@ -4,11 +4,10 @@ import os
 import re
 from functools import cache
 
-import numpy as np
-
 from tests.oracles import ROOT
 
 NUMBER = r"-?\d[\d,]*(?:\.\d*)?(?:e[-+]?\d+)?"
+CELL = r"\S+(?: \S+)*"  # two spaces part the cells of a table
 
 
 def examples(page, language):
@@ -27,13 +26,72 @@ def check_shown(page, code, shown, printed):
 
 
 def is_alike(shown, printed):
-    """Words must be the same. Another CPU may make other draws, so numbers need only be near."""
+    """Words must be the same, and every number as near as another CPU's draws would leave it."""
     if re.sub(NUMBER, "0", shown).split() != re.sub(NUMBER, "0", printed).split():
         return False
-    ours, theirs = (
-        [float(x.replace(",", "")) for x in re.findall(NUMBER, t)] for t in (shown, printed)
-    )
-    return np.isclose(ours, theirs, rtol=0.1, atol=0.01).sum() >= 0.8 * len(ours)
+    pairs = zip(_with_leeway(shown), re.findall(NUMBER, printed), strict=True)
+    return all(abs(_value(theirs) - ours) <= leeway for (ours, leeway), theirs in pairs)
+
+
+def _value(number):
+    return float(number.replace(",", ""))
+
+
+def _with_leeway(text):
+    """Yield each number, and how far it may be off. A table's columns are aligned on the right."""
+    titles = {}
+    for line in text.splitlines():
+        cells = {cell.end(): cell[0] for cell in re.finditer(CELL, line)}
+        if "sd" in cells.values() or not cells:
+            titles = cells
+        row = {
+            end: cell for end, cell in cells.items() if end in titles and re.fullmatch(NUMBER, cell)
+        }
+        sd = next((_value(cell) for end, cell in row.items() if titles[end] == "sd"), 0.0)
+        for number in re.finditer(NUMBER, line):
+            value = _value(number[0])
+            if number.end() in row:
+                leeway = _leeway_in_table(titles[number.end()], value, sd)
+            else:
+                leeway = _leeway_in_prose(number)
+            yield value, leeway + _rounding(number[0])
+
+
+def _leeway_in_table(title, value, sd):
+    """About four standard errors of the difference of two runs with 600 effective draws each."""
+    if title.endswith("R-hat"):
+        return _leeway_of_rhat(value)
+    if title == "mean":
+        return 0.25 * sd
+    if title in ("2.5%", "97.5%"):
+        return 0.6 * sd
+    if title == "sd":
+        return 0.15 * value
+    if title in ("ESS", "MCSE"):  # these rest on a few batches
+        return 0.5 * value
+    return 0.05 * abs(value)
+
+
+def _leeway_in_prose(number):
+    value, line = _value(number[0]), number.string
+    if line[number.end() :].startswith(" observations"):  # one near a boundary may go either way
+        return 2
+    if "." not in number[0]:  # a label or a count
+        return 0
+    if "R-hat" in line[: number.start()]:
+        return _leeway_of_rhat(value)
+    return 0.05 * max(abs(value), 1)  # below 1, these are probabilities and correlations
+
+
+def _leeway_of_rhat(rhat):
+    """Tight near 1. A large one depends on how many chains took each labelling."""
+    return 0.01 + 0.25 * max(rhat - 1, 0)
+
+
+def _rounding(number):
+    """One unit of the last decimal shown, and a little for the error of floats."""
+    decimals = re.search(r"\.(\d+)$", number)
+    return 1.001 * 10.0 ** -len(decimals[1]) if decimals else 0
 
 
 @cache

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 import online_relabel
 import samplers
 from samplers.cli import main
-from tests.manual import check_shown, examples, is_alike
+from tests.manual import NUMBER, check_shown, examples, is_alike
 from tests.oracles import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -73,11 +73,45 @@ def run(command):
     return result.stdout
 
 
+SHOWN = """\
+4 chains of 1,000 draws; largest R-hat 14.239 before, 1.000 after
+
+           mean     sd    2.5%    MCSE   ESS  split R-hat
+Component 0: 92 observations
+  weight  0.361  0.031   0.301  0.0007  2221        1.002
+  mean    54.64   0.72   53.20   0.019  1388        0.999
+
+The chance of 3 clusters is 0.54.
+"""
+
+
 def test_shown_output_must_match():
-    shown = "Component 0: weight 0.361 0.031, mean 54.6 0.7 53.2 56.0"
-    assert is_alike(shown, shown.replace("0.361", "0.36").replace("0.7", "0.9"))
-    assert not is_alike(shown, shown.replace("weight", "share"))
-    assert not is_alike(shown, "Component 0: weight 0.639 0.031, mean 80.1 0.5 79.1 81.1")
+    def accepts(old, new):
+        assert SHOWN.count(old) == 1
+        return is_alike(SHOWN, SHOWN.replace(old, new))
+
+    # Each number, as other draws might leave it, and as only a fault would.
+    for old, near, far in [
+        ("14.239", "12.5", "1.4"),
+        ("1.000", "1.004", "1.09"),
+        ("1.000", "0.998", "1.02"),
+        ("1.002", "1.007", "1.02"),
+        ("92", "93", "88"),
+        ("0.361", "0.364", "0.38"),
+        ("0.031", "0.033", "0.04"),
+        ("0.301", "0.31", "0.33"),
+        ("2221", "1900", "900"),
+        ("54.64", "54.7", "55.1"),
+        ("0.019", "0.022", "0.04"),
+        ("0.54", "0.56", "0.62"),
+    ]:
+        assert accepts(old, near), old
+        assert not accepts(old, far), old
+    for old, new in ("weight", "share"), ("1,000", "1,001"), ("0:", "1:"), ("3 cl", "4 cl"):
+        assert not accepts(old, new), old
+    for number in re.finditer(NUMBER, SHOWN):  # none goes unread
+        wrong = 2 * float(number[0].replace(",", "")) + 1
+        assert not is_alike(SHOWN, f"{SHOWN[: number.start()]}{wrong}{SHOWN[number.end() :]}")
 
 
 def test_the_reference_has_every_public_name_and_command():
