@@ -17,7 +17,7 @@ _SIGN = re.compile(r"""^([\s"']*)([-+−－]?)""")
 
 @dataclass(frozen=True)
 class Cells:
-    """(rows, columns) of them. Indexing by rows, or by rows and columns, gives some."""
+    """A (rows, columns) table of cells. Indexing by rows, or by rows and columns, gives a part."""
 
     text: bytes
     starts: Ints
@@ -55,14 +55,14 @@ class Cells:
         return self._decoded(self.starts[:, column], self.stops[:, column])
 
     def numbers(self, dialect: Dialect) -> Floats:
-        """Return their values, with NaN where they are missing. Text is an error."""
+        """Return the cells' values, with NaN where they are missing. Text is an error."""
         values, is_text = self.values(dialect)
         if is_text.any():
             raise NotANumberError(*np.argwhere(is_text)[0].tolist())
         return values
 
     def values(self, dialect: Dialect) -> tuple[Floats, Mask]:
-        """Return their values, and which hold text and so are NaN."""
+        """Return the cells' values, and which cells hold text and so are NaN."""
         starts, stops = self.starts.ravel(), self.stops.ravel()
         values, is_text = np.full(len(starts), np.nan), np.zeros(len(starts), np.bool_)
         if not self.is_small:
@@ -70,20 +70,18 @@ class Cells:
             scanning.scan(scanning.read_numbers, False, self.text, *arguments)
         rest = np.flatnonzero(np.isnan(values))
         found = dialect.values(self._decoded(starts[rest], stops[rest]))
-        values[rest], is_text[rest] = np.array(found, float), [x is None for x in found]
+        values[rest] = np.array(found, float)
+        is_text[rest] = [x is None for x in found]
         return values.reshape(self.starts.shape), is_text.reshape(self.starts.shape)
 
     def with_new(self, rows: Ints, columns: Ints, texts: Sequence[str], which: Ints) -> Self:
-        """Return a copy in which these cells hold those of some new texts."""
+        """Return a copy in which the cells at `rows` and `columns` hold ``texts[which]``."""
         return self.with_cells(rows, columns, self.of([texts], self.encoding, self.is_small), which)
 
     def with_cells(self, rows: Ints, columns: Ints, new: Self, which: Index = slice(None)) -> Self:
         """Return a copy in which these cells hold the text of some of another table's."""
-        lengths, starts, stops = (
-            (new.stops - new.starts).ravel(),
-            self.starts.copy(),
-            self.stops.copy(),
-        )
+        lengths = (new.stops - new.starts).ravel()
+        starts, stops = self.starts.copy(), self.stops.copy()
         stops[rows, columns] = len(self.text) + lengths.cumsum()[which]
         starts[rows, columns] = stops[rows, columns] - lengths[which]
         return replace(self, text=self.text + new.joined(), starts=starts, stops=stops)
@@ -92,25 +90,18 @@ class Cells:
         """Return a copy in which these cells, which hold numbers, have only their signs changed."""
         starts, stops = self.starts[rows, columns], self.stops[rows, columns]
         firsts = np.frombuffer(self.text, np.uint8)[starts]
-        has_minus, is_bare = firsts == ord("-"), (firsts >= ord("0")) & (firsts <= ord("9"))
-        end, lengths = len(self.text), (stops - starts + 1)[is_bare]
-        pieces = np.column_stack([np.full(len(lengths), end), starts[is_bare]])
-        ends = np.column_stack([np.full(len(lengths), end + 1), stops[is_bare]])
-        with_minus = replace(self, text=self.text + b"-", starts=pieces, stops=ends).joined()
-        out = replace(
-            self, text=self.text + with_minus, starts=self.starts.copy(), stops=self.stops.copy()
-        )
+        has_minus = firsts == ord("-")
+        is_bare = (firsts >= ord("0")) & (firsts <= ord("9"))
+        out = self._with_minus(rows[is_bare], columns[is_bare])
         out.starts[rows[has_minus], columns[has_minus]] += 1
-        out.stops[rows[is_bare], columns[is_bare]] = end + lengths.cumsum()
-        out.starts[rows[is_bare], columns[is_bare]] = end + lengths.cumsum() - lengths
         rest = ~(has_minus | is_bare)  # they are quoted or padded, or have another kind of sign
+        if not rest.any():
+            return out
         texts = [_with_other_sign(text) for text in self._decoded(starts[rest], stops[rest])]
-        return (
-            out.with_new(rows[rest], columns[rest], texts, np.arange(len(texts))) if texts else out
-        )
+        return out.with_new(rows[rest], columns[rest], texts, np.arange(len(texts)))
 
     def joined(self) -> bytes:
-        """Return all their bytes, row by row."""
+        """Return the bytes of all cells, row by row."""
         starts, stops = self.starts.ravel(), self.stops.ravel()
         if self.is_small:
             return b"".join(
@@ -123,9 +114,29 @@ class Cells:
     def replaced_by(self, new: Self, end: int) -> bytes:
         """Return the text up to `end`, with these cells replaced. Both tables share that text."""
         starts, stops = (np.empty(2 * self.starts.size + 1, np.int64) for _ in range(2))
-        starts[0], starts[1::2], starts[2::2] = 0, new.starts.ravel(), self.stops.ravel()
-        stops[-1], stops[1::2], stops[:-1:2] = end, new.stops.ravel(), self.starts.ravel()
+        # The new cells take turns with the stretches of text round the old ones.
+        starts[1::2], stops[1::2] = new.starts.ravel(), new.stops.ravel()
+        starts[0], stops[-1] = 0, end
+        starts[2::2] = self.stops.ravel()
+        stops[:-1:2] = self.starts.ravel()
         return replace(new, starts=starts, stops=stops).joined()
+
+    def _with_minus(self, rows: Ints, columns: Ints) -> Self:
+        """Return a copy in which these cells have a minus sign put before them."""
+        old_starts, old_stops = self.starts[rows, columns], self.stops[rows, columns]
+        end = len(self.text)
+        # Each new cell is joined from two pieces: a minus sign after the text, and the old cell.
+        pieces = replace(
+            self,
+            text=self.text + b"-",
+            starts=np.column_stack([np.full(len(rows), end), old_starts]),
+            stops=np.column_stack([np.full(len(rows), end + 1), old_stops]),
+        )
+        lengths = old_stops - old_starts + 1
+        starts, stops = self.starts.copy(), self.stops.copy()
+        stops[rows, columns] = end + lengths.cumsum()
+        starts[rows, columns] = stops[rows, columns] - lengths
+        return replace(self, text=self.text + pieces.joined(), starts=starts, stops=stops)
 
     def _decoded(self, starts: Ints, stops: Ints) -> list[str]:
         spans = zip(starts.tolist(), stops.tolist(), strict=True)
@@ -133,7 +144,11 @@ class Cells:
 
 
 def _with_other_sign(cell: str) -> str:
-    return _SIGN.sub(lambda found: found[1] + "-" * (found[2] in ("", "+")), cell)
+    def turned(found: re.Match[str]) -> str:
+        padding, sign = found.groups()
+        return f"{padding}-" if sign in ("", "+") else padding
+
+    return _SIGN.sub(turned, cell)
 
 
 def stacked(parts: Sequence[tuple[bytes, Ints]], like: Cells) -> Cells:

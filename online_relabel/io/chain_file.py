@@ -25,6 +25,8 @@ class TextRows(NamedTuple):
 
 Writer = Callable[[TextRows], None]
 
+ALL_DRAWS = range(2**62)  # for a reader that wants every draw, however many there are
+
 
 class ChainFile(Protocol):
     """A file of draws: one chain, or several with a column that tells them apart."""

@@ -20,6 +20,8 @@ from .text import BYTE_ORDER_MARK, is_gzipped, numbered_lines, reading, writing
 
 _LINE = re.compile(r"(\s*+\S++\s++)(\S++)(\s*+)$")  # the iteration, the value, the line ending
 _LONGEST_NUMBER = 24  # characters, of one that is computed anew
+_MOST_DIGITS = 18  # of a line's number, so that it fits 64 bits
+_COPIED_BYTES = 1 << 20  # at a time
 _BYTES = "latin-1"  # one character a byte, so that offsets add up
 
 
@@ -40,13 +42,14 @@ def is_index(path: Path) -> bool:
 
 def _entry_in(text: str) -> IndexEntry | None:
     name, *numbers = text.removeprefix(BYTE_ORDER_MARK).strip().rsplit(None, 2) or [""]
-    if len(numbers) != 2 or not all(x.isdecimal() and len(x) < 19 for x in numbers):
+    if len(numbers) != 2 or not all(x.isdecimal() and len(x) <= _MOST_DIGITS for x in numbers):
         return None
-    return IndexEntry(name.strip('"'), int(numbers[0]), int(numbers[1]) - int(numbers[0]) + 1)
+    first, last = map(int, numbers)
+    return IndexEntry(name.strip('"'), first, last - first + 1)
 
 
 def read_index(path: Path) -> list[IndexEntry]:
-    """Return the entries, in the order of their lines."""
+    """Return an index file's entries, in the order of their lines."""
     entries = []
     for line, text in numbered_lines(path):
         if text.strip():
@@ -91,10 +94,12 @@ class CodaChain:
     dialect = Dialect(" ")
 
     def __init__(self, path: Path, index: Path, entries: Sequence[IndexEntry]) -> None:
-        self.path, self.names, self.warm_up = path, [entry.name for entry in entries], 0
-        self.origin, self._entries = str(index), entries
+        self.path, self.origin = path, str(index)
+        self.names = [entry.name for entry in entries]
+        self.warm_up = 0
+        self._entries = entries
         self._offsets, self._longest = self._survey()
-        ((self._length, _),) = Counter(entry.length for entry in entries).most_common(1)
+        self._length = Counter(entry.length for entry in entries).most_common(1)[0][0]
         self.readable = [at for at, entry in enumerate(entries) if entry.length == self._length]
 
     def count_rows(self) -> int:
@@ -113,10 +118,9 @@ class CodaChain:
                     parts.append(self._parse(file, entry.first + start, length))
                     offsets[nth] = file.tell()
                     self._require_same_iterations(parts[0][0], parts[-1][0], entry.first + start)
+                texts = [values for _, values, _ in parts]
                 rows = TextRows(
-                    Cells.of(
-                        [values for _, values, _ in parts], _BYTES, is_small(self._offsets[-1])
-                    ),
+                    Cells.of(texts, _BYTES, is_small(self._offsets[-1])),
                     lambda row, nth, at=start: entries[nth].first + at + row,  # type: ignore[misc]
                     parts,
                 )
@@ -150,11 +154,14 @@ class CodaChain:
 
     def _survey(self) -> tuple[list[int], int]:
         """Return the offset at which each variable starts, then the end; and the longest line."""
-        offsets, longest, lines, last = [0], 0, 0, b"\n"
+        offsets = [0]
+        longest = lines = 0
+        last = b"\n"
         with reading(self.path) as file:
             for entry in self._entries:
                 for last in islice(file, entry.length):
-                    lines, longest = lines + 1, max(longest, len(last))
+                    lines += 1
+                    longest = max(longest, len(last))
                 if lines < entry.first + entry.length - 1 or not last.endswith(b"\n"):
                     raise InputError(
                         f"{self.path}, line {lines}: the file is cut short within {entry.name}."
@@ -175,6 +182,7 @@ class CodaChain:
             yield file
 
     def _parse(self, file: IO[bytes], first: int, count: int) -> list[tuple[str, ...]]:
+        """Return three columns of the next lines: the text before a value, it, and the rest."""
         parts = []
         for line, text in enumerate(islice(file, count), start=first):
             match = _LINE.match(text.decode(_BYTES))
@@ -198,5 +206,5 @@ class CodaChain:
 
 def _copy(source: IO[bytes], start: int, stop: int, out: IO[bytes]) -> None:
     source.seek(start)
-    for position in range(start, stop, 2**20):
-        out.write(source.read(min(2**20, stop - position)))
+    for position in range(start, stop, _COPIED_BYTES):
+        out.write(source.read(min(_COPIED_BYTES, stop - position)))

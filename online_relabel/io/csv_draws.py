@@ -20,7 +20,7 @@ from .sniffing import Hints, sniff
 from .text import BYTE_ORDER_MARK, numbered_lines, printable, reading, size_of, writing
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
-_COUNTED_CELLS = 100_000
+_COUNTED_CELLS = 100_000  # at a time, to bound the memory
 _END_OF_WARM_UP = "# Adaptation terminated"
 
 
@@ -29,10 +29,7 @@ class CsvChain:
 
     def __init__(self, path: Path, hints: Hints, names: Sequence[str] = ()) -> None:
         with closing(numbered_lines(path)) as lines:
-            texts = (text.removeprefix(BYTE_ORDER_MARK) for _, text in lines)
-            head = takewhile(lambda text: text.startswith("#") or not text.strip(), texts)
-            found = [(setting[1], setting[2]) for text in head if (setting := _SETTING.match(text))]
-            settings = dict(reversed(found))  # the first of each name counts
+            settings = _settings_in(lines)
             self._is_stan = "stan_version_major" in settings
             self.warm_up = _leading_rows(settings, lines) if self._is_stan else 0
         with closing(numbered_lines(path)) as lines:
@@ -63,7 +60,8 @@ class CsvChain:
         """Yield the draws among each `count` lines. The context has those lines and all cells."""
         seen, places = 0, np.array(columns, np.int64)
         for batch, rows in self._batches(count):
-            numbers, seen = seen + np.arange(len(rows)) - wanted.start, seen + len(rows)
+            numbers = seen + np.arange(len(rows)) - wanted.start
+            seen += len(rows)
             rows = rows[(numbers >= 0) & (numbers % wanted.step == 0)]
             cells = batch.cells(rows, self.dialect, len(self.names), self.path)
             if self._is_stan and len(rows) and not batch.line(rows[-1]).endswith(("\n", "\r")):
@@ -102,6 +100,16 @@ class CsvChain:
         return is_no_row(text) or (self._is_stan and text.startswith("#"))
 
 
+def _settings_in(lines: Iterator[tuple[int, str]]) -> dict[str, str]:
+    """Read up to and including the header, and return the settings in the comments above it."""
+    texts = (text.removeprefix(BYTE_ORDER_MARK) for _, text in lines)
+    settings: dict[str, str] = {}
+    for text in takewhile(lambda text: text.startswith("#") or not text.strip(), texts):
+        if setting := _SETTING.match(text):
+            settings.setdefault(setting[1], setting[2])
+    return settings
+
+
 def _leading_rows(settings: dict[str, str], lines: Iterator[tuple[int, str]]) -> int:
     """Count the rows that are no draws: by Stan's mark after them, or else by its settings."""
     if settings.get("method") == "variational":  # the approximation's mean comes first
@@ -114,11 +122,10 @@ def _leading_rows(settings: dict[str, str], lines: Iterator[tuple[int, str]]) ->
     for _, text in lines:
         if text.startswith(_END_OF_WARM_UP):
             return rows
-        rows += not (text.startswith("#") or is_no_row(text))
-    warm_up, thin = (
-        settings.get("num_warmup", settings.get("warmup", "")),
-        settings.get("thin", "1"),
-    )
+        if not (text.startswith("#") or is_no_row(text)):
+            rows += 1
+    warm_up = settings.get("num_warmup", settings.get("warmup", ""))
+    thin = settings.get("thin", "1")
     if not (warm_up.isdecimal() and thin.isdecimal()):
         return 0
-    return -(-int(warm_up) // max(int(thin), 1))
+    return -(-int(warm_up) // max(int(thin), 1))  # rounded up

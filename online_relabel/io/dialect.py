@@ -44,7 +44,8 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """Return a cell's value, NaN if it is marked missing, and None if it is text."""
-        text, other = unquoted(cell), "," if self.decimal == "." else "."
+        text = unquoted(cell)
+        other = "," if self.decimal == "." else "."
         if not text.isascii():  # such as full-width digits, or spaces that do not break
             text = text.translate(_PLAIN)
         grouped = _GROUPED[self.decimal].fullmatch(text)
@@ -58,7 +59,7 @@ class Dialect:
             return None
 
     def values(self, cells: Sequence[str]) -> list[float | None]:
-        """Return the `number` of each."""
+        """Return the `number` of each cell."""
         if self.decimal == "." and "_" not in "".join(cells):
             with suppress(ValueError):
                 return [*map(float, cells)]
@@ -105,7 +106,9 @@ def is_no_row(line: str) -> bool:
 
 @cache
 def _cell_pattern(separator: str, has_brackets: bool) -> re.Pattern[str]:
-    quoted, index = r'(?:"[^"]*")*+', r"\[[\d, ]*\]|" * has_brackets
+    """Return the pattern of a cell. If it `has_brackets`, no separator counts within an index."""
+    quoted = r'(?:"[^"]*")*+'
+    index = r"\[[\d, ]*\]|" if has_brackets else ""
     if separator == " ":
         return re.compile(rf"(?=\S){quoted}(?:{index}\S)*+")
     mark = re.escape(separator)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..checks import InputError
 from ..extras import optional
-from ..kernels import Array
-from .tables_of_draws import one_row_for_each_draw, rearrangement
+from ..kernels import Array, Floats, Mask
+from .tables_of_draws import Arrangement, one_row_for_each_draw, rearrangement
 from .variables import Variables
 
 _MAGIC = {b"PAR1": "parquet", b"ARRO": "feather", b"FEA1": "feather"}
@@ -40,7 +40,10 @@ def read_frame(path: Path) -> Any:
 def write_frame(table: Any, target: Path, like: Path) -> None:
     """Write an Arrow table in the format of the file `like`."""
     writer = optional(f"pyarrow.{format_of(like)}", "arrow")
-    (writer.write_table if format_of(like) == "parquet" else writer.write_feather)(table, target)
+    if format_of(like) == "parquet":
+        writer.write_table(table, target)
+    else:
+        writer.write_feather(table, target)
 
 
 class Frame:
@@ -59,29 +62,21 @@ class Frame:
     """
 
     def __init__(self, table: Any) -> None:
-        self._table, self._is_arrow = table, not hasattr(table, "iloc")
-        self.names = [
-            _plain(name) for name in (table.column_names if self._is_arrow else table.columns)
-        ]
-        levels = [] if self._is_arrow else [name for name in table.index.names if name is not None]
-        self._columns = [self._column(at) for at in range(len(self.names))]
-        self._columns += [_as_array(table.index.get_level_values(name)) for name in levels]
-        names, rows = [*self.names, *map(str, levels)], len(table)
-        column = self._columns.__getitem__
+        self._table = table
+        self._is_arrow = not hasattr(table, "iloc")
+        titles = table.column_names if self._is_arrow else table.columns
+        self.names = [_plain(title) for title in titles]
+        names, columns = self._columns_and_index()
+        rows = len(table)
         if not rows or not self.names:
             raise InputError("The table has no draws.")
-        found = rearrangement(names, column, lambda: rows)
-        found = found or one_row_for_each_draw(names, column, rows)
-        is_number = np.array([column(at).dtype.kind == "f" for at in found.columns])
-        given = [
-            column(at) if own else np.full(rows, np.nan)
-            for at, own in zip(found.columns, is_number, strict=True)
-        ]
-        sources = found.sources(rows)
-        self._arrangement, self._values = found, np.column_stack(given).take(sources)
+        found = rearrangement(names, columns.__getitem__, lambda: rows)
+        if found is None:
+            found = one_row_for_each_draw(names, columns.__getitem__, rows)
+        self._arrangement = found
+        self._values, is_number = _arranged(columns, found)
         self.chains = list(dict.fromkeys(found.chains))
         self._rows = self._rows_by_chain(np.array(found.chains))
-        is_number = is_number[sources[0] % len(found.columns)]
         self._grids = Variables(found.names, np.flatnonzero(is_number).tolist(), "The table").grids
         self.arrays = {
             name: self._values[:, grid][self._rows] for name, grid in self._grids.items()
@@ -96,14 +91,26 @@ class Frame:
             places = self._grids[name].ravel()
             values[self._rows.reshape(-1, 1), places] = array.reshape(self._rows.size, -1)
             is_new[places] = True
-        cells, table = values[found.draw_of, found.value_of], self._table
+        cells = values[found.draw_of, found.value_of]
         is_changed = np.broadcast_to(is_new[found.value_of], cells.shape).any(axis=0)
-        table = table if self._is_arrow else table.copy()
+        table = self._table if self._is_arrow else self._table.copy()
         for nth in np.flatnonzero(is_changed).tolist():
             table = self._with_column(table, found.columns[nth], cells[:, nth])
         return table
 
+    def _columns_and_index(self) -> tuple[list[str], list[Array]]:
+        """Return the names and values of the columns, and then of the index's named levels."""
+        names = list(self.names)
+        columns = [self._column(at) for at in range(len(names))]
+        if not self._is_arrow:
+            for level in self._table.index.names:
+                if level is not None:
+                    names.append(str(level))
+                    columns.append(_as_array(self._table.index.get_level_values(level)))
+        return names, columns
+
     def _rows_by_chain(self, marks: Array) -> Array:
+        """Return the (chain, draw) rows, given the mark of each row's chain."""
         rows = [np.flatnonzero(marks == chain) for chain in self.chains]
         if len({len(each) for each in rows}) > 1:
             lengths = ", ".join(
@@ -120,7 +127,7 @@ class Frame:
         return _as_array(table.column(at).to_numpy() if self._is_arrow else table.iloc[:, at])
 
     def _with_column(self, table: Any, at: int, values: Array) -> Any:
-        """Give whole numbers their type back, unless a sibling has brought fractions."""
+        """Replace a column. Whole numbers keep their type, unless a sibling brings fractions."""
         is_whole = bool((values == np.floor(values)).all())
         if self._is_arrow:
             arrow, field = optional("pyarrow", "arrow"), table.field(at)
@@ -130,10 +137,20 @@ class Frame:
             return table.set_column(at, field.with_type(column.type), column)
         old = table.iloc[:, at]
         column = optional("pandas", "pandas").Series(values, index=table.index)
-        table.isetitem(
-            at, (column.astype(old.dtype) if is_whole or old.dtype.kind == "f" else column).array
-        )
+        if is_whole or old.dtype.kind == "f":
+            column = column.astype(old.dtype)
+        table.isetitem(at, column.array)
         return table
+
+
+def _arranged(columns: list[Array], arrangement: Arrangement) -> tuple[Floats, Mask]:
+    """Return the (draws, values) table with NaN for text, and which of its columns hold numbers."""
+    rows = len(columns[0])
+    own = [columns[at] for at in arrangement.columns]
+    is_number = np.array([column.dtype.kind == "f" for column in own])
+    given = [x if x.dtype.kind == "f" else np.full(rows, np.nan) for x in own]
+    sources = arrangement.sources(rows)
+    return np.column_stack(given).take(sources), is_number[sources[0] % len(own)]
 
 
 def _plain(name: object) -> str:

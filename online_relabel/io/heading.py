@@ -1,13 +1,15 @@
 """Telling a table's title, header and units from its first row."""
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..checks import InputError
 from .dialect import Dialect, unquoted
-from .text import Line
+from .text import MOST_QUOTED, Line
 
 _YEAR = r"(19|20)\d\d"
+_FAR_FACTOR = 2  # a year this far outside the range of its column is likely to be its name
 _HOLDS_A_FRACTION = re.compile(r"(?<![\w.])\d+[.,]\d")
 _ALMOST_A_NUMBER = re.compile(r"[-+<>~]?\s*\d*[.,]\d+\S*|[<>~]\s*\d+|#.*[!?]")
 _INDEXED = re.compile(r"\w(\[\d[\d, ]*\]|\.\d+)$")
@@ -17,157 +19,261 @@ UNIT = re.compile(
 )
 
 
-def first_row(
-    dialect: Dialect, sample: list[Line], width: int, numeric: list[int], has_header: bool | None
-) -> int:
-    """Return where the rows start in the sample. `numeric` are the columns that hold numbers."""
-    if not numeric:
-        return _title_length(dialect, sample, width) + (has_header is not False)
-    first = start = _first_with_numbers(dialect, sample, width, numeric)
-    while start and _lacks_only_numbers(dialect, sample[start - 1][1], width, numeric):
+@dataclass(frozen=True)
+class FirstLines:
+    """The first lines of a table that are neither empty nor comments. Each is known by its place.
+
+    Attributes
+    ----------
+    rows
+        The cells of some later lines, which are surely rows.
+    width
+        The number of cells in such a row.
+    numeric
+        The columns that hold numbers.
+    """
+
+    lines: list[Line]
+    dialect: Dialect
+    rows: list[list[str]]
+    width: int
+    numeric: list[int]
+    source: Path | str
+
+    def number(self, nth: int) -> int:
+        """Return a line's number in the file."""
+        return self.lines[nth][0]
+
+    def text(self, nth: int) -> str:
+        """Return a line's text."""
+        return self.lines[nth][1]
+
+    def cells(self, nth: int) -> list[str]:
+        """Split a line as a row."""
+        return self.dialect.split(self.text(nth))
+
+    def names(self, nth: int) -> list[str]:
+        """Split a line as a header."""
+        return self.dialect.split_names(self.text(nth))
+
+
+def first_row(top: FirstLines, has_header: bool | None) -> int:
+    """Return the place at which the rows start."""
+    if not top.numeric:
+        title = _title_length(top)
+        return title if has_header is False else title + 1
+    with_numbers = _first_with_numbers(top)
+    start = with_numbers
+    while start and _lacks_only_numbers(top, start - 1):
         start -= 1
-    if start == first:
-        while _is_damaged_row(dialect, sample, first - 1, width, numeric):
-            first -= 1
-        return first
-    above = dialect.split_names(sample[start - 1][1]) if start else []
-    above = [""] * (len(above) == width - 1 > 1) + above  # R names no column of row names
-    is_under_names = len(above) == width and any(above[at] for at in numeric)
-    while not is_under_names and start < first:  # a title, or a header that names no number
-        cells = dialect.split(sample[start][1])
-        words = [at for at in range(width) if at not in numeric and unquoted(cells[at])]
-        is_full = len(words) + len(numeric) == width
-        if (has_header is False and is_full) or _recur(dialect, sample[start:], words):
-            break
+    if start == with_numbers:
+        while _is_damaged_row(top, start - 1):
+            start -= 1
+        return start
+    # Right above the numbers are lines without any. They are rows if names stand above them.
+    if start and _names_a_numeric_column(top, start - 1):
+        return start
+    # Otherwise they may also be a title, or a header that names no column of numbers.
+    while start < with_numbers and not _is_row_of_words(top, start, has_header):
         start += 1
     return start
 
 
-def _title_length(dialect: Dialect, sample: list[Line], width: int) -> int:
+def header_place(top: FirstLines, first: int, has_header: bool | None) -> int | None:
+    """Return the place of the header, or of its units, if the rows start at `first`; or None."""
+    if has_header is False:
+        return None
+    nth = max(first - 1, 0)
+    if has_header:
+        return nth
+    if top.numeric and first == 0 and _lacks_only_numbers(top, nth):
+        return None
+    if _numeric_cells(top, nth):
+        return nth if _is_pandas_numbering(top, nth) else None
+    if holds_units(top, nth):
+        return nth
+    if _looks_like_data(top, nth):
+        if nth == 0:
+            raise _names_or_data(top, nth)
+        return header_place(top, nth, has_header)  # the rows start with this damaged one
+    return nth if _has_enough_names(top, nth) else None
+
+
+def holds_units(top: FirstLines, nth: int) -> bool:
+    """Tell whether a line holds units, and the one above it the names."""
+    if nth == 0:
+        return False
+    names, units = top.names(nth - 1), top.names(nth)
+    if not len(names) == len(units) == len(set(names)) == top.width:
+        return False
+    if not (all(names[1:]) and any(names)):  # only a column of row names may lack a name
+        return False
+    if any(map(_INDEXED.search, units)):
+        return False
+    if any(top.dialect.number(name) is not None for name in names if name):
+        return False
+    has_repeats = len(set(units)) < top.width
+    return any(map(_INDEXED.search, names)) or has_repeats or all(map(UNIT.fullmatch, units))
+
+
+def has_row_names(top: FirstLines, names: list[str], first: int) -> bool:
+    """Tell whether the rows from `first` on begin with labels that the header does not name.
+
+    R's write.table leaves a header so.
+    """
+    if len(names) != top.width - 1:
+        return False
+    rows = map(top.cells, range(first, len(top.lines)))
+    firsts = [cells[0] for cells in rows if cells]
+    are_labels = all(re.fullmatch(r'".*"|\d+|[^\d.,+-].*', cell.strip()) for cell in firsts)
+    return are_labels and len(set(firsts)) == len(firsts)
+
+
+def doubts_about_first_row(top: FirstLines, nth: int) -> list[str]:
+    """Refuse years that stand above other values, and remark on the names that pandas makes up."""
+    cells = [unquoted(cell) for cell in top.cells(nth)]
+    if _has_a_stray_year(top, cells):
+        raise _names_or_data(top, nth)
+    if _is_numbering(cells):
+        return [f"{_doubt(top, nth)} It was read as data; otherwise say --header."]
+    return []
+
+
+def _title_length(top: FirstLines) -> int:
     """Count the lines of a single cell above several columns of words."""
-    for nth, (_, text) in enumerate(sample if width > 1 else ()):
-        if sum(map(bool, dialect.split_names(text))) > 1:
-            return nth
+    if top.width > 1:
+        for nth in range(len(top.lines)):
+            if _count_filled(top.names(nth)) > 1:
+                return nth
     return 0
 
 
-def _lacks_only_numbers(dialect: Dialect, text: str, width: int, numeric: list[int]) -> bool:
-    cells = dialect.split(text)
-    return len(cells) == width and all(dialect.is_missing(cells[at]) for at in numeric)
-
-
-def _is_damaged_row(
-    dialect: Dialect, sample: list[Line], nth: int, width: int, numeric: list[int]
-) -> bool:
-    """Tell by its words whether a line under full names is a row, though it lacks a number."""
-    if nth < 1 or sum(map(bool, dialect.split_names(sample[nth - 1][1]))) < max(width - 1, 2):
-        return False
-    cells = dialect.split(sample[nth][1])
-    words = [at for at, cell in enumerate(cells) if at not in numeric and unquoted(cell)]
-    is_repeated = any(text == sample[nth][1] for _, text in sample[nth + 1 :])  # as headers are
-    return len(cells) == width and not is_repeated and _recur(dialect, sample[nth:], words)
-
-
-def _recur(dialect: Dialect, lines: list[Line], places: list[int]) -> bool:
-    """Tell whether one of these cells of the first line comes again in its column."""
-    first, *rest = (dialect.split(text) for _, text in lines)
-    return any(cells[at : at + 1] == [first[at]] for cells in rest for at in places)
-
-
-def _first_with_numbers(
-    dialect: Dialect, sample: list[Line], width: int, numeric: list[int]
-) -> int:
+def _first_with_numbers(top: FirstLines) -> int:
     """Return where the numbers start. Marks for missing values count only right above a number."""
     start = None
-    for nth, (_, text) in enumerate(sample):
-        cells = dialect.split(text)
-        filled = [cells[at] for at in numeric if at < len(cells) and cells[at].strip()]
-        is_row = len(cells) in (width, len(filled)) or len(filled) > 1  # even of the wrong width
-        if not (is_row and filled and all(dialect.number(cell) is not None for cell in filled)):
+    for nth in range(len(top.lines)):
+        cells = _numeric_cells(top, nth)
+        if not cells:
             start = None
             continue
-        start = nth if start is None else start
-        if any(dialect.is_value(cell) for cell in filled):
+        if start is None:
+            start = nth
+        if any(map(top.dialect.is_value, cells)):
             break
     return 1 if start is None else start
 
 
-def header_place(
-    dialect: Dialect,
-    sample: list[Line],
-    first: int,
-    width: int,
-    numeric: list[int],
-    has_header: bool | None,
-    source: Path | str,
-) -> int | None:
-    """Return the header's place in the sample, or None."""
-    if has_header is False:
-        return None
-    nth = max(first - 1, 0)
-    (line, text), names = sample[nth], dialect.split_names(sample[nth][1])
-    if has_header:
-        return nth
-    if numeric and not first and _lacks_only_numbers(dialect, text, width, numeric):
-        return None
-    doubt = (
-        f"{source}, line {line}: {text[:60]!r} may be names or data. Say --header or --no-header."
-    )
-    if _first_with_numbers(dialect, [sample[nth]], width, numeric) == 0:
-        numbering = [name for name in names if name]  # pandas names unnamed columns 0, 1, …
-        is_numbering = numbering == [*map(str, range(len(numbering)))]
-        if is_numbering and numbering and not names[0]:  # above its index
-            return nth
-        if is_numbering and dialect.decimal in sample[-1][1]:
-            raise InputError(doubt)
-        return None
-    if nth and are_units(dialect, sample[nth - 1][1], text, width):
-        return nth
-    has_number = any(dialect.is_value(names[at]) for at in numeric if at < len(names))
-    is_under_header = nth > 0 and len(dialect.split_names(sample[nth - 1][1])) == len(names)
-    if any(map(_ALMOST_A_NUMBER.fullmatch, names)) or (
-        is_under_header and (has_number or any(map(_HOLDS_A_FRACTION.search, names)))
-    ):
-        if nth == 0:
-            raise InputError(doubt)
-        return header_place(
-            dialect, sample, nth, width, numeric, has_header, source
-        )  # a damaged first row
-    is_filled = sum(map(bool, names)) > 1 or len(numeric) <= 1 or (width == 2 and not names[0])
-    if (len(names) >= width and is_filled) or has_row_names(
-        dialect, sample[nth + 1 :], names, width
-    ):
-        return nth
-    return nth if len(names) > 1 and is_filled else None
+def _numeric_cells(top: FirstLines, nth: int) -> list[str]:
+    """Return what a row has in the columns of numbers; or nothing, if any of that is text."""
+    cells = top.cells(nth)
+    filled = [cells[at] for at in top.numeric if at < len(cells) and cells[at].strip()]
+    is_row = len(cells) in (top.width, len(filled)) or len(filled) > 1  # even of the wrong width
+    if is_row and all(top.dialect.number(cell) is not None for cell in filled):
+        return filled
+    return []
 
 
-def are_units(dialect: Dialect, upper: str, lower: str, width: int) -> bool:
-    """Tell whether the line above the rows holds units, and the one above that the names."""
-    names, units = dialect.split_names(upper), dialect.split_names(lower)
-    if not (len(names) == len(units) == width == len(set(names)) and all(names[1:]) and any(names)):
+def _lacks_only_numbers(top: FirstLines, nth: int) -> bool:
+    """Tell whether a line is as wide as a row, with all its numbers missing."""
+    cells = top.cells(nth)
+    return len(cells) == top.width and all(top.dialect.is_missing(cells[at]) for at in top.numeric)
+
+
+def _is_damaged_row(top: FirstLines, nth: int) -> bool:
+    """Tell by its words whether a line under full names is a row, though it lacks a number."""
+    if nth < 1 or _count_filled(top.names(nth - 1)) < max(top.width - 1, 2):
         return False
-    are_indexed = [any(_INDEXED.search(name) for name in line) for line in (names, units)]
-    if are_indexed[1] or any(dialect.number(name) is not None for name in names if name):
+    if any(text == top.text(nth) for _, text in top.lines[nth + 1 :]):  # as a header may be
         return False
-    return are_indexed[0] or len(set(units)) < width or all(map(UNIT.fullmatch, units))
+    return len(top.cells(nth)) == top.width and _has_a_recurring_word(top, nth)
 
 
-def has_row_names(dialect: Dialect, rows: list[Line], names: list[str], width: int) -> bool:
-    """Tell whether the header lacks a name for the first column, as R's write.table leaves it."""
-    firsts = [dialect.split(text)[0] for _, text in rows if dialect.split(text)]
-    is_labels = all(re.fullmatch(r'".*"|\d+|[^\d.,+-].*', cell.strip()) for cell in firsts)
-    return len(names) == width - 1 and is_labels and len(set(firsts)) == len(firsts)
+def _is_row_of_words(top: FirstLines, nth: int, has_header: bool | None) -> bool:
+    """Tell by its words whether a line that lacks all its numbers is a row."""
+    is_full = len(_places_of_words(top, nth)) + len(top.numeric) == top.width
+    return (has_header is False and is_full) or _has_a_recurring_word(top, nth)
 
 
-def doubts_about_first_row(
-    dialect: Dialect, line: Line, rows: list[list[str]], numeric: list[int], source: Path | str
-) -> list[str]:
-    """Refuse years that stand above other values, and remark on the names that pandas makes up."""
-    cells = [unquoted(cell) for cell in dialect.split(line[1])]
-    doubt = f"{source}, line {line[0]}: {line[1][:60]!r} may be names or data."
-    are_years = all(at < len(cells) and re.fullmatch(_YEAR, cells[at]) for at in numeric[-1:])
-    others = [dialect.number(row[at]) or 0 for row in rows[1:] for at in numeric[-1:]]
-    if others and are_years and not min(others) / 2 <= float(cells[numeric[-1]]) <= 2 * max(others):
-        raise InputError(f"{doubt} Say --header or --no-header.")
-    is_numbering = cells == [*map(str, range(len(cells)))]
-    return [f"{doubt} It was read as data; otherwise say --header."] * is_numbering
+def _places_of_words(top: FirstLines, nth: int) -> list[int]:
+    """Return the columns that hold no numbers, and in which a line has something."""
+    return [at for at, x in enumerate(top.cells(nth)) if at not in top.numeric and unquoted(x)]
+
+
+def _has_a_recurring_word(top: FirstLines, nth: int) -> bool:
+    """Tell whether one of a line's words comes again in its column."""
+    own, places = top.cells(nth), _places_of_words(top, nth)
+    below = map(top.cells, range(nth + 1, len(top.lines)))
+    return any(cells[at : at + 1] == [own[at]] for cells in below for at in places)
+
+
+def _names_a_numeric_column(top: FirstLines, nth: int) -> bool:
+    """Tell whether a line is as wide as a header, and has a name above some numbers."""
+    names = top.names(nth)
+    if len(names) == top.width - 1 > 1:  # R names no column of row names
+        names.insert(0, "")
+    return len(names) == top.width and any(names[at] for at in top.numeric)
+
+
+def _is_pandas_numbering(top: FirstLines, nth: int) -> bool:
+    """Tell whether a line of numbers is the header 0, 1, … of pandas. Refuse it if it may be."""
+    names = top.names(nth)
+    filled = [name for name in names if name]
+    if not _is_numbering(filled):
+        return False
+    if filled and not names[0]:  # the index has no name
+        return True
+    if top.dialect.decimal in top.text(-1):  # whole numbers stand above fractions
+        raise _names_or_data(top, nth)
+    return False
+
+
+def _looks_like_data(top: FirstLines, nth: int) -> bool:
+    """Tell whether a line with text among its numbers is more like a damaged row than a header."""
+    names = top.names(nth)
+    if any(map(_ALMOST_A_NUMBER.fullmatch, names)):
+        return True
+    is_under_header = nth > 0 and len(top.names(nth - 1)) == len(names)
+    if not is_under_header:
+        return False
+    has_number = any(top.dialect.is_value(names[at]) for at in top.numeric if at < len(names))
+    return has_number or any(map(_HOLDS_A_FRACTION.search, names))
+
+
+def _has_enough_names(top: FirstLines, nth: int) -> bool:
+    """Tell a header from a title, which fills only one cell above several columns of numbers."""
+    names = top.names(nth)
+    if has_row_names(top, names, nth + 1):
+        return True
+    one_name_will_do = len(top.numeric) <= 1 or (top.width == 2 and not names[0])
+    is_filled = _count_filled(names) > 1 or one_name_will_do
+    return is_filled and (len(names) > 1 or len(names) >= top.width)
+
+
+def _has_a_stray_year(top: FirstLines, cells: list[str]) -> bool:
+    """Tell whether a line has a year in the last column of numbers, far from the others there."""
+    if not top.numeric:
+        return False
+    last = top.numeric[-1]
+    if last >= len(cells) or not re.fullmatch(_YEAR, cells[last]):
+        return False
+    others = [top.dialect.number(row[last]) or 0 for row in top.rows[1:]]
+    if not others:
+        return False
+    return not min(others) / _FAR_FACTOR <= float(cells[last]) <= _FAR_FACTOR * max(others)
+
+
+def _count_filled(names: list[str]) -> int:
+    return sum(1 for name in names if name)
+
+
+def _is_numbering(cells: list[str]) -> bool:
+    return cells == [*map(str, range(len(cells)))]
+
+
+def _doubt(top: FirstLines, nth: int) -> str:
+    quoted = top.text(nth)[:MOST_QUOTED]
+    return f"{top.source}, line {top.number(nth)}: {quoted!r} may be names or data."
+
+
+def _names_or_data(top: FirstLines, nth: int) -> InputError:
+    return InputError(f"{_doubt(top, nth)} Say --header or --no-header.")

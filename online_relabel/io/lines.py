@@ -14,7 +14,7 @@ from .cells import Cells
 from .dialect import Dialect
 from .text import BYTE_ORDER_MARK, LONGEST_LINE, encoding_of, naming
 
-_LEAST_READ = 1 << 16
+_LEAST_READ = 1 << 16  # bytes
 
 
 class LineBatch(NamedTuple):
@@ -28,7 +28,7 @@ class LineBatch(NamedTuple):
     is_small: bool
 
     def line(self, nth: int) -> str:
-        """Return one, with its ending."""
+        """Return a line, with its ending."""
         span = slice(self.edges[nth], self.edges[nth + 1])
         return self.text[span].decode(self.encoding, "surrogateescape")
 
@@ -40,23 +40,27 @@ class LineBatch(NamedTuple):
         return np.flatnonzero(is_row)
 
     def cells(self, rows: Ints, dialect: Dialect, width: int, source: Path | str) -> Cells:
-        """Return those lines' cells, of which each must have so many."""
-        spans, mark = np.column_stack([self.edges[rows], self.edges[rows + 1]]), codecs.BOM_UTF8
+        """Return the cells of the lines at `rows`, each of which must have `width` of them."""
+        spans = np.column_stack([self.edges[rows], self.edges[rows + 1]])
         for nth in np.flatnonzero(self.is_doubtful[rows]).tolist():
-            spans[nth, 0] += len(mark) * self.text.startswith(mark, spans[nth, 0])
+            if self.text.startswith(codecs.BOM_UTF8, spans[nth, 0]):
+                spans[nth, 0] += len(codecs.BOM_UTF8)
         starts, stops = (np.empty((len(rows), width), np.int64) for _ in range(2))
         arguments = spans, ord(dialect.separator), starts, stops
-        if (odd := scanning.scan(scanning.find_cells, self.is_small, self.text, *arguments)) >= 0:
-            text = self.line(rows[odd])
-            count = len(dialect.split(body := text.rstrip("\r\n")))
-            cause = " The file is cut short: remove this last line." * (
-                body == text and count < width
-            )
-            raise InputError(
-                f"{source}, line {self.first + rows[odd]}: {count} fields, but {width} columns."
-                + cause
-            )
+        odd = scanning.scan(scanning.find_cells, self.is_small, self.text, *arguments)
+        if odd >= 0:
+            raise self._wrong_width(rows[odd], dialect, width, source)
         return Cells(self.text, starts, stops, self.encoding, self.is_small)
+
+    def _wrong_width(
+        self, nth: int, dialect: Dialect, width: int, source: Path | str
+    ) -> InputError:
+        line = self.line(nth)
+        count = len(dialect.split(line.rstrip("\r\n")))
+        message = f"{source}, line {self.first + nth}: {count} fields, but {width} columns."
+        if count < width and not line.endswith(("\r", "\n")):
+            message += " The file is cut short: remove this last line."
+        return InputError(message)
 
 
 def batches_in(
@@ -66,7 +70,10 @@ def batches_in(
     with naming(source):
         own = encoding_of(file)
         decoder = codecs.getincrementaldecoder(own)() if is_wide(own) else None
-        text, is_whole, wanted, first = b"", False, _LEAST_READ, 1
+        text = b""  # read, and not yet yielded
+        is_whole = False  # the file has been read to its end
+        wanted = _LEAST_READ  # bytes that are likely to hold a batch
+        first = 1
         while text or not is_whole:
             if len(text) < wanted and not is_whole:
                 more = file.read(wanted - len(text))
@@ -88,7 +95,9 @@ def batches_in(
                     text, edges[: found + 1], is_doubtful[:found], first, encoding, is_small
                 )
                 used = int(edges[found])
-                text, first, wanted = text[used:], first + found, used + used // 8 + 2
+                text = text[used:]
+                first += found
+                wanted = used + used // 8 + 2  # a little over, so that one read mostly does
 
 
 def is_wide(encoding: str) -> bool:

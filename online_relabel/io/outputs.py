@@ -35,18 +35,10 @@ def staged(
     folder: Path, names: Sequence[Path], inputs: Sequence[Path], overwrite: bool
 ) -> Iterator[Path]:
     """Yield a hidden folder for files at these relative paths; on success, move all to `folder`."""
-    # Windows and macOS take names that differ in case or in Unicode form for one.
-    folded = [unicodedata.normalize("NFC", str(name).casefold()) for name in names]
-    if twice := [name for name, count in Counter(folded).items() if count > 1]:
-        raise InputError(
-            f"Two inputs are named {names[folded.index(twice[0])]}, and would share one output."
-        )
-    require_no_input((folder / name for name in names), inputs)
-    for target in (folder / name for name in names):
-        if target.exists() and (not overwrite or (target.is_dir() and not is_tree(target))):
-            raise InputError(
-                f"{target} exists. Choose another --out, or replace files with --overwrite."
-            )
+    _require_distinct(names)
+    targets = [folder / name for name in names]
+    require_no_input(targets, inputs)
+    _require_replaceable(targets, overwrite)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(prefix=".unfinished-", dir=folder) as stage:
@@ -62,6 +54,24 @@ def staged(
                 (stage / name).replace(folder / name)
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
+
+
+def _require_distinct(names: Sequence[Path]) -> None:
+    """Refuse names that Windows or macOS take for one: they differ in case or Unicode form."""
+    folded = [unicodedata.normalize("NFC", str(name).casefold()) for name in names]
+    if twice := [name for name, count in Counter(folded).items() if count > 1]:
+        raise InputError(
+            f"Two inputs are named {names[folded.index(twice[0])]}, and would share one output."
+        )
+
+
+def _require_replaceable(targets: Sequence[Path], overwrite: bool) -> None:
+    """Refuse a target that exists, unless it is a file or a store and may be overwritten."""
+    for target in targets:
+        if target.exists() and (not overwrite or (target.is_dir() and not is_tree(target))):
+            raise InputError(
+                f"{target} exists. Choose another --out, or replace files with --overwrite."
+            )
 
 
 def _identity(path: Path) -> tuple[int, int] | None:

@@ -10,13 +10,12 @@ import numpy as np
 
 from ..kernels import Array
 from .cells import Cells, stacked
-from .chain_file import ChainFile, TextRows, Writer
+from .chain_file import ALL_DRAWS, ChainFile, TextRows, Writer
 from .csv_draws import CsvChain
 from .dialect import unquoted
 from .tables_of_draws import Arrangement, rearrangement
 
-_BATCH_CELLS = 100_000
-_ALL = range(2**62)
+_BATCH_CELLS = 100_000  # read at a time
 
 
 def as_rows_of_draws(file: CsvChain) -> ChainFile:
@@ -36,20 +35,23 @@ class _RearrangedCsv:
     """A `ChainFile` whose last column marks the chains."""
 
     def __init__(self, file: CsvChain, arrangement: Arrangement) -> None:
-        self.path, self.origin, self.dialect, self.warm_up = file.path, file.origin, file.dialect, 0
+        self.path, self.origin, self.dialect = file.path, file.origin, file.dialect
+        self.warm_up = 0
         self._file, self._arrangement = file, arrangement
         self.names = [*arrangement.names, "chain"]
         self.readable = list(range(len(self.names)))
         given, lines = _read(file, arrangement.columns)
-        sources, count = arrangement.sources(len(given)), len(arrangement.chains)
-        self._lines = lines[np.pad(sources, [(0, 0), (0, 1)], "edge") // len(arrangement.columns)]
-        starts, stops = (
-            np.pad(x.take(sources), [(0, 0), (0, 1)]) for x in (given.starts, given.stops)
+        sources = arrangement.sources(len(given))
+        one_more_column = [(0, 0), (0, 1)]  # for the chains' marks
+        self._lines = lines[np.pad(sources, one_more_column, "edge") // len(arrangement.columns)]
+        cells = replace(
+            given,
+            starts=np.pad(given.starts.take(sources), one_more_column),
+            stops=np.pad(given.stops.take(sources), one_more_column),
         )
-        rows, last = np.arange(count), np.full(count, len(arrangement.names))
-        self._cells = replace(given, starts=starts, stops=stops).with_new(
-            rows, last, arrangement.chains, rows
-        )
+        rows = np.arange(len(arrangement.chains))
+        last = np.full(len(rows), len(arrangement.names))
+        self._cells = cells.with_new(rows, last, arrangement.chains, rows)
 
     def count_rows(self) -> int:
         """Return the number of draws."""
@@ -75,8 +77,9 @@ class _RearrangedCsv:
         draw_of, place = np.broadcast_arrays(arrangement.draw_of, place_of[arrangement.value_of])
         done, count = 0, _BATCH_CELLS // len(self._file.names) + 1
         with self._file.writer(target, arrangement.columns) as write:
-            for rows in self._file.read(arrangement.columns, count, _ALL):
-                span, done = slice(done, done + len(rows.cells)), done + len(rows.cells)
+            for rows in self._file.read(arrangement.columns, count, ALL_DRAWS):
+                span = slice(done, done + len(rows.cells))
+                done = span.stop
                 row, column = np.nonzero(place[span] >= 0)
                 taken = new[draw_of[span][row, column], place[span][row, column]]
                 write(rows._replace(cells=rows.cells.with_cells(row, column, taken)))
@@ -85,7 +88,7 @@ class _RearrangedCsv:
 def _read(file: CsvChain, columns: Sequence[int]) -> tuple[Cells, Array]:
     """Return all cells of some columns, and each row's line."""
     parts, lines, like = [], [], None
-    for rows in file.read(columns, _BATCH_CELLS // len(file.names) + 1, _ALL):
+    for rows in file.read(columns, _BATCH_CELLS // len(file.names) + 1, ALL_DRAWS):
         like = rows.cells
         parts.append((like.joined(), like.stops - like.starts))
         lines.append(np.asarray(rows.line(np.arange(len(like)), 0)))  # type: ignore[arg-type]

@@ -14,12 +14,15 @@ SPACE = ord(" ")
 _LF, _CR, _QUOTE, _HASH, _COMMA, _SEMICOLON, _MINUS, _PLUS, _ZERO, _E = b'\n\r"#,;-+0e'
 _ASCII = 128
 _SMALL = 300_000  # bytes that Python gets through in less time than compiling takes
-_MOST_DIGITS, _MOST_EXPONENT = 18, 250
-_SPLITTER = 2.0**27 + 1
+_MOST_DIGITS = 18  # that a 64-bit integer always holds
+_MOST_EXPONENT = 250  # beyond it a product might overflow or lose digits, so Python reads the cell
+_LEAST_PLACE = 40  # a digit so far behind those that are held cannot change the result
+_LONGEST_EXPONENT = 6  # characters, as in e-0005
+_SPLITTER = 2.0**27 + 1  # splits a float into two halves whose products are exact
 
 
 def scan(function: Callable[..., Any], is_small: bool, text: bytes, *arguments: Any) -> Any:
-    """Make one of the passes below."""
+    """Run one of this module's kernels over some text, uncompiled if the file is small."""
     if is_small:
         return interpreted(function)(text, *arguments)
     return function(np.frombuffer(text, np.uint8), *arguments)
@@ -46,8 +49,10 @@ def find_lines(text: Bytes, is_whole: bool, edges: Ints, is_doubtful: Mask) -> i
             at += 1
         if at + 1 >= size and not is_whole:  # more may follow, if only the rest of a CRLF
             break
-        at += 1 + (at + 1 < size and text[at] == _CR and text[at + 1] == _LF)
-        count, at = count + 1, min(at, size)
+        if at + 1 < size and text[at] == _CR and text[at + 1] == _LF:
+            at += 1
+        at = min(at + 1, size)
+        count += 1
         edges[count] = at
     return count
 
@@ -69,7 +74,9 @@ def find_cells(text: Bytes, lines: Ints, separator: int, starts: Ints, stops: In
                 return row
             starts[row, count] = at
             at = _end_of_cell(text, at, end, separator)
-            stops[row, count], count, at = at, count + 1, at + 1
+            stops[row, count] = at
+            count += 1
+            at += 1
         if count != width:
             return row
     return -1
@@ -77,7 +84,7 @@ def find_cells(text: Bytes, lines: Ints, separator: int, starts: Ints, stops: In
 
 @inlined
 def _end_of_cell(text: Bytes, at: int, end: int, separator: int) -> int:
-    """Only a quote at a cell's start hides separators: that in 5" is a character like any other."""
+    """Return where a cell ends. Only a quote at its start hides separators, not that in 5"."""
     while at < end and text[np.uint64(at)] == SPACE:
         at += 1
     while at < end and text[np.uint64(at)] == _QUOTE:  # once more for each doubled quote
@@ -97,7 +104,7 @@ def _end_of_cell(text: Bytes, at: int, end: int, separator: int) -> int:
 
 @cache
 def powers_of_ten() -> Floats:
-    """Return each as a float and what that leaves over, from the smallest."""
+    """Return each power of ten, from the smallest, as a float and what that leaves over."""
     exact = [Fraction(10) ** power for power in range(-_MOST_EXPONENT, _MOST_EXPONENT + 1)]
     return np.array([[float(x), float(x - Fraction(float(x)))] for x in exact])
 
@@ -108,14 +115,20 @@ def read_numbers(
 ) -> None:
     """Write the value of each cell that is a plain decimal number, and NaN for any other."""
     for nth in range(len(out)):
-        at, end, out[nth] = starts[nth], stops[nth], np.nan
+        at, end = starts[nth], stops[nth]
+        out[nth] = np.nan
         while at < end and text[at] == SPACE:
             at += 1
         if end - at > 2 and text[at] == _QUOTE and text[end - 1] == _QUOTE:
             at, end = at + 1, end - 1
         is_negative = at < end and text[at] == _MINUS
-        at += is_negative
-        whole, high, low, extra, exponent, point, first = 0, 0.0, 0.0, 0, 0, -1, at
+        if is_negative:
+            at += 1
+        first = at
+        whole = 0  # the leading digits, without the decimal mark
+        extra = 0  # the number of digits after those
+        low = 0.0  # what they add to `whole`
+        point = -1  # where the decimal mark stands
         while at < end:
             digit = int(text[np.uint64(at)]) - _ZERO
             if 0 <= digit <= 9:
@@ -123,15 +136,18 @@ def read_numbers(
                     whole = 10 * whole + digit
                 else:
                     extra += 1
-                    low += digit * powers[_MOST_EXPONENT - min(extra, 40), 0]
+                    low += digit * powers[_MOST_EXPONENT - min(extra, _LEAST_PLACE), 0]
             elif digit + _ZERO == mark and point < 0:
                 point = at
             else:
                 break
             at += 1
-        if at - first <= (point >= 0):
+        digits, exponent = at - first, extra
+        if point >= 0:
+            digits -= 1
+            exponent -= at - 1 - point
+        if digits <= 0:
             continue
-        exponent = extra - (at - 1 - point if point >= 0 else 0)
         if at < end:
             exponent += _exponent_in(text, at, end)
         if abs(exponent) <= _MOST_EXPONENT:
@@ -143,17 +159,18 @@ def read_numbers(
 
 @inlined
 def _exponent_in(text: Bytes, at: int, end: int) -> int:
-    """Return that of a cell's rest, such as e-05, or a huge one if it is anything else."""
+    """Return the exponent in a cell's rest, such as e-05, or a huge one if that is no exponent."""
     huge, power = 10**9, 0
-    if text[at] | SPACE != _E or not 2 <= end - at <= 6:
+    if text[at] | SPACE != _E or not 2 <= end - at <= _LONGEST_EXPONENT:
         return huge
-    sign, has_sign = -1 if text[at + 1] == _MINUS else 1, text[at + 1] in (_MINUS, _PLUS)
-    for place in range(at + 1 + has_sign, end):
+    sign = -1 if text[at + 1] == _MINUS else 1
+    first = at + 2 if text[at + 1] in (_MINUS, _PLUS) else at + 1
+    for place in range(first, end):
         digit = int(text[place]) - _ZERO
         if not 0 <= digit <= 9:
             return huge
         power = 10 * power + digit
-    return sign * power if at + 1 + has_sign < end else huge
+    return sign * power if first < end else huge
 
 
 @inlined

@@ -8,18 +8,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..checks import InputError
-from .dialect import Dialect, is_no_row, unquoted
-from .heading import are_units, doubts_about_first_row, first_row, has_row_names, header_place
+from .dialect import Dialect, is_no_row
+from .heading import (
+    FirstLines,
+    doubts_about_first_row,
+    first_row,
+    has_row_names,
+    header_place,
+    holds_units,
+)
+from .marks import dialect_of, require_clear_groups, separator_of
 from .text import BYTE_ORDER_MARK, Line
 
-_SAMPLE_LINES, _LEAST_LINES, _SAMPLE_CHARACTERS = 1000, 12, 300_000
-_MOST_IN_A_LONE_LINE = 100_000
-_QUOTED = re.compile(r'(?<![^,;\t| ])(?:"[^"]*")+')
+_SAMPLE_LINES = 1000  # that are looked at, unless they are long
+_SAMPLE_CHARACTERS = 300_000  # beyond so many, the lines count as long
+_LEAST_LINES = 12  # of long ones: enough to get past a title and a header
+_MOST_IN_A_LONE_LINE = 100_000  # columns; more suggest a table on its side
 _REMARK = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])")  # not a cell such as #12 or #DIV/0!
-_ONE_NUMBER = re.compile(r"\s*[-+−]?\d+(,\d+)?([eE][-+]?\d+)?\s*")
-_DECIMAL_COMMA = re.compile(r"[-+−]?[\d.]*,\d+([eE][-+]?\d+)?")
-_MAY_BE_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2},\d{3}")
-_GROUPS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,]\d{3})+")
 
 
 @dataclass(frozen=True)
@@ -49,67 +54,22 @@ def sniff(
 ) -> TableForm:
     """Return the form of a table from its first lines. Stan never `groups_digits`."""
     sample, remark = _sample(lines, hints, source)
-    body = [text for _, text in sample[len(sample) // 2 :]]
-    separator, notes = hints.separator or _separator(body, hints.decimal), list[str]()
-    if hints.separator is None and hints.decimal is None and separator == ",":
-        separator, notes = _comma_or_decimal(sample, body, source)
-    if hints.separator is None and separator == " " and _is_one_grouped_column(sample, body):
-        separator = ";"
-    dialect = _with_decimal(separator, [text for _, text in sample], hints, source)
-    rows = [dialect.split(text) for text in body]
-    width = Counter(map(len, rows)).most_common(1)[0][0]
-    rows = [cells for cells in rows if len(cells) == width]
-    numeric = [at for at in range(width) if any(dialect.is_value(cells[at]) for cells in rows)]
+    top, notes = _first_lines(sample, hints, source)
     if hints.decimal is None and groups_digits:
-        _require_clear_groups(dialect, rows, numeric, source)
-    first = first_row(dialect, sample, width, numeric, hints.header) if hints.skip is None else 0
-    header = header_place(dialect, sample, first, width, numeric, hints.header, source)
-    if header is None and hints.header is None and first < len(sample):
-        notes += doubts_about_first_row(dialect, sample[first], rows, numeric, source)
-    first = first if header is not None or first < len(sample) else 0
-    units_line = 0
-    if header and are_units(dialect, sample[header - 1][1], sample[header][1], width):
-        (units_line, _), header = sample.pop(header), header - 1
-        notes.append(
-            f"{source}: line {units_line} was taken for units. If it has the names, say "
-            f"--skip {units_line - 1}."
-        )
-    above = sample[: first if header is None else header]
-    if above:
-        notes.append(
-            f"{source}: what stands above line {sample[len(above)][0]} was taken for a title. "
-            "If it is none, say --skip N."
-        )
-    if header is not None:
-        names = dialect.split_names(sample[header][1])
-        if has_row_names(dialect, sample[header + 1 :], names, width):
-            names.insert(0, "")
-        elif len(names) == width - 1 and not any(cells[-1].strip() for cells in rows):
-            names.append("")  # each row ends in a separator
-        if (
-            hints.header is None
-            and numeric
-            and not any(names[at] for at in numeric if at < len(names))
-        ):
-            notes.append(
-                f"{source}: line {sample[header][0]} was taken for the header, though it names no "
-                "column of numbers. If it is a row, say --no-header."
-            )
-        return TableForm(dialect, names, len(names), units_line or sample[header][0], notes)
-    names = dialect.split_names(remark.lstrip("# "))  # as numpy.savetxt writes a header
-    is_header = len(names) == width and not above and hints.header is None
-    return TableForm(
-        dialect, names if is_header and remark else None, width, sample[first][0] - 1, notes
-    )
+        require_clear_groups(top.dialect, top.rows, top.numeric, source)
+    first = first_row(top, hints.header) if hints.skip is None else 0
+    header = header_place(top, first, hints.header)
+    if header is None:
+        return _form_without_header(top, first, remark, hints, notes)
+    return _form_with_header(top, header, hints, notes)
 
 
 def dialect_of_cells(rows: list[list[str]], hints: Hints, source: Path | str) -> Dialect:
     """Return how numbers are spelt in rows that have been split already."""
     rows = [cells for cells in rows if any(cells)][:_SAMPLE_LINES] or [[""]]
-    dialect = _with_decimal("\t", [*map("\t".join, rows)], hints, source)
-    numeric = [at for at in range(len(rows[0])) if any(dialect.is_value(x[at]) for x in rows)]
+    dialect = dialect_of("\t", [*map("\t".join, rows)], hints.decimal, source)
     if hints.decimal is None:
-        _require_clear_groups(dialect, rows, numeric, source)
+        require_clear_groups(dialect, rows, _numeric_columns(dialect, rows), source)
     return dialect
 
 
@@ -131,7 +91,8 @@ def _sample(lines: Iterable[Line], hints: Hints, source: Path | str) -> tuple[li
         if number <= (hints.skip or 0) or (not sample and re.fullmatch(r'"?sep=."?', text)):
             continue
         if _REMARK.match(text.lstrip(' "')):
-            remark = remark if sample else text
+            if not sample:
+                remark = text
         elif not is_no_row(text):
             sample.append((number, text))
             size += len(text)
@@ -139,119 +100,87 @@ def _sample(lines: Iterable[Line], hints: Hints, source: Path | str) -> tuple[li
                 break
     if not sample:
         raise InputError(f"{source} is empty: it has no header and no rows.")
+    _require_few_columns(sample, size, hints, source)
+    return sample, remark
+
+
+def _require_few_columns(sample: list[Line], size: int, hints: Hints, source: Path | str) -> None:
+    """Refuse a table that is too wide, given its first lines and their `size` in characters."""
     limit = _MOST_IN_A_LONE_LINE if len(sample) == 1 else hints.most_columns
     if limit and size > limit:  # counting is quick, where splitting would take long
         marks = hints.separator or ",;\t| "
         count = 1 + max(text.count(mark) for _, text in sample for mark in marks)
         if count > limit:
             raise too_wide(source, count)
-    return sample, remark
 
 
-def _separator(body: list[str], decimal: str | None) -> str:
-    bare = [_QUOTED.sub("0", text).strip(" ") for text in body]
+def _first_lines(
+    sample: list[Line], hints: Hints, source: Path | str
+) -> tuple[FirstLines, list[str]]:
+    """Work out how the lines split into cells and numbers. Return notes on any guess too."""
+    texts = [text for _, text in sample]
+    body = texts[len(texts) // 2 :]  # well below any title or header
+    if hints.separator:
+        separator, notes = hints.separator, list[str]()
+    else:
+        separator, notes = separator_of(sample, body, hints.decimal, source)
+    dialect = dialect_of(separator, texts, hints.decimal, source)
+    rows = [dialect.split(text) for text in body]
+    width = Counter(map(len, rows)).most_common(1)[0][0]
+    rows = [cells for cells in rows if len(cells) == width]
+    return FirstLines(sample, dialect, rows, width, _numeric_columns(dialect, rows), source), notes
 
-    def most(pattern: str) -> bool:
-        return 2 * sum(bool(re.search(pattern, text)) for text in bare) >= len(bare)
 
-    for separator in ";\t|":
-        if most(re.escape(separator)):
-            return separator
-    words = [word for text in bare for word in text.split()]
-    is_spaced = most(r"\S +\S") and all(_DECIMAL_COMMA.fullmatch(w) for w in words if "," in w)
-    if is_spaced and most(r"(^| )[-+−]?[\d.][\d.,eE+-]*( |$)"):
-        return " "
+def _numeric_columns(dialect: Dialect, rows: list[list[str]]) -> list[int]:
+    """Return the columns in which any of these rows, all of one width, has a number."""
+    return [at for at in range(len(rows[0])) if any(dialect.is_value(cells[at]) for cells in rows)]
+
+
+def _form_with_header(top: FirstLines, last: int, hints: Hints, notes: list[str]) -> TableForm:
+    """Return the form of a table whose header ends at the place `last`, with names or units."""
+    header = last
+    if holds_units(top, last):
+        header = last - 1
+        notes.append(
+            f"{top.source}: line {top.number(last)} was taken for units. If it has the names, say "
+            f"--skip {top.number(last) - 1}."
+        )
+    if header > 0:
+        notes.append(_note_on_title(top, header))
+    names = top.names(header)
+    if has_row_names(top, names, last + 1):
+        names.insert(0, "")
+    elif len(names) == top.width - 1 and not any(cells[-1].strip() for cells in top.rows):
+        names.append("")  # each row ends in a separator
+    names_numbers = any(names[at] for at in top.numeric if at < len(names))
+    if hints.header is None and top.numeric and not names_numbers:
+        notes.append(
+            f"{top.source}: line {top.number(header)} was taken for the header, though it names no "
+            "column of numbers. If it is a row, say --no-header."
+        )
+    return TableForm(top.dialect, names, len(names), top.number(last), notes)
+
+
+def _form_without_header(
+    top: FirstLines, first: int, remark: str, hints: Hints, notes: list[str]
+) -> TableForm:
+    """Return the form of a table whose rows start at `first`. A `remark` above may name them."""
+    if first >= len(top.lines):  # no line is plainly a row, so all are taken for rows
+        first = 0
+    elif hints.header is None:
+        notes += doubts_about_first_row(top, first)
+    names = None
+    if first > 0:
+        notes.append(_note_on_title(top, first))
+    elif remark and hints.header is None:
+        words = top.dialect.split_names(remark.lstrip("# "))  # as numpy.savetxt writes a header
+        if len(words) == top.width:
+            names = words
+    return TableForm(top.dialect, names, top.width, top.number(first) - 1, notes)
+
+
+def _note_on_title(top: FirstLines, below: int) -> str:
     return (
-        ";" if decimal == "," and not most('"') and all(map(_ONE_NUMBER.fullmatch, body)) else ","
+        f"{top.source}: what stands above line {top.number(below)} was taken for a title. "
+        "If it is none, say --skip N."
     )
-
-
-def _is_one_grouped_column(sample: list[Line], body: list[str]) -> bool:
-    """Tell whether the spaces in numbers like 5 130 group thousands, under a name of one word."""
-    is_grouped = all(re.fullmatch(r"-?\d{1,3}( \d{3})*(,\d+)?", text.strip()) for text in body)
-    return is_grouped and sample[0][1].strip().isidentifier()
-
-
-def _comma_or_decimal(
-    sample: list[Line], body: list[str], source: Path | str
-) -> tuple[str, list[str]]:
-    """Tell two columns of whole numbers from one with decimal commas, which no semicolon splits."""
-    with_comma = [text for text in body if "," in text]
-    if 2 * len(with_comma) <= len(body) or not all(
-        _ONE_NUMBER.fullmatch(text) for text in with_comma
-    ):
-        return ",", []
-    heads = [
-        text
-        for _, text in sample
-        if not _ONE_NUMBER.fullmatch(text) and Dialect().number(text) is None
-    ]
-    has_two_names = bool(heads) and len(Dialect().split_names(heads[-1])) == 2
-    looks_decimal = len(with_comma) < len(body) or any(
-        re.search(r",0\d", text) for text in with_comma
-    )
-    if has_two_names and not (looks_decimal or ", " in heads[-1]):
-        return ",", []
-    if not has_two_names and (heads or looks_decimal):
-        return ";", [
-            f"{source} was read as one column with decimal commas. Otherwise say --sep ','."
-        ]
-    raise InputError(
-        f"{source}, line {sample[-1][0]}: {sample[-1][1]!r} may be two numbers, or one with a "
-        "decimal comma. Say --sep ',' or --decimal ','."
-    )
-
-
-def _with_decimal(separator: str, body: list[str], hints: Hints, source: Path | str) -> Dialect:
-    if hints.decimal:
-        return Dialect(separator, hints.decimal, is_certain=True)
-    point, comma = Dialect(separator, "."), Dialect(separator, ",")
-    cells = [unquoted(cell) for text in body for cell in point.split(text) if "," in cell]
-    if any(point.is_value(cell) for cell in cells):  # as in 1,234.5
-        return Dialect(separator, ".", is_certain=True)
-    commas = [cell for cell in cells if comma.number(cell) is not None]
-    points = sum(
-        "." in cell and point.is_value(cell) and not Dialect(separator, ",", True).is_value(cell)
-        for text in (body if commas else ())
-        for cell in point.split(text)
-    )
-    if len(commas) <= points:
-        return point
-    has_columns = (
-        separator == ";" and ";" in body[-1]
-    )  # semicolons are used where commas are decimal
-    if not has_columns and all(map(_MAY_BE_GROUPED.fullmatch, commas)):
-        raise InputError(
-            f"{source}: the comma in {commas[0]!r} may be a decimal comma, or may group thousands. "
-            "Say --decimal ',' or --decimal '.'."
-        )
-    return Dialect(separator, ",", is_certain=any("." in cell for cell in commas))
-
-
-def _shows_decimal_mark(dialect: Dialect, cell: str) -> bool:
-    """Tell whether a cell such as 0.125 or 12.5 shows that the file's mark is the decimal one."""
-    text = unquoted(cell)
-    return dialect.decimal in text and dialect.is_value(text) and not _GROUPS.fullmatch(text)
-
-
-def _require_clear_groups(
-    dialect: Dialect, rows: list[list[str]], numeric: list[int], source: Path | str
-) -> None:
-    if not any(_shows_decimal_mark(dialect, cells[at]) for cells in rows for at in numeric):
-        for at in numeric:
-            _refuse_unclear_groups([unquoted(cells[at]) for cells in rows], source)
-
-
-def _refuse_unclear_groups(cells: list[str], source: Path | str) -> None:
-    """Refuse a column like 769, 2.023, 1.480, whose marks may group thousands."""
-    marked = [cell for cell in cells if "." in cell or "," in cell]
-    has_hundreds = any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in cells)
-    if (
-        marked
-        and has_hundreds
-        and all(re.fullmatch(r"-?[1-9]\d?[.,]\d{3}", cell) for cell in marked)
-    ):
-        raise InputError(
-            f"{source}: the mark in {marked[0]!r} may be the decimal one, or may group thousands. "
-            "Say --decimal ',' or --decimal '.'."
-        )

@@ -78,7 +78,8 @@ class Source:
 
     def rows(self, axes: Axes | None, on: On) -> Floats:
         """Return (draws, k, p): the deciding values, each component's location first."""
-        layout, names = self.layout(axes), [on] if isinstance(on, str) else on and list(on)
+        layout = self.layout(axes)
+        names = [on] if isinstance(on, str) else on and list(on)
         example = {name: array[0] for name, array in self.arrays.items()}
         positions = layout.deciding_positions(example, names)  # type: ignore[arg-type]
         if not positions.size:
@@ -105,7 +106,9 @@ def source_of(given: Any, model: Any = None) -> Source:
     elif _is_run(given):
         if getattr(given.model, "k_prior", None):
             raise InputError("This run's k is unknown. Choose a number of clusters with given().")
-        chains, model = given.draws, given.model if model is None else model
+        if model is None:
+            model = given.model
+        chains = given.draws
         axes = getattr(chains, "axes", {})
     elif isinstance(given, ChainDraws):
         chains, axes = given, dict(given.axes)

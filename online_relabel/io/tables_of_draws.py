@@ -20,7 +20,9 @@ _REPEATS = re.compile(r"\.?(run|rep|replicate|seed|walker|chain.*|mcmc)", re.IGN
 _INDEX_COLUMN = re.compile(
     r"[ijk]|\.?(parameter|variable|term|component|cluster|class|state)", re.I
 )
-_MOST_KEYS = 4  # index columns; each subset of them is tried
+_VALUE_COLUMN = re.compile(r"\.?(value|estimate|sample|x)s?", re.IGNORECASE)
+_MOST_KEYS = 4  # index columns that a table may have
+_MOST_CANDIDATES = 8  # for those; each subset of them is tried
 
 Column = Callable[[int], Array]  # gives a column by its place: floats, or else text
 
@@ -31,11 +33,12 @@ class Arrangement(NamedTuple):
     Several cells may hold one value, as a shared parameter's do in a long table.
     """
 
-    names: list[str]  # of that table's columns
+    names: list[str]  # of the usual table's columns
     chains: list[str]  # the mark of each of its rows' chain
     columns: list[int]  # those of the given table that hold values
-    draw_of: Ints  # (rows, columns), or a shape that broadcasts to it
-    value_of: Ints  # likewise
+    # Each cell's row and column in the usual table. Both broadcast to (rows, columns).
+    draw_of: Ints
+    value_of: Ints
 
     def sources(self, rows: int) -> Ints:
         """Return (draws, values): the number of a cell that holds each, among (rows, columns)."""
@@ -60,8 +63,8 @@ def rearrangement(
 
 def one_row_for_each_draw(names: Sequence[str], column: Column, rows: int) -> Arrangement:
     """Return the arrangement of the usual table."""
-    marked = [at for at, name in enumerate(names) if CHAIN_COLUMN.fullmatch(name)][:1]
-    chains = [*map(_mark, column(marked[0]).tolist())] if marked else ["0"] * rows
+    marked = _places_of(CHAIN_COLUMN, names)[:1]
+    chains = _chain_marks(names, column, np.arange(rows))
     kept = [at for at in range(len(names)) if at not in marked]
     places = np.arange(rows)[:, None], np.arange(len(kept))
     return Arrangement([names[at] for at in kept], chains, kept, *places)
@@ -69,7 +72,7 @@ def one_row_for_each_draw(names: Sequence[str], column: Column, rows: int) -> Ar
 
 def require_names(names: Sequence[str], source: object, advice: str) -> None:
     """Refuse columns that are only numbered. Means, sds and weights could be taken for siblings."""
-    own = [name for name in names if not _is_key(name) and not _ROW_NAMES.fullmatch(name)]
+    own = [name for name in names if _may_hold_values(name)]
     if len(own) > 1 and all(map(_NO_NAME.fullmatch, own)):
         raise InputError(
             f"The columns of {source} have no names, only numbers ({listed(own[:3])} and so on), "
@@ -96,34 +99,43 @@ def _side_by_side(names: Sequence[str], rows: Callable[[], int]) -> Arrangement 
 
 def _long(names: Sequence[str], column: Column) -> Arrangement | None:
     """Read a table in which a draw has several rows, told apart by names or indices."""
-    counters = [at for at, name in enumerate(names) if _DRAW_COLUMN.fullmatch(name)]
-    rest = [
-        at for at, name in enumerate(names) if not (_is_key(name) or _ROW_NAMES.fullmatch(name))
-    ]
+    counters = _places_of(_DRAW_COLUMN, names)
+    rest = [at for at, name in enumerate(names) if _may_hold_values(name)]
     if any(_HAS_INDEX.fullmatch(names[at]) for at in rest):
         return None
     indices = {names[at]: at for at in rest if _INDEX_COLUMN.fullmatch(names[at])}
     if not counters:
         _require_wide(indices, column)
         return None
-    marked = [at for at, name in enumerate(names) if CHAIN_COLUMN.fullmatch(name)][:1]
+    marked = _places_of(CHAIN_COLUMN, names)[:1]
     draw = _numbered(*(column(at) for at in marked + counters))
-    if draw.max(initial=-1) + 1 == len(draw):
+    if draw.max(initial=-1) + 1 == len(draw):  # each row is a draw of its own
         return None
     cells = {at: column(at) for at in rest}
-    if not (keys := _index_columns(cells, draw, names)):
+    keys = _index_columns(cells, draw, names)
+    if not keys:
         _require_wide(indices, column)
         return None
-    kept = [at for at in rest if at not in keys and cells[at].dtype.kind == "f"]
-    wide, value_of = list[str](), np.empty((len(draw), len(kept)), np.int64)
+    first_rows = np.unique(draw, return_index=True)[1]
+    return _widened(names, cells, keys, draw, _chain_marks(names, column, first_rows))
+
+
+def _widened(
+    names: Sequence[str], cells: dict[int, Array], keys: list[int], draw: Ints, chains: list[str]
+) -> Arrangement | None:
+    """Give each value of a long table a column. The `keys` tell the rows of one `draw` apart."""
+    kept = [at for at in cells if at not in keys and cells[at].dtype.kind == "f"]
+    if not kept:
+        return None
+    wide_names: list[str] = []
+    value_of = np.empty((len(draw), len(kept)), np.int64)
     for nth, at in enumerate(kept):
-        own = _depends_on(cells[at], [cells[key] for key in keys], draw)
-        slot = _numbered(*own) if own else np.zeros(len(draw), np.int64)
-        value_of[:, nth] = len(wide) + slot
-        wide += _names_of(names[at], own, np.unique(slot, return_index=True)[1], len(kept) == 1)
-    firsts = np.unique(draw, return_index=True)[1]
-    chains = [*map(_mark, column(marked[0])[firsts].tolist())] if marked else ["0"] * len(firsts)
-    return Arrangement(wide, chains, kept, draw[:, None], value_of) if kept else None
+        own_keys = _depends_on(cells[at], [cells[key] for key in keys], draw)
+        slot = _numbered(*own_keys) if own_keys else np.zeros(len(draw), np.int64)
+        value_of[:, nth] = len(wide_names) + slot
+        first_rows = np.unique(slot, return_index=True)[1]
+        wide_names += _names_of(names[at], own_keys, first_rows, len(kept) == 1)
+    return Arrangement(wide_names, chains, kept, draw[:, None], value_of)
 
 
 def _require_wide(indices: dict[str, int], column: Column) -> None:
@@ -146,7 +158,7 @@ def _index_columns(cells: dict[int, Array], draw: Ints, names: Sequence[str]) ->
         if x.dtype.kind != "f" or not (np.nan_to_num(x) % 1).any()
         if not _REPEATS.fullmatch(names[at])
     ]
-    for keys in _subsets(likely[: 2 * _MOST_KEYS], range(1, _MOST_KEYS + 1)):
+    for keys in _subsets(likely[:_MOST_CANDIDATES], range(1, _MOST_KEYS + 1)):
         slot = _numbered(*(cells[at] for at in keys))
         if slot.max() + 1 == width and _numbered(draw, slot).max() + 1 == len(draw):
             return keys
@@ -164,11 +176,9 @@ def _depends_on(values: Array, keys: list[Array], draw: Ints) -> list[Array]:
 
 def _names_of(name: str, keys: list[Array], rows: Ints, is_only_column: bool) -> list[str]:
     """Return names such as mu[1,2]. A lone column of values takes them from a column of words."""
-    words = next((key for key in keys if key.dtype.kind != "f"), None) if is_only_column else None
-    if words is not None and not re.fullmatch(
-        r"\.?(value|estimate|sample|x)s?", name, re.IGNORECASE
-    ):
-        words = None
+    words = None
+    if is_only_column and _VALUE_COLUMN.fullmatch(name):
+        words = next((key for key in keys if key.dtype.kind != "f"), None)
     indices = [
         np.where(np.isnan(x) if x.dtype.kind == "f" else False, np.nan, _numbered(x) + 1)
         for x in keys
@@ -177,7 +187,8 @@ def _names_of(name: str, keys: list[Array], rows: Ints, is_only_column: bool) ->
     found = []
     for row in rows.tolist():
         index = ",".join(f"{x[row]:.0f}" for x in indices if not np.isnan(x[row]))
-        found.append((name if words is None else str(words[row])) + f"[{index}]" * bool(index))
+        stem = name if words is None else str(words[row])
+        found.append(f"{stem}[{index}]" if index else stem)
     return found
 
 
@@ -190,13 +201,26 @@ def _numbered(*columns: Array) -> Ints:
     numbers = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         _, firsts, own = np.unique(column, return_index=True, return_inverse=True)
-        own = own if column.dtype.kind in "fi" else firsts.argsort().argsort()[own]
+        if column.dtype.kind not in "fi":
+            own = firsts.argsort().argsort()[own]
         numbers = np.unique(numbers * len(firsts) + own, return_inverse=True)[1]
     return numbers
 
 
-def _is_key(name: str) -> bool:
-    return bool(CHAIN_COLUMN.fullmatch(name) or _DRAW_COLUMN.fullmatch(name))
+def _places_of(pattern: re.Pattern[str], names: Sequence[str]) -> list[int]:
+    return [at for at, name in enumerate(names) if pattern.fullmatch(name)]
+
+
+def _may_hold_values(name: str) -> bool:
+    """Tell whether a column is named as none that counts chains, draws or rows."""
+    return not any(pattern.fullmatch(name) for pattern in (CHAIN_COLUMN, _DRAW_COLUMN, _ROW_NAMES))
+
+
+def _chain_marks(names: Sequence[str], column: Column, rows: Ints) -> list[str]:
+    """Return the mark of these rows' chains. Without a column of them, there is one chain."""
+    if marked := _places_of(CHAIN_COLUMN, names):
+        return [*map(_mark, column(marked[0])[rows].tolist())]
+    return ["0"] * len(rows)
 
 
 def _mark(chain: object) -> str:

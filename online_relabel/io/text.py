@@ -14,9 +14,14 @@ from ..checks import InputError
 
 BYTE_ORDER_MARK = "\ufeff"
 LONGEST_LINE = 50_000_000  # characters
+MOST_QUOTED = 60  # characters of a cell or a line that a message shows
+GZIP_LEVEL = 6  # gzip's own default; Python's 9 is much slower
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_HEAD_BYTES = 1 << 20
+_GZIP_RATIO = 3  # about how much text of numbers shrinks
+_HEAD_BYTES = 1 << 20  # from which the encoding is told
+_WIDE_HEAD_BYTES = 64  # enough to tell wide text that has no byte order mark
+_END_OF_LATIN = "\u0400"  # Latin and Greek letters come before it
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _UNPRINTABLE = re.compile(
     r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -49,7 +54,7 @@ def reading(path: Path) -> Iterator[IO[bytes]]:
 
 
 def is_gzipped(path: Path) -> bool:
-    """Tell by the content, not the name."""
+    """Tell by its content, not its name, whether a file is gzipped."""
     with path.open("rb") as file:
         return file.read(2) == _GZIP_MAGIC
 
@@ -80,19 +85,19 @@ def writing(path: Path, like: Path) -> IO[str]:
     with reading(like) as file:
         codec = _codec_of(file)
     if is_gzipped(like):
-        return gzip.open(path, "xt", compresslevel=6, **codec)
+        return gzip.open(path, "xt", compresslevel=GZIP_LEVEL, **codec)
     return path.open("x", **codec)  # type: ignore[no-any-return]
 
 
 def encoding_of(file: IO[bytes]) -> str:
-    """Return that of a file which is open at its start."""
+    """Return the encoding of a file which is open at its start."""
     return str(_codec_of(file)["encoding"])
 
 
 def size_of(path: Path) -> int:
     """Return about how many bytes of text a file holds."""
     with naming(path):
-        return path.stat().st_size * (3 if is_gzipped(path) else 1)
+        return path.stat().st_size * (_GZIP_RATIO if is_gzipped(path) else 1)
 
 
 def _codec_of(file: IO[bytes]) -> dict[str, Any]:
@@ -100,11 +105,7 @@ def _codec_of(file: IO[bytes]) -> dict[str, Any]:
     head = file.read(_HEAD_BYTES)
     file.seek(0)
     for encoding in _WIDE_ENCODINGS:
-        start = head[:64].decode(encoding, "replace")
-        is_latin = b"\0" in head[:4] and all(
-            "\0" < character < "\u0400" for character in start[:-1]
-        )
-        if head.startswith(BYTE_ORDER_MARK.encode(encoding)) or (is_latin and len(start) > 1):
+        if _is_in_wide_encoding(head, encoding):
             return {"encoding": encoding, "newline": ""}
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
@@ -112,3 +113,13 @@ def _codec_of(file: IO[bytes]) -> dict[str, Any]:
     except UnicodeDecodeError:
         encoding = "utf-8" if head.startswith(codecs.BOM_UTF8) else "cp1252"
     return {"encoding": encoding, "errors": "surrogateescape", "newline": ""}
+
+
+def _is_in_wide_encoding(head: bytes, encoding: str) -> bool:
+    """Tell whether a file starts with this encoding's mark, or with Latin text in it."""
+    if head.startswith(BYTE_ORDER_MARK.encode(encoding)):
+        return True
+    start = head[:_WIDE_HEAD_BYTES].decode(encoding, "replace")
+    if b"\0" not in head[:4] or len(start) <= 1:
+        return False
+    return all("\0" < character < _END_OF_LATIN for character in start[:-1])

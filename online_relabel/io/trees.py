@@ -25,7 +25,7 @@ def is_tree(path: Path) -> bool:
 
 @contextmanager
 def opened_tree(path: Path) -> Iterator[Any]:
-    """Yield all groups. Their values stay on disk until they are asked for."""
+    """Yield all groups of a file or store. Their values stay on disk until they are asked for."""
     xarray = optional("xarray", "arviz")
     options = {"engine": "zarr", "consolidated": False} if path.is_dir() else {}
     if not options and not {"h5netcdf", "netcdf4"} & xarray.backends.list_engines().keys():
@@ -41,7 +41,7 @@ def opened_tree(path: Path) -> Iterator[Any]:
 
 
 def read_tree(path: Path) -> Any:
-    """Return all groups, in memory."""
+    """Return all groups of a file or store, in memory."""
     with opened_tree(path) as tree:
         try:
             return tree.load()

@@ -15,6 +15,7 @@ _INDEXED = re.compile(
     r"(.+?)((?:\.\d+(?::\d+)*)+(?:\.real|\.imag|\.)?|(?:\[\s*\d+\s*(?:,\s*\d+\s*)*\])+)"
 )
 _PART = re.compile(r":\d+|\.real|\.imag")
+_MOST_LISTED = 30  # variables, in a message
 
 
 class Variables:
@@ -44,10 +45,10 @@ class Variables:
                 continue
             self._broken.add(name.casefold())
             for _, column in own:
-                alias = f"{names[column]} (column {column + 1})"
-                self.grids[alias if names[column] in self.grids else names[column]] = np.array(
-                    column
-                )
+                alias = names[column]
+                if alias in self.grids:
+                    alias += f" (column {column + 1})"
+                self.grids[alias] = np.array(column)
 
     def named(self, name: str) -> list[str]:
         """Return the variable of this name, in any letter case, or the parts that it has."""
@@ -62,11 +63,16 @@ class Variables:
                     self.grids = {name if own in found else own: x for own, x in self.grids.items()}
                 return [name] if name in self.grids else found
         close = get_close_matches(name, self.grids, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"It has {listed([*self.grids][:30])}."
+        hint = (
+            f"Did you mean {close[0]!r}?"
+            if close
+            else f"It has {listed([*self.grids][:_MOST_LISTED])}."
+        )
         raise InputError(f"{self._source}: there is no variable {name!r}. {hint}")
 
 
 def _grid(elements: list[tuple[tuple[int, ...], int]]) -> Ints | None:
+    """Return the columns of (index, column) pairs as an array, or None unless they fill one."""
     indices, columns = zip(*sorted(elements), strict=True)
     if len({len(index) for index in indices}) > 1 or len(set(indices)) < len(indices):
         return None

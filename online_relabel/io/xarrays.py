@@ -14,7 +14,7 @@ from ..kernels import Array, Ints
 from ..store import dimension_names, is_component
 
 _LEADING = ("chain", "draw")
-_PART_VALUES = 1_000_000
+_PART_VALUES = 1_000_000  # reordered at a time, to bound the memory
 
 
 def is_labelled(draws: object) -> bool:
@@ -108,16 +108,7 @@ class PosteriorGroups:
             for name, array in dataset.data_vars.items():
                 is_wanted = group != "sample_stats" or name in ("lp", "permutation")
                 if is_wanted and set(_LEADING) <= set(array.dims):
-                    key = (
-                        f"{group}/{name}" if name in self.arrays or name == "permutation" else name
-                    )
-                    self._homes[key] = group, name
-                    self.arrays[key] = (
-                        LazyArray(array.variable, array.dims)
-                        if lazy
-                        else array.to_numpy().transpose(_leading_first(array.dims))
-                    )
-                    self.dims[key] = [dim for dim in array.dims if dim not in _LEADING]
+                    self._add(group, name, array, lazy)
         self.followers = {key for key, (group, _) in self._homes.items() if group != "posterior"}
 
     def replaced(self, arrays: Mapping[str, Array], orders: Mapping[str, Ints]) -> Any:
@@ -126,10 +117,10 @@ class PosteriorGroups:
         for path, name, dim in self._companions(orders, arrays):
             old = groups[path].variables[name]
             new = old.isel({dim: orders[dim]})
-            is_coordinate = name in groups[path].coords
-            groups[path] = (groups[path].assign_coords if is_coordinate else groups[path].assign)(
-                {name: new}
-            )
+            if name in groups[path].coords:
+                groups[path] = groups[path].assign_coords({name: new})
+            else:
+                groups[path] = groups[path].assign({name: new})
         for key, array in arrays.items():
             path, name = self._path(key)
             old = groups[path][name].variable
@@ -154,13 +145,11 @@ class PosteriorGroups:
         }
 
     def reorder_stored(self, root: Any, orders: Mapping[str, Ints], moved: Collection[str]) -> None:
-        """Do in such a copy what `replaced` does to all that was not moved, a part at a time."""
+        """In an editable copy, reorder what goes with the components and was not `moved`."""
         groups = _all_groups(self._draws)
         for path, name, dim in self._companions(orders, moved):
-            stored, dims = (
-                root[posixpath.normpath(f"{path}/{name}")],
-                groups[path].variables[name].dims,
-            )
+            stored = root[posixpath.normpath(f"{path}/{name}")]
+            dims = groups[path].variables[name].dims
             axis = dims.index("draw") if "draw" in dims else None
             length = 1 if axis is None else stored.shape[axis]
             step = max(_PART_VALUES * length // max(math.prod(stored.shape), 1), 1)
@@ -170,6 +159,16 @@ class PosteriorGroups:
                     for x in range(len(dims))
                 )
                 stored[part] = np.take(stored[part], orders[dim], dims.index(dim))
+
+    def _add(self, group: str, name: Any, array: Any, lazy: bool) -> None:
+        """Take in a variable, under its group's name too if its own alone would not do."""
+        key = f"{group}/{name}" if name in self.arrays or name == "permutation" else name
+        self._homes[key] = group, name
+        if lazy:
+            self.arrays[key] = LazyArray(array.variable, array.dims)
+        else:
+            self.arrays[key] = array.to_numpy().transpose(_leading_first(array.dims))
+        self.dims[key] = [dim for dim in array.dims if dim not in _LEADING]
 
     def _companions(
         self, orders: Mapping[str, Ints], moved: Collection[str]
@@ -194,11 +193,12 @@ class PosteriorGroups:
                         yield path, name, dim
 
     def _path(self, key: str) -> tuple[str, Any]:
+        """Return the path of a variable's group, and its name there."""
         group, name = self._homes[key]
-        has_groups = "InferenceData" in _class_names(self._draws) or group in getattr(
-            self._draws, "children", ()
-        )
-        return group if has_groups else ".", name
+        is_inference_data = "InferenceData" in _class_names(self._draws)
+        if is_inference_data or group in getattr(self._draws, "children", ()):
+            return group, name
+        return ".", name
 
 
 def _is_count(coordinate: Any) -> bool:

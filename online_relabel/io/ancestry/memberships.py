@@ -1,5 +1,6 @@
 """A table of memberships as text: lines of cells between spaces."""
 
+import codecs
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,8 +10,11 @@ from ...checks import InputError
 from ...kernels import Floats, Ints
 from ..cells import Cells
 from ..dialect import Dialect
+from ..text import MOST_QUOTED
 
-_MOST_DIGITS = 6
+_MOST_DIGITS = 6  # decimal places, as ADMIXTURE writes them
+_JUDGED_ROWS = 1000  # enough to tell the decimal places
+_WHOLE = 1e-6  # a scaled value so near a whole number is one, but for rounding
 _SINGLE_PRECISION = 2e-5  # and ADMIXTURE's least membership
 
 
@@ -36,7 +40,7 @@ class Memberships(NamedTuple):
         values = self.shares.values(Dialect())[0]
         if not (is_share := (values >= 0) & (values <= 1 + _SINGLE_PRECISION)).all():
             row, column = np.argwhere(~is_share)[0]
-            cell = self.shares.at(row, column)[:60]
+            cell = self.shares.at(row, column)[:MOST_QUOTED]
             raise self._error(row, f"{cell!r} is no membership from 0 to 1.")
         allowed = values.shape[1] * (0.5 * 10.0 ** -_decimals(values) + _SINGLE_PRECISION)
         if (is_off := np.abs(values.sum(axis=1) - 1) > allowed).any():
@@ -65,9 +69,26 @@ class Memberships(NamedTuple):
 
 def memberships_in(text: bytes, path: Path, first_line: int, is_small: bool) -> Memberships:
     """Return the table that fills some text."""
+    cells = _cells_in(text, path, first_line, is_small)
+    width = cells.starts.shape[1]
+    row = [cells.at(0, column) for column in range(width)]
+    # The memberships stand between a colon and the intervals, which are in brackets.
+    start = max((at + 1 for at, cell in enumerate(row) if cell.endswith(":")), default=0)
+    intervals = sum(cell.startswith("(") for cell in row[start:])
+    end = width - intervals
+    if end == start or intervals not in (0, end - start):
+        raise InputError(f"{path}, line {first_line}: this is no row of memberships.")
+    has_lone_colon = start > 0 and row[start - 1] == ":"
+    individuals = cells[:, : start - 1] if has_lone_colon else cells[:, :start]
+    return Memberships(individuals, cells[:, start:end], cells[:, end:], path, first_line)
+
+
+def _cells_in(text: bytes, path: Path, first_line: int, is_small: bool) -> Cells:
+    """Cut text at its spaces. Each line that is not empty must have as many cells as the first."""
     characters = np.frombuffer(text, np.uint8)
     is_cell = characters > ord(" ")
-    is_cell[:3] &= not text.startswith(b"\xef\xbb\xbf")  # a byte order mark
+    if text.startswith(codecs.BOM_UTF8):
+        is_cell[: len(codecs.BOM_UTF8)] = False
     edges = np.flatnonzero(np.diff(is_cell, prepend=False, append=False))
     starts, stops = edges[::2], edges[1::2]
     if not len(starts):
@@ -77,25 +98,20 @@ def memberships_in(text: bytes, path: Path, first_line: int, is_small: bool) -> 
     width = counts[counts > 0][0]
     if (is_odd := (counts != width) & (counts > 0)).any():
         line = int(is_odd.argmax())
-        is_last = counts[line] < width and not counts[line + 1 :].any()
-        raise InputError(
+        message = (
             f"{path}, line {first_line + line}: {counts[line]} cells, but the first row has "
-            f"{width}.{' The file is cut short.' * bool(is_last)}"
+            f"{width}."
         )
-    cells = Cells(text, starts.reshape(-1, width), stops.reshape(-1, width), is_small=is_small)
-    row = [cells.at(0, column) for column in range(width)]
-    lead = max((at + 1 for at, cell in enumerate(row) if cell.endswith(":")), default=0)
-    end = width - sum(cell.startswith("(") for cell in row[lead:])
-    if end == lead or width - end not in (0, end - lead):
-        raise InputError(f"{path}, line {first_line}: this is no row of memberships.")
-    before = lead - (lead > 0 and row[lead - 1] == ":")
-    return Memberships(cells[:, :before], cells[:, lead:end], cells[:, end:], path, first_line)
+        if counts[line] < width and not counts[line + 1 :].any():
+            message += " The file is cut short."
+        raise InputError(message)
+    return Cells(text, starts.reshape(-1, width), stops.reshape(-1, width), is_small=is_small)
 
 
 def _decimals(values: Floats) -> int:
     """Return the decimal places of rows' largest values. Small ones may have more."""
     for places in range(1, _MOST_DIGITS):
-        scaled = values[:1000].max(axis=1) * 10**places
-        if np.abs(scaled - scaled.round()).max() < 1e-6:
+        scaled = values[:_JUDGED_ROWS].max(axis=1) * 10**places
+        if np.abs(scaled - scaled.round()).max() < _WHOLE:
             return places
     return _MOST_DIGITS

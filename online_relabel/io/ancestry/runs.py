@@ -13,13 +13,13 @@ from ...checks import InputError
 from ...kernels import Floats, Ints
 from .. import scanning
 from ..cells import Cells
-from ..text import is_gzipped, reading, size_of
+from ..text import GZIP_LEVEL, is_gzipped, reading, size_of
 from . import structure
 from .memberships import Memberships, memberships_in
 
 _NAME = re.compile(r".*(\.q|\.meanq|\.indivq)(\.gz)?", re.IGNORECASE | re.DOTALL)
 _COMPANIONS = ".P", ".Q_se", ".Q_bias", ".meanP", ".varP", ".varQ"
-_HEAD_BYTES = 1000
+_HEAD_BYTES = 1000  # within which STRUCTURE names itself
 
 
 class AncestryRun(NamedTuple):
@@ -57,7 +57,8 @@ def read_runs(paths: Sequence[Path]) -> list[AncestryRun]:
             raise InputError(f"{path} is not a regular file, and runs are read more than once.")
         table = _parts(path, is_small)[1]
         runs.append(AncestryRun(path, table.values(), *_individuals(table), is_small))
-    _require_same_individuals(runs)
+    _require_same_count(runs)
+    _require_same_labels(runs)
     return runs
 
 
@@ -66,8 +67,9 @@ def write_run(run: AncestryRun, order: Ints, target: Path) -> list[str]:
     head, table, tail = _parts(run.path, run.is_small)
     if table.shares.starts.shape != run.values.shape:
         raise InputError(f"{run.path} changed while it was being aligned.")
-    (head, above), (tail, below) = (structure.reordered(x, order.tolist()) for x in (head, tail))
-    with gzip.open(target, "xb", 6) if is_gzipped(run.path) else target.open("xb") as file:
+    head, above = structure.reordered(head, order.tolist())
+    tail, below = structure.reordered(tail, order.tolist())
+    with gzip.open(target, "xb", GZIP_LEVEL) if is_gzipped(run.path) else target.open("xb") as file:
         file.write(head + table.reordered(order) + tail)
     return above + below if (np.diff(order) < 0).any() else []
 
@@ -75,11 +77,13 @@ def write_run(run: AncestryRun, order: Ints, target: Path) -> list[str]:
 def write_average(values: Floats, target: Path) -> None:
     """Write memberships as ADMIXTURE does, with six decimal places."""
     millionths = np.rint(values * 1e6).astype(np.int32)
+    # Each value takes nine bytes: a digit, the point, six digits, and a space or the line's end.
     text = np.full((*values.shape, 9), ord(" "), np.uint8)
     for place in 7, 6, 5, 4, 3, 2, 0:
         millionths, digit = np.divmod(millionths, 10)
         text[..., place] = digit + ord("0")
-    text[..., 1], text[:, -1, 8] = ord("."), ord("\n")
+    text[..., 1] = ord(".")
+    text[:, -1, 8] = ord("\n")
     target.write_bytes(text.tobytes())
 
 
@@ -91,6 +95,7 @@ def companions_of(path: Path) -> list[Path]:
 
 
 def _parts(path: Path, is_small: bool) -> tuple[bytes, Memberships, bytes]:
+    """Return the text before a file's table of memberships, that table, and the text after it."""
     with reading(path) as file:
         text = file.read()
     if b"\0" in text[:_HEAD_BYTES]:
@@ -115,11 +120,12 @@ def _individuals(table: Memberships) -> tuple[bytes, bytes]:
 
     if row and (numbers := column(0).split()).count(numbers[0]) > 1 and numbers[0] == b"1":
         raise InputError(f"{table.path} holds several runs. Give each a file of its own.")
-    has_population = missing + 1 < len(row)
-    return column(1) if missing > 1 else b"", column(missing + 1) if has_population else b""
+    labels = column(1) if missing > 1 else b""
+    populations = column(missing + 1) if missing + 1 < len(row) else b""
+    return labels, populations
 
 
-def _require_same_individuals(runs: Sequence[AncestryRun]) -> None:
+def _require_same_count(runs: Sequence[AncestryRun]) -> None:
     counts = Counter(len(run.values) for run in runs)
     usual = max(runs, key=lambda run: (counts[len(run.values)], len(run.values)))
     for run in runs:
@@ -128,6 +134,9 @@ def _require_same_individuals(runs: Sequence[AncestryRun]) -> None:
                 f"{run.path} has {len(run.values):,} individuals, but {usual.path} has "
                 f"{len(usual.values):,}. One of them is cut short, or is from other data."
             )
+
+
+def _require_same_labels(runs: Sequence[AncestryRun]) -> None:
     labelled = [run for run in runs if run.labels]
     lists = Counter(run.labels for run in labelled)
     if len(lists) > 1:

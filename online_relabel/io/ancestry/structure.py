@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from ...checks import InputError
 
@@ -26,6 +27,16 @@ _SECTIONS = {
 }
 _MATRICES = b"Allele-freq", b"Allele freq"
 _SETTINGS = b"Command line", b"Input File"
+_QUOTED_BYTES = 20  # of a line that starts with a number, in a message
+
+
+class _Places(NamedTuple):
+    """The places of the lines that hold the clusters' values, by their kind."""
+
+    rows: dict[int, int]  # with a value for each cluster, and the cell at which those start
+    numbered: dict[bytes, list[int]]  # with one cluster's value, by their first words
+    matrix: list[int]  # with a value for each pair of clusters
+    unknown: list[int]  # with enough numbers to be any of these
 
 
 def parts_of(text: bytes, path: Path) -> tuple[bytes, bytes, bytes]:
@@ -48,12 +59,31 @@ def parts_of(text: bytes, path: Path) -> tuple[bytes, bytes, bytes]:
 def reordered(text: bytes, order: Sequence[int]) -> tuple[bytes, list[str]]:
     """Return text from outside the table in a new order, and the starts of lines not understood."""
     text, end, settings = text.partition(_END)
-    lines, k, left = text.splitlines(keepends=True), len(order), []
-    margins: tuple[int | None, int] | None = None
-    is_matrix, numbered, matrix = False, dict[bytes, list[int]](), []
+    lines, k = text.splitlines(keepends=True), len(order)
+    found = _sorted_lines(lines, k)
+    left = [lines[at] for at in found.unknown]
+    for at, start in found.rows.items():
+        lines[at] = _with_cells(lines[at], lines[at].split()[start : start + k], start, order)
+    for places in found.numbered.values():
+        if len(places) == k:
+            _put(lines, places, _with_values_moved([lines[at] for at in places], order))
+        else:
+            left.append(lines[places[0]])
+    if len(found.matrix) == k:
+        _put(lines, found.matrix, _with_both_axes_moved([lines[at] for at in found.matrix], order))
+    elif found.matrix:
+        left.append(lines[found.matrix[0]])
+    return b"".join(lines) + end + settings, [_start_of(line) for line in left]
+
+
+def _sorted_lines(lines: list[bytes], k: int) -> _Places:
+    """Find the lines that hold values of the k clusters, by their form and their heading."""
+    found = _Places({}, {}, [], [])
+    margins: tuple[int | None, int] | None = None  # of the present section's rows
+    is_matrix = False
     for at, line in enumerate(lines):
-        if found := _NUMBERED.fullmatch(line):
-            numbered.setdefault(found[1], []).append(at)
+        if numbered := _NUMBERED.fullmatch(line):
+            found.numbered.setdefault(numbered[1], []).append(at)
         elif line.startswith((*_SECTIONS, *_MATRICES)):
             margins = next((x for start, x in _SECTIONS.items() if line.startswith(start)), None)
             is_matrix = margins is None
@@ -61,28 +91,25 @@ def reordered(text: bytes, order: Sequence[int]) -> tuple[bytes, list[str]]:
             cells = line.split()
             is_row = cells[0][:1] in b"-0123456789"
             if is_matrix and is_row and len(cells) == k + 1:
-                matrix.append(at)
+                found.matrix.append(at)
             elif is_row and margins and (start := _first_value(cells, k, *margins)) is not None:
-                lines[at] = _with_cells(line, cells[start : start + k], start, order)
+                found.rows[at] = start
             elif len(_DECIMAL.findall(line)) >= max(k, 2):
-                left.append(line)
-    for places in numbered.values():
-        if len(places) == k:
-            _put(lines, places, _with_values_moved([lines[at] for at in places], order))
-        else:
-            left.append(lines[places[0]])
-    if len(matrix) == k:
-        _put(lines, matrix, _with_both_axes_moved([lines[at] for at in matrix], order))
-    else:
-        left += [lines[at] for at in matrix[:1]]
-    starts = [re.sub(rb"\s*[=:\d].*", b"", x.strip(), flags=re.S) or x.strip()[:20] for x in left]
-    return b"".join(lines) + end + settings, [x.decode("ascii", "replace") for x in starts]
+                found.unknown.append(at)
+    return found
+
+
+def _start_of(line: bytes) -> str:
+    """Return the words before a line's first number, or else its first few characters."""
+    words = re.sub(rb"\s*[=:\d].*", b"", line.strip(), flags=re.S)
+    return (words or line.strip()[:_QUOTED_BYTES]).decode("ascii", "replace")
 
 
 def _first_value(cells: list[bytes], k: int, before: int | None, after: int) -> int | None:
+    """Return where a row's k values start, or None unless it has the cells of its section."""
     start = len(cells) - k - after
-    is_row = start in ((1, 2) if before is None else (before,)) and b"." in cells[start]
-    return start if is_row else None
+    allowed = (1, 2) if before is None else (before,)
+    return start if start in allowed and b"." in cells[start] else None
 
 
 def _with_cells(line: bytes, cells: list[bytes], start: int, order: Sequence[int]) -> bytes:

@@ -33,7 +33,7 @@ class ArrayTable(Table):
         return [*self._column(place).tolist()]
 
     def last_rows(self) -> list[list[Any]]:
-        """Return none, since no label can mark one as a total."""
+        """Return no rows, since no label can mark one as a total."""
         return []
 
     def where(self, row: int) -> str:

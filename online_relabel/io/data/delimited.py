@@ -20,18 +20,21 @@ from .table import LAST_ROWS, Numbers, Table
 
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
-_BATCH_CELLS = 100_000
+_BATCH_CELLS = 100_000  # read at a time, to bound the memory
+_QUOTED_COMMENT = 40  # characters, in a message
 
 
 class TextTable(Table):
-    """A row on each line."""
+    """A table of text with a row on each line."""
 
     def __init__(self, source: str, opened: Opener, size: int, hints: Hints) -> None:
         """Check the rows in about `size` bytes. They are `opened` again for columns."""
         with opened() as file, closing(lines_in(file, source)) as lines:
             self._form = form = sniff(lines, hints, source)
-        self.source, self._opened, self._is_small = source, opened, is_small(size)
-        self._held, self._last = dict[int, Cells](), deque[Cells](maxlen=LAST_ROWS)
+        self.source, self._opened = source, opened
+        self._is_small = is_small(size)
+        self._held: dict[int, Cells] = {}
+        self._last: deque[Cells] = deque(maxlen=LAST_ROWS)
         self._commented_row: str | None = None
         numbers = [np.empty(0, np.int64)]
         for lines_read, cells in self._parts():
@@ -43,9 +46,10 @@ class TextTable(Table):
         for note in form.notes:
             warn(note)
         if self._commented_row:
+            example = self._commented_row[:_QUOTED_COMMENT]
             warn(
-                f"{source}: lines such as {self._commented_row[:40]!r} were taken for comments. If "
-                "they are rows, put their first cell in quotes.",
+                f"{source}: lines such as {example!r} were taken for comments. If they are rows, "
+                "put their first cell in quotes.",
                 stacklevel=1,
             )
 
@@ -78,7 +82,7 @@ class TextTable(Table):
         return self._held[place]
 
     def _is_no_row(self, line: str) -> bool:
-        """Take note of a comment that has as many cells as a row."""
+        """Tell whether a line is no row, and note a comment that has as many cells as one."""
         if not is_no_row(line):
             return False
         text, form = line.rstrip("\r\n"), self._form

@@ -14,6 +14,8 @@ _WESTERN = "".join(bytes([x]).decode("cp1252", "ignore") or chr(x) for x in rang
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|^[\x80-\xff]{2}$|[\x81-\x83\x86-\x89\x8d\x8f\x90\x9d]")
 _SAMPLED_WORDS = 1000
+_GARBLED_SHARE = 0.25  # of the words beyond ASCII: Western text has a few odd ones too
+_QUOTED_WORD = 30  # characters, in a message
 _CODE_PAGES = (
     "cp1250 for Central Europe, cp1251 for Cyrillic, cp1253 for Greek, cp932 for Japanese, gbk or "
     "big5 for Chinese, cp949 for Korean, or cp1252 for Western Europe"
@@ -44,8 +46,8 @@ def recoded(file: IO[bytes], encoding: str | None, source: str) -> Recoded | Non
             if len(words) < _SAMPLED_WORDS:
                 words += [word for word in _WORD.findall(line) if not word.isascii()]
     foreign = [word for word in words if _NOT_WESTERN.search(word)]
-    is_garbled = 4 * len(foreign) > len(words)
-    example = _as_western((foreign if is_garbled else words)[0])[:30]
+    is_garbled = len(foreign) > _GARBLED_SHARE * len(words)
+    example = _as_western((foreign if is_garbled else words)[0])[:_QUOTED_WORD]
     if is_garbled:
         note = (
             f"{source} is neither UTF-8 nor, it seems, Windows-1252, which gives {example!r}. "

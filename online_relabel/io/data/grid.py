@@ -20,8 +20,7 @@ class CellTable(Table):
     _row_noun = "row"
 
     def __init__(self, source: str, rows: Sequence[Sequence[Any]], hints: Hints) -> None:
-        used = sorted({at for row in rows for at, cell in enumerate(row) if _sketch(cell)})
-        rows = [[row[at] if at < len(row) else None for at in used] for row in rows]
+        rows, width = _without_empty_columns(rows)
         texts = [[_sketch(x) if isinstance(x, str) else "" for x in row] for row in rows]
         dialect = dialect_of_cells(texts, hints, source)
         # Text shows where the title and the header are. No value is read from it.
@@ -30,7 +29,7 @@ class CellTable(Table):
         places = [at for at in range(form.header_line, len(rows)) if not is_no_row(lines[at])]
         self._rows = [rows[at] for at in places]
         numbers = np.array(places, np.int64) + 1
-        super().__init__(source, form.names, len(used), numbers, form.header_line, dialect)
+        super().__init__(source, form.names, width, numbers, form.header_line, dialect)
         for note in form.notes:
             warn(note)
 
@@ -52,6 +51,12 @@ class CellTable(Table):
         if cell is None:
             return np.nan
         return cell if type(cell) in (int, float) else None
+
+
+def _without_empty_columns(rows: Sequence[Sequence[Any]]) -> tuple[list[list[Any]], int]:
+    """Return rows of one width, with only the columns that hold something; and that width."""
+    used = sorted({at for row in rows for at, cell in enumerate(row) if _sketch(cell)})
+    return [[row[at] if at < len(row) else None for at in used] for row in rows], len(used)
 
 
 def _sketch(cell: Any, dialect: Dialect | None = None) -> str:

@@ -13,11 +13,15 @@ from .table import Table
 _ROW_NAMES = re.compile(r"(?i:|id|index|row[._ ]?(names?)?|unnamed: ?\d+|\.\.\.1|#)")
 _IDENTIFIER = re.compile(r"(?i:.*[_. -](id|no\.?|nr\.?|index)|no\.?|nr\.?|obs)|.*[a-z]I[Dd]")
 _QUANTITY = re.compile(r"[-+−<>~≤≥($€£¥ ]*(?P<number>[\d.,' ]*\d)\)? ?[$€£¥]?(?P<unit>\D*)")
-_SAMPLED_CELLS, _FEW_ANSWERS = 1000, 12
+_SAMPLED_CELLS = 1000  # of a column's text, to tell what most of it is
+_LONGEST_QUANTITY = 60  # characters of a cell that are matched
+_FEW_ANSWERS = 12  # so many different ones are plausible, however short the table
+_LEAST_COUNTING = 3  # rows; fewer may well hold consecutive numbers by chance
+_LEAST_RISING = 20  # rows; fewer may well be sorted data without a tie
 
 
 class Kind(Enum):
-    """The value of each is what a message calls it."""
+    """What a column holds. The value of each kind is what a message calls it."""
 
     NUMBERS = "numbers"
     WORDS = "text"
@@ -27,7 +31,7 @@ class Kind(Enum):
 
 
 def kind_of(table: Table, place: int, are_words_data: bool = False) -> Kind:
-    """Tell by most of a column's cells. A few words among numbers are faults, to be reported."""
+    """Tell a column's kind by most of its cells. A few words among numbers are only faults."""
     values, is_text = table.numbers(place)
     numbers = values[~np.isnan(values)]
     if _holds_row_labels(table, place, numbers):
@@ -54,11 +58,11 @@ def doubt_about(table: Table, place: int, are_words_data: bool = False) -> str |
         is_varied = count > max(_FEW_ANSWERS, len(table) // 2)
         return f"has {count:,} different values, as names or measurements do" if is_varied else None
     values = table.numbers(place).values[~table.is_total]
-    if len(values) < 3 or not _are_whole(values):
+    if len(values) < _LEAST_COUNTING or not _are_whole(values):
         return None
     if (np.diff(np.sort(values)) == 1).all():
         return "counts the rows"
-    if len(values) >= 20 and (np.diff(values) > 0).all():
+    if len(values) >= _LEAST_RISING and (np.diff(values) > 0).all():
         return "holds ever larger whole numbers, as row labels do"
     return None
 
@@ -83,7 +87,7 @@ def _share_of_quantities(table: Table, place: int) -> float:
 
 
 def _is_quantity(table: Table, text: str) -> bool:
-    found = _QUANTITY.fullmatch(text[:60])
+    found = _QUANTITY.fullmatch(text[:_LONGEST_QUANTITY])
     if not (found and UNIT.fullmatch(found["unit"])):
         return False
     return bool(table.dialect.advice_on(found["number"]))  # a date such as 1.3.2021 is none

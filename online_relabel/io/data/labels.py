@@ -14,7 +14,8 @@ from .spelling import canonical, look_alikes
 from .table import Table
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
-_MOST_SHOWN, _NUMBERS_TO_A_STRAY_WORD = 3, 4
+_MOST_SHOWN = 3  # groups of look-alikes, in a warning
+_NUMBERS_TO_A_STRAY_WORD = 4  # among so many times more numbers, words may mean no answer
 
 
 def labels_in(table: Table, place: int) -> list[str]:
@@ -50,6 +51,7 @@ def answers_in(table: Table, place: int, levels: Iterable[Any] = ()) -> list[flo
 
 
 def _words(table: Table, place: int) -> list[str]:
+    """Return a column's cells, each word in one spelling. A total's is empty."""
     texts = ["" if cell is None else str(cell) for cell in table.cells(place)]
     spelt = {text: canonical(text) for text in set(texts)}
     if all(word.startswith("'") for word in spelt.values() if not table.dialect.is_missing(word)):
@@ -62,9 +64,10 @@ def _words(table: Table, place: int) -> list[str]:
 def _warn_of(groups: Sequence[list[str]], table: Table, place: int) -> None:
     if groups:
         shown = "; ".join(map(listed, groups[:_MOST_SHOWN]))
-        more = f"; and {len(groups) - _MOST_SHOWN:,} more" * (len(groups) > _MOST_SHOWN)
+        if len(groups) > _MOST_SHOWN:
+            shown += f"; and {len(groups) - _MOST_SHOWN:,} more"
         warn(
             f"The column {table.name_at(place)!r} of {table.source} has names that are nearly the "
-            f"same: {shown}{more}. They are kept apart. If they mean one thing, spell them alike.",
+            f"same: {shown}. They are kept apart. If they mean one thing, spell them alike.",
             stacklevel=1,
         )

@@ -20,7 +20,7 @@ from .multiline import multiline_rows
 from .table import Table
 from .totals import mark_totals
 
-_FIRST_LINES = 1000
+_FIRST_LINES = 1000  # that are always searched for a cell of several lines
 
 
 class DataFile(NamedTuple):
@@ -30,7 +30,7 @@ class DataFile(NamedTuple):
     content: Path | bytes
 
     def opened(self) -> AbstractContextManager[IO[bytes]]:
-        """Open it at its start."""
+        """Open the data at their start."""
         return reading(self.content) if isinstance(self.content, Path) else unzipped(self.content)
 
     @property
@@ -76,7 +76,7 @@ def _decoded_table(data: DataFile, file: IO[bytes], hints: Hints) -> Table:
 
 
 def _text_table(source: str, opened: Opener, size: int, hints: Hints) -> Table:
-    """Search the whole file for cells of several lines only if reading it by lines has failed."""
+    """Read text by lines. Only if that fails is all of it searched for cells of several lines."""
     rows = multiline_rows(source, opened, hints.separator, _FIRST_LINES)
     if rows is None:
         try:

@@ -10,11 +10,12 @@ import numpy as np
 from ...checks import InputError, listed
 from ...kernels import Floats, Ints, Mask
 from ..dialect import Dialect
-from ..text import printable
+from ..text import MOST_QUOTED, printable
 from .spelling import canonical
 
 LAST_ROWS = 6  # among which totals are looked for
 
+_MOST_DIGITS = 9  # of a column's number; int() refuses very long text
 _RANGE_MARK = re.compile(r":|\.\.|(?<=\d)-(?=\d)")
 
 
@@ -52,7 +53,9 @@ class Table(ABC):
     ) -> None:
         if not len(lines):
             raise InputError(f"{source} has a header but no data.")
-        self.source, self.has_header, self.dialect = source, bool(titles), dialect or Dialect()
+        self.source = source
+        self.has_header = bool(titles)
+        self.dialect = dialect or Dialect()
         self.titles = titles or [str(place + 1) for place in range(width)]
         self.names = [*map(printable, self.titles)]
         self._places = dict[str, list[int]]()
@@ -102,8 +105,8 @@ class Table(ABC):
     def refusal(self, row: int, place: int, fault: str, advice: str = "") -> InputError:
         """Return the error for one cell."""
         cell = self.cells(place)[row]
-        column = f", in the column {self.name_at(place)!r}" * (len(self.names) > 1)
-        text = "" if cell is None else str(cell)[:60]
+        column = f", in the column {self.name_at(place)!r}" if len(self.names) > 1 else ""
+        text = "" if cell is None else str(cell)[:MOST_QUOTED]
         return InputError(f"{self.source}, {self.where(row)}: {text!r} {fault}{column}.{advice}")
 
     def require_legible(self) -> None:
@@ -140,6 +143,7 @@ class Table(ABC):
         return [*dict.fromkeys(place for part in parts for place in self._span(part))]
 
     def _span(self, part: str) -> Sequence[int]:
+        """Return the columns of a range such as ``3-5``, or the one that is named."""
         marks = () if self.has_name(part) else _RANGE_MARK.finditer(part)
         for mark in marks:
             ends = part[: mark.start()].strip(), part[mark.end() :].strip()
@@ -157,10 +161,11 @@ class Table(ABC):
         return [self.place_of(part)]
 
     def _find(self, name: str) -> int | None:
+        """Return the one column with this name or number, or None."""
         if places := self._places_named(name):
             return places[0] if len(places) == 1 else None
         digits = name.strip().removeprefix("#")
-        is_number = digits.isascii() and digits.isdecimal() and len(digits) < 10
+        is_number = digits.isascii() and digits.isdecimal() and len(digits) <= _MOST_DIGITS
         return int(digits) - 1 if is_number and 0 < int(digits) <= len(self.names) else None
 
     def _places_named(self, name: str) -> list[int]:

@@ -16,12 +16,15 @@ _TOTAL = re.compile(
 _STATISTIC = re.compile(
     r"(?i)(median|sd|st\.? ?dev\.?|std|variance|min(imum)?|max(imum)?|n|count):?"
 )
-_ROUNDING = 5e-3
+_ROUNDING = 5e-3  # relative: a labelled total may be shown to three digits
+_EXACT = 1e-6  # relative: without a label, only a sum this close is evidence
+_FEW_ROWS = 5  # among so few, the last may be the others' sum by chance
 
 
 def mark_totals(table: Table) -> None:
     """Set `is_total` for the last rows, if their labels and their numbers both say so."""
-    rows = dict(enumerate(last := table.last_rows(), len(table) - len(last)))
+    last = table.last_rows()
+    rows = dict(enumerate(last, start=len(table) - len(last)))
     for row, cells in rows.items():
         places = [at for at, cell in enumerate(cells) if _is_label(cell, _TOTAL)]
         labels = [at for at in places if table.cells(at).count(cells[at]) == 1]  # else an answer
@@ -32,16 +35,16 @@ def mark_totals(table: Table) -> None:
             continue
         below = [at for at in rows if at > row and _has_label(rows[at])]
         table.is_total[[row, *below]] = True
-        more = f", with the {len(below)} row(s) of summaries under it" * bool(below)
+        more = f", with the {len(below)} row(s) of summaries under it" if below else ""
         _tell(table, row, f"and is left out of the fit{more}. If it is data, change its label")
         return
 
 
 def warn_of_unlabelled_total(table: Table, values: Floats) -> None:
     """Remark on a last row whose (n, d) values are the sums of the others."""
-    if len(values) <= 5 or not values[-1].all():
+    if len(values) <= _FEW_ROWS or not values[-1].all():
         return
-    if np.allclose(values[-1], np.nansum(values[:-1], axis=0), rtol=1e-6, atol=0):
+    if np.allclose(values[-1], np.nansum(values[:-1], axis=0), rtol=_EXACT, atol=0):
         _tell(table, len(table) - 1, "but was read as data")
 
 
@@ -60,10 +63,12 @@ def _sums_up(table: Table, row: int, label: int) -> bool:
         values, is_text = table.numbers(place)
         above = values[:row][np.isfinite(values[:row])]
         if np.isnan(values[row]) or not len(above):
-            agreeing += not is_text[row]
+            agrees = not is_text[row]
         else:
             summaries = [above.sum(), above.mean(), len(above)]
-            agreeing += bool(np.isclose(values[row], summaries, rtol=_ROUNDING, atol=0).any())
+            agrees = bool(np.isclose(values[row], summaries, rtol=_ROUNDING, atol=0).any())
+        if agrees:
+            agreeing += 1
     return 2 * agreeing > len(table.names) - 1
 
 
