@@ -13,7 +13,9 @@ from ...kernels import Ints
 from ...symmetry import Symmetry, is_bookkeeping
 from ..request import Request
 
+# So many chains, with so many times fewer draws, suggest arrays without a chain axis.
 _MANY_CHAINS = 100
+_CHAINS_TO_A_DRAW = 4
 OWN_PERMUTATIONS = "sample_stats/permutation"  # as this library's samplers and stores have them
 
 
@@ -44,7 +46,7 @@ class Container:
         self._note_unread([name for name in given if name not in self.arrays])
         chains, length = chains_and_draws(self.arrays)
         self.chain_names = [f"chain {mark}" for mark in marks or range(chains)]
-        if chains >= _MANY_CHAINS and chains > 4 * length:
+        if chains >= _MANY_CHAINS and chains > _CHAINS_TO_A_DRAW * length:
             self.warnings.append(
                 f"This reads as {chains} chains of {length} draws. If there is no chain axis, pass "
                 "array[None], or NumPyro's get_samples(group_by_chain=True)."
@@ -208,7 +210,8 @@ class Labelled(Container):
         self, draws: Any, dims: Sequence[str] | None, lazy: bool = False, root: Any = None
     ) -> None:
         self._dims, self._groups = dims, xarrays.PosteriorGroups(draws, dims or (), lazy)
-        self._is_lazy, self._root, given = lazy, root, dict(self._groups.arrays)
+        self._is_lazy, self._root = lazy, root
+        given = dict(self._groups.arrays)
         self.former_permutations = given.pop(OWN_PERMUTATIONS, None)
         self._orders, self._moved = dict[str, Ints](), list[str]()
         super().__init__(draws, given, self._groups.chains)
@@ -220,7 +223,8 @@ class Labelled(Container):
 
     def completed(self, request: Request) -> Request:
         """Return the request with the variables' dimensions."""
-        dims, followers, dim_axes = self._groups.dims, frozenset(self._groups.followers), None
+        dims, followers = self._groups.dims, frozenset(self._groups.followers)
+        dim_axes = None
         if self._dims is not None:
             dim_axes = {
                 name: tuple(axis for axis, dim in enumerate(dims[name]) if dim in self._dims)
@@ -231,7 +235,7 @@ class Labelled(Container):
         )
 
     def outputs(self, names: Sequence[str]) -> dict[str, Any]:
-        """Return the copy's arrays, if there is a copy."""
+        """Return arrays for relabelled values: new ones, or if lazy those of any copy on disk."""
         if not self._is_lazy:
             return super().outputs(names)
         return {} if self._root is None else self._groups.stored(self._root, names)
@@ -239,12 +243,13 @@ class Labelled(Container):
     def follow(self, symmetry: Symmetry, orders: Sequence[Ints]) -> None:
         """Let names and constant data along the components' dimensions go with them."""
         self._moved = [name for role in symmetry.roles if role.axes for name in role.names]
-        self._orders = {
-            self._groups.dims[role.names[0]][axis - len(role.family)]: orders[role.label_set]
-            for role in symmetry.roles
-            for axis in role.axes
-            if axis >= len(role.family) and (np.diff(orders[role.label_set]) < 0).any()
-        }
+        self._orders = {}
+        for role in symmetry.roles:
+            for axis in role.axes:
+                own_axis = axis - len(role.family)  # a family's axes are no variable's dimensions
+                if own_axis >= 0 and (np.diff(orders[role.label_set]) < 0).any():
+                    dim = self._groups.dims[role.names[0]][own_axis]
+                    self._orders[dim] = orders[role.label_set]
         if self._root is not None:
             self._groups.reorder_stored(self._root, self._orders, self._moved)
 

@@ -52,12 +52,11 @@ class ArrayDraws:
 
     def sample(self, request: Request) -> Sample:
         """Return evenly spaced draws."""
-        chains, size = self._chains, sum(math.prod(x.shape[2:]) for x in self.arrays.values())
+        chains = self._chains
+        size = sum(math.prod(x.shape[2:]) for x in self.arrays.values())
         stride = stride_for(self._length - self._burn_in, chains, size)
-        draws, span = (
-            np.arange(0, self._length - self._burn_in, stride),
-            slice(self._burn_in, None, stride),
-        )
+        draws = np.arange(0, self._length - self._burn_in, stride)
+        span = slice(self._burn_in, None, stride)
         spaced = {
             name: array[:, span].reshape(chains * len(draws), *array.shape[2:])
             for name, array in self.arrays.items()
@@ -67,16 +66,16 @@ class ArrayDraws:
     def tried(self, method: OwnMethod, discovery: Discovery) -> tuple[OwnMethod, Ints]:
         """Let the method label all draws, once: the first of each chain, then the second, ..."""
         sample, burn_in = discovery.sample, self._burn_in
-        required = Requirements(
-            discovery.explanation.symmetry, discovery.request, [method]
-        ).required
+        needs = Requirements(discovery.explanation.symmetry, discovery.request, [method])
+        required = needs.required
         found = np.empty((self._chains, self._length, discovery.labels[discovery.main].k), np.int64)
         method.prepare(map(required, self._turns(self.arrays)))
         for block in map(required, self._turns(self.arrays)):
             found[block.chain, block.draw + burn_in] = method.label(block).permutations
-        for chain in range(self._chains if burn_in else 0):
-            block = required(self._chain_block(self.arrays, chain, slice(0, burn_in)))
-            found[chain, :burn_in] = method.peek(block).permutations
+        if burn_in:
+            for chain in range(self._chains):
+                block = required(self._chain_block(self.arrays, chain, slice(0, burn_in)))
+                found[chain, :burn_in] = method.peek(block).permutations
         recorded = Recorded(method.method, dict(enumerate(found)), burn_in, method.batch)
         return recorded, found[sample.chain, sample.draw + burn_in]
 
@@ -84,15 +83,14 @@ class ArrayDraws:
         """Label, move and count all draws, and put the variables that have roles in their place."""
         symmetry, main, container = aligner.plan.symmetry, aligner.order[0], self._container
         needed = {n: self.arrays[n] for n in [*aligner.requirements.names, *aligner.reported]}
-        shape, former = (
-            (self._chains, self._length, symmetry.sets[main].k),
-            container.former_permutations,
-        )
+        shape = self._chains, self._length, symmetry.sets[main].k
+        former = container.former_permutations
         has_former = former is not None and former.shape == shape
-        self._changed = container.outputs(symmetry.names + [OWN_PERMUTATIONS] * has_former)
+        written = [*symmetry.names, OWN_PERMUTATIONS] if has_former else symmetry.names
+        self._changed = container.outputs(written)
         if self._keeps_labels:
             self.labels = Labels(np.empty(shape, np.int64), np.empty(shape, np.int8))
-        warm_up = [slice(0, self._burn_in)] * bool(self._burn_in)
+        warm_up = [slice(0, self._burn_in)] if self._burn_in else []
         for span, chain in product([*self._spans(needed, 1), *warm_up], range(self._chains)):
             block = aligner.requirements.required(self._chain_block(needed, chain, span))
             labels = aligner.labels(block, is_warm_up=span in warm_up)
@@ -113,7 +111,7 @@ class ArrayDraws:
         container.follow(symmetry, [each.inverse().permutations[0] for each in renamings])
 
     def follow(self, relabeller: PilotRelabeller) -> Origin:
-        """Do so as a pilot's relabeller would, the chains taking turns, and return its stamp."""
+        """Label and move all draws by a pilot's relabeller, and return their origin."""
         pilot, container = relabeller.pilot, self._container
         arrays = {name: x for name, x in self.arrays.items() if not is_bookkeeping(name)}
         form = relabeller.form_for({name: x.shape[2:] for name, x in arrays.items()})
@@ -121,7 +119,8 @@ class ArrayDraws:
         pilot.require_dims(container.completed(Request()).dims)
         for block in self._turns(arrays):  # a bad draw must be found before any is learnt from
             relabeller.requirements.required(block)
-        self._changed, found = container.outputs(symmetry.names), []
+        self._changed = container.outputs(symmetry.names)
+        found = []
         for block in self._turns(arrays):
             labels = relabeller.label(block)
             moved = symmetry.applied(block.arrays, labels)
@@ -129,10 +128,11 @@ class ArrayDraws:
                 array[block.chain, block.draw] = moved[name]
             found.append(((block.chain, block.draw), labels[pilot.main]))
         # Where there are only allocations, later blocks may have had more labels.
-        shape, former = (self._chains, self._length, found[-1][1].k), container.former_permutations
+        shape = self._chains, self._length, found[-1][1].k
         self.labels = Labels(*(x.reshape(shape) for x in unchanged(shape[2], math.prod(shape[:2]))))
         for places, own in found:
             self.labels.put((*places, slice(own.k)), own)  # type: ignore[arg-type]
+        former = container.former_permutations
         if former is not None and former.shape == shape:
             self._changed[OWN_PERMUTATIONS] = permuted_along(former, (0,), self.labels.permutations)
         container.follow(symmetry, pilot.orders)
@@ -143,19 +143,20 @@ class ArrayDraws:
         return self._container.rebuilt(self._changed, self.labels.permutations)
 
     def _spans(self, arrays: Arrays, chains: int) -> Iterator[slice]:
+        """Yield stretches of the draws after the warm-up, sized for so many chains at once."""
         size = sum(math.prod(array.shape[2:]) + 1 for array in arrays.values()) * chains
         stretch = max(_CHUNK_VALUES // max(size, 1), 1)
         for start in range(self._burn_in, self._length, stretch):
             yield slice(start, min(start + stretch, self._length))
 
     def _chain_block(self, arrays: Arrays, chain: int, span: slice) -> Block:
-        draws, own = (
-            np.arange(span.start, span.stop),
-            {n: x[chain, span] for n, x in arrays.items()},
-        )
+        """Return a stretch of one chain's draws."""
+        draws = np.arange(span.start, span.stop)
+        own = {name: x[chain, span] for name, x in arrays.items()}
         return self._block(own, np.full(len(draws), chain), draws)
 
     def _turns(self, arrays: Arrays) -> Iterator[Block]:
+        """Yield all draws after the warm-up: the first of each chain, then the second, ..."""
         chains = np.arange(self._chains)
         for span in self._spans(arrays, self._chains):
             draws = np.arange(span.start, span.stop)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,15 @@ import numpy as np
 
 from ...checks import InputError, listed
 from ...draws import Packing
-from ...io import Cells, ChainFiles, FileStretch, NotANumberError, Writer, require_names
+from ...io import (
+    MOST_QUOTED,
+    Cells,
+    ChainFiles,
+    FileStretch,
+    NotANumberError,
+    Writer,
+    require_names,
+)
 from ...kernels import Floats, Ints
 from ...symmetry import Labels, Sample, Symmetry, is_bookkeeping, new_sample, stride_for
 from ...warning import warn
@@ -66,9 +74,8 @@ class TextDraws:
         """Let the method read as much as it needs, and try it on the sample."""
         sample = discovery.sample
         needs = Requirements(discovery.explanation.symmetry, discovery.request, [method])
-        with closing(
-            _Reader(self._files, needs, needs.names, self._drops_missing).blocks()
-        ) as blocks:
+        reader = _Reader(self._files, needs, needs.names, self._drops_missing)
+        with closing(reader.blocks()) as blocks:
             method.prepare(blocks)
         try:
             labels = method.peek(Block(sample.arrays, sample.chain, sample.draw, str))
@@ -96,9 +103,7 @@ class TextDraws:
     def write(self, symmetry: Symmetry, labels: Labels) -> None:
         """Write the files under labels that are known: a row for each draw, chain after chain."""
         files, firsts = self._files, np.cumsum([0, *self._files.lengths])
-        grids = {name: files.variables.grids[name] for name in symmetry.names}
-        packing = Packing({name: grid.shape for name, grid in grids.items()})
-        columns = [int(column) for grid in grids.values() for column in grid.flat]
+        packing, columns = _packed_columns(files, symmetry.names)
         with self._writers(columns) as writers:
             for nth, text, chain, draw in files.read(columns):
                 cells, dialect = text.cells, files.files[nth].dialect
@@ -110,7 +115,7 @@ class TextDraws:
 
     @contextmanager
     def _writers(self, columns: Sequence[int]) -> Iterator[list[Writer]]:
-        """Yield one for each file, or none if there is no stage."""
+        """Yield a writer for each file, or none if there is no stage."""
         files, stage = self._files, self._stage
         if stage is None:
             yield []
@@ -126,32 +131,21 @@ def read_values(
     files: ChainFiles, named: Sequence[str], strides: Ints, is_strict: bool = False
 ) -> tuple[dict[str, Floats], Ints, Ints]:
     """Return the variables in every so many draws, with NaN for text; and the chains and draws."""
-    grids, first = files.variables.grids, files.files[0]
-    packing = Packing({name: grid.shape for name, grid in grids.items()})
+    packing, columns = _packed_columns(files, files.variables.grids)
     parts, has_number = [], np.zeros(packing.size, bool)
-    for nth, rows, chain, draw in files.read(
-        [int(c) for g in grids.values() for c in g.flat], strides
-    ):
+    for nth, rows, chain, draw in files.read(columns, strides):
         values, is_text = rows.cells[:, : packing.size].values(files.files[nth].dialect)
         has_number |= ~is_text.all(axis=0)
         if is_strict and (strays := is_text & has_number).any():
             row, at = np.argwhere(strays)[0]
             place = f"{files.files[nth].path}, line {rows.line(row, at)}"
-            raise InputError(f"{place}: {rows.cells.at(row, at)[:60]!r} is not a number.")
+            raise InputError(f"{place}: {rows.cells.at(row, at)[:MOST_QUOTED]!r} is not a number.")
         parts.append((values.reshape(-1, packing.size), chain, draw))
     values, chain, draw = map(np.concatenate, zip(*parts, strict=True))
     words = [
         n for n, span in packing.spans.items() if n not in named and not has_number[span].any()
     ]
-    readable = set(first.readable)
-    unread = [name for at, name in enumerate(first.names) if at not in readable]
-    unread = [name for name in [*words, *unread] if not is_bookkeeping(name) and name != "deviance"]
-    if unread:
-        warn(
-            f"Not checked, and left as they are, since they hold text or have other draws than the "
-            f"rest: {some(unread, '')}.",
-            stacklevel=1,
-        )
+    _warn_of_unread(files, words)
     return {n: x for n, x in packing.unpack(values).items() if n not in words}, chain, draw
 
 
@@ -160,21 +154,41 @@ def read_all(files: ChainFiles) -> tuple[dict[str, Floats], Ints, Ints]:
     return read_values(files, (), np.ones(len(files.lengths), np.int64), is_strict=True)
 
 
+def _packed_columns(files: ChainFiles, names: Iterable[str]) -> tuple[Packing, list[int]]:
+    """Return how some variables are packed into a row, and the files' column for each value."""
+    grids = {name: files.variables.grids[name] for name in names}
+    packing = Packing({name: grid.shape for name, grid in grids.items()})
+    return packing, [int(column) for grid in grids.values() for column in grid.flat]
+
+
+def _warn_of_unread(files: ChainFiles, words: Sequence[str]) -> None:
+    """Warn of these variables of text, and of columns that cannot be read with the others."""
+    first = files.files[0]
+    readable = set(first.readable)
+    apart = [name for at, name in enumerate(first.names) if at not in readable]
+    unread = [name for name in [*words, *apart] if not is_bookkeeping(name) and name != "deviance"]
+    if unread:
+        warn(
+            f"Not checked, and left as they are, since they hold text or have other draws than the "
+            f"rest: {some(unread, '')}.",
+            stacklevel=1,
+        )
+
+
 class _Reader:
     """Turns rows of text into checked blocks of these variables, and blocks back into text."""
 
     def __init__(
         self, files: ChainFiles, needs: Requirements, names: Sequence[str], drops_missing: bool
     ) -> None:
-        grids = {name: files.variables.grids[name] for name in names}
         self._files, self._needs, self._drops_missing = files, needs, drops_missing
-        self._packing = Packing({name: grid.shape for name, grid in grids.items()})
-        self.columns = [int(column) for grid in grids.values() for column in grid.flat]
+        self._packing, self.columns = _packed_columns(files, names)
 
     def blocks(self) -> Generator[Block]:
         """Yield the usable draws."""
         for stretch in self._files.read(self.columns):
-            if len(rows := self._usable(stretch, np.flatnonzero(stretch.draw >= 0))[1]):
+            _, rows = self._usable(stretch, np.flatnonzero(stretch.draw >= 0))
+            if len(rows):
                 yield self._usable(stretch, rows)[0]
 
     def relabelled(self, aligner: Aligner, stretch: FileStretch, wants_text: bool) -> Cells:
@@ -191,7 +205,8 @@ class _Reader:
                 )
             if aligner.own and (is_dropped := aligner.own.is_dropped(block)).any():
                 kept = np.flatnonzero(~is_dropped)
-                block, moved = block.take(kept), {name: x[kept] for name, x in moved.items()}
+                block = block.take(kept)
+                moved = {name: x[kept] for name, x in moved.items()}
                 labels = [each.take(kept) for each in labels]
             aligner.count(block, moved, labels)
         warm_up = np.flatnonzero(stretch.draw < 0)
@@ -200,7 +215,7 @@ class _Reader:
     def _with_warm_up(
         self, aligner: Aligner, table: Cells, rows: Ints, stretch: FileStretch
     ) -> Cells:
-        """Relabel it too, for the readers that keep it."""
+        """Return the table with its `rows` of warm-up relabelled too, as far as they can be."""
         symmetry, dialect = aligner.plan.symmetry, self._files.files[stretch.file].dialect
         try:
             block, usable = self._usable(stretch, rows)
@@ -210,22 +225,20 @@ class _Reader:
                     table, usable, self._packing, block.arrays, symmetry, labels, dialect
                 )
         except InputError:  # a sampler may record anything before it has settled
-            for half in np.array_split(rows, 2) if len(rows) > 1 else ():
-                table = self._with_warm_up(aligner, table, half, stretch)
+            if len(rows) > 1:
+                for half in np.array_split(rows, 2):
+                    table = self._with_warm_up(aligner, table, half, stretch)
         return table
 
     def _usable(self, stretch: FileStretch, rows: Ints) -> tuple[Block, Ints]:
         """Return those of some rows that can be labelled, and their numbers."""
-        file, size, text = (
-            self._files.files[stretch.file],
-            self._packing.size,
-            stretch.rows if len(rows) == len(stretch.draw) else stretch.rows.take(rows),
-        )
+        file, size = self._files.files[stretch.file], self._packing.size
+        text = stretch.rows if len(rows) == len(stretch.draw) else stretch.rows.take(rows)
 
         def refusal(row: int, nth: int, cause: str) -> InputError:
             name, cell = file.names[self.columns[nth]], text.cells.at(row, nth).strip()
             return InputError(
-                f"{file.path}, line {text.line(row, nth)}: {name} = {cell[:60]!r} {cause}"
+                f"{file.path}, line {text.line(row, nth)}: {name} = {cell[:MOST_QUOTED]!r} {cause}"
             )
 
         try:

@@ -16,7 +16,7 @@ from .in_memory import ArrayDraws
 from .on_disk import TextDraws, read_all
 
 Open = Callable[[Sequence[Path]], ChainFiles]
-_USERS_CALL = 3
+_USERS_CALL = 3  # the stack level at which a warning points to the user's own line
 
 
 @contextmanager
@@ -39,7 +39,8 @@ def draws_at(
         if files is not None:
             yield TextDraws(files, stage, drop_missing)
             return
-        (path,), target = paths, stage and stage / paths[0].name
+        (path,) = paths
+        target = stage and stage / path.name
         tree = stack.enter_context(trees.opened_tree(path)) if trees.is_tree(path) else None
         if tree is not None and trees.holds_plain_values(path, tree):
             root = target and stack.enter_context(trees.editable_copy(path, target))
@@ -47,7 +48,8 @@ def draws_at(
                 Labelled(tree, None, lazy=True, root=root), burn_in, keeps_labels=False
             )
             return
-        yield (draws := ArrayDraws(container_of(loaded(path)), burn_in))
+        draws = ArrayDraws(container_of(loaded(path)), burn_in)
+        yield draws
         if target is not None:
             write = frames.write_frame if tree is None else trees.write_tree
             write(draws.relabelled(), target, like=path)
@@ -58,8 +60,9 @@ def loaded(draws: object, needs_names: bool = True) -> object:
     if not (paths := paths_in(draws)):
         return draws
     if _are_binary(paths):
-        return (trees.read_tree if trees.is_tree(paths[0]) else frames.read_frame)(paths[0])
-    arrays, chain, draw = read_all(files := open_chains(paths))
+        return trees.read_tree(paths[0]) if trees.is_tree(paths[0]) else frames.read_frame(paths[0])
+    files = open_chains(paths)
+    arrays, chain, draw = read_all(files)
     if needs_names:
         require_names(files.files[0].names, paths[0], "Name them as in mu[1] and mu[2].")
     if (shortest := min(files.lengths)) < max(files.lengths):
@@ -93,6 +96,7 @@ def paths_in(given: object) -> list[Path]:
 
 
 def _are_binary(paths: Sequence[Path]) -> bool:
+    """Tell whether the draws are in a file of ArviZ's or Arrow's, which must be the only one."""
     is_binary = any(trees.is_tree(path) or frames.format_of(path) for path in paths)
     if is_binary and len(paths) > 1:
         raise InputError("Give one NetCDF, Zarr, Parquet or Feather file, which holds all chains.")

@@ -21,6 +21,7 @@ def rewritten(
     dialect: Dialect,
 ) -> Cells:
     """Return the table with some rows relabelled. Its first columns hold `arrays`, packed."""
+    # First the cells change places, as text.
     moves = [replace(role, values=None, signed_axes=(), carries=()) for role in symmetry.roles]
     origins = np.arange(table.starts.size).reshape(table.starts.shape)
     places = packing.unpack(origins[rows, : packing.size])
@@ -28,6 +29,7 @@ def rewritten(
         if sources is not places[name]:
             origins[rows, packing.spans[name]] = sources.reshape(len(rows), -1)
     table = replace(table, starts=table.starts.take(origins), stops=table.stops.take(origins))
+    # Then those whose values change too get another sign, or are printed anew.
     changing = {n: arrays[n] for role in symmetry.roles if not role.only_moves for n in role.names}
     signed = {name for role in symmetry.roles if role.flips for name in role.names}
     shuffled, moved = applied(moves, changing, labels), symmetry.applied(changing, labels)

@@ -1,4 +1,4 @@
-"""`align_fits`."""
+"""`align_fits`: separate fits that are given in Python."""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
@@ -80,7 +80,8 @@ def align_fits(
         axes = {BARE: axes}
     request = request_of(None, axes, z, None, None, siblings, complement)
     request = replace(request, on=names_in(on), signs=names_in(signs))
-    request = request if table is None else table.completed(request)
+    if table is not None:
+        request = table.completed(request)
     result = aligned_fits(own, request, _earlier_fits(like), threshold)
     result.fits = copies = []
     for fit, order, own_signs in zip(own, result.permutations, result.signs, strict=True):

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...checks import InputError, listed
 from ...draws import are_weights, sums_to_about_one
+from ...kernels import Ints
 from ...symmetry import (
     Labels,
     LabelSet,
@@ -25,9 +27,31 @@ from .fit import Fit, grouped, stacked
 from .narrowing import Narrowing, narrowing
 
 _LONG = 64  # a longer axis is one of components only if its variable has no shorter
-_MOST_TRIED, _MOST_FITS = 40, 16
-_LEAST_NATS = 3.0
+_MOST_TRIED = 40  # readings, of which each costs a matching
+_MOST_FITS = 16  # in such a matching
+_LEAST_NATS = 3.0  # a likelihood ratio of 20, below which a matching shows nothing
+_TIED_ERRORS = 2  # gains within so many standard errors of the best are as good
 _MANY_TIMES = 5  # an axis so much longer than another is likely to run over observations
+_MOST_LISTED = 30  # variables, in a message
+
+
+class _Hints(NamedTuple):
+    """What speaks for a reading apart from the matching. They compare as tuples, in this order."""
+
+    is_given: bool  # by the user
+    is_named_weights: bool
+    keeps_signs: bool
+    sums_to_one: bool  # as weights or memberships do
+    holds_labels: bool
+    has_varying_k: bool
+    is_short: bool  # beside the variable's other axes
+    is_named: bool  # like a component's parameter
+    is_transition_matrix: bool
+
+    @property
+    def settles_k(self) -> bool:
+        """Whether readings with another k are ruled out."""
+        return self.is_given or self.is_named_weights
 
 
 def subjects_of(fit: Fit, request: Request) -> list[Role]:
@@ -53,35 +77,19 @@ def anchor_of(fits: Sequence[Fit], request: Request) -> tuple[Role, bool]:
     """Return the role of the variable that best shows the components, and whether it does.
 
     That is the one whose matching brings the fits closest. Where none does, names and shapes tell.
+    A reading is a role that a variable might have.
     """
-    readings = [
-        reading
-        for subject in subjects_of(fits[0], request)
-        for reading in _readings(subject, fits, request)
-        if request.permits([reading]) and (reading.flips or not request.signs)
-    ]
-    if not readings:
-        raise OptionError(
-            f"No variable has a component axis: none of {listed([*fits[0].arrays][:30])} has a "
-            "value for each component. If each component has a variable of its own, name them with "
-            "<siblings>."
-        )
-    readings.sort(key=lambda reading: _hints(reading, fits, readings, request), reverse=True)
-    if any(_hints(readings[0], fits, readings, request)[:2]):
-        ks = [k_of(fit, readings[0]) for fit in fits]
-        readings = [x for x in readings if [k_of(fit, x) for fit in fits] == ks]
-    # Fits may well have the same weights in another order, so those show least.
-    asked = [x for x in readings if set(x.names) & set(request.on)]
-    readings = asked or [x for x in readings if not _is_weights(x, fits[0])] or readings
+    readings = _likely_readings(_allowed_readings(fits, request), fits, request)
     if fits[0].axes or (len(readings) == 1 and len(fits[0].arrays) == 1):  # all is settled
         return readings[0], False
-    evidence = [_evidence(reading, fits) for reading in readings[:_MOST_TRIED]]
-    best, winner = max(zip(evidence, readings, strict=False), key=lambda each: each[0].nats)
+    readings = readings[:_MOST_TRIED]
+    evidence = [_evidence(reading, fits) for reading in readings]
+    best, winner = max(zip(evidence, readings, strict=True), key=lambda each: each[0].nats)
     if best.nats <= _LEAST_NATS:
         return readings[0], False
     # A nearly symmetric matrix is matched as well along either axis. Then the likelier one wins.
-    least = max(best.nats - 2 * math.sqrt(best.variance), _LEAST_NATS)
-    tied = (x for x, own in zip(readings, evidence, strict=False) if own.nats >= least)
+    least = max(best.nats - _TIED_ERRORS * math.sqrt(best.variance), _LEAST_NATS)
+    tied = (x for x, own in zip(readings, evidence, strict=True) if own.nats >= least)
     return next(x for x in tied if x.names == winner.names), True
 
 
@@ -101,34 +109,90 @@ def holds_memberships(role: Role, fit: Fit) -> bool:
     return array.shape[axis] < array.shape[1 - axis] and sums_to_about_one(array, axis)
 
 
+def _allowed_readings(fits: Sequence[Fit], request: Request) -> list[Role]:
+    """Return all readings of all variables that the user's request allows. There must be one."""
+    readings = [
+        reading
+        for subject in subjects_of(fits[0], request)
+        for reading in _readings(subject, fits, request)
+        if request.permits([reading]) and (reading.flips or not request.signs)
+    ]
+    if not readings:
+        names = listed([*fits[0].arrays][:_MOST_LISTED])
+        raise OptionError(
+            f"No variable has a component axis: none of {names} has a value for each component. If "
+            "each component has a variable of its own, name them with <siblings>."
+        )
+    return readings
+
+
+def _likely_readings(readings: list[Role], fits: Sequence[Fit], request: Request) -> list[Role]:
+    """Return the readings that are worth a matching, the likeliest first."""
+    hints = [_hints(reading, fits, request) for reading in readings]
+    order = sorted(range(len(readings)), key=hints.__getitem__, reverse=True)
+    readings = [readings[nth] for nth in order]
+    if hints[order[0]].settles_k:
+        ks = [k_of(fit, readings[0]) for fit in fits]
+        readings = [x for x in readings if [k_of(fit, x) for fit in fits] == ks]
+    if asked := [x for x in readings if set(x.names) & set(request.on)]:
+        return asked
+    # Fits may well have the same weights in another order, so those show least.
+    return [x for x in readings if not _is_weights(x, fits[0])] or readings
+
+
 def _readings(subject: Role, fits: Sequence[Fit], request: Request) -> Iterator[Role]:
-    name, shapes = subject.names[0], np.array([fit.shape_of(subject) for fit in fits])
+    """Yield the roles that a variable might have: as labels, along some axes, or with signs."""
+    name = subject.names[0]
+    shapes = np.array([fit.shape_of(subject) for fit in fits])
     if not shapes.size or not shapes.all():
         return
     blocks = [subject.block({n: fit.arrays[n][None] for n in subject.names}) for fit in fits]
     if name in request.z or (not subject.family and _are_labels(subject, blocks)):
-        if not all(np.isfinite(block).all() for block in blocks):
-            raise InputError(f"{name!r} must hold labels, but has values that are not finite.")
-        yield replace(subject, values="labels", origin=int(min(map(np.min, blocks)) > 0))
-    if name in request.z:
-        return
-    longest, given = shapes.max(axis=0), request.required_axes(name)
-    lengths = longest[: len(subject.family) or None]
-    most = max(_LONG, longest[longest > 1].min(initial=longest.max()))
-    choices: list[tuple[int, ...]] = [(at,) for at, n in enumerate(lengths) if 1 < n <= most]
-    if shapes.shape[1] > 1 and (0,) in choices and (shapes[:, 0] == shapes[:, 1]).all():
-        choices.append((0, 1))
-    if given and not subject.family:
-        choices = [given]
-    elif given:
+        yield _as_labels(subject, blocks)
+    if name not in request.z:
+        may_flip = name in request.signs or any(block.min() < 0 for block in blocks)
+        yield from _along_axes(subject, shapes, request.required_axes(name), may_flip)
+
+
+def _as_labels(subject: Role, blocks: Sequence[np.ndarray]) -> Role:
+    """Return the role of a variable that holds labels, which count from 0 or from 1."""
+    if not all(np.isfinite(block).all() for block in blocks):
+        raise InputError(
+            f"{subject.names[0]!r} must hold labels, but has values that are not finite."
+        )
+    origin = 1 if min(map(np.min, blocks)) > 0 else 0
+    return replace(subject, values="labels", origin=origin)
+
+
+def _along_axes(
+    subject: Role, shapes: Ints, given: tuple[int, ...] | None, may_flip: bool
+) -> Iterator[Role]:
+    """Yield the roles in which a variable moves, given its shape in each fit and any given axes."""
+    if not given:
+        choices = _possible_axes(subject, shapes)
+    elif subject.family:
         choices = [(0, *(axis + len(subject.family) for axis in given))]
-    may_flip = name in request.signs or any(block.min() < 0 for block in blocks)
+    else:
+        choices = [given]
     for axes in choices:
         yield replace(subject, axes=axes)
         if may_flip and len(axes) == 1 and (shapes.shape[1] > 1 or given):
             yield replace(subject, axes=axes, signed_axes=axes)
-    if may_flip and (longest > 1).sum() == 1 and not subject.family:  # one factor's loadings
+    is_vector = (shapes.max(axis=0) > 1).sum() == 1
+    if may_flip and is_vector and not subject.family:  # one factor's loadings
         yield replace(subject, carries=((0,),))
+
+
+def _possible_axes(subject: Role, shapes: Ints) -> list[tuple[int, ...]]:
+    """Return each axis that may run over the components, and both axes of a square matrix."""
+    longest = shapes.max(axis=0)
+    shortest = longest[longest > 1].min(initial=longest.max())
+    most = max(_LONG, shortest)
+    lengths = longest[: len(subject.family)] if subject.family else longest
+    choices: list[tuple[int, ...]] = [(at,) for at, n in enumerate(lengths) if 1 < n <= most]
+    if shapes.shape[1] > 1 and (0,) in choices and (shapes[:, 0] == shapes[:, 1]).all():
+        choices.append((0, 1))
+    return choices
 
 
 def _are_labels(subject: Role, blocks: Sequence[np.ndarray]) -> bool:
@@ -147,28 +211,25 @@ def _is_weights(reading: Role, fit: Fit) -> bool:
     return bool(reading.axes) and are_weights(reading.block(stacked([fit], reading.names)))
 
 
-def _hints(
-    reading: Role, fits: Sequence[Fit], readings: Sequence[Role], request: Request
-) -> tuple[float, ...]:
-    """Return what speaks for a reading apart from the matching. The first two settle k."""
-    name, first, ks = reading.names[0], fits[0], [k_of(fit, reading) for fit in fits]
+def _hints(reading: Role, fits: Sequence[Fit], request: Request) -> _Hints:
+    """Return what speaks for a reading, apart from the matching."""
+    name, first = reading.names[0], fits[0]
+    ks = [k_of(fit, reading) for fit in fits]
     is_named = is_named_like_a_component(reading)
     is_given = bool(request.required_axes(name)) or any(name in x for x in request.siblings)
     block = reading.block({n: first.arrays[n][None] for n in reading.names})
     is_weights = _is_weights(reading, first)
-    alike = (x for x in readings if all(k_of(f, x) == k for f, k in zip(fits, ks, strict=True)))
     shortest = min((length for length in first.shape_of(reading) if length > 1), default=1)
-    return (
-        is_given,
-        is_weights and is_named,
-        not reading.flips,
-        is_weights or holds_memberships(reading, first),
-        reading.values == "labels",
-        len(set(ks)) > 1 and max(ks) <= _LONG,
-        len({x.names for x in alike}),
-        ks[0] < _MANY_TIMES * shortest,
-        is_named,
-        len(reading.axes) > 1 and sums_to_about_one(block, 2),
+    return _Hints(
+        is_given=is_given,
+        is_named_weights=is_weights and is_named,
+        keeps_signs=not reading.flips,
+        sums_to_one=is_weights or holds_memberships(reading, first),
+        holds_labels=reading.values == "labels",
+        has_varying_k=len(set(ks)) > 1 and max(ks) <= _LONG,
+        is_short=ks[0] < _MANY_TIMES * shortest,
+        is_named=is_named,
+        is_transition_matrix=len(reading.axes) > 1 and sums_to_about_one(block, 2),
     )
 
 

@@ -19,6 +19,8 @@ _TOPICS = (
     *("_components_numerator", "_components_denominator"),  # these serve partial_fit
 )
 _CERTAIN = 1e100  # a concentration at which the digamma function is the logarithm
+_LEAST_REST = 1e-16  # of the stick after the last component, since a beta needs a positive b
+_LEAST_CONCENTRATION = 1e-3  # for a weight that has underflowed, since it needs a positive a too
 _ABOUT_STICKS = (
     "A Dirichlet process's weight_concentration_ depends on the order of the components. In a "
     "reordered copy it is set so that predictions stay the same, and does not show how uncertain "
@@ -56,12 +58,15 @@ def estimator_fit(given: Any, name: str) -> Fit:
     is_tied = getattr(given, "covariance_type", "") == "tied" and kind.__name__ != "GMMHMM"
     axes: dict[str, tuple[int, ...]] = dict.fromkeys(arrays, (0,))
     axes["transmat_"] = 0, 1
-    axes |= dict.fromkeys(["covariances_", "covars_"] * is_tied, ())
+    if is_tied:
+        axes["covariances_"] = axes["covars_"] = ()
     arrays = {key: np.asarray(array, float) for key, array in arrays.items()}
-    return Fit(name, arrays, rebuilt, {k: axes[k] for k in arrays}, [_ABOUT_STICKS] * has_sticks)
+    notes = [_ABOUT_STICKS] if has_sticks else []
+    return Fit(name, arrays, rebuilt, {key: axes[key] for key in arrays}, notes)
 
 
 def _reordered(key: str, value: Any, order: Ints) -> Any:
+    """Return an attribute's value with its components in a new order."""
     if key == "labels_":
         return order.argsort()[value].astype(value.dtype)
     if key == "weight_concentration_" and isinstance(value, tuple):
@@ -74,37 +79,46 @@ def _reordered_sticks(a: Floats, b: Floats, order: Ints) -> tuple[Floats, Floats
     """Return beta distributions of stick fractions that keep each expected log weight."""
     passed = _digamma(b) - _digamma(a + b)
     weights = np.exp(_digamma(a) - _digamma(a + b) + passed.cumsum() - passed)[order]
-    later = np.append(weights[:0:-1].cumsum()[::-1], 0.0) + max(1 - weights.sum(), 1e-16)
-    return np.maximum(weights * _CERTAIN, 1e-3), later * _CERTAIN
+    later = np.append(weights[:0:-1].cumsum()[::-1], 0.0) + max(1 - weights.sum(), _LEAST_REST)
+    return np.maximum(weights * _CERTAIN, _LEAST_CONCENTRATION), later * _CERTAIN
 
 
 def _digamma(x: Floats) -> Floats:
-    """Step up by ten, to where the asymptotic series is good to 1e-10."""
+    """Return the digamma function, from its asymptotic series at x + 10: good to 1e-10."""
     x = np.asarray(x, float)
-    y, steps = x + 10, (1 / (x[:, None] + np.arange(10))).sum(axis=1)
+    y = x + 10
+    steps = (1 / (x[:, None] + np.arange(10))).sum(axis=1)
     series = np.polyval([-1 / 252, 1 / 120, -1 / 12, 0], y**-2)
     return np.asarray(np.log(y) - 0.5 / y + series - steps)
 
 
 def _mixture(state: State) -> tuple[Compared, list[str]]:
+    """Return what is compared of a Gaussian mixture, and the attributes that move."""
     compared = {key: state[key] for key in ("weights_", "means_", "covariances_")}
-    return compared, [*_MIXTURE, *_SPREADS * (state["covariance_type"] != "tied")]
+    if state["covariance_type"] == "tied":
+        return compared, [*_MIXTURE]
+    return compared, [*_MIXTURE, *_SPREADS]
 
 
 def _k_means(state: State) -> tuple[Compared, list[str]]:
+    """Return the centres of k-means, and the attributes that move."""
     moving = ["cluster_centers_", "labels_", "_counts"]
     return {"cluster_centers_": state["cluster_centers_"]}, moving
 
 
 def _topics(state: State) -> tuple[Compared, list[str]]:
-    """Compare each factor's profile, since its scale is arbitrary."""
-    totals = (rows := np.asarray(state["components_"], float)).sum(axis=1, keepdims=True)
+    """Return each factor's profile, since its scale is arbitrary, and the attributes that move."""
+    rows = np.asarray(state["components_"], float)
+    totals = rows.sum(axis=1, keepdims=True)
     profiles = np.divide(rows, totals, np.full_like(rows, 1 / rows.shape[1]), where=totals != 0)
     return {"components_": profiles}, list(_TOPICS)
 
 
 def _hidden_markov(state: State) -> tuple[Compared, list[str]]:
-    """All that has been fitted has a first axis over the states, but for a tied covariance."""
+    """Return what is compared of a hidden Markov model, and the attributes that move.
+
+    All that has been fitted has a first axis over the states, but for a tied covariance.
+    """
     means = "means_posterior_" if "means_posterior_" in state else "means_"
     compared = {key: state[key] for key in ("startprob_", "transmat_")}
     compared |= {key: state[key] for key in ("emissionprob_", "lambdas_") if key in state}
@@ -124,7 +138,10 @@ def _moments_of_states(state: State) -> Compared:
     kind, weights = state["covariance_type"], weights[..., None]
     if kind in ("full", "tied"):
         spreads = np.einsum("...aa->...a", spreads)
-    spreads = {"tied": spreads[:, None], "spherical": spreads[..., None]}.get(kind, spreads)
+    if kind == "tied":
+        spreads = spreads[:, None]
+    elif kind == "spherical":
+        spreads = spreads[..., None]
     centres = (weights * means).sum(axis=1)
     variances = (weights * (spreads + np.square(means - centres[:, None]))).sum(axis=1)
     return {"means_": centres, "covars_": variances}

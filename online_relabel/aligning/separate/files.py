@@ -68,26 +68,12 @@ def write_runs(
             left += ancestry.write_run(run, order, stage / name)
         for name, values in averages.items():
             ancestry.write_average(values, stage / name)
-        with (stage / _INDEX).open("w", encoding="utf-8", errors="replace", newline="") as file:
-            rows = csv.writer(file, lineterminator="\n")
-            rows.writerow(["file", "k", "mode", "old_columns"])
-            for name, mode, order in zip(names, result.modes, result.permutations, strict=True):
-                rows.writerow(
-                    [name.as_posix(), len(order), mode + 1, " ".join(map(str, order + 1))]
-                )
-    for path in outdated if overwrite else ():
-        if AVERAGES / path.name not in averages:
-            path.unlink()
-    moved = (
-        run
-        for run, x in zip(runs, result.permutations, strict=True)
-        if min(np.diff(x), default=1) < 0
-    )
-    beside = [path.name for run in moved for path in ancestry.companions_of(run.path)]
-    advice = f"keep their old labels. The new order of each run's columns is in {out / _INDEX}."
-    warnings = [f"The files {some(dict.fromkeys(beside), '')} were not copied, and {advice}"]
-    warnings *= bool(beside)
-    return warnings + [f"The lines that begin {some(dict.fromkeys(left))} {advice}"] * bool(left)
+        _write_index(names, result, stage / _INDEX)
+    if overwrite:
+        for path in outdated:
+            if AVERAGES / path.name not in averages:
+                path.unlink()
+    return _warnings_of_old_labels(runs, result, left, out / _INDEX)
 
 
 def aligned_rows(
@@ -111,6 +97,34 @@ def aligned_rows(
         with staged(out, [Path(x.name) for x in files.paths], files.paths, overwrite) as stage:
             TextDraws(files, stage, False).write(result.symmetry, labels)
     return result
+
+
+def _write_index(names: Sequence[Path], result: AlignedFits, target: Path) -> None:
+    """Write each run's k, its mode and the former places of its columns, counting from 1."""
+    with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        rows = csv.writer(file, lineterminator="\n")
+        rows.writerow(["file", "k", "mode", "old_columns"])
+        for name, mode, order in zip(names, result.modes, result.permutations, strict=True):
+            rows.writerow([name.as_posix(), len(order), mode + 1, " ".join(map(str, order + 1))])
+
+
+def _warnings_of_old_labels(
+    runs: Sequence[ancestry.AncestryRun], result: AlignedFits, left: Sequence[str], index: Path
+) -> list[str]:
+    """Tell of the files beside reordered runs, and of the lines that were `left` as they are."""
+    beside = []
+    for run, order in zip(runs, result.permutations, strict=True):
+        if (np.diff(order) < 0).any():
+            beside += [path.name for path in ancestry.companions_of(run.path)]
+    advice = f"keep their old labels. The new order of each run's columns is in {index}."
+    warnings = []
+    if beside:
+        warnings.append(
+            f"The files {some(dict.fromkeys(beside), '')} were not copied, and {advice}"
+        )
+    if left:
+        warnings.append(f"The lines that begin {some(dict.fromkeys(left))} {advice}")
+    return warnings
 
 
 def _names_of(runs: Sequence[ancestry.AncestryRun]) -> list[Path]:

@@ -9,6 +9,8 @@ import numpy as np
 from ...kernels import Array, Floats
 from ...symmetry import Labels, Role, applied
 
+_LARGEST = 1e100  # sums of the squares of smaller values cannot overflow
+
 
 class Fit(NamedTuple):
     """What is compared of one fit, and how to make its relabelled copy.
@@ -37,12 +39,12 @@ class Fit(NamedTuple):
         return {name: array[0] for name, array in applied(roles, arrays, [labels]).items()}
 
     def shape_of(self, subject: Role) -> tuple[int, ...]:
-        """Return that of a variable, or of a family's block."""
+        """Return the shape of a variable, or of a family's block."""
         return (*subject.family, *self.arrays[subject.names[0]].shape)
 
     def is_finite(self, names: Iterable[str]) -> bool:
         """Tell whether these variables hold only numbers that can be squared."""
-        return all(float(np.abs(self.arrays[name]).max(initial=0)) < 1e100 for name in names)
+        return all(float(np.abs(self.arrays[name]).max(initial=0)) < _LARGEST for name in names)
 
 
 def stacked(fits: Sequence[Fit], names: Iterable[str]) -> dict[str, Floats]:

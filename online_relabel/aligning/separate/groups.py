@@ -26,7 +26,9 @@ Pairs = dict[tuple[int, int], list[int]]  # two labels, and the fits in which th
 
 
 class FitGroup:
-    """Fits are known here by their places among all. Earlier ones only lend their labels.
+    """The fits that have one k, matched jointly and grouped into modes.
+
+    Fits are known here by their places among all. Earlier ones only lend their labels.
 
     Attributes
     ----------
@@ -56,8 +58,7 @@ class FitGroup:
         self.failed = [x for x in fits if x < first_earlier and x not in set(self.usable)]
         usable = [fits[place] for place in self.usable]
         # A shared variance does not move, but says how far apart two means must be to differ.
-        shared = [n for n in of_one_shape(usable) if all(n not in role.names for role in roles)]
-        arrays = stacked(usable, [*names, *shared])
+        arrays = stacked(usable, [*names, *_without_roles(usable, roles)])
         self.deciding = comparable if request.on else telling(comparable, arrays)
         self.columns: Columns = columns_of(self.deciding, arrays, self.k)
         self._joint = matched_jointly(self.columns, label_set)
@@ -65,8 +66,9 @@ class FitGroup:
         own = np.flatnonzero(np.array(self.usable) < first_earlier)
         self.earlier = np.arange(len(own), len(usable))
         self.modes = self._modes(own, threshold)
-        if self.modes[1:] and not self.columns.memberships:  # those are judged by their distances
-            parts = [*self.modes, *[self.earlier] * bool(len(self.earlier))]
+        # Memberships are judged by their distances alone.
+        if len(self.modes) > 1 and not self.columns.memberships:
+            parts = [*self.modes, self.earlier] if len(self.earlier) else self.modes
             self.labels = with_twins_together(self.columns, self.labels, self.weights, parts)
         keepers = self.earlier if len(self.earlier) else own[:1]
         wanted = unchanged(self.k, len(keepers))
@@ -74,7 +76,7 @@ class FitGroup:
 
     @property
     def typical(self) -> tuple[Columns, Labels, Ints]:
-        """What stands for this k beside another."""
+        """The columns, labels and rows that stand for this k when it is matched to another."""
         return self.columns, self.labels, self.modes[0] if self.modes else self.earlier
 
     def places(self, rows: Ints) -> list[int]:
@@ -101,23 +103,41 @@ class FitGroup:
         return {name: self.places(x) for name, x in rows.items() if len(x)}
 
     def _modes(self, rows: Ints, threshold: float | None) -> list[Ints]:
+        """Return the rows in each mode, the largest first."""
         if not len(rows):
             return []
         modes = modes_of(self.columns, self.labels, len(rows), threshold)
         return [rows[modes == mode] for mode in range(modes.max() + 1)]
 
 
+def _without_roles(fits: Sequence[Fit], roles: Sequence[Role]) -> list[str]:
+    """Return the variables that stay as they are, and have one shape in all these fits."""
+    moving = {name for role in roles for name in role.names}
+    return [name for name in of_one_shape(fits) if name not in moving]
+
+
 def _comparable(fits: Sequence[Fit], roles: Sequence[Role], request: Request) -> list[Role]:
     """Return the roles of what has one shape in all these fits, and is finite in most."""
-    asked = [role for role in roles if not request.on or set(role.names) & set(request.on)]
-    asked = [role for role in asked if role.values in (None, "labels")]
+    return _mostly_finite(fits, _alike_in_shape(fits, _asked_for(roles, request)))
+
+
+def _asked_for(roles: Sequence[Role], request: Request) -> list[Role]:
+    """Return the roles that may decide the labels: those that the user names, or else all."""
+    asked = [role for role in roles if role.values in (None, "labels")]
+    if request.on:
+        asked = [role for role in asked if set(role.names) & set(request.on)]
     if unusable := [name for name in request.on if all(name not in x.names for x in asked)]:
         raise OptionError(f"<on> names {listed(unusable)}, which has no value for each component.")
+    return asked
+
+
+def _alike_in_shape(fits: Sequence[Fit], roles: Sequence[Role]) -> list[Role]:
+    """Return the roles whose variables have one shape in all fits. There must be one."""
     alike = set(of_one_shape(fits))
-    shaped = [role for role in asked if set(role.names) <= alike]
+    shaped = [role for role in roles if set(role.names) <= alike]
     # A fitted object holds only parameters, so one of another shape means other data.
-    if not shaped or (fits[0].axes and len(shaped) < len(asked)):
-        role = next(role for role in asked if role not in shaped)
+    if not shaped or (fits[0].axes and len(shaped) < len(roles)):
+        role = next(role for role in roles if role not in shaped)
         shapes = sorted(grouped(fit.shape_of(role) for fit in fits).values(), key=len)
         odd, usual = fits[shapes[0][0]], fits[shapes[-1][0]]
         raise InputError(
@@ -125,11 +145,19 @@ def _comparable(fits: Sequence[Fit], roles: Sequence[Role], request: Request) ->
             f"{odd.shape_of(role)} in {odd.name}, but {usual.shape_of(role)} in "
             f"{usual.name}. They need the same features, or the same observations."
         )
-    counts = [sum(fit.is_finite(role.names) for fit in fits) for role in shaped]
-    finite = [role for role, n in zip(shaped, counts, strict=True) if 2 * n >= max(*counts, 1)]
+    return shaped
+
+
+def _mostly_finite(fits: Sequence[Fit], roles: Sequence[Role]) -> list[Role]:
+    """Return the roles that are finite in at least half as many fits as any other role is.
+
+    Some fit must be finite in all of them.
+    """
+    counts = [sum(fit.is_finite(role.names) for fit in fits) for role in roles]
+    finite = [role for role, n in zip(roles, counts, strict=True) if 2 * n >= max(*counts, 1)]
     if not finite or not any(all(fit.is_finite(x.names) for x in finite) for fit in fits):
         raise InputError(
             f"Neither {fits[0].name} nor any other with as many components has only finite values "
-            f"in {listed([role.name for role in shaped])}."
+            f"in {listed([role.name for role in roles])}."
         )
     return finite

@@ -18,10 +18,12 @@ from .narrowing import narrowing
 _DECISIVE = 4.0  # standard errors, to overturn what names and shapes suggest
 _TELLING = 2.0  # to settle what they leave open
 _SUSPECT = 3.0  # to doubt them
-_SUGGESTIVE = 1.5
+_SUGGESTIVE = 1.5  # to suspect logits, which nearly any numbers could be
+_STAND_IN = 0.5  # for an infinite value, where traits are judged: finite, and no whole number
 _MOST_FITS = 200  # of each k, that are weighed
 
-Labelled = list[tuple[list[Fit], Labels]]
+Labelled = list[tuple[list[Fit], Labels]]  # groups of like fits, each with the anchor's labels
+Versions = dict[Option, list[Floats]]  # a variable in each such group, as each option leaves it
 
 
 class Tie(NamedTuple):
@@ -47,19 +49,22 @@ def roles_of(fits: Sequence[Fit], request: Request) -> Roles:
     if fits[0].axes:
         roles = [Role((name,), axes=axes) for name, axes in fits[0].axes.items() if axes]
         return Roles(ks, anchor, roles, [])
+    has_others = bool(fits[0].arrays.keys() - anchor.names)
     # Labels that are fitted to noise would make all else seem to stay.
-    labelled = (
-        _labelled(fits, ks, anchor) if is_shown and fits[0].arrays.keys() - anchor.names else []
-    )
-    chooser, found = _Chooser(fits, ks, anchor, labelled, request), Roles(ks, anchor, [anchor], [])
+    labelled = _labelled(fits, ks, anchor) if is_shown and has_others else []
+    chooser = _Chooser(fits, ks, anchor, labelled, request)
+    roles, ties = [anchor], []
     taken = set(anchor.names)
     for subject in subjects_of(fits[0], request):
-        if taken.isdisjoint(subject.names):
-            chosen, rival = chooser.choice(subject)
-            found.roles.extend(chosen)
-            found.ties.extend([] if rival is None else [Tie(chosen, rival)])
-            taken.update(subject.names if chosen else ())
-    return found
+        if not taken.isdisjoint(subject.names):
+            continue
+        chosen, rival = chooser.choice(subject)
+        if chosen:
+            roles.extend(chosen)
+            taken.update(subject.names)
+        if rival is not None:
+            ties.append(Tie(chosen, rival))
+    return Roles(ks, anchor, roles, ties)
 
 
 def _labelled(fits: Sequence[Fit], ks: list[int], anchor: Role) -> Labelled:
@@ -85,50 +90,26 @@ class _Chooser:
         if len(options) <= 1:
             return next(iter(options), ()), None
         favourite, is_usual = self._favourite(subject, options)
-        blocks = list(self._blocks(subject))
-        versions = {
-            option: [option[0].moved(*each) if option else each[0] for each in blocks]
-            for option in options
-        }
+        versions = self._versions(subject, options)
         gains = {x: narrowing(versions[favourite], versions[x]) for x in options}
         best = max(options, key=lambda option: gains[option].nats)
-        chosen = best if gains[best].score > (_DECISIVE if is_usual else _TELLING) else favourite
+        needed = _DECISIVE if is_usual else _TELLING
+        chosen = best if gains[best].score > needed else favourite
         # A location that stays while others move is more likely at odds with them than shared.
         is_at_odds = not chosen and is_location(str(subject.name).strip("_"))
         if chosen != favourite and (is_at_odds or gains[best].score <= _DECISIVE):
             return chosen, favourite
-        for rival in options:
-            lead = narrowing(versions[rival], versions[chosen]).score
-            if is_usual:
-                is_open = lead < -_SUSPECT
-            else:  # nearly any numbers could be logits, so that needs some evidence
-                are_logits = any(role.values == "logits" for role in rival)
-                is_open = lead < -_SUGGESTIVE if are_logits else not lead > _TELLING
-            if rival != chosen and is_open:
-                return chosen, rival
-        return chosen, None
+        return chosen, _rival_of(chosen, versions, is_usual)
 
     def _options(self, subject: Role) -> list[Option]:
-        """Return those that suit the variable in every fit, and that the user allows."""
+        """Return the options that suit a variable in every fit, and that the user allows."""
         fits, request, name = self._fits, self._request, subject.names[0]
         if not all(fit.arrays[n].size for fit in fits for n in subject.names):
             return []
-        each_shape = []
-        groups = grouped(zip(self._ks, (fit.shape_of(subject) for fit in fits), strict=True))
-        is_complete = all(fit.is_finite(subject.names) for fit in fits)
-        for (k, _), places in groups.items():
-            block = subject.block(stacked([fits[place] for place in places], subject.names))
-            sets = (label_set_of(self._anchor, k),)
-            traits = traits_of(subject, np.nan_to_num(block, posinf=0.5, neginf=0.5), sets, request)
-            is_labels = is_complete and is_whole(block) and (block.ndim > 1 or name in request.z)
-            origins = [x for x in (0, 1) if is_labels and x <= block.min() <= block.max() < x + k]
-            traits = traits._replace(label_origins=(tuple(origins),))
-            if k > 1 or len(groups) == 1:
-                each_shape.append([named(x, subject) for x in options_for(traits, sets)])
-        options = [x for x in next(iter(each_shape), []) if all(x in own for own in each_shape)]
+        options = self._suiting_all_fits(subject)
         if subject.family:  # its members have their turn if it stays
-            is_given = list(subject.names) in map(list, request.siblings)
-            return [x for x in options if (request.permits(x) if x else not is_given)]
+            may_stay = list(subject.names) not in map(list, request.siblings)
+            return [x for x in options if (request.permits(x) if x else may_stay)]
         options = [x for x in options if request.allows(name, x) and (x or name not in request.on)]
         if not options and (name in request.named or request.required_axes(name)):
             raise OptionError(
@@ -139,28 +120,74 @@ class _Chooser:
             )
         return options
 
+    def _suiting_all_fits(self, subject: Role) -> list[Option]:
+        """Return the options that a variable has under each of its shapes and each k."""
+        fits = self._fits
+        groups = grouped(zip(self._ks, (fit.shape_of(subject) for fit in fits), strict=True))
+        is_complete = all(fit.is_finite(subject.names) for fit in fits)
+        each_shape = []
+        for (k, _), places in groups.items():
+            if k > 1 or len(groups) == 1:  # beside others, fits of one component have no say
+                block = subject.block(stacked([fits[place] for place in places], subject.names))
+                each_shape.append(self._suiting_block(subject, block, k, is_complete))
+        if not each_shape:
+            return []
+        return [x for x in each_shape[0] if all(x in own for own in each_shape)]
+
+    def _suiting_block(
+        self, subject: Role, block: Floats, k: int, is_complete: bool
+    ) -> list[Option]:
+        """Return the options for a variable's (fits, ...) values. Labels must be complete."""
+        sets = (label_set_of(self._anchor, k),)
+        finite = np.nan_to_num(block, posinf=_STAND_IN, neginf=_STAND_IN)
+        traits = traits_of(subject, finite, sets, self._request)
+        origins = []
+        is_many_or_named = block.ndim > 1 or subject.names[0] in self._request.z
+        if is_complete and is_whole(block) and is_many_or_named:
+            origins = [x for x in (0, 1) if x <= block.min() <= block.max() < x + k]
+        traits = traits._replace(label_origins=(tuple(origins),))
+        return [named(option, subject) for option in options_for(traits, sets)]
+
     def _favourite(self, subject: Role, options: Sequence[Option]) -> tuple[Option, bool]:
         """Return the likeliest option, and whether a name or a shape makes it more than a guess."""
+        renamings = [x for x in options if x and x[0].values == "labels" and not x[0].axes]
+        moves = [option for option in options if option and not option[0].values]
+        if renamings and (is_named_like_labels(subject) or not moves):
+            return renamings[0], is_named_like_labels(subject)
+        if not moves:
+            return options[0], False
+        return self._favourite_move(subject, moves, may_stay=() in options)
+
+    def _favourite_move(
+        self, subject: Role, moves: Sequence[Option], may_stay: bool
+    ) -> tuple[Option, bool]:
+        """Return the likeliest way to move along axes, or to stay; and whether it is usual."""
         fit = self._fits[int(np.argmax(self._ks))]
         block = subject.block(stacked([fit], subject.names))
-        renamings = [x for x in options if x and x[0].values == "labels" and not x[0].axes]
-        plain = [option for option in options if option and not option[0].values]
+        is_matrix = block.ndim == 3
         is_named = is_named_like_a_component(subject)
-        if renamings and (is_named_like_labels(subject) or not plain):
-            return renamings[0], is_named_like_labels(subject)
-        if not plain:
-            return options[0], False
-        if tables := [x for x in plain if holds_memberships(x[0], fit)]:
+        if tables := [x for x in moves if holds_memberships(x[0], fit)]:
             return tables[0], True
-        widest = max(plain, key=lambda option: (not option[0].flips, len(option[0].axes)))
-        if block.ndim == 3 and widest[0].axes == (0, 1) and sums_to_about_one(block, 2):
+        widest = max(moves, key=lambda option: (not option[0].flips, len(option[0].axes)))
+        if is_matrix and widest[0].axes == (0, 1) and sums_to_about_one(block, 2):  # transitions
             return widest, True
         if len(set(self._ks) - {1}) > 1:  # those axes grow with k
             return widest, not self._anchor.flips
-        if block.ndim == 3 and () in options and are_covariances(block):  # a tied covariance
+        if is_matrix and may_stay and are_covariances(block):  # a tied covariance
             return (), is_named
-        signed = [option for option in plain if option[0].flips]
-        return (signed or plain)[0], not signed and (is_named or are_weights(block))
+        if signed := [option for option in moves if option[0].flips]:
+            return signed[0], False
+        return moves[0], is_named or are_weights(block)
+
+    def _versions(self, subject: Role, options: Sequence[Option]) -> Versions:
+        """Return a variable as each option would leave it, under the anchor's labels."""
+        blocks = list(self._blocks(subject))
+        return {
+            option: [
+                option[0].moved(block, labels) if option else block for block, labels in blocks
+            ]
+            for option in options
+        }
 
     def _blocks(self, subject: Role) -> Iterator[tuple[Floats, Labels]]:
         """Yield the variable in fits that can be compared, with the anchor's labels."""
@@ -169,3 +196,20 @@ class _Chooser:
             if len({fits[place].shape_of(subject) for place in places}) == 1:
                 arrays = stacked([fits[place] for place in places], subject.names)
                 yield subject.block(arrays), labels.take(places)
+
+
+def _rival_of(chosen: Option, versions: Versions, is_usual: bool) -> Option | None:
+    """Return the first other option that the fits leave open. Against a usual role it must lead."""
+    for rival, version in versions.items():
+        if rival == chosen:
+            continue
+        lead = narrowing(version, versions[chosen]).score
+        if is_usual:
+            is_open = lead < -_SUSPECT
+        elif any(role.values == "logits" for role in rival):
+            is_open = lead < -_SUGGESTIVE
+        else:
+            is_open = not lead > _TELLING  # also if it is NaN, as nothing tells them apart
+        if is_open:
+            return rival
+    return None
