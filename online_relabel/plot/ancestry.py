@@ -93,7 +93,7 @@ def _arrangement(table: Floats, groups: Sequence[Any] | None) -> tuple[Ints, Int
 
 
 def _colours(k: int) -> list[Any]:
-    """Return those of the other plots, then their paler versions, then more."""
+    """Return k colours: those of the other plots, then their paler versions, then more."""
     maps = optional("matplotlib", "plot").colormaps
     paired, more = list(maps["tab20"].colors), list(maps["tab20b"].colors)
     colours = paired[::2] + paired[1::2] + more[::4] + more[2::4] + more[1::2]

@@ -179,13 +179,17 @@ def _location(arrays: dict[str, Any]) -> str:
 def _most_telling(draws: Any, arrays: dict[str, Any], names: list[str]) -> tuple[str, int]:
     """Return the parameter among `names`, and its element, that parts the components best."""
     count, k = arrays[names[0]].shape[:2]
-    some, is_held, scores = slice(None, None, -(-count // _JUDGED_DRAWS)), _is_held(draws), {}
+    some = slice(None, None, -(-count // _JUDGED_DRAWS))
+    is_held = _is_held(draws)
+    scores = {}
     for name in names:
         values = arrays[name][some].astype(float)
         values = values.reshape(len(values), k, -1)
         if is_held is not None:
             values[~is_held.reshape(count, k)[some]] = np.nan
-        scores[name] = partings(values) + _LOCATION_BONUS * (name == names[0])
+        scores[name] = partings(values)
+        if name == names[0]:
+            scores[name] = scores[name] + _LOCATION_BONUS
     best = max(names, key=lambda name: scores[name].max())
     return best, int(scores[best].argmax())
 
@@ -243,12 +247,15 @@ def _values(draws: Any, name: str | None, element: int | None, raw: bool) -> tup
 def _title(draws: Any, raw: bool) -> str:
     if not hasattr(draws, "permutations"):
         return ""
+    title = "As sampled" if raw else "Relabelled"
     is_held = _is_held(draws)
-    told = ", where they hold data" * (is_held is not None and not is_held.all())
-    return ("As sampled" if raw else "Relabelled") + told
+    if is_held is not None and not is_held.all():
+        title += ", where they hold data"
+    return title
 
 
 def _is_held(draws: Any) -> Any:
+    """Return which components hold data in each kept draw, or None if that is not known."""
     return getattr(getattr(draws, "occupied", None), "kept", None)
 
 

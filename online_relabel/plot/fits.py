@@ -15,6 +15,7 @@ from .profiles import draw_bars, has_bars
 
 _MOST_BINS, _MOST_PAIRED, _MOST_TICKS = 60, 5, 40
 _MOST_JOINED, _NAME_WIDTH = 500, 18
+_MOST_IN_LEGEND = 10  # components; more would crowd the figure
 _MOST_DRAWS = 2000  # for the band
 
 
@@ -104,7 +105,8 @@ def pairs(run: Any, *, figure: Any = None) -> Any:
         )
     columns, labels = _most_parted(clouds, _MOST_PAIRED), part.probabilities.argmax(axis=1)
     if figure is None:
-        size = (2 + 1.6 * len(columns),) * 2
+        inches = 2 + 1.6 * len(columns)
+        size = inches, inches
         figure = optional("matplotlib.figure", "plot").Figure(figsize=size, layout="constrained")
     grid, last = figure.add_gridspec(len(columns), len(columns)), len(columns) - 1
     for across, up in [*combinations(range(last + 1), 2), *((at, at) for at in range(last + 1))]:
@@ -119,9 +121,9 @@ def pairs(run: Any, *, figure: Any = None) -> Any:
                 ax.hist(values[own == label], edges, color=colour(label), alpha=0.6, label=label)
             ax.set_yticks([])
         ax.set_xlim(values.min() - np.ptp(values) / 12, values.max() + np.ptp(values) / 12)
-        ax.set_xlabel(textwrap.fill(ax.get_xlabel(), _NAME_WIDTH) * (up == last))
-        ax.set_ylabel(textwrap.fill(ax.get_ylabel(), _NAME_WIDTH) * (across == 0))
-    if part.model.k <= 10:
+        ax.set_xlabel(textwrap.fill(ax.get_xlabel(), _NAME_WIDTH) if up == last else "")
+        ax.set_ylabel(textwrap.fill(ax.get_ylabel(), _NAME_WIDTH) if across == 0 else "")
+    if part.model.k <= _MOST_IN_LEGEND:
         figure.legend(*ax.get_legend_handles_labels(), title="component", frameon=False)
     return figure
 

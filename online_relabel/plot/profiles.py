@@ -11,6 +11,7 @@ from ..kernels import Floats
 from .canvas import PlotAxes, colour
 
 _MOST_LINES, _MOST_IN_LEGEND = 32, 12
+_MOST_SPELT_OUT = 8  # classes; more leave no room for the word "class"
 _STRIDE = 1.06  # from one class's bars, of length 1, to the next one's
 _NAME_WIDTH, _LEVELS_WIDTH = 30, 60
 
@@ -42,14 +43,15 @@ def draw_bars(ax: PlotAxes, model: Any, probabilities: Floats) -> None:
         names = [f"{name}\n{listing}" for name, listing in zip(names, listings, strict=True)]
         ax.set_xlabel("Levels run from dark to light, in the order listed.")
     ax.set_yticks(range(len(items)), names, fontsize="small", parse_math=False)
-    ax.set_xticks(_STRIDE * np.arange(k) + 0.5, [f"class {j}" if k < 9 else j for j in range(k)])
+    classes = [f"class {j}" if k <= _MOST_SPELT_OUT else j for j in range(k)]
+    ax.set_xticks(_STRIDE * np.arange(k) + 0.5, classes)
     for label, text in enumerate(ax.get_xticklabels()):
         text.set(color=colour(label), fontweight="bold")
     ax.set(xlim=(0, _STRIDE * (k - 1) + 1), ylim=(len(items) - 0.5, -0.5), ylabel="")
-    ax.set_title(
-        "Probability of each answer"
-        + f", for the {len(items)} of {count} items that differ most" * (len(items) < count)
-    )
+    title = "Probability of each answer"
+    if len(items) < count:
+        title += f", for the {len(items)} of {count} items that differ most"
+    ax.set_title(title)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
 

@@ -14,6 +14,7 @@ _TAKEN = ("chain", "draw", "zarr.json")
 _UNSAFE = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%\ud800-\udfff]|^[. ]|^_(?=_)|[. ]$')
 _DEVICE = re.compile(r"(?i:con|prn|aux|nul|(com|lpt)[0-9¹²³]|conin\$|conout\$) *(\..*)?")
 _LONGEST = 200  # bytes; file systems allow 255
+_MOST_ROWS = 1 << 16  # in a chunk, however small a draw is
 _CHUNK_BYTES = 1 << 22  # of one chain, over all its arrays
 _LARGER, _LEAST_BYTES = 4, 1 << 17
 
@@ -73,13 +74,12 @@ def chunk_rows(fields: list[Field], chains: int, planned: int | None = None) -> 
     row = max(sum(math.prod(field.shape) * np.dtype(field.dtype).itemsize for field in fields), 1)
     size = min(_CHUNK_BYTES, max(_LARGER * _CHUNK_BYTES // chains, _LEAST_BYTES))
     if planned is not None:
-        is_long = planned * row >= _LARGER**2 * _CHUNK_BYTES
-        size = (
-            _LARGER * _CHUNK_BYTES
-            if is_long
-            else min(size, max(2 * (planned - 1) * row, _LEAST_BYTES))
-        )
-    return 1 << min(max((size // row).bit_length() - 1, 0), 16)
+        if planned * row >= _LARGER**2 * _CHUNK_BYTES:
+            size = _LARGER * _CHUNK_BYTES
+        else:
+            size = min(size, max(2 * (planned - 1) * row, _LEAST_BYTES))
+    power = max((size // row).bit_length() - 1, 0)
+    return min(1 << power, _MOST_ROWS)
 
 
 def _node_name(name: Any, taken: set[str], version: int) -> str:

@@ -119,12 +119,12 @@ def mark_as_copy(path: Path) -> None:
 
 
 def format_of(root: Mapping[str, Any]) -> int:
-    """Return a store's."""
+    """Return the number of a store's format."""
     return int(root["attributes"][_FORMAT_KEY])
 
 
 def attributes_of(root: Mapping[str, Any]) -> dict[str, Any]:
-    """Return those that were given."""
+    """Return a store's attributes as they were given, with nested ones decoded."""
     texts = () if format_of(root) == 1 else _NESTED
     return {name: json.loads(x) if name in texts else x for name, x in root["attributes"].items()}
 

@@ -51,7 +51,8 @@ class Store:
     def __init__(
         self, path: PathLike, chains: int = 1, *, store_z: bool = False, append: bool = False
     ) -> None:
-        path, self._counts = as_path(path), [0] * whole_number("chains", chains, least=1)
+        path = as_path(path)
+        self._counts = [0] * whole_number("chains", chains, least=1)
         self._store_z, self._is_closed = bool(store_z), False
         self._appender: Appender | None = None
         self._layout: Layout | None = None

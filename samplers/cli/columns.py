@@ -13,8 +13,10 @@ from online_relabel.warning import warn
 from ..models import far_values
 
 _MOST_UNNAMED = 10_000  # more suggest a table on its side, unless they are asked for
-_FEW_VALUES, _LEAST_REPEATS = 7, 4
-_MOST_SPELT_OUT = 8
+_FEW_VALUES = 7  # as on a rating scale
+_LEAST_REPEATS = 4  # of each value on average; otherwise the table is only short
+_MOST_SPELT_OUT = 8  # names in an option; more are given by number
+_MOSTLY_WORDS = 2  # columns of words to each of numbers; more suggest a survey
 _FOR_WORDS = "To find classes among answers in words, say --model latent-classes."
 
 
@@ -33,26 +35,34 @@ def data_columns(
         )
     table.hold(places)
     kinds = {at: kind_of(table, at, words) for at in places}
-    wanted = [
-        at for at in places if kinds[at] is Kind.NUMBERS or (words and kinds[at] is Kind.WORDS)
-    ]
-    if keeps_ones:
-        constant = (at for at in places if kinds[at] is Kind.CONSTANT)
-        wanted = sorted(wanted + [at for at in constant if _observed(table, at)[0] == 1][:1])
-    elif len(table.names) == len(places) == 1 and kinds[0] is not Kind.WORDS:
-        wanted = places  # nothing else can have been meant
-    elif not wanted:
-        raise _nothing_to_fit(table, kinds)
+    wanted = _columns_of_data(table, kinds, words, keeps_ones)
     for place in wanted:
         _question(table, place, flag, words)
     fitted = set(wanted)
     left_out = {at: kind for at, kind in kinds.items() if at not in fitted}
     if told := _described(table, left_out):
-        is_mostly_words = (
-            not keeps_ones and [*left_out.values()].count(Kind.WORDS) > 2 * len(wanted) > 2
-        )
-        advice = f" {_FOR_WORDS}" * is_mostly_words
-        warn(f"Columns of {table.source} that are left out: {told}.{advice}")
+        message = f"Columns of {table.source} that are left out: {told}."
+        word_columns = [*left_out.values()].count(Kind.WORDS)
+        if not keeps_ones and len(wanted) > 1 and word_columns > _MOSTLY_WORDS * len(wanted):
+            message += f" {_FOR_WORDS}"
+        warn(message)
+    return wanted
+
+
+def _columns_of_data(
+    table: Table, kinds: dict[int, Kind], words: bool, keeps_ones: bool
+) -> list[int]:
+    """Return the columns whose kind can be fitted. Only a regression may be left with none."""
+    fitted_kinds = (Kind.NUMBERS, Kind.WORDS) if words else (Kind.NUMBERS,)
+    wanted = [at for at, kind in kinds.items() if kind in fitted_kinds]
+    if keeps_ones:
+        constant = (at for at, kind in kinds.items() if kind is Kind.CONSTANT)
+        ones = [at for at in constant if _observed(table, at)[0] == 1]
+        return sorted(wanted + ones[:1])
+    if len(table.names) == len(kinds) == 1 and kinds[0] is not Kind.WORDS:
+        return [0]  # nothing else can have been meant
+    if not wanted:
+        raise _nothing_to_fit(table, kinds)
     return wanted
 
 
@@ -61,11 +71,12 @@ def require_varying(table: Table, places: Sequence[int]) -> None:
     table.hold(places)
     kinds = {at: kind_of(table, at) for at in places}
     if unfit := {at: x for at, x in kinds.items() if x in (Kind.CONSTANT, Kind.EMPTY, Kind.WORDS)}:
-        advice = f" Say {excluding(table, [*unfit])}." * (len(unfit) < len(places))
-        advice += f" {_FOR_WORDS}" * ({*kinds.values()} == {Kind.WORDS})
-        raise InputError(
-            f"Columns of {table.source} that cannot be fitted: {_described(table, unfit)}.{advice}"
-        )
+        message = f"Columns of {table.source} that cannot be fitted: {_described(table, unfit)}."
+        if len(unfit) < len(places):
+            message += f" Say {excluding(table, [*unfit])}."
+        if {*kinds.values()} == {Kind.WORDS}:
+            message += f" {_FOR_WORDS}"
+        raise InputError(message)
 
 
 def warn_of_a_far_value(table: Table, place: int) -> None:
@@ -123,11 +134,12 @@ def _question(table: Table, place: int, flag: str, words: bool) -> None:
 
 
 def _nothing_to_fit(table: Table, kinds: dict[int, Kind]) -> InputError:
+    message = f"{table.source} has no column left to fit"
     told = _described(table, kinds)
-    advice = f" {_FOR_WORDS}" * (Kind.WORDS in kinds.values())
-    return InputError(
-        f"{table.source} has no column left to fit{f': {told}' * bool(told)}.{advice}"
-    )
+    message += f": {told}." if told else "."
+    if Kind.WORDS in kinds.values():
+        message += f" {_FOR_WORDS}"
+    return InputError(message)
 
 
 def _described(table: Table, kinds: Mapping[int, Kind]) -> str:

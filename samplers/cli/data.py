@@ -70,7 +70,7 @@ class Data:
         return [*map(self.table.name_at, places)]
 
     def predictors(self, given: Sequence[str], response: Sequence[str]) -> list[str]:
-        """Return a regression's, likewise. There may be none."""
+        """Return the predictors that are named, or else all data but the response; maybe none."""
         flag = "--predictors"
         places = self._named(given, flag) or self._unnamed(flag, response, False, keeps_ones=True)
         return [*map(self.table.name_at, places)]
@@ -86,18 +86,20 @@ class Data:
         places = [*map(self.table.place_of, names)]
         require_varying(self.table, places)
         for place in places:
-            way_out = (
-                f" Correct it, write NA if it is missing, or say {excluding(self.table, [place])}."
-            )
-            self._column(place, way_out * (len(places) > 1))
+            way_out = ""
+            if len(places) > 1:
+                option = excluding(self.table, [place])
+                way_out = f" Correct it, write NA if it is missing, or say {option}."
+            self._column(place, way_out)
             warn_of_a_far_value(self.table, place)
         warn_of_few_values(self.table, places)
 
     def require(self, names: Sequence[str]) -> None:
         """Refuse a file that lacks an earlier fit's columns. No number stands in for a name."""
         if missing := [name for name in names if not self.table.has_name(name)]:
-            are_places = self.table.has_header and all(map(str.isdecimal, missing))
-            advice = " If the fit's columns had no names, say --skip 1 --no-header." * are_places
+            advice = ""
+            if self.table.has_header and all(map(str.isdecimal, missing)):
+                advice = " If the fit's columns had no names, say --skip 1 --no-header."
             raise InputError(
                 f"{self.table.source} lacks the fit's column {listed(missing)}; it has "
                 f"{listed(self.table.names)}.{advice}"
@@ -116,7 +118,7 @@ class Data:
         return self._used(values)
 
     def values_with_gaps(self, names: Sequence[str]) -> Floats:
-        """Return them with NaN where a row lacks some. A row that has none is left out."""
+        """Return the columns' values, with NaN for gaps. A row that has none is left out."""
         if self._drop_missing:
             return self.values(names)
         values = self._numbers(names)
@@ -125,7 +127,7 @@ class Data:
         return self._used(values)
 
     def series(self, names: Sequence[str]) -> Floats:
-        """Return them with every NaN, since dropping a row would join its neighbours in time."""
+        """Return the columns' values with every NaN: dropping a row would join its neighbours."""
         if len(self.table.gaps):
             self._warn("empty lines among the rows are skipped. Write NA for a missing value")
         values = self._numbers(names)
@@ -256,5 +258,5 @@ def data_file(name: str) -> DataFile:
 
 
 def open_table(file: DataFile, hints: Hints, sheet: str | None, encoding: str | None) -> Table:
-    """Return its table."""
+    """Return a file's table, read as the options say."""
     return table_in(file, replace(hints, encoding=encoding, most_columns=_MOST_COLUMNS), sheet)

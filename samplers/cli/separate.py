@@ -70,7 +70,7 @@ def relabel_runs(options: dict[str, Any]) -> None:
     if groups_file and not plot:
         raise click.UsageError("--groups arranges the plot, so add --plot.")
     paths = [*options["files"], *runs_at(options["like"])]
-    inputs = paths + [groups_file] * bool(groups_file)
+    inputs = [*paths, groups_file] if groups_file else paths
     require_no_input([plot] if plot else [], inputs, "--plot")
     every = ancestry.read_runs(paths)
     runs, groups = every[:count], None
