@@ -163,10 +163,16 @@ def test_damaged_files_give_a_result_or_a_message(tmp_path, kind, any_size):
         "--seed",
         0,
     ]
-    for _ in range(DAMAGES):
-        victim = rng.choice([*files])
+    relabel = ["relabel", first, "--out", tmp_path / "out", "--overwrite"]
+
+    def outcome(victim):
         for name, content in files.items():
             (tmp_path / name).write_bytes(damaged(content, rng) if name == victim else content)
-        relabel = ["relabel", first, "--out", tmp_path / "out", "--overwrite"]
-        result = run(*fit if kind == "data" else relabel)
-        assert result.exit_code == 0 or "Error: " in result.stderr
+        return run(*fit if kind == "data" else relabel)
+
+    whole = outcome(victim=None)
+    assert whole.exit_code == 0, whole.stderr
+    results = [outcome(rng.choice([*files])) for _ in range(DAMAGES)]
+    refusals = [result.stderr for result in results if result.exit_code != 0]
+    assert refusals
+    assert all("Error: " in message for message in refusals)
