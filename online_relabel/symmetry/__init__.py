@@ -16,8 +16,8 @@ from .names import (
 )  # fmt: skip
 from .roles import Arrays, Role, Symmetry, applied, components_in
 from .sample import (
-    Sample, centre_and_scale, flattened, is_bookkeeping, new_sample, row_counters, spans_of,
-    stride_for, thinned
+    MAD_TO_SD, TINY, Sample, centre_and_scale, flattened, is_bookkeeping, new_sample, row_counters,
+    spans_of, stride_for, thinned
 )  # fmt: skip
 from .switching import (
     MOST_COLUMNS, SHORTEST_CHAIN, are_positions_alike, flipping_values, scrambled, switching_columns
@@ -32,5 +32,5 @@ __all__ = [
     "is_named_like_a_component", "is_named_like_labels", "is_named_like_loadings",
     "stem_and_indices", "MOST_COLUMNS", "SHORTEST_CHAIN", "are_positions_alike", "flipping_values",
     "scrambled", "switching_columns", "joined", "parted", "components_in", "computed",
-    "differing", "scale_power", "is_named_like_coefficients"
+    "differing", "scale_power", "is_named_like_coefficients", "MAD_TO_SD", "TINY"
 ]  # fmt: skip

@@ -1,18 +1,27 @@
-"""The check of relabelled draws from any source: whether a variable still depends on the labels."""
+"""The check of relabelled draws from any source: whether a variable still depends on the labels.
+
+Labels are arbitrary, so a variable that is right looks the same whichever labels a draw came with.
+There are three signs that one does not:
+
+- Grouping the draws by their labels explains more of its variance than `Leftover` allows.
+- It holds the fractions that break the weights off a stick, which no permutation can mend.
+- It was an exact formula of the components' values, and is no longer once those have moved.
+"""
 
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels import Floats, Ints
 from .dependence import Dependence
 from .evidence import effective_draws, tamed
 from .formulas import are_stick_fractions, broken_formulas
 from .labels import Labels
 from .roles import Arrays, Role, Symmetry
-from .sample import Sample, flattened, is_bookkeeping, spans_of
+from .sample import TINY, Sample, flattened, is_bookkeeping, spans_of
 
-_MOSTLY = 0.5  # of the variance
+_MOSTLY = 0.5  # of the variance: slow mixing does not excuse labels that explain so much
 _SLOW = 0.4  # of the draws: what they are worth if each has a correlation of 0.43 with the last
 
 
@@ -26,16 +35,21 @@ class Leftover(NamedTuple):
     moved: float = 0.3
 
     def allowed(self, roles: Sequence[Role], dependence: Dependence) -> float:
-        """Return the share for a variable with these roles."""
-        if roles and not any(role.values in ("complement", "logits") for role in roles):
+        """Return the share that the labels may explain in a variable with these roles, if any."""
+        if roles and not any(role.is_computed for role in roles):
             return self.moved
-        return self.steady if dependence.is_steady else self.switching
+        if dependence.is_steady:
+            return self.steady
+        return self.switching
 
 
 def dependent(
     sample: Sample, symmetry: Symmetry, labels: Sequence[Labels], skipped: Collection[str] = ()
 ) -> list[str]:
-    """Return the variables that still depend on the labels once the symmetry has been applied."""
+    """Return the variables that still depend on the labels once the symmetry has been applied.
+
+    The variance of those that are `skipped` is not looked at.
+    """
     moved = symmetry.applied(sample.arrays, labels)
     found = differing(sample, moved, symmetry, labels, skipped)
     if any(each.varies for each in labels):
@@ -50,50 +64,62 @@ def differing(
     labels: Sequence[Labels],
     skipped: Collection[str] = (),
 ) -> list[str]:
-    """Return those of them that the labels explain, or that break the weights off a stick."""
-    raw, dependence = sample.arrays, Dependence(labels, sample.chain)
+    """Return the variables whose `moved` draws differ with the labels, and any stick fractions."""
+    raw = sample.arrays
+    dependence = Dependence(labels, sample.chain)
     roles = dict[str, list[Role]]()
     for role in symmetry.roles:
         for name in role.names:
             roles.setdefault(name, []).append(role)
-    found = {
-        name
-        for name, share in leftovers(
-            {n: moved[n] for n in raw if n not in skipped}, dependence
-        ).items()
-        if share and share > Leftover().allowed(roles.get(name, ()), dependence)
-    }
+
+    found = set()
+    tested = {name: moved[name] for name in raw if name not in skipped}
+    for name, share in leftovers(tested, dependence).items():
+        if share > Leftover().allowed(roles.get(name, ()), dependence):
+            found.add(name)
     if any(each.changes().any() for each in labels):
-        found.update(n for n in raw if n not in roles and are_stick_fractions(raw[n], raw))
+        for name in raw:
+            if name not in roles and are_stick_fractions(raw[name], raw):
+                found.add(name)
     return [name for name in raw if name in found and not is_bookkeeping(name)]
 
 
 def computed(raw: Arrays, moved: Arrays, symmetry: Symmetry, stale: Collection[str]) -> list[str]:
-    """Return the variables without a role whose formula in sound ones the relabelling breaks."""
-    firsts = {name: role for role in symmetry.roles[::-1] for name in role.names}
-    sources = [n for n in symmetry.names if n not in stale and not firsts[n].values]
+    """Return the variables without a role that were formulas of others, until those were moved.
+
+    The terms of a formula may be any variables that are permuted or negated, and are not `stale`.
+    """
+    first_roles = {name: role for role in symmetry.roles[::-1] for name in role.names}
+    sources = [n for n in symmetry.names if n not in stale and not first_roles[n].values]
     found = broken_formulas(raw, moved, sources)
-    return [name for name in found if name not in firsts and not is_bookkeeping(name)]
+    return [name for name in found if name not in first_roles and not is_bookkeeping(name)]
 
 
 def only_slow(sample: Sample, names: Sequence[str], labels: Sequence[Labels]) -> list[str]:
-    """Return those of some dependent variables that wander slowly, and mostly not with the labels.
+    """Return the variables among `names` whose dependence on the labels may be mere slow mixing.
 
-    Labels that switch seldom mark out stretches of time, in which any slow variable differs.
+    Labels that switch seldom mark out stretches of time, in which any slow variable differs. So a
+    variable is excused if it wanders slowly, and the labels explain under half of its variance.
     """
-    arrays = {
-        n: sample.arrays[n]
-        for n in names
-        if not are_stick_fractions(sample.arrays[n], sample.arrays)
-    }
-    shares, found = leftovers(arrays, Dependence(labels, sample.chain)) if arrays else {}, []
-    for name in (name for name, share in shares.items() if 0 < share < _MOSTLY):
-        values = tamed(flattened([arrays[name]]))
-        for span in spans_of(sample.chain):
-            values[span] -= values[span].mean(axis=0)
-        draws = effective_draws(values, sample.chain, values.var(axis=0) + 1e-300)
-        found += [name] * bool(np.median(draws) < _SLOW * len(values))
-    return found
+    raw = sample.arrays
+    arrays = {name: raw[name] for name in names if not are_stick_fractions(raw[name], raw)}
+    if not arrays:
+        return []
+    shares = leftovers(arrays, Dependence(labels, sample.chain))
+    return [
+        name
+        for name, share in shares.items()
+        if 0 < share < _MOSTLY and _mixes_slowly(arrays[name], sample.chain)
+    ]
+
+
+def _mixes_slowly(array: Floats, chain: Ints) -> bool:
+    """Tell whether a variable's typical value has few effective draws within its chains."""
+    values = tamed(flattened([array]))
+    for span in spans_of(chain):
+        values[span] -= values[span].mean(axis=0)
+    draws = effective_draws(values, chain, values.var(axis=0) + TINY)
+    return bool(np.median(draws) < _SLOW * len(values))
 
 
 def leftovers(arrays: Arrays, dependence: Dependence) -> dict[str, float]:

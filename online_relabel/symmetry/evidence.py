@@ -10,19 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Floats, Ints, Mask
-from .sample import thinned
+from .sample import TINY, thinned
 
 _REACH = 3.0  # interdecile ranges beyond the deciles: 9 sds, which no normal draw reaches
 _DECILE_DRAWS = 150  # enough to place a limit that far out
 _ROUNDING = 1e-9  # of a value; 1 - w and w reversed must tie, whatever their last digits
 _MOST_MEMORY = 0.99  # a chain that stands still is worth one draw in 200
 _LARGEST_GAIN = 5.0  # for one value, so that one which becomes constant cannot outvote all others
+_LEAST_GAIN = 1e-6  # for one value; less is rounding, and the value counts as unchanged
+_NORMAL_KURTOSIS = 3  # lighter tails are not relied on to make a spread more precise
 _RARE = 10  # so many draws with another label come and go by chance
 _DECISIVE = 4.0  # standard errors: chance gives that once in 30,000 comparisons
 
 
 class Spread(NamedTuple):
-    """Of each value."""
+    """How widely the draws of each value vary, and how well that is known."""
 
     variance: Floats
     uncertainty: Floats  # the sampling variance of the log of its root
@@ -48,10 +50,10 @@ class Gain(NamedTuple):
 def gain(before: Spread, after: Spread) -> Gain:
     """Return the fall in log spread, summed along the first axis."""
     logs = (np.log(before.variance) - np.log(after.variance)) / 2
-    differs = np.abs(logs) > 1e-6
+    differs = np.abs(logs) > _LEAST_GAIN
     # Draws under the wrong labels seem to mix slowly, so the better version tells the error.
-    errors = 2 * np.minimum(before.uncertainty, after.uncertainty) * differs
-    total = (logs.clip(-_LARGEST_GAIN, _LARGEST_GAIN) * differs).sum(axis=0)
+    errors = np.where(differs, 2 * np.minimum(before.uncertainty, after.uncertainty), 0.0)
+    total = np.where(differs, logs.clip(-_LARGEST_GAIN, _LARGEST_GAIN), 0.0).sum(axis=0)
     return Gain(total, np.sqrt(errors.sum(axis=0)), differs.sum(axis=0))
 
 
@@ -63,16 +65,17 @@ def spread_of(values: Floats, chain: Ints) -> Spread:
     variance = _mean_square(values)
     values /= np.sqrt(np.where(variance > 0, variance, 1.0))
     draws = effective_draws(values, chain, 1.0)
-    kurtosis = np.maximum(_mean_square(np.square(values, out=values)), 3)
-    return Spread(variance + (_ROUNDING * centre) ** 2 + 1e-300, (kurtosis - 1) / (4 * draws))
+    kurtosis = np.maximum(_mean_square(np.square(values, out=values)), _NORMAL_KURTOSIS)
+    return Spread(variance + (_ROUNDING * centre) ** 2 + TINY, (kurtosis - 1) / (4 * draws))
 
 
 def label_spread(labels: Floats, chain: Ints) -> Spread:
-    """Return the same for labels, which have no distances: how often two draws differ."""
+    """Return the spread of allocations, which have no distances: how often two draws differ."""
     ordered, count = np.sort(labels, axis=0), len(labels)
     ranks = np.arange(count).reshape(-1, *[1] * (labels.ndim - 1))
     is_new = np.diff(ordered, axis=0, prepend=np.nan) != 0
-    differing = 2 * np.maximum.accumulate(ranks * is_new, axis=0).sum(axis=0) / count**2
+    smaller = np.maximum.accumulate(np.where(is_new, ranks, 0), axis=0)  # draws with a lower label
+    differing = 2 * smaller.sum(axis=0) / count**2
     steps = (np.diff(labels, axis=0) != 0)[np.diff(chain) == 0].sum(axis=0) / count
     variance = differing + _RARE / count
     draws = _worth(count, 1 - (steps + _RARE / count) / variance, chain)
@@ -80,7 +83,7 @@ def label_spread(labels: Floats, chain: Ints) -> Spread:
 
 
 def variance_of(values: Floats) -> Floats:
-    """Return the square of the spread alone."""
+    """Return the variance of (draws, ...) values, with wild draws drawn in."""
     values = tamed(values)
     return _mean_square(values - values.mean(axis=0))
 
@@ -104,6 +107,7 @@ def effective_draws(values: Floats, chain: Ints, variance: Floats | float) -> Fl
 
 
 def _worth(count: int, memory: Floats, chain: Ints) -> Floats:
+    """Return the effective size of `count` draws whose lag-one autocorrelation is `memory`."""
     memory = memory.clip(0, _MOST_MEMORY)
     chains = 1 + np.count_nonzero(np.diff(chain))
     return np.maximum(count * (1 - memory) / (1 + memory), chains)

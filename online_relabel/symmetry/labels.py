@@ -20,8 +20,12 @@ class LabelSet(NamedTuple):
 
     def log_count(self, moved: int) -> float:
         """Return the log of the number of ways to relabel so many of the components."""
-        orders = math.lgamma(self.k + 1) - math.lgamma(self.k - moved + 1)
-        return orders * self.permutes + moved * math.log(2) * self.flips
+        total = 0.0
+        if self.permutes:
+            total += math.lgamma(self.k + 1) - math.lgamma(self.k - moved + 1)
+        if self.flips:
+            total += moved * math.log(2)
+        return total
 
 
 class Labels(NamedTuple):
@@ -58,11 +62,11 @@ class Labels(NamedTuple):
         return np.asarray((self.codes != 2 * np.arange(self.k)).any(axis=0))
 
     def take(self, draws: Index | list[int]) -> Labels:
-        """Return those of some draws."""
+        """Return the labels of some draws."""
         return Labels(self.permutations[draws], self.signs[draws])
 
     def put(self, draws: Index, labels: Labels) -> None:
-        """Overwrite those of some draws."""
+        """Overwrite the labels of some draws."""
         self.permutations[draws], self.signs[draws] = labels
 
     def then(self, renaming: Labels) -> Labels:
@@ -82,12 +86,15 @@ def joined(labels: Sequence[Labels]) -> Ints:
 
 
 def parted(rows: Ints, sets: Sequence[LabelSet]) -> list[Labels]:
-    """Undo `joined`."""
-    is_negated, start, found = rows < 0, 0, []
-    permutations, signs = np.where(is_negated, ~rows, rows), 1 - 2 * is_negated.view(np.int8)
+    """Return each set's labels from rows of permutations, with ``~j`` for a negated component."""
+    is_negated = rows < 0
+    permutations = np.where(is_negated, ~rows, rows)
+    signs = np.where(is_negated, np.int8(-1), np.int8(1))
+    found, start = [], 0
     for each in sets:
-        span, start = slice(start, start + each.k), start + each.k
+        span = slice(start, start + each.k)
         found.append(Labels(np.ascontiguousarray(permutations[:, span]), signs[:, span]))
+        start += each.k
     return found
 
 

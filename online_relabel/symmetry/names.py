@@ -50,8 +50,12 @@ def is_named_like_coefficients(subject: Role) -> bool:
 def scale_power(subject: Role) -> int:
     """Return the power of a standard deviation that the name suggests, or 0 if it suggests none."""
     words = _words(subject)
-    named = (power for power, names in _SCALE_WORDS.items() if any(map(names.fullmatch, words)))
-    return 0 if {"log", "ln", "cholesky"} & set(words) else next(named, 0)
+    if {"log", "ln", "cholesky"} & set(words):
+        return 0
+    for power, names in _SCALE_WORDS.items():
+        if any(map(names.fullmatch, words)):
+            return power
+    return 0
 
 
 def stem_and_indices(name: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -72,6 +76,7 @@ def families_in(shapes: Mapping[str, tuple[int, ...]]) -> list[Role]:
 
 
 def _families_among(members: _Members) -> Iterator[Role]:
+    """Yield the families among variables that have one stem and one shape."""
     if len(members) < 2:
         return
     if all(re.fullmatch(r"\d\d", index[-1]) for index in members):  # as in p11, p12, p21, p22
@@ -80,7 +85,13 @@ def _families_among(members: _Members) -> Iterator[Role]:
     yield from whole
     # A sigma0 may be the prior's scale beside sigma1 and sigma2.
     yield from _grid({index: name for index, name in members.items() if "0" not in index})
-    for varying in range(0 if whole else len(next(iter(members)))):
+    if not whole:
+        yield from _lines(members)
+
+
+def _lines(members: _Members) -> Iterator[Role]:
+    """Yield each row and each column of a grid that has holes, as a family of its own."""
+    for varying in range(len(next(iter(members)))):
         lines: dict[object, _Members] = defaultdict(dict)
         for index, name in members.items():
             lines[index[:varying] + index[varying + 1 :]][index] = name

@@ -65,6 +65,11 @@ class Role:
         return bool(self.signed_axes or self.carries)
 
     @property
+    def is_computed(self) -> bool:
+        """Whether new values are worked out from the old, as complements and logits are."""
+        return self.values in ("complement", "logits")
+
+    @property
     def only_moves(self) -> bool:
         """Whether values change places and nothing else."""
         return self.values is None and not self.flips
@@ -77,7 +82,7 @@ class Role:
         return joined.reshape(len(joined), *self.family, *joined.shape[2:])
 
     def split(self, block: Array) -> dict[str, Array]:
-        """Undo `block`."""
+        """Return the variables, by name, of which a block is made."""
         own = block.reshape(len(block), len(self.names), *block.shape[1 + len(self.family) :])
         return {name: own[:, nth] for nth, name in enumerate(self.names)}
 
@@ -104,8 +109,11 @@ class Role:
     def described(self, first: int = 0) -> str:
         """Say in a few words what is done. Components are numbered from `first`."""
         own = [axis - len(self.family) for axis in self.axes if axis >= len(self.family)]
-        parts = [f"swapped among {', '.join(self.names)}"] * (len(own) < len(self.axes))
-        parts += [f"permuted along {_axes(own)}"] if own else []
+        parts = []
+        if len(own) < len(self.axes):
+            parts.append(f"swapped among {', '.join(self.names)}")
+        if own:
+            parts.append(f"permuted along {_axes(own)}")
         if self.values == "labels":
             parts.append(f"renamed, as labels from {self.origin}")
         elif self.values == "complement":
@@ -123,6 +131,7 @@ class Role:
         return " and ".join(parts)
 
     def _signed(self, block: Array, signs: Array) -> Array:
+        """Return a block in which each value has taken the signs of its components."""
         if self.carries:
             products = {own: signs[:, own].prod(axis=1, dtype=np.int8) for own in {*self.carries}}
             factors = np.column_stack([products[own] for own in self.carries])[..., None]
@@ -136,6 +145,7 @@ class Role:
         return out  # type: ignore[no-any-return]
 
     def _against_new_reference(self, block: Array, permutations: Ints) -> Array:
+        """Return permuted logits, less that of the class which is now the reference."""
         axis = self.logit_axis
         logits = block[:, None] if axis is None else np.moveaxis(block, axis + 1, 1)
         is_implicit = logits.shape[1] < permutations.shape[1]
@@ -185,7 +195,7 @@ class Symmetry:
         """Say what is done with each variable that has a role."""
         words: dict[str, list[str]] = {}
         for role in self.roles:
-            which = f", by label set {role.label_set + 1}" * (len(self.sets) > 1)
+            which = f", by label set {role.label_set + 1}" if len(self.sets) > 1 else ""
             for name in role.names:
                 words.setdefault(name, []).append(role.described(first) + which)
         return {name: "; ".join(parts) for name, parts in words.items()}
@@ -213,4 +223,5 @@ def components_in(packing: Packing, roles: Iterable[Role], k: int) -> Components
 
 
 def _axes(axes: Sequence[int]) -> str:
-    return f"ax{'e' if axes[1:] else 'i'}s {' and '.join(map(str, axes))}"
+    noun = "axes" if len(axes) > 1 else "axis"
+    return f"{noun} {' and '.join(map(str, axes))}"

@@ -13,11 +13,14 @@ from ..draws import LARGEST, LOG_POSTERIOR_NAMES
 from ..kernels import Floats, Index, Ints
 from .roles import Arrays
 
+TINY = 1e-300  # added to what may be zero, before dividing by it or taking its log
+MAD_TO_SD = 1.4826  # a normal sd, over the median absolute deviation
+
 _MOST_DRAWS = 2000  # enough to show a shift of a quarter of an sd
 _MOST_VALUES = 2_500_000  # 20 MB
 _LEAST_OF_A_CHAIN = 24  # enough for its means and spreads, however large a draw is
-_LEAST_COUNTED, _RISING = 8, 0.95  # no parameter rises in so many steps, or so large a share
-_MAD_TO_SD = 1.4826
+_LEAST_COUNTED = 8  # steps; in fewer, a parameter may rise throughout by chance
+_RISING = 0.95  # no parameter rises in so large a share of its steps
 _BOOKKEEPING = re.compile(
     r"(accept_stat|stepsize|treedepth|n_leapfrog|n_?divergent|divergent|energy|int_time|log_[pg]"
     r"|lp_approx|path)__|\.?(chain|iter|iteration|draw)(__)?|index|unnamed: ?\d+|\.\.\.1|"
@@ -37,7 +40,7 @@ class Sample(NamedTuple):
 
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """Of one draw."""
+        """The shape of each variable in one draw."""
         return {name: array.shape[1:] for name, array in self.arrays.items()}
 
     def take(self, rows: Index) -> Sample:
@@ -48,17 +51,23 @@ class Sample(NamedTuple):
 
 def new_sample(arrays: Arrays, chain: Ints, draw: Ints) -> Sample:
     """Return the sample of these draws. A value that is not finite gives way to a neighbour."""
-    order, found, patched = np.lexsort([draw, chain]), {}, set()
+    order = np.lexsort([draw, chain])
+    found, patched = {}, set()
     for name, array in arrays.items():
         values = np.require(array[order], np.float64, "C")
         if not -LARGEST <= values.min(initial=0) <= values.max(initial=0) <= LARGEST:
-            is_usable = np.abs(values) <= LARGEST
-            rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
-            latest = np.maximum.accumulate(np.where(is_usable, rows, is_usable.argmax(0)), axis=0)
-            values = np.take_along_axis(np.where(is_usable, values, 0.0), latest, axis=0)
+            values = _with_gaps_filled(values)
             patched.add(name)
         found[name] = values
     return Sample(found, chain[order], draw[order], frozenset(patched))
+
+
+def _with_gaps_filled(values: Floats) -> Floats:
+    """Replace each unusable value by the last usable one, or else by the first, or else by 0."""
+    is_usable = np.abs(values) <= LARGEST
+    rows = np.arange(len(values)).reshape(-1, *[1] * (values.ndim - 1))
+    latest = np.maximum.accumulate(np.where(is_usable, rows, is_usable.argmax(0)), axis=0)
+    return np.take_along_axis(np.where(is_usable, values, 0.0), latest, axis=0)
 
 
 def stride_for(length: int, chains: int, size: int) -> int:
@@ -68,7 +77,7 @@ def stride_for(length: int, chains: int, size: int) -> int:
 
 
 def thinned(count: int, most: int) -> slice:
-    """Return evenly spaced ones of `count` draws or columns, and no more than `most`."""
+    """Return a slice that takes at most `most` of `count` draws or columns, evenly spaced."""
     return slice(None, None, -(-count // max(most, 1)) | 1)  # odd, as in `stride_for`
 
 
@@ -79,11 +88,14 @@ def is_bookkeeping(name: Any) -> bool:
 
 def row_counters(sample: Sample) -> list[str]:
     """Return the scalars that only count rows: whole numbers that rise, but for a few restarts."""
-    is_step, found = np.diff(sample.chain) == 0, []
+    is_step = np.diff(sample.chain) == 0
+    if is_step.sum() < _LEAST_COUNTED:
+        return []
+    found = []
     for name, values in sample.arrays.items():
         is_whole = values.ndim == 1 and values[0].is_integer() and (values % 1 == 0).all()
-        if is_whole and is_step.sum() >= _LEAST_COUNTED:
-            found += [name] * bool((np.diff(values)[is_step] > 0).mean() > _RISING)
+        if is_whole and (np.diff(values)[is_step] > 0).mean() > _RISING:
+            found.append(name)
     return found
 
 
@@ -94,7 +106,7 @@ def spans_of(chain: Ints) -> Iterator[slice]:
 
 
 def flattened(arrays: Iterable[Floats]) -> Floats:
-    """Return (draws, values)."""
+    """Return all values of some (draws, ...) arrays side by side, with a row for each draw."""
     parts = [array.reshape(len(array), -1) for array in arrays]
     return np.hstack(parts) if parts[1:] else parts[0]
 
@@ -104,5 +116,7 @@ def centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     middle = len(values) // 2
     centre = np.partition(values, middle, axis=0)[middle]
     gaps = np.abs(values - centre)
-    scale = _MAD_TO_SD * np.partition(gaps, middle, axis=0)[middle]
-    return centre, scale if scale.all() else np.where(scale > 0, scale, gaps.max(axis=0))
+    scale = MAD_TO_SD * np.partition(gaps, middle, axis=0)[middle]
+    if not scale.all():  # most draws of some value are equal
+        scale = np.where(scale > 0, scale, gaps.max(axis=0))
+    return centre, scale
