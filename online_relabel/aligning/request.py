@@ -14,6 +14,7 @@ from ..symmetry import Role, is_bookkeeping
 Names = str | Iterable[str] | None
 Option = tuple[Role, ...]  # all that is done with some variables; nothing, if it is empty
 OPTION_NAME = re.compile(r"<(params|on|axes|z|siblings|complement|signs|like)>")
+MOST_OFFERED = 30  # variables that an error lists, so that the user can pick from them
 
 
 class OptionError(InputError):
@@ -25,7 +26,7 @@ class OptionError(InputError):
 
 @dataclass(frozen=True)
 class Request:
-    """All of it is optional."""
+    """What the user has said about which variables move, and how. Every field is optional."""
 
     params: Sequence[str] | None = None  # the only variables to move, beside those named below
     on: Sequence[str] = ()  # those that decide the labels
@@ -80,9 +81,11 @@ class Request:
 
     def parameters(self, roles: Iterable[Role]) -> list[Role]:
         """Return the parameters among some roles that may decide labels, in the order given."""
-        aside, asked = {*self.tables, *self.followers}, [*self.on, *self.named]
-        found = [r for r in roles if r.axes and not r.values and not aside & set(r.names)]
-        found = [role for role in found if set(role.names) & set(self.on)] or found
+        aside = {*self.tables, *self.followers}
+        found = [r for r in roles if r.axes and not r.values and aside.isdisjoint(r.names)]
+        if deciding := [role for role in found if set(role.names) & set(self.on)]:
+            found = deciding
+        asked = [*self.on, *self.named]  # those that were not asked for come last
         return sorted(found, key=lambda role: [*asked, role.names[0]].index(role.names[0]))
 
     def required_axes(self, name: str) -> tuple[int, ...]:
@@ -94,28 +97,41 @@ class Request:
     def allows(self, name: str, option: Option) -> bool:
         """Tell whether doing this with a variable obeys what was said of it in particular."""
         roles = [role for role in option if name in role.names]
-        kinds, flips = {role.values for role in roles} - {None}, any(r.flips for r in roles)
-        own = {a - len(r.family) for r in roles for a in r.component_axes if a >= len(r.family)}
-        if name in self.signs and not flips:
+        if name in self.signs and not any(role.flips for role in roles):
             return False
         for family in self.siblings:
             if name in family:
-                is_whole = any(r.names == tuple(family) and 0 in r.component_axes for r in roles)
-                return is_whole and own == set(self.axes.get(family[0], own)) and not kinds
-        if name in self.z or name in self.complement:
-            return not own and kinds == {"labels" if name in self.z else "complement"}
+                return self._swaps_siblings(family, roles)
+        if name in self.z:
+            return not _own_axes(roles) and _meanings(roles) == {"labels"}
+        if name in self.complement:
+            return not _own_axes(roles) and _meanings(roles) == {"complement"}
         if name in self.axes or name in self.tables:
-            is_alone = not any(r.family or (r.carries and name not in self.signs) for r in roles)
-            return own == set(self.required_axes(name)) and is_alone and not kinds
-        own |= {r.logit_axis - len(r.family) for r in roles if r.logit_axis is not None}
-        return own >= set(self.required_axes(name))
+            return self._moves_just_its_axes(name, roles)
+        logit_axes = {r.logit_axis - len(r.family) for r in roles if r.logit_axis is not None}
+        return _own_axes(roles) | logit_axes >= set(self.required_axes(name))
+
+    def _swaps_siblings(self, family: Sequence[str], roles: Sequence[Role]) -> bool:
+        """Tell whether roles make just these siblings trade places, with any axes given to them."""
+        if family[0] in self.axes and _own_axes(roles) != set(self.axes[family[0]]):
+            return False
+        is_whole = any(role.names == tuple(family) and 0 in role.component_axes for role in roles)
+        return is_whole and not _meanings(roles)
+
+    def _moves_just_its_axes(self, name: str, roles: Sequence[Role]) -> bool:
+        """Tell whether roles move a variable along the axes given to it, and do nothing more."""
+        if _meanings(roles) or any(role.family for role in roles):
+            return False
+        if name not in self.signs and any(role.carries for role in roles):
+            return False
+        return _own_axes(roles) == set(self.required_axes(name))
 
     def permits(self, roles: Sequence[Role]) -> bool:
         """Tell whether all the variables of some roles allow them."""
         return all(self.allows(name, tuple(roles)) for role in roles for name in role.names)
 
     def within(self, names: Collection[str]) -> Request:
-        """Return what of this applies to another fit, which has these variables."""
+        """Return the part of this request that applies to another fit with these variables."""
 
         def kept(given: Sequence[str]) -> list[str]:
             return [name for name in given if name in names]
@@ -132,17 +148,21 @@ class Request:
         )
 
     def with_command_defaults(self, order: Literal["keep", "location"] | None) -> Request:
-        """Return this as the command means it, where --params also sorts."""
-        order = order or ("location" if self.params else "keep")
+        """Return this request as the command means it, where --params also sorts."""
+        if not order:
+            order = "location" if self.params else "keep"
         return replace(self, order=order, first_label=1, params_move_whole=True)
 
     def check(self, shapes: Shapes) -> None:
         """Refuse what cannot apply to variables of these shapes."""
         spoken_of = dict.fromkeys([*self.named, *self.on, *self.axes])
         if unknown := [name for name in spoken_of if name not in shapes]:
-            raise InputError(
-                f"There is no variable {listed(unknown)}; there are {listed([*shapes][:30])}."
-            )
+            offered = listed([*shapes][:MOST_OFFERED])
+            raise InputError(f"There is no variable {listed(unknown)}; there are {offered}.")
+        self._check_one_role_each()
+        self._check_shapes(shapes)
+
+    def _check_one_role_each(self) -> None:
         siblings = [name for family in self.siblings for name in family]
         unsigned = [*self.tables, *self.z, *self.complement]
         for special in [*unsigned, *siblings], [*unsigned, *self.signs]:
@@ -150,6 +170,8 @@ class Request:
                 raise InputError(
                     f"Each variable can have one role, but {listed(special)} repeats one."
                 )
+
+    def _check_shapes(self, shapes: Shapes) -> None:
         for name, axes in self.axes.items():
             if len(set(axes) & set(range(len(shapes[name])))) < len(axes):
                 raise OptionError(
@@ -166,6 +188,17 @@ class Request:
                     "<siblings> needs two or more variables of one shape, one for each "
                     f"component, unlike {listed(family)}."
                 )
+
+
+def _own_axes(roles: Sequence[Role]) -> set[int]:
+    """Return the axes that some roles move or sign, counted within one sibling of any family."""
+    axes = {axis - len(role.family) for role in roles for axis in role.component_axes}
+    return {axis for axis in axes if axis >= 0}
+
+
+def _meanings(roles: Sequence[Role]) -> set[str]:
+    """Return what some roles take the values for: labels, a complement or logits."""
+    return {role.values for role in roles if role.values is not None}
 
 
 def request_of(
@@ -196,4 +229,8 @@ def request_of(
 
 def names_in(names: Names) -> list[str]:
     """Return one name, several or none as a list."""
-    return [] if names is None else [names] if isinstance(names, str) else list(names)
+    if names is None:
+        return []
+    if isinstance(names, str):
+        return [names]
+    return list(names)

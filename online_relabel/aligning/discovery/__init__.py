@@ -1,7 +1,8 @@
 """From a sample of draws to their symmetry, with the rivals that the draws could not rule out."""
 
-from .choosing import Choice, Weigher
-from .explanation import Explanation, explained, without_chains
+from .choosing import Choice, Score, Weigher
+from .explanation import Explanation, explained
+from .odd_modes import without_chains
 from .options import is_whole, named, options_for, traits_of
 from .result import Discovery
 from .search import discover
@@ -12,5 +13,5 @@ from .assuming import NoComponentsError
 __all__ = [
     "Choice", "Discovery", "Explanation", "NoComponentsError", "Weigher", "discover",
     "explained", "has_named_dims", "is_a_components_own", "without_chains", "deciding", "is_whole",
-    "named", "options_for", "traits_of"
+    "named", "options_for", "traits_of", "Score"
 ]  # fmt: skip

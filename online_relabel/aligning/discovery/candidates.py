@@ -23,7 +23,8 @@ from .options import is_whole
 MOST_UNASKED = 200  # components; a longer axis runs over observations, unless the user names it
 _MOST_JOINED = 40  # variables tried together, and classes in allocations
 SMALL_MATRIX = 20  # rows or columns, if both are to have labels of their own
-_LEAST_ALLOCATIONS = 10
+_LEAST_ALLOCATIONS = 10  # fewer whole numbers are more likely counts or indices
+_SMALL_ROW = 10  # values of a component; a variable with so many says enough by itself
 
 
 class Candidate(NamedTuple):
@@ -71,35 +72,56 @@ def ways_to_read(subject: Role, block: Floats, taken: Sequence[int]) -> list[Can
 
 
 def _readings(subject: Role, block: Floats, taken: Sequence[int]) -> Iterator[Candidate]:
-    shape, family = block.shape[1:], len(subject.family)
+    """Yield each way in which labels could act on a variable, outside the axes that are `taken`."""
     if is_whole(block):  # counts and ranks may follow labels, but by themselves show none
-        origin, size = int(block.min()), block[0].size
-        k = int(block.max()) + 1 - origin
-        if origin in (0, 1) and 1 < k <= min(size / 2, _MOST_JOINED) and size >= _LEAST_ALLOCATIONS:
-            role = replace(subject, values="labels", origin=origin)
-            yield from [Candidate((LabelSet(k),), (role,))] * (not family and not taken)
+        if not subject.family and not taken:
+            yield from _as_allocations(subject, block)
         return
+    shape = block.shape[1:]
     free = sorted(set(range(len(shape))) - set(taken), key=shape.__getitem__)
     free = [axis for axis in free if 1 < shape[axis] <= MOST_COMPONENTS]
-    # A family is one only if its members trade places. A factor has k loadings or more.
-    single = [axis for axis in free if not family or axis < family]
-    signed = (
-        [axis for axis in single if block[0].size >= shape[axis] ** 2] if block.min() < 0 else []
-    )
-    if block.min() < 0 and not taken:
-        whole = [Role((name,), carries=((0,),)) for name in subject.names]
-        yield Candidate((LabelSet(1, False, True),), tuple(whole))
+    signed = []
+    if block.min() < 0:
+        # A factor has k loadings or more.
+        signed = [a for a in free if _may_lead(subject, a) and block[0].size >= shape[a] ** 2]
+        if not taken:
+            whole = tuple(Role((name,), carries=((0,),)) for name in subject.names)
+            yield Candidate((LabelSet(1, permutes=False, flips=True),), whole)
     for axis in signed:
-        yield Candidate(
-            (LabelSet(shape[axis], False, True),), (replace(subject, signed_axes=(axis,)),)
-        )
-    both = [x for x in combinations(sorted(free), 2) if not family or x[0] < family]
-    for axes in [(axis,) for axis in single] + [(a, b) for a, b in both if shape[a] == shape[b]]:
-        yield Candidate((LabelSet(shape[axes[0]]),), (replace(subject, axes=axes),))
+        role = replace(subject, signed_axes=(axis,))
+        yield Candidate((LabelSet(shape[axis], permutes=False, flips=True),), (role,))
+    yield from _as_permuted(subject, shape, free)
     for axis in signed:
         role = replace(subject, axes=(axis,), signed_axes=(axis,))
         yield Candidate((LabelSet(shape[axis], flips=True),), (role,))
-    if len(shape) == len(free) == 2 and max(shape) <= SMALL_MATRIX and not family:
+    yield from _as_two_sets(subject, shape, free)
+
+
+def _may_lead(subject: Role, axis: int) -> bool:
+    """Tell whether an axis may be the first that moves. A family's members must trade places."""
+    return not subject.family or axis < len(subject.family)
+
+
+def _as_allocations(subject: Role, block: Floats) -> Iterator[Candidate]:
+    """Read whole numbers as labels from 0 or 1, if there are two observations for each class."""
+    origin, size = int(block.min()), block[0].size
+    k = int(block.max()) + 1 - origin
+    if origin in (0, 1) and 1 < k <= min(size / 2, _MOST_JOINED) and size >= _LEAST_ALLOCATIONS:
+        yield Candidate((LabelSet(k),), (replace(subject, values="labels", origin=origin),))
+
+
+def _as_permuted(subject: Role, shape: Sequence[int], free: list[int]) -> Iterator[Candidate]:
+    """Read a variable as permuted along one free axis, or along two of one length."""
+    singles = [(axis,) for axis in free]
+    pairs = [(a, b) for a, b in combinations(sorted(free), 2) if shape[a] == shape[b]]
+    for axes in [*singles, *pairs]:
+        if _may_lead(subject, axes[0]):
+            yield Candidate((LabelSet(shape[axes[0]]),), (replace(subject, axes=axes),))
+
+
+def _as_two_sets(subject: Role, shape: Sequence[int], free: list[int]) -> Iterator[Candidate]:
+    """Read a small matrix as having one set of labels for its rows, and one for its columns."""
+    if len(shape) == len(free) == 2 and max(shape) <= SMALL_MATRIX and not subject.family:
         roles = tuple(replace(subject, label_set=axis, axes=(axis,)) for axis in range(2))
         yield Candidate(tuple(map(LabelSet, shape)), roles)
 
@@ -114,14 +136,13 @@ def joint_candidates(arrays: Arrays, shapes: Shapes, request: Request) -> Iterat
     """Yield all small arrays of each length together, as each may say too little by itself."""
     by_length = defaultdict[int, list[Role]](list)
     for name, shape in shapes.items():
-        is_small = bool(shape) and math.prod(shape[1:]) < min(shape[0], 10)
-        if (
-            is_small
-            and not is_whole(arrays[name])
-            and not are_stick_fractions(arrays[name], arrays)
-        ):
-            role = Role((name,), axes=(0,))
-            by_length[shape[0]] += [role] * request.permits([role])
+        is_small = bool(shape) and math.prod(shape[1:]) < min(shape[0], _SMALL_ROW)
+        if not is_small or is_whole(arrays[name]) or are_stick_fractions(arrays[name], arrays):
+            continue
+        roles = by_length[shape[0]]
+        role = Role((name,), axes=(0,))
+        if request.permits([role]):
+            roles.append(role)
     for k, roles in by_length.items():
         if 1 < k <= MOST_UNASKED and 1 < len(roles) <= _MOST_JOINED:
             yield Candidate((LabelSet(k),), tuple(roles))

@@ -34,6 +34,8 @@ from .sign_patterns import likely_carries
 
 _SLOW = 0.1  # the squared error of a value's gain, where its draws are worth only ten
 _MOST_COMPARED = 600  # values of a variable; they stand for the rest
+_NOTHING = 0  # the place, among a variable's options, of leaving it as it is
+# What a choice rests on.
 Basis = Literal["draws", "user", "dimensions", "names", "guess"]
 
 
@@ -52,7 +54,8 @@ class Score(NamedTuple):
 
     def beats(self, other: "Score") -> bool:
         """Tell whether this option leaves the draws narrower, beyond chance."""
-        return bool(Gain(self.gain - other.gain, max(self.error, other.error), 0).is_decisive)  # type: ignore[arg-type]
+        lead = Gain(self.gain - other.gain, max(self.error, other.error), 0)  # type: ignore[arg-type]
+        return bool(lead.is_decisive)
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,13 @@ class Choice:
 
     @property
     def chosen(self) -> Option:
-        """Empty if nothing is done."""
+        """The option that comes first. It is empty if nothing is to be done."""
         return self.rivals[0]
+
+    @property
+    def has_options(self) -> bool:
+        """Whether anything is left open but to do nothing."""
+        return self.rivals != ((),)
 
     @property
     def is_shown(self) -> bool:
@@ -77,7 +85,7 @@ class Choice:
 
     @property
     def score(self) -> Score:
-        """Of the chosen option."""
+        """The score of the chosen option."""
         return self.scores.get(self.chosen, Score())
 
 
@@ -93,24 +101,15 @@ class Weigher:
         showing: Sequence[Role] = (),
     ) -> None:
         self._showing = {role.names: role for role in showing if role.flips}
-        self.sample, self.request, self.sets, self.labels = sample, request, tuple(sets), labels
+        self.sample, self.request = sample, request
+        self.sets, self.labels = tuple(sets), labels
         self.dependence = Dependence(labels, sample.chain)
         self._unpermuted = [n for n, each in enumerate(sets) if each.flips and not each.permutes]
 
     def variables(self) -> list[Choice]:
         """Return a choice for each variable that could follow the labels."""
-        arrays, asked = self.sample.arrays, set(self.request.named)
-        alike = defaultdict[object, list[Role]](list)  # these are weighed together, for speed
-        may_be_scalar = any(each.k <= 2 or each.flips for each in self.sets)  # other than a label
-        for name, block in arrays.items():
-            is_idle = block.ndim == 1 and not may_be_scalar and not block[0].is_integer()
-            if block.size and (name in asked or not (is_idle or is_bookkeeping(name))):
-                subject = Role((name,))
-                options = self._options(subject, block)
-                if options[1:] or not self.request.allows(name, ()):
-                    alike[options, block.shape, are_weights(block)].append(subject)
-        found = {}
-        for (options, *_), subjects in alike.items():  # type: ignore[misc]
+        arrays, found = self.sample.arrays, {}
+        for options, subjects in self._alike_variables():
             stacked = np.stack([arrays[each.names[0]] for each in subjects], axis=-1)
             own = [named(option, subjects[0]) for option in options]
             scores = self.scores({subjects[0].names[0]: stacked}, own, len(subjects))
@@ -118,7 +117,7 @@ class Weigher:
                 choice = self.choice(subject, [named(x, subject) for x in options], each)
                 found[subject.names[0]] = self._value_by_value(choice)
         choices = (found[name] for name in arrays if name in found)
-        return [each for each in choices if each.rivals != ((),) or each.overruled is not None]
+        return [each for each in choices if each.has_options or each.overruled is not None]
 
     def families(self) -> list[Role]:
         """Return the families that could follow the labels, those of the user first."""
@@ -126,7 +125,8 @@ class Weigher:
         given = [Role(tuple(names), family=(len(names),)) for names in request.siblings]
         taken = {*request.axes, *request.tables, *(n for each in given for n in each.names)}
         shapes = {n: shape for n, shape in self.sample.shapes.items() if n not in taken}
-        lengths = {each.k - short for each in self.sets for short in (0, each.permutes)}
+        lengths = {each.k for each in self.sets}
+        lengths |= {each.k - 1 for each in self.sets if each.permutes}  # as logits have
         return given + [each for each in families_in(shapes) if lengths & set(each.family)]
 
     def family(self, subject: Role, members: Sequence[Choice]) -> Choice:
@@ -146,88 +146,143 @@ class Weigher:
         """Return each option's score, for each of `count` variables along the arrays' last axis."""
         if not self.dependence.varies or len(options) == 1:
             return [[Score()] * len(options)] * count
-        chain = self.sample.chain
+        draws = len(self.sample.chain)
         versions = [
-            flattened(applied(option, arrays, self.labels).values()).reshape(len(chain), -1, count)
+            flattened(applied(option, arrays, self.labels).values()).reshape(draws, -1, count)
             for option in options
         ]
-        some, size = thinned(versions[0].shape[1], _MOST_COMPARED), versions[0].shape[1]
-        if any(role.values == "labels" for option in options for role in option):
-            spreads = [label_spread(each[:, some], chain) for each in versions]
-        elif are_weights(versions[0][..., 0]):
-            spreads = [_pooled(spread_of(each, chain)) for each in versions]
-        else:
-            spreads = [spread_of(each[:, some], chain) for each in versions]
-        gains = np.array([gain(spreads[0], each) for each in spreads]).transpose(2, 0, 1)
-        gains *= size / len(spreads[0].variance)
-        found = [[Score(a, b, int(c)) for a, b, c in own] for own in gains.tolist()]
-        # Shifts of a fraction of an sd hardly change a spread, but they show between the groups.
-        unbeaten = [_unbeaten(own, range(len(options))) for own in found]
-        for nth, version in enumerate(versions):
-            wanted = [at for at, own in enumerate(unbeaten) if nth in own and own != [0]]
-            if wanted:
-                shares = self.dependence.shares(version[..., wanted].reshape(len(chain), -1))
-                for at, share in zip(wanted, shares.reshape(-1, len(wanted)).max(0), strict=True):
-                    found[at][nth] = found[at][nth]._replace(leftover=share)
-        return found
+        spreads = self._spreads(versions, options)
+        gains = np.array([gain(spreads[_NOTHING], each) for each in spreads]).transpose(2, 0, 1)
+        gains *= versions[0].shape[1] / len(spreads[0].variance)  # for the values not compared
+        scores = [
+            [Score(total, error, int(values)) for total, error, values in own]
+            for own in gains.tolist()
+        ]
+        self._add_leftovers(scores, versions)
+        return scores
 
     def choice(
         self, subject: Role, options: Sequence[Option], scores: Sequence[Score], apart: Option = ()
     ) -> Choice:
-        """Rule options out: by the draws, and by what the user said."""
-        request, everything = self.request, range(len(options))
-        allowed = [
-            nth
-            for nth in everything
-            if all(request.allows(name, options[nth] or apart) for name in subject.names)
-        ]
-        is_listed = subject.names[0] in (request.params or ()) and not subject.family
-        if is_listed and any(is_plain(options[nth]) for nth in allowed):
-            allowed = [nth for nth in allowed if options[nth]]
-        left = _unbeaten(scores, everything)
-        if any(scores[nth].is_free for nth in left):
-            left = [nth for nth in left if not scores[nth].leftover]
-        obedient = [nth for nth in left if nth in allowed]
-        is_overruled = bool(allowed) and not obedient
-        basis: Basis = "draws" if 0 not in left else "guess" if 0 in allowed else "user"
+        """Rule options out: by the draws, and by what the user said.
+
+        `apart` is what is done with a family's members if nothing is done with the family.
+        """
+        allowed = self._allowed(subject, options, apart)
+        supported = _supported(scores)
+        left = [nth for nth in supported if nth in allowed]
+        is_overruled = bool(allowed) and not left
+        if not left:
+            left = _unbeaten(scores, allowed or [_NOTHING])
+
+        basis: Basis
+        if is_overruled:
+            basis = "user"
+        elif _NOTHING not in supported:
+            basis = "draws"
+        elif _NOTHING not in allowed:
+            basis = "user"
+        else:
+            basis = "guess"
         return Choice(
             subject,
-            tuple(options[nth] for nth in obedient or _unbeaten(scores, allowed or [0])),
-            "user" if is_overruled else basis,
-            dict(zip(options, scores, strict=True)),
-            options[left[0]] if is_overruled else None,
+            rivals=tuple(options[nth] for nth in left),
+            basis=basis,
+            scores=dict(zip(options, scores, strict=True)),
+            overruled=options[supported[0]] if is_overruled else None,
         )
 
+    def _alike_variables(self) -> list[tuple[tuple[Option, ...], list[Role]]]:
+        """Return the variables to weigh, with their options. Like ones go together, for speed."""
+        asked = set(self.request.named)
+        # Otherwise a scalar can follow the labels only by being a label itself.
+        may_be_scalar = any(each.k <= 2 or each.flips for each in self.sets)
+        alike = defaultdict[tuple[tuple[Option, ...], object, bool], list[Role]](list)
+        for name, block in self.sample.arrays.items():
+            is_idle = block.ndim == 1 and not may_be_scalar and not block[0].is_integer()
+            is_wanted = name in asked or not (is_idle or is_bookkeeping(name))
+            if not (block.size and is_wanted):
+                continue
+            subject = Role((name,))
+            options = self._options(subject, block)
+            if len(options) > 1 or not self.request.allows(name, ()):
+                alike[options, block.shape, are_weights(block)].append(subject)
+        return [(options, subjects) for (options, _, _), subjects in alike.items()]
+
+    def _spreads(self, versions: Sequence[Floats], options: Sequence[Option]) -> list[Spread]:
+        """Return the spread of each option's (draws, values, variables) version of the draws."""
+        chain = self.sample.chain
+        some = thinned(versions[0].shape[1], _MOST_COMPARED)
+        if any(role.values == "labels" for option in options for role in option):
+            return [label_spread(each[:, some], chain) for each in versions]
+        if are_weights(versions[0][..., 0]):
+            return [_pooled(spread_of(each, chain)) for each in versions]
+        return [spread_of(each[:, some], chain) for each in versions]
+
+    def _add_leftovers(self, scores: list[list[Score]], versions: Sequence[Floats]) -> None:
+        """Note in each unbeaten score what the labels still explain, unless doing nothing has won.
+
+        Shifts of a fraction of an sd hardly change a spread, but they show between the groups.
+        """
+        unbeaten = [_unbeaten(own, range(len(versions))) for own in scores]
+        for nth, version in enumerate(versions):
+            wanted = [at for at, own in enumerate(unbeaten) if nth in own and own != [_NOTHING]]
+            if wanted:
+                shares = self.dependence.shares(version[..., wanted].reshape(len(version), -1))
+                for at, share in zip(wanted, shares.reshape(-1, len(wanted)).max(0), strict=True):
+                    scores[at][nth] = scores[at][nth]._replace(leftover=share)
+
+    def _allowed(self, subject: Role, options: Sequence[Option], apart: Option) -> list[int]:
+        """Return the places of the options that obey the user."""
+        allowed = [
+            nth
+            for nth, option in enumerate(options)
+            if all(self.request.allows(name, option or apart) for name in subject.names)
+        ]
+        is_listed = subject.names[0] in (self.request.params or ()) and not subject.family
+        if is_listed and any(is_plain(options[nth]) for nth in allowed):
+            return [nth for nth in allowed if options[nth]]  # what is listed and can move, must
+        return allowed
+
     def _options(self, subject: Role, block: Floats) -> tuple[Option, ...]:
+        """Return all that could be done with a variable. Doing nothing comes first."""
         if are_stick_fractions(block, self.sample.arrays):
             return ((),)
         traits = traits_of(subject, block, self.sets, self.request)
         options = options_for(traits, self.sets)
-        for nth in self._unpermuted if traits.has_negatives and self.dependence.varies else ():
-            whole = Role((), nth, carries=likely_carries(block, self.labels[nth])[0])
-            options += ((whole,),) * ((whole,) not in options)
+        further = []
+        if traits.has_negatives and self.dependence.varies:
+            for nth in self._unpermuted:
+                further.append(Role((), nth, carries=likely_carries(block, self.labels[nth]).whole))
         if shown := self._showing.get(subject.names):
-            options += ((replace(shown, names=()),),) * ((replace(shown, names=()),) not in options)
+            further.append(replace(shown, names=()))
+        for role in further:
+            if (role,) not in options:
+                options += ((role,),)
         return options
 
     def _value_by_value(self, choice: Choice) -> Choice:
         """Let each value take its own component's sign, if no simpler option explains them all."""
         name = choice.subject.names[0]
-        block, options = self.sample.arrays[name], list(choice.scores)
+        block = self.sample.arrays[name]
         if not self._unpermuted or block[0].size == 1 or block.min() >= 0:
             return choice
-        if choice.chosen and not choice.score.leftover and not choice.chosen[0].carries[1:]:
+        is_simple = bool(choice.chosen) and len(choice.chosen[0].carries) <= 1
+        if is_simple and not choice.score.leftover:
             return choice
+        options = list(choice.scores)
         for nth in self._unpermuted:
-            each = dict.fromkeys(likely_carries(block, self.labels[nth])[1:])
-            if any(next(iter(each))):
-                options += [(Role((name,), nth, carries=carries),) for carries in each]
+            likely = likely_carries(block, self.labels[nth])
+            if any(likely.where_clear):
+                options.append((Role((name,), nth, carries=likely.where_clear),))
+                options.append((Role((name,), nth, carries=likely.everywhere),))
         options = list(dict.fromkeys(options))
         if len(options) == len(choice.scores):
             return choice
         finer = self.choice(choice.subject, options, self.scores({name: block}, options)[0])
-        is_no_better = choice.chosen and choice.chosen in finer.rivals
-        return choice if is_no_better and not choice.chosen[0].carries[1:] else finer
+        if is_simple and choice.chosen in finer.rivals:
+            return choice
+        return finer
 
 
 def is_plain(option: Option) -> bool:
@@ -235,7 +290,16 @@ def is_plain(option: Option) -> bool:
     return bool(option) and all(role.only_moves for role in option)
 
 
+def _supported(scores: Sequence[Score]) -> list[int]:
+    """Return the places of the narrowest options; if one is free of the labels, of such alone."""
+    unbeaten = _unbeaten(scores, range(len(scores)))
+    if any(scores[nth].is_free for nth in unbeaten):
+        return [nth for nth in unbeaten if not scores[nth].leftover]
+    return unbeaten
+
+
 def _unbeaten(scores: Sequence[Score], among: Iterable[int]) -> list[int]:
+    """Return the places, among some, of the scores that the best of them does not beat."""
     among = list(among)
     best = max((scores[nth] for nth in among), key=lambda score: score.gain)
     return [nth for nth in among if not best.beats(scores[nth])]

@@ -28,30 +28,45 @@ class Traits(NamedTuple):
 
 
 def traits_of(subject: Role, block: Floats, sets: Sequence[LabelSet], request: Request) -> Traits:
-    """Return them. What the user calls allocations may have stray values, to be refused later."""
-    name, low, high, whole = subject.names[0], block.min(), block.max(), is_whole(block)
+    """Return what a variable's shape and values say about the roles that it could have."""
+    name, whole = subject.names[0], is_whole(block)
+    low, high = block.min(), block.max()
 
     def origins(k: int) -> tuple[int, ...]:
         if name in request.z:
-            zeros, tops = (block == 0).sum(), (block == k).sum()
-            return (0, 1) if zeros == tops else (int(tops > zeros),)
+            return _likelier_origins(block, k)
         return tuple(first for first in (0, 1) if whole and first <= low < high < first + k)
 
-    zero_rows = [
+    return Traits(
+        shape=block.shape[1:],
+        family=subject.family,
+        label_origins=tuple(origins(each.k) for each in sets),
+        has_fractions=not whole,
+        is_probability=bool(0 <= low <= high <= 1) and (not whole or name in request.complement),
+        has_negatives=bool(low < 0) or name in request.signs,
+        zero_rows=() if whole else _zero_rows(block, sets),
+    )
+
+
+def _likelier_origins(block: Floats, k: int) -> tuple[int, ...]:
+    """Return where the user's allocations may count from. Stray values are refused later."""
+    zeros, tops = (block == 0).sum(), (block == k).sum()
+    if zeros == tops:
+        return (0, 1)
+    return (0,) if zeros > tops else (1,)
+
+
+def _zero_rows(block: Floats, sets: Sequence[LabelSet]) -> tuple[tuple[int, int], ...]:
+    """Return the axis and index of each slice that is always zero, as a reference's logits are."""
+    if block[0].all():
+        return ()
+    ks = {each.k for each in sets}
+    return tuple(
         (axis, index)
-        for axis, length in enumerate(block.shape[1:] if not (whole or block[0].all()) else ())
-        if any(length == each.k for each in sets)
+        for axis, length in enumerate(block.shape[1:])
+        if length in ks
         for index in range(length)
         if not block.take(index, axis + 1).any()
-    ]
-    return Traits(
-        block.shape[1:],
-        subject.family,
-        tuple(origins(each.k) for each in sets),
-        not whole,
-        bool(0 <= low <= high <= 1) and (not whole or name in request.complement),
-        bool(low < 0) or name in request.signs,
-        tuple(zero_rows),
     )
 
 
@@ -77,6 +92,7 @@ def is_whole(block: Floats) -> bool:
 
 
 def _roles(blank: Role, traits: Traits, label_set: LabelSet) -> Iterator[Role]:
+    """Yield the roles that a variable could have under one set of labels."""
     k = label_set.k
     fitting = [axis for axis, length in enumerate(traits.shape) if length == k][:_MOST_AXES]
     subsets = [x for count in range(len(fitting) + 1) for x in combinations(fitting, count)]
@@ -85,13 +101,22 @@ def _roles(blank: Role, traits: Traits, label_set: LabelSet) -> Iterator[Role]:
             if (axes or meaning.values) and meaning.logit_axis not in axes:
                 yield replace(meaning, axes=axes)
     if label_set.flips and traits.has_negatives:
-        for axes in subsets[1:] if k > 1 else ():
-            yield replace(blank, axes=axes * label_set.permutes, signed_axes=axes)
-        if k <= 2 and not blank.family:  # all of it flips; or it is two factors' correlation
-            yield replace(blank, carries=(tuple(range(k)),))
+        yield from _signed_roles(blank, label_set, subsets[1:])
+
+
+def _signed_roles(
+    blank: Role, label_set: LabelSet, choices_of_axes: Sequence[tuple[int, ...]]
+) -> Iterator[Role]:
+    """Yield the roles in which values take their components' signs."""
+    if label_set.k > 1:
+        for axes in choices_of_axes:
+            yield replace(blank, axes=axes if label_set.permutes else (), signed_axes=axes)
+    if label_set.k <= 2 and not blank.family:  # all of it flips; or it is two factors' correlation
+        yield replace(blank, carries=(tuple(range(label_set.k)),))
 
 
 def _meanings(blank: Role, traits: Traits, k: int) -> Iterator[Role]:
+    """Yield what the numbers could be: plain values, labels, a probability of two, or logits."""
     yield blank
     for origin in traits.label_origins[blank.label_set]:
         yield replace(blank, values="labels", origin=origin)
@@ -102,10 +127,19 @@ def _meanings(blank: Role, traits: Traits, k: int) -> Iterator[Role]:
     logits = replace(blank, values="logits")
     if k == 2 and traits.has_negatives and not blank.family:
         yield logits
-    for axis, length in enumerate(traits.shape):
-        references = (0, k - 1) if length == k - 1 > 1 else ()
-        zeros = [index for own, index in traits.zero_rows if own == axis and length == k > 1]
-        yield from (replace(logits, logit_axis=axis, origin=x) for x in (*references, *zeros))
+    for axis in range(len(traits.shape)):
+        for reference in _reference_classes(traits, axis, k):
+            yield replace(logits, logit_axis=axis, origin=reference)
+
+
+def _reference_classes(traits: Traits, axis: int, k: int) -> list[int]:
+    """Return the classes against which an axis could hold logits."""
+    length = traits.shape[axis]
+    if length == k - 1 > 1:  # the reference is left out, and is the first or the last
+        return [0, k - 1]
+    if length == k > 1:
+        return [index for own, index in traits.zero_rows if own == axis]
+    return []
 
 
 def _is_coherent(option: Option) -> bool:
@@ -120,6 +154,7 @@ def _is_coherent(option: Option) -> bool:
 
 
 def _complexity(option: Option) -> tuple[int, int, int]:
+    """Return a key that puts first the options with fewer parts, and then the plainer ones."""
     kinds = [None, "labels", "complement", "logits"]
     return (
         sum(len(role.component_axes) + bool(role.values or role.carries) for role in option),

@@ -11,7 +11,9 @@ from .screening import restless
 from .trial import COINCIDENCE, MOST_SETS, Trial, labellers_for
 
 _SKEWED = 2.0  # labels gain up to so many times their price from noise that is not normal
-_COMPARED_VALUES, _LEAST_DRAWS = 100_000, 100  # enough to rank one variable's readings
+# Enough to rank one variable's readings:
+_COMPARED_VALUES = 100_000
+_LEAST_DRAWS = 100
 
 
 class LabelledCandidate(NamedTuple):
@@ -40,20 +42,27 @@ class Reader:
 
         The kinds are signs alone and swaps alone: values such as (a, -a) may be read either way.
         """
-        best, is_at_rest = list[LabelledCandidate](), False
+        best = list[LabelledCandidate]()
+        is_at_rest = False  # under the best reading, so that no freer one is needed
         for candidate in ways_to_read(subject, subject.block(self._sample.arrays), taken):
             is_rival = len(best) == 1 and candidate.is_other_kind_than(best[0].candidate)
-            if (is_rival or not is_at_rest) and (reading := self._reading(candidate, subject)):
-                if all(reading.beats(each) for each in best):
-                    best, block = [reading], {subject: reading.relabelled}
-                    is_at_rest = not restless(block, self._sample.chain, counts_wild=False)
-                elif is_rival and not best[0].beats(reading):
-                    best.append(reading)
+            if is_at_rest and not is_rival:
+                continue
+            reading = self._reading(candidate, subject)
+            if reading is None:
+                continue
+            if all(reading.beats(each) for each in best):
+                best = [reading]
+                blocks = {subject: reading.relabelled}
+                is_at_rest = not restless(blocks, self._sample.chain, counts_wild=False)
+            elif is_rival and not best[0].beats(reading):
+                best.append(reading)
         return best
 
     def trial(self, candidate: Candidate, is_rough: bool = False) -> Trial | None:
         """Return a candidate's labels, not yet with any roles; or None if chance explains them."""
-        found, first = self._found, len(self._found.labellers)
+        found = self._found
+        first = len(found.labellers)  # the number that the candidate's first set gets
         if kept := self._trials.get(candidate):
             return kept
         if first + len(candidate.sets) > MOST_SETS or not is_worth_trying(candidate, self._request):
@@ -61,7 +70,8 @@ class Reader:
         roles = [replace(role, label_set=first + role.label_set) for role in candidate.roles]
         axes = {axis for role in roles for axis in role.axes}
         chosen = (role for choice in found.explanation.choices for role in choice.chosen)
-        others, labellers = [role for role in chosen if axes.isdisjoint(role.axes)], []
+        others = [role for role in chosen if axes.isdisjoint(role.axes)]
+        labellers = []
         for labeller in labellers_for(
             candidate.sets, first, roles, others, self._sample, COINCIDENCE, is_rough=is_rough
         ):
@@ -75,6 +85,7 @@ class Reader:
         return trial
 
     def _reading(self, candidate: Candidate, subject: Role) -> LabelledCandidate | None:
+        """Return a variable under a candidate's rough labels, or None if chance explains them."""
         if (trial := self.trial(candidate, is_rough=True)) is None:
             return None
         roles = trial.explanation.showing[-len(candidate.roles) :]

@@ -33,20 +33,18 @@ class Discovery:
 
     @property
     def labels(self) -> list[Labels]:
-        """Of the sample, for each set."""
+        """The sample's labels under each set."""
         return [labeller.labels for labeller in self.labellers]
 
     @property
     def main(self) -> int:
         """The set of labels that the user spoke of, or else the first that permutes."""
         request, symmetry = self.request, self.explanation.symmetry
-        spoken_of = (
-            role.label_set
-            for role in symmetry.roles
-            if request.required_axes(role.names[0]) or role.names[0] in {*request.z, *request.signs}
-        )
-        permuting = (nth for nth, each in enumerate(symmetry.sets) if each.permutes)
-        return next(spoken_of, next(permuting, 0))
+        for role in symmetry.roles:
+            name = role.names[0]
+            if request.required_axes(name) or name in request.z or name in request.signs:
+                return role.label_set
+        return next((nth for nth, each in enumerate(symmetry.sets) if each.permutes), 0)
 
     def shows_components(self, nth: int) -> bool:
         """Tell whether anything shows that a set is of components, rather than of items."""
@@ -57,6 +55,7 @@ class Discovery:
         return any(map(self._is_weights_or_labels, roles))
 
     def _is_weights_or_labels(self, role: Role) -> bool:
+        """Tell whether a role would make its variable a mixture's weights or allocations."""
         block = role.block(self.sample.arrays)
         if role.values == "complement":
             return block.ndim == 1

@@ -12,6 +12,7 @@ from ...kernels import Floats, Ints, Mask
 from ...symmetry import (
     MOST_COLUMNS,
     SHORTEST_CHAIN,
+    TINY,
     Arrays,
     Role,
     effective_draws,
@@ -29,12 +30,18 @@ from .rotation import MOST_FACTORS
 _APART = 5.0  # standard errors between two chains; a smaller gap could never pay for its labels
 _WIDER = 4.0  # one chain's variance over another's; as a component's is over an empty one's
 _LENGTH_VARIANCE = 0.4  # a normal vector's length has at least this much of one entry's variance
-# These keep the screening quick: a variable's values in a draw and in all, and a chain's draws.
-_MOST_SCREENED, _SCREENED_VALUES, _LEAST_SCREENED = 1000, 100_000, 60
+# These keep the screening quick.
+_MOST_SCREENED = 1000  # values of a variable in one draw
+_SCREENED_VALUES = 100_000  # values of a variable in all draws
+_LEAST_SCREENED = 60  # draws of a chain, however large the variable is
+_LENGTH_DRAWS = 100  # draws in which the lengths of a matrix's rows are compared
 
 
 def restless(blocks: Mapping[Role, Floats], chain: Ints, counts_wild: bool = True) -> set[Role]:
-    """Return the restless ones. Wild draws may be a brief switch, or merely heavy tails."""
+    """Return the variables and families whose chains disagree, or seem to switch, flip or turn.
+
+    Wild draws count if `counts_wild`. They may be a brief switch, or merely heavy tails.
+    """
     if len(chain) < SHORTEST_CHAIN:
         return set()
     found = {subject for subject, block in blocks.items() if _has_steady_lengths(block)}
@@ -54,11 +61,13 @@ def restless(blocks: Mapping[Role, Floats], chain: Ints, counts_wild: bool = Tru
 
 
 def _restless_columns(values: Floats, chain: Ints, counts_wild: bool) -> Mask:
+    """Tell which columns of (draws, k, p) values switch; or, if k is 1, flip or disagree."""
     spans = [span for span in spans_of(chain) if span.stop - span.start >= SHORTEST_CHAIN]
+    stretches = spans or [slice(None)]  # chains that are all short are taken as one
     if values.shape[1] > 1:
-        return np.asarray(np.any([switching_columns(values[x]) for x in spans or [slice(None)]], 0))
-    flips = np.any([flipping_values(values[span, 0]) for span in spans or [slice(None)]], axis=0)
-    return flips | _disagree(values, spans, counts_wild)  # type: ignore[no-any-return]
+        return np.asarray(np.any([switching_columns(values[span]) for span in stretches], axis=0))
+    flips = np.any([flipping_values(values[span, 0]) for span in stretches], axis=0)
+    return np.asarray(flips | _disagree(values, spans, counts_wild))
 
 
 def with_flipping_values(arrays: Arrays) -> list[str]:
@@ -79,7 +88,9 @@ def _views(block: Floats) -> Iterator[Floats]:
             most = min(max(_MOST_SCREENED // k, 2), MOST_COLUMNS)
             view = np.moveaxis(block, axis + 1, 1).reshape(count, k, -1)
             view = view[..., thinned(view.shape[2], most)]
-            yield from [view, np.abs(view)] if view.shape[2] > 1 and view.min() < 0 else [view]
+            yield view
+            if view.shape[2] > 1 and view.min() < 0:  # signs may hide a swap
+                yield np.abs(view)
     if block.ndim == 3 and 1 < min(block.shape[1:]) <= max(block.shape[1:]) <= SMALL_MATRIX:
         yield values[..., None]  # a matrix whose rows and columns both move
 
@@ -89,22 +100,25 @@ def _disagree(values: Floats, spans: Sequence[slice], counts_wild: bool) -> Mask
     is_wild, summaries = np.zeros(values.shape[2], bool), []
     for span in spans:
         own = tamed(values[span, 0])
-        is_wild |= counts_wild and (own != values[span, 0]).any(axis=0)
-        variance = own.var(axis=0) + 1e-300
+        if counts_wild:
+            is_wild |= (own != values[span, 0]).any(axis=0)
+        variance = own.var(axis=0) + TINY
         draws = effective_draws(own, np.zeros(len(own), int), variance)
         summaries.append([own.mean(axis=0), variance, variance / draws])
     if len(spans) < 2:
         return is_wild
     means, variances, errors = np.array(summaries).swapaxes(0, 1)
     are_apart = np.ptp(means, axis=0) > _APART * np.sqrt(2 * errors.mean(axis=0))
-    return is_wild | are_apart | (variances.max(axis=0) > _WIDER * variances.min(axis=0))  # type: ignore[no-any-return]
+    is_wider = variances.max(axis=0) > _WIDER * variances.min(axis=0)
+    return np.asarray(is_wild | are_apart | is_wider)
 
 
 def _has_steady_lengths(block: Floats) -> bool:
     """Tell whether a matrix's rows vary far less in length than in direction, as if they turned."""
     if block.ndim != 3 or not 1 < min(block.shape[1:]) <= MOST_FACTORS or block.min() >= 0:
         return False
-    rows = np.moveaxis(block[thinned(len(block), 100)], 1 + np.argmin(block.shape[1:]), 2)
+    rows = np.moveaxis(block[thinned(len(block), _LENGTH_DRAWS)], 1 + np.argmin(block.shape[1:]), 2)
     rows = rows[:, thinned(rows.shape[1], MOST_COLUMNS)]
-    lengths, entries = variance_of(np.linalg.norm(rows, axis=2)), variance_of(rows).mean(axis=1)
+    lengths = variance_of(np.linalg.norm(rows, axis=2))
+    entries = variance_of(rows).mean(axis=1)
     return bool((2 * lengths < _LENGTH_VARIANCE * entries).any())

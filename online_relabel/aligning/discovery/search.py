@@ -6,10 +6,11 @@ import numpy as np
 
 from ...symmetry import LabelSet, Role, Sample, Symmetry, applied
 from ..request import Request
-from .assuming import require_obeyed, with_assumed_sets, with_expected_signs
+from .assuming import with_assumed_sets, with_expected_signs
 from .candidates import Candidate, joint_candidates, subjects_in
 from .choosing import Score
 from .explanation import Explanation
+from .obeying import require_obeyed
 from .options import is_whole
 from .readings import Reader
 from .result import Discovery
@@ -29,7 +30,8 @@ Trials = dict[Candidate, Trial]  # those that hold up, in the order in which the
 def discover(sample: Sample, request: Request, expected: Symmetry | None = None) -> Discovery:
     """Return what the draws show; and the sets that the user or an `expected` symmetry add."""
     request.check(sample.shapes)
-    search, found = _Search(sample, request), Trial((), Explanation(Symmetry()))
+    search = _Search(sample, request)
+    found = Trial((), Explanation(Symmetry()))
     if expected and expected.roles and any(each.flips for each in expected.sets):
         found = with_expected_signs(expected, sample, request)
     while len(found.labellers) < MOST_SETS and (trials := search.trials_beyond(found)):
@@ -43,7 +45,8 @@ class _Search:
     """Tries variables, one after another, as the one that shows a set of labels."""
 
     def __init__(self, sample: Sample, request: Request) -> None:
-        self._sample, self._request, arrays = sample, request, sample.arrays
+        self._sample, self._request = sample, request
+        arrays = sample.arrays
         self._free = request.free_to_decide(sample.shapes)
         blocks = {each: each.block(arrays) for each in subjects_in(arrays, self._free, request)}
         # Allocations are compared as partitions, and only the user can make a long axis count.
@@ -84,6 +87,10 @@ class _Search:
         if not (trials or found.labellers):
             shapes = {name: x for name, x in self._free.items() if name not in self.rotations}
             add(joint_candidates(self._sample.arrays, shapes, self._request))
+        return self._without_turning_scores(trials)
+
+    def _without_turning_scores(self, trials: Trials) -> Trials:
+        """Drop the trials that give signs to a rotating matrix's factors, and settle nothing."""
         # Scores that turn with their loadings may be too noisy to show it, but stay restless.
         turning = {self._free[name][axis] for name, axis in self.rotations.items()}
         return {
@@ -93,7 +100,7 @@ class _Search:
         }
 
     def best_of(self, trials: Trials) -> Trial:
-        """Return the first that no other beats, of those that do most of what the user asked."""
+        """Return the first trial that no other beats, of those that best obey the user."""
         obeyed = {candidate: self._obeyed(trial) for candidate, trial in trials.items()}
         # A formula says nothing that its terms do not, and may follow the wrong labels by chance.
         formulas = {name for trial in trials.values() for name in trial.explanation.formulas}
@@ -105,15 +112,19 @@ class _Search:
         best, *ties = (each for each in scores if not max(scores.values()).beats(scores[each]))
         for rival in ties:
             if rival.is_other_kind_than(best) and rival.roles[0].names[0] == best.roles[0].names[0]:
-                swaps, signs = (rival, best) if best.only_flips else (best, rival)
-                takes_signs, is_sure = prefers_signs(swaps.roles[0], swaps.sets[0].k)
-                best, rejected = (signs, swaps) if takes_signs else (swaps, signs)
-                self.runner_up = None if is_sure else rejected.roles[0]
-                break
+                return trials[self._signs_or_swaps(best, rival)]
         return trials[best]
 
+    def _signs_or_swaps(self, one: Candidate, other: Candidate) -> Candidate:
+        """Settle a tie between negating and swapping a variable, and note the loser if in doubt."""
+        signs, swaps = (one, other) if one.only_flips else (other, one)
+        takes_signs, is_sure = prefers_signs(swaps.roles[0], swaps.sets[0].k)
+        winner, loser = (signs, swaps) if takes_signs else (swaps, signs)
+        self.runner_up = None if is_sure else loser.roles[0]
+        return winner
+
     def _open_subjects(self, found: Trial) -> Iterator[tuple[Role, list[int]]]:
-        """Yield those that may show a further set, each with the axes that have a role already."""
+        """Yield the subjects that may show a further set, each with its axes that have a role."""
         done, arrays = found.explanation, self._sample.arrays
         subjects = [each for each in self._subjects if each.names[0] not in done.formulas]
         chosen = {choice.subject: choice.chosen for choice in done.choices}
@@ -145,22 +156,23 @@ class _Search:
 
     def _by_sign_patterns(self, found: Trial, trials: Trials) -> list[Candidate]:
         """Return a candidate for the values that take both signs, unless some trial mends all."""
-        arrays, aside = (
-            self._sample.arrays,
-            {*found.explanation.symmetry.names, *found.explanation.formulas},
-        )
-        names = [name for name in self._flipping if name not in {*aside, *self.rotations}]
-        if not names:
+        done = found.explanation
+        aside = {*done.symmetry.names, *done.formulas, *self.rotations}
+        names = [name for name in self._flipping if name not in aside]
+        if not names or any(self._ends_flipping(trial, names) for trial in trials.values()):
             return []
-        for trial in trials.values():
-            roles = (
-                r for r in trial.explanation.symmetry.roles if not {*names}.isdisjoint(r.names)
-            )
-            moved, formulas = applied(roles, arrays, trial.labels), trial.explanation.formulas
-            if not with_flipping_values({n: moved[n] for n in names if n not in formulas}):
-                return []
-        k, flipping = roles_by_pattern({name: arrays[name] for name in names}, self._sample.chain)
-        return [Candidate((LabelSet(k, permutes=False, flips=True),), tuple(flipping))] if k else []
+        arrays = {name: self._sample.arrays[name] for name in names}
+        k, roles = roles_by_pattern(arrays, self._sample.chain)
+        if not k:
+            return []
+        return [Candidate((LabelSet(k, permutes=False, flips=True),), tuple(roles))]
+
+    def _ends_flipping(self, trial: Trial, names: list[str]) -> bool:
+        """Tell whether under a trial no value of these variables takes both signs any more."""
+        found = trial.explanation
+        roles = [role for role in found.symmetry.roles if not set(names).isdisjoint(role.names)]
+        moved = applied(roles, self._sample.arrays, trial.labels)
+        return not with_flipping_values({n: moved[n] for n in names if n not in found.formulas})
 
     def _at_rest(self, trial: Trial) -> set[Role]:
         """Return the subjects that a trial explains, and in which it leaves nothing to find."""
@@ -171,21 +183,32 @@ class _Search:
 
     def _holds(self, trial: Trial, before: Trial) -> bool:
         """Tell whether the new labels explain some variable; as a further set, all of their own."""
-        now, new = trial.explanation, range(len(before.labellers), len(trial.labellers))
+        now = trial.explanation
+        new = set(range(len(before.labellers), len(trial.labellers)))
         shown = [c for c in now.shown if any(role.label_set in new for role in c.chosen)]
-        if not set(new) <= {role.label_set for choice in shown for role in choice.chosen}:
+        if not new <= {role.label_set for choice in shown for role in choice.chosen}:
             return False
         if not before.labellers:
             return True
-        own = {name for role in now.showing if role.label_set in new for name in role.names}
-        leftovers = [c.score.leftover for c in shown if c.subject.names[0] in own & now.settled]
-        # Labels that only ever switch when others do are those others, seen through some formula.
-        first, last = (trial.labellers[nth].switches_at(self._sample.chain) for nth in (0, -1))
-        is_echo = last.any() and not (last & ~first).any() and first.mean() < _SELDOM
         sets_more_aside = set(now.odd_chains) - set(before.explanation.odd_chains)
-        return max(leftovers, default=1) < _NEARLY_NOTHING and not (is_echo or sets_more_aside)
+        if sets_more_aside or self._is_echo(trial):
+            return False
+        own = {name for role in now.showing if role.label_set in new for name in role.names}
+        own &= now.settled
+        leftovers = [choice.score.leftover for choice in shown if choice.subject.names[0] in own]
+        return max(leftovers, default=1) < _NEARLY_NOTHING
+
+    def _is_echo(self, trial: Trial) -> bool:
+        """Tell whether the last set's labels only ever switch when the first set's do.
+
+        They are then the first set's labels, seen through some formula.
+        """
+        first = trial.labellers[0].switches_at(self._sample.chain)
+        last = trial.labellers[-1].switches_at(self._sample.chain)
+        return bool(last.any() and not (last & ~first).any() and first.mean() < _SELDOM)
 
     def _obeyed(self, trial: Trial) -> int:
+        """Count the variables that the user gave a role, and that a trial settles."""
         request, settled = self._request, trial.explanation.settled
         return sum(bool(request.required_axes(name)) or name in request.z for name in settled)
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...draws import are_weights, sums_to_one
 from ...kernels import Floats
 from ...symmetry import (
+    TINY,
     Role,
     gain,
     is_named_like_a_component,
@@ -23,6 +24,10 @@ from .choosing import Basis, Choice, Weigher, is_plain
 
 _PARTNERS, _PAIRED_VALUES = 4, 8  # variables, and values of a component: this keeps it quick
 _LEAST_STEPS = 100  # a regression on so many partners' values needs them
+_PARTNER_VALUES = 2  # of each partner, for each component
+_MOST_MIRRORED = 3  # components; more are seldom symmetric about zero by chance
+
+_Scalar = tuple[tuple[str, ...], Option]  # the indices in its name, and whose sign it takes, if any
 
 
 def is_a_components_own(subject: Role, block: Floats) -> bool:
@@ -36,10 +41,10 @@ def has_named_dims(dims: Sequence[str]) -> bool:
 
 
 def prefers_signs(subject: Role, k: int) -> tuple[bool, bool]:
-    """Settle whether values such as (a, -a) are negated or swapped; and whether names tell."""
+    """Return whether values such as (a, -a) are negated, not swapped; and whether that is sure."""
     if is_named_like_loadings(subject):
         return True, k > 2  # two values named lambda may as well be a mixture's log rates
-    if is_named_like_a_component(subject) and k <= 3:  # more are seldom symmetric by chance
+    if is_named_like_a_component(subject) and k <= _MOST_MIRRORED:
         return False, True
     return k > 2, False
 
@@ -50,7 +55,7 @@ class TieBreaker:
     Parameters
     ----------
     choices
-        Of all variables, from which it learns what dimensions and indices mean.
+        The choices of all variables, from which it learns what dimensions and indices mean.
     showing
         The roles from which the labels were found.
     """
@@ -58,7 +63,8 @@ class TieBreaker:
     def __init__(
         self, weigher: Weigher, choices: Sequence[Choice], showing: Sequence[Role]
     ) -> None:
-        self._weigher, self._request, self._showing = weigher, weigher.request, showing
+        self._weigher, self._showing = weigher, showing
+        self._request = weigher.request
         self._arrays, self._varies = weigher.sample.arrays, weigher.dependence.varies
         sure = [r for c in choices if c.basis != "guess" and len(c.rivals) == 1 for r in c.chosen]
         known = list(dict.fromkeys([*showing, *sure] if self._varies else sure))
@@ -69,15 +75,8 @@ class TieBreaker:
             if not role.family and (dims := self._request.dims.get(role.names[0]))
             for axis in role.component_axes
         }
-        # Of scalars by their stems: each one's indices, and whose sign it takes, if any.
-        self._signed: dict[object, list[tuple[tuple[str, ...], Option]]] = {}
-        if any(each.flips for each in weigher.sets):
-            by_name = {choice.subject.names[0]: choice.rivals for choice in choices}
-            for name, array in self._arrays.items():
-                if array.ndim == 1 and len(rivals := by_name.get(name, ((),))) == 1:
-                    stem, indices = stem_and_indices(name)
-                    option = tuple(replace(role, names=()) for role in rivals[0])
-                    self._signed.setdefault(stem, []).append((indices, option))
+        has_signs = any(each.flips for each in weigher.sets)
+        self._signed = self._settled_scalars(choices) if has_signs else {}
 
     def settled(self, choice: Choice) -> Choice:
         """Return the choice with its likeliest rival first."""
@@ -91,41 +90,68 @@ class TieBreaker:
         rivals = sorted(choice.rivals, key=lambda option: option != favourite)
         return replace(choice, rivals=tuple(rivals), basis=basis)
 
+    def _settled_scalars(self, choices: Sequence[Choice]) -> dict[object, list[_Scalar]]:
+        """Return the scalars that have only one option left, by the stems of their names."""
+        by_name = {choice.subject.names[0]: choice.rivals for choice in choices}
+        found: dict[object, list[_Scalar]] = {}
+        for name, array in self._arrays.items():
+            rivals = by_name.get(name, ((),))
+            if array.ndim == 1 and len(rivals) == 1:
+                stem, indices = stem_and_indices(name)
+                option = tuple(replace(role, names=()) for role in rivals[0])
+                found.setdefault(stem, []).append((indices, option))
+        return found
+
     def _favourite(self, choice: Choice) -> tuple[Option | None, Basis]:
-        """Go down the kinds of hint, the strongest first."""
-        subject, request, basis = choice.subject, self._request, choice.basis
+        """Return the rival that the strongest hint points to, if any, and what that rests on."""
+        subject, basis = choice.subject, choice.basis
         moving = [option for option in choice.rivals if option]
         plain = [option for option in moving if is_plain(option)]
+        if subject.names[0] in self._request.z:
+            return self._renaming(moving), basis
+        if option := next(filter(self._has_zero_row, moving), None):
+            return option, basis
+        if option := next(filter(self._fits_dims, plain), None):
+            return option, "draws" if basis == "draws" else "dimensions"
         usual = self._usual(subject, plain) if plain else None
-        renamings = [o for o in moving if [(r.values, r.axes) for r in o] == [("labels", ())]]
-        renamings.sort(key=lambda option: option[0].origin != request.first_label)
-        may_guess = request.dim_axes is None
-        if subject.names[0] in request.z:
-            return next(iter(renamings), None), basis
-        if zeros := [option for option in moving if self._has_zero_row(option)]:
-            return zeros[0], basis
-        if by_dims := [option for option in plain if self._fits_dims(option)]:
-            return by_dims[0], "draws" if basis == "draws" else "dimensions"
-        if () not in choice.rivals:
+        if () not in choice.rivals:  # something must be done
             return usual, basis
-        if paired := [option for option in plain if self._is_paired(option)]:
-            return paired[0], "draws"
-        if showing := [option for option in moving if set(option) <= set(self._showing)]:
-            return showing[0], basis
-        is_alone = not subject.family or self._arrays[subject.names[0]].ndim == 1
-        if usual and may_guess and is_alone and is_named_like_a_component(subject):
-            return usual, "names"
-        is_only_array = (
-            [n for n, x in self._arrays.items() if x.ndim > 1] == list(subject.names)
-            if renamings
-            else False
-        )
-        if renamings and (is_named_like_labels(subject) or is_only_array):
-            return renamings[0], "names"
-        # Components that are to be sorted, or whose labels never differ, show nothing either way.
-        if may_guess and not subject.family and (request.order == "location" or not self._varies):
+        if option := next(filter(self._is_paired, plain), None):
+            return option, "draws"
+        if option := next(filter(set(self._showing).issuperset, moving), None):
+            return option, basis
+        if option := self._by_name(subject, usual, self._renaming(moving)):
+            return option, "names"
+        if self._moves_on_a_guess(subject):
             return usual, basis
         return None, basis
+
+    def _renaming(self, options: Sequence[Option]) -> Option | None:
+        """Return the option that only renames allocations; from the usual first label, if two."""
+        found = [x for x in options if len(x) == 1 and x[0].values == "labels" and not x[0].axes]
+        found.sort(key=lambda option: option[0].origin != self._request.first_label)
+        return found[0] if found else None
+
+    def _by_name(
+        self, subject: Role, usual: Option | None, renaming: Option | None
+    ) -> Option | None:
+        """Return the `usual` move for a parameter's name, or the `renaming` for allocations'."""
+        may_guess = self._request.dim_axes is None
+        is_alone = not subject.family or self._arrays[subject.names[0]].ndim == 1
+        if usual and may_guess and is_alone and is_named_like_a_component(subject):
+            return usual
+        if renaming is None:
+            return None
+        arrays = [name for name, array in self._arrays.items() if array.ndim > 1]
+        is_only_array = arrays == list(subject.names)
+        return renaming if is_named_like_labels(subject) or is_only_array else None
+
+    def _moves_on_a_guess(self, subject: Role) -> bool:
+        """Tell whether a variable is to move for no better reason than an axis of length k."""
+        if self._request.dim_axes is not None or subject.family:
+            return False
+        # Components that are to be sorted, or whose labels never differ, show nothing either way.
+        return self._request.order == "location" or not self._varies
 
     def _usual(self, subject: Role, plain: list[Option]) -> Option:
         """Return the first axis of length k, or both axes of a likely transition matrix."""
@@ -137,6 +163,7 @@ class TieBreaker:
         return plain[0]
 
     def _fits_dims(self, option: Option) -> bool:
+        """Tell whether an option moves just the dimensions that are known to be components'."""
         name, request = option[0].names[0], self._request
         dims = () if option[0].family else request.dims.get(name, ())
         known = {(nth, axis) for nth, dim in self._dims for axis, x in enumerate(dims) if x == dim}
@@ -145,6 +172,7 @@ class TieBreaker:
         return moved == known or {axis for _, axis in moved} == given
 
     def _has_zero_row(self, option: Option) -> bool:
+        """Tell whether an option is that of k logits, whose reference is a row of zeros."""
         role, *more = option
         if more or role.axes or role.logit_axis is None:
             return False
@@ -160,20 +188,25 @@ class TieBreaker:
         # {1: first sign, 2: second sign} does, and some siblings share a value of it.
         # Items' numbers may sort the loadings as well as factors' do, but there are more of them.
         for at, pairs in sorted(enumerate(meanings), key=lambda each: len(each[1])):
-            by_index, flips = dict(pairs), any(role.flips for _, x in pairs for role in x)
-            if flips and len(by_index) == len(pairs) < len(siblings) and indices[at] in by_index:
+            by_index = dict(pairs)
+            flips = any(role.flips for _, option in pairs for role in option)
+            settles_sign = len(by_index) == len(pairs)
+            is_shared = len(pairs) < len(siblings)
+            if flips and settles_sign and is_shared and indices[at] in by_index:
                 return tuple(replace(role, names=subject.names) for role in by_index[indices[at]])
         return None
 
     def _is_paired(self, option: Option) -> bool:
         """Tell whether values narrow, given their own component's others, only if they move."""
-        (role, *more), chain = option, self._weigher.sample.chain
+        role, *more = option
+        chain = self._weigher.sample.chain
         partners = [r for r in self._partners if r.label_set == role.label_set]
         partners = [partner for partner in partners if partner.names != role.names]
         if more or len(role.axes) > 1 or not partners or len(chain) < _LEAST_STEPS:
             return False
-        known = np.dstack([self._steps(partner, True)[..., :2] for partner in partners])
-        known, spreads = (known / (np.abs(known).max(axis=0) + 1e-300)).swapaxes(0, 1), []
+        known = np.dstack([self._steps(x, is_moved=True)[..., :_PARTNER_VALUES] for x in partners])
+        known = (known / (np.abs(known).max(axis=0) + TINY)).swapaxes(0, 1)
+        spreads = []  # of what a regression on the partners leaves, for each component
         for is_moved in False, True:
             own = self._steps(role, is_moved).swapaxes(0, 1)
             residuals = (own - known @ (np.linalg.pinv(known) @ own)).swapaxes(0, 1)
@@ -183,6 +216,8 @@ class TieBreaker:
     def _steps(self, role: Role, is_moved: bool) -> Floats:
         """Return (draws - 1, k, p) differences, which shed the chains' slowness."""
         labels, block = self._weigher.labels[role.label_set], role.block(self._arrays)
-        block = np.moveaxis(role.moved(block, labels) if is_moved else block, role.axes[0] + 1, 1)
+        if is_moved:
+            block = role.moved(block, labels)
+        block = np.moveaxis(block, role.axes[0] + 1, 1)
         rows = block.reshape(len(block), labels.k, -1)[..., :_PAIRED_VALUES]
         return tamed(np.diff(rows, axis=0))

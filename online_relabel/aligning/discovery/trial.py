@@ -13,10 +13,10 @@ from ..labelling.sources import SetLabeller
 from ..request import Request
 from .explanation import Explanation, explanation_by
 
-MOST_SETS = 3
+MOST_SETS = 3  # of labels in one model; a variable's options multiply with each
 COINCIDENCE = 5.0  # nats: chains that differ for another reason match this well once in 150 times
-_REFITS = 3
-_SAME_LABELS = 0.99  # of the draws
+_REFITS = 3  # rounds of choosing roles and labelling anew; each weighs every variable
+_SAME_LABELS = 0.99  # of the draws; a few may be labelled either way where components overlap
 
 
 class Trial(NamedTuple):
@@ -27,12 +27,12 @@ class Trial(NamedTuple):
 
     @property
     def sets(self) -> list[LabelSet]:
-        """In the labellers' order."""
+        """The sets of labels, in the labellers' order."""
         return [labeller.label_set for labeller in self.labellers]
 
     @property
     def labels(self) -> list[Labels]:
-        """Of the sample."""
+        """The sample's labels under each set."""
         return [labeller.labels for labeller in self.labellers]
 
     def has_labels_of(self, other: "Trial") -> bool:
@@ -77,22 +77,31 @@ def refined(trial: Trial, sample: Sample, request: Request) -> Trial:
     for refit in range(_REFITS):
         # At first a variable may be unexplained only because it has had no say.
         doubtful = trial.explanation.unexplained if refit else frozenset()
-        chosen = [r for c in trial.explanation.choices if c.overruled is None for r in c.chosen]
-        labellers = list(trial.labellers)
-        for nth, old in enumerate(trial.labellers):
-            roles = deciding([r for r in chosen if r.label_set == nth], sample, request, doubtful)
-            loses_signs = old.label_set.flips and not any(role.flips for role in roles)
-            if roles and not loses_signs and set(roles) != set(old.roles):
-                others = [role for role in chosen if role.label_set != nth]
-                (labellers[nth],) = labellers_for(
-                    [old.label_set], nth, roles, others, sample, -math.inf, switches=old.switches
-                )
-        before, trial = trial, trial._replace(labellers=tuple(labellers))
+        before = trial
+        trial = trial._replace(labellers=_refitted(trial, sample, request, doubtful))
         is_done = trial.labellers == before.labellers or not trial.explanation.unexplained
         if is_done and trial.has_labels_of(before):
             break
         trial = judged(trial, sample, request)
     return trial
+
+
+def _refitted(
+    trial: Trial, sample: Sample, request: Request, doubtful: frozenset[str]
+) -> tuple[SetLabeller, ...]:
+    """Return a trial's labellers, each fitted anew if other roles should now decide its labels."""
+    choices = [choice for choice in trial.explanation.choices if choice.overruled is None]
+    chosen = [role for choice in choices for role in choice.chosen]
+    labellers = list(trial.labellers)
+    for nth, old in enumerate(trial.labellers):
+        roles = deciding([r for r in chosen if r.label_set == nth], sample, request, doubtful)
+        loses_signs = old.label_set.flips and not any(role.flips for role in roles)
+        if roles and not loses_signs and set(roles) != set(old.roles):
+            others = [role for role in chosen if role.label_set != nth]
+            (labellers[nth],) = labellers_for(
+                [old.label_set], nth, roles, others, sample, -math.inf, switches=old.switches
+            )
+    return tuple(labellers)
 
 
 def deciding(
@@ -111,9 +120,12 @@ def deciding(
 def _can_decide(role: Role, sample: Sample) -> bool:
     """Tell whether it is a parameter, or enough allocations to show the components' sizes."""
     if role.values != "labels":
-        return not role.values and any(len(each) == 1 for each in role.carries or [(0,)])
+        # The product of two signs shows neither.
+        shows_a_sign = not role.carries or any(len(each) == 1 for each in role.carries)
+        return not role.values and shows_a_sign
     labels = role.block(sample.arrays)
-    return not role.axes and labels[0].size >= 2 * (labels.max() + 1 - role.origin)
+    classes = labels.max() + 1 - role.origin
+    return not role.axes and labels[0].size >= 2 * classes
 
 
 def _agree(one: Labels, other: Labels) -> bool:

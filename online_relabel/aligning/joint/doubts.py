@@ -13,6 +13,8 @@ from .search import Joint, agreeing_renaming
 _CLEAR = 4.0  # a swap must double the distance
 _APART = 2.5  # sds of a difference; sorting two equal values by their noise leaves about one
 _TIGHT = 0.3  # over k: under half of the noise that sorting leaves of pure noise
+_ROUNDING = 1e-12  # of squared distances: a smaller margin is a tie
+_LEAST_FITS = 3  # two show no noise beside their one difference
 
 
 def close_pairs(
@@ -28,31 +30,50 @@ def close_pairs(
     sums, pair_sums = moved[others].sum(axis=0), pairs[others].sum(axis=0)
     is_blurred = _blurred_pairs(moved[others])
     for fit, is_among in zip(fits.tolist(), np.isin(fits, others).tolist(), strict=True):
-        if not (count := len(others) - is_among):
+        count, total, pair_total = len(others), sums, pair_sums
+        if is_among:  # a fit is no part of its own target
+            count -= 1
+            total = sums - moved[fit]
+            pair_total = pair_sums - pairs[fit]
+        if not count:
             continue
-        own, target = moved[fit], (sums - is_among * moved[fit]) / count
-        # For labels a and b, compare own[a] - own[b] with target[a] - target[b], and its negative.
-        squares = _of_differences(own @ own.T + target @ target.T)
-        products = 2 * _of_differences(own @ target.T)
-        margins = (squares + products) - _CLEAR * (squares - products)
-        pair_target = (pair_sums - is_among * pairs[fit]) / count
-        is_close = (margins <= 1e-12 * squares.max()) | (is_blurred & is_among)
+        target, pair_target = total / count, pair_total / count
+        is_close = _close_swaps(moved[fit], target)
+        if is_among:
+            is_close |= is_blurred
         for a, b in np.argwhere(np.triu(is_close, 1)).tolist():
             if not _is_clear_by_matrices(pairs[fit], pair_target, a, b):
                 yield fit, a, b
-        if columns.is_signed.any():
-            kept, flipped = (
-                np.square(sign * own - target)[:, columns.is_signed].sum(axis=1) for sign in (1, -1)
-            )
-            yield from ((fit, a, a) for a in np.flatnonzero(flipped <= _CLEAR * kept).tolist())
+        for a in _close_flips(moved[fit], target, columns.is_signed):
+            yield fit, a, a
+
+
+def _close_swaps(own: Floats, target: Floats) -> Mask:
+    """Tell for each two of a fit's (k, p) components whether a swap is nearly as close."""
+    # For labels a and b, compare own[a] - own[b] with target[a] - target[b], and its negative.
+    squares = _of_differences(own @ own.T + target @ target.T)
+    products = 2 * _of_differences(own @ target.T)
+    kept, swapped = squares - products, squares + products
+    return np.asarray(swapped - _CLEAR * kept <= _ROUNDING * squares.max())
+
+
+def _close_flips(own: Floats, target: Floats, is_signed: Mask) -> list[int]:
+    """Return the components of a fit that are nearly as close to the target once negated."""
+    if not is_signed.any():
+        return []
+    kept = np.square(own - target)[:, is_signed].sum(axis=1)
+    flipped = np.square(own + target)[:, is_signed].sum(axis=1)
+    return list(np.flatnonzero(flipped <= _CLEAR * kept).tolist())
 
 
 def dissenters(columns: Columns, joint: Joint, label_set: LabelSet) -> dict[str, Ints]:
     """Return the variables that by themselves clearly pair some fits otherwise, with those fits."""
-    found, chosen = {}, columns.losses(columns.noise(joint.labels))
+    found = {}
+    chosen = columns.losses(columns.noise(joint.labels))
     for name, labels in joint.alone.items():
         is_own = columns.variables == name
-        votes, alone = columns.votes[is_own].sum(), columns.losses(columns.noise(labels))[is_own]
+        votes = columns.votes[is_own].sum()
+        alone = columns.losses(columns.noise(labels))[is_own]
         is_tight = alone.sum() / votes < math.log(_TIGHT / label_set.k)
         if is_tight and (chosen[is_own] - alone).sum() / votes > math.log(_CLEAR):
             renamed = labels.then(agreeing_renaming(labels, joint.labels, label_set))
@@ -62,9 +83,10 @@ def dissenters(columns: Columns, joint: Joint, label_set: LabelSet) -> dict[str,
 
 def _blurred_pairs(values: Floats) -> Mask:
     """Tell which two of (fits, k, p) components differ by little more than a usual one's noise."""
-    (fits, k, _), mean = values.shape, values.mean(axis=0)
-    if fits < 3:
+    fits, k, _ = values.shape
+    if fits < _LEAST_FITS:
         return np.zeros((k, k), bool)
+    mean = values.mean(axis=0)
     along = ((values - mean) @ mean.T).swapaxes(0, 1)  # each one's noise, along each mean
     variances = [_of_differences(own.T @ own) / (fits - 1) for own in along]
     return np.asarray(_of_differences(mean @ mean.T) ** 2 < _APART**2 * 2 * np.median(variances, 0))
@@ -77,8 +99,10 @@ def _of_differences(products: Floats) -> Floats:
 
 
 def _is_clear_by_matrices(own: Floats, target: Floats, a: int, b: int) -> bool:
+    """Tell whether swapping labels a and b takes a fit's matrices clearly off their target."""
     order = np.arange(len(own))
     order[[a, b]] = b, a
-    is_touched = (order != np.arange(len(own)))[:, None] | (order != np.arange(len(own)))
+    is_swapped = order != np.arange(len(own))
+    is_touched = is_swapped[:, None] | is_swapped
     kept, swapped = (np.square(x - target)[is_touched].sum() for x in (own, own[order][:, order]))
-    return bool(swapped > _CLEAR * kept + 1e-12)
+    return bool(swapped > _CLEAR * kept + _ROUNDING)

@@ -27,7 +27,8 @@ def heirs(
     `more`. There is no answer if the two have no values of one kind and length.
     """
     old = dict(_averages(*fewer, np.ones(len(fewer[0].votes))))
-    new, few, k = dict(_averages(*more, weights)), fewer[1].k, more[1].k
+    new = dict(_averages(*more, weights))
+    few, k = fewer[1].k, more[1].k
     if not (shared := [key for key in new if key in old]):
         return None
     costs, savings = np.zeros((2, 1, k, k))  # the rows of new labels cost nothing
@@ -35,8 +36,12 @@ def heirs(
         values, own_weights, is_signed = new[key]
         origin = 0.0 if is_signed else values.mean(axis=0)
         a, b = ((x - origin) * np.sqrt(own_weights) for x in (old[key].values, values))
-        costs[0, :few] += np.square(b).sum(axis=1) - 2 * (a @ b.T) * (not is_signed)
-        savings[0, :few] += 2 * (a @ b.T) * is_signed
+        squares, products = np.square(b).sum(axis=1), 2 * (a @ b.T)
+        if is_signed:
+            costs[0, :few] += squares
+            savings[0, :few] += products
+        else:
+            costs[0, :few] += squares - products
     found = cheapest(costs, savings, LabelSet(k, flips=bool(savings.any())))
     found.permutations[0, few:].sort()
     return found
@@ -54,5 +59,6 @@ def _averages(
             total += part.values[fit, labels.permutations[fit]] * signs
         kind = part.variable, part.shares_scale, part.values.shape[2]
         seen[kind] += 1
-        own, start = weights[start : start + part.scales], start + part.scales
+        own = weights[start : start + part.scales]
+        start += part.scales
         yield (kind, seen[kind]), _Average(total / len(fits), own, part.is_signed)

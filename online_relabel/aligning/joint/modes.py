@@ -5,14 +5,19 @@ import math
 import numpy as np
 
 from ...kernels import Floats, Ints
-from ...symmetry import Labels, chi_squared_limit
+from ...symmetry import TINY, Labels, chi_squared_limit
 from .columns import Columns
 
 MEMBERSHIP_THRESHOLD = 0.01  # the squared distance for an individual
 SHIFT_THRESHOLD = 0.3  # of the way from a component to its nearest neighbour
 _LEAST_FITS = 5  # fewer cannot show their noise
 _CLOSE_PAIRS, _ITS_SCORE = 0.15, -1.036  # a share that is in one mode, and its normal quantile
-_FALSE_ALARM = 0.01
+_FALSE_ALARM = 0.01  # the chance that normal noise alone sets some fit apart
+_DIGITS = 9  # modes that are equally central to so many places tie, whatever their rounding
+_LEAST_GAP = (
+    1e-6  # of the largest squared gap, so that components which coincide may shift a little
+)
+_LEAST_LIMIT = 1e-200  # so that there is something to divide by if all components coincide
 
 
 def modes_of(columns: Columns, labels: Labels, count: int, threshold: float | None) -> Ints:
@@ -26,10 +31,12 @@ def modes_of(columns: Columns, labels: Labels, count: int, threshold: float | No
     else:
         weights = columns.weights(columns.usual_noise(columns.relabelled(columns.centred, labels)))
         distances = _largest_shifts(columns, moved, weights, threshold)
-    _, firsts, places, sizes = np.unique(average_linkage(distances), True, True, True)
+    _, firsts, places, sizes = np.unique(
+        average_linkage(distances), return_index=True, return_inverse=True, return_counts=True
+    )
     # Of modes of one size, the more central comes first.
-    remoteness = np.bincount(places, distances.sum(axis=1)) / (distances.sum() + 1e-300)
-    return np.asarray(np.lexsort([firsts, remoteness.round(9), -sizes]).argsort()[places])
+    remoteness = np.bincount(places, distances.sum(axis=1)) / (distances.sum() + TINY)
+    return np.asarray(np.lexsort([firsts, remoteness.round(_DIGITS), -sizes]).argsort()[places])
 
 
 def average_linkage(distances: Floats) -> Ints:
@@ -38,7 +45,9 @@ def average_linkage(distances: Floats) -> Ints:
     This follows chains of nearest neighbours, so that the time is only quadratic.
     """
     distances, groups = distances.copy(), np.arange(len(distances))
-    sizes, waiting, chain = np.ones(len(groups)), set(groups.tolist()), list[int]()
+    sizes = np.ones(len(groups))
+    waiting = set(groups.tolist())  # the groups that may yet be merged
+    chain = list[int]()  # each is the nearest neighbour of the one before it
     np.fill_diagonal(distances, np.inf)
     while waiting:
         chain = chain or [min(waiting)]
@@ -46,7 +55,7 @@ def average_linkage(distances: Floats) -> Ints:
         nearest = int(distances[last].argmin())
         if not distances[last, nearest] < 1:  # no later merge can bring a group nearer
             waiting.remove(chain.pop())
-        elif chain[1:] and distances[last, chain[-2]] <= distances[last, nearest]:
+        elif len(chain) > 1 and distances[last, chain[-2]] <= distances[last, nearest]:
             gone, kept = chain.pop(), chain.pop()
             both = sizes[gone] * distances[gone] + sizes[kept] * distances[kept]
             sizes[kept] += sizes[gone]
@@ -67,7 +76,8 @@ def _largest_shifts(
     fits, k, _ = values.shape
     gaps = np.array([squared_distances(fit) for fit in values]) + np.diag([np.inf] * k)
     gaps = np.median(gaps.min(axis=2), axis=0)
-    limits = (threshold or SHIFT_THRESHOLD) ** 2 * np.maximum(gaps, 1e-6 * gaps.max()) + 1e-200
+    gaps = np.maximum(gaps, _LEAST_GAP * gaps.max())
+    limits = (threshold or SHIFT_THRESHOLD) ** 2 * gaps + _LEAST_LIMIT
     largest, pairs = np.zeros((fits, fits)), np.triu_indices(fits, 1)
     for label, limit in enumerate(limits):
         shifts = squared_distances(values[:, label])
@@ -92,7 +102,7 @@ def _reach_of_noise(columns: Columns, values: Floats, k: int) -> float:
 
 
 def squared_distances(rows: Floats) -> Floats:
-    """Return those between each two rows."""
+    """Return the squared distance between each two rows."""
     rows = rows - np.median(rows, axis=0)
     squares = np.square(rows).sum(axis=1)
     distances = (squares[:, None] + squares - 2 * rows @ rows.T).clip(0)

@@ -11,9 +11,11 @@ from ..labelling.template import cheapest
 from .columns import Columns
 
 _PIVOTS = 12  # fits to start from, since any may sit in another optimum
-_OWN_PIVOTS, _MOST_VARIABLES = 2, 8  # starts from one variable alone
+_OWN_PIVOTS = 2  # fits to start from when one variable is matched alone
+_MOST_VARIABLES = 8  # that are matched alone, since each takes a search
 _PASSES, _REWEIGHINGS = 50, 4  # limits that are seldom reached
-_TIE = 1e-10  # of a fit's squared length
+_TIE = 1e-10  # of a fit's squared length: a smaller gain is rounding
+_SIGN_VOTE = 0.1  # agreeing in a sign counts for less than agreeing in a place
 
 
 class Joint(NamedTuple):
@@ -26,16 +28,14 @@ class Joint(NamedTuple):
 
 def matched_jointly(columns: Columns, label_set: LabelSet) -> Joint:
     """Match and weigh in turns, from several starts, and keep what leaves the least noise."""
-    fits, hopeful = len(columns.values), columns.weights(columns.hopeful_noise())
+    fits = len(columns.values)
+    hopeful = columns.weights(columns.hopeful_noise())
     if fits == 1 or label_set == LabelSet(1):
         labels = unchanged(label_set.k, fits)
         return Joint(labels, columns.weights(columns.noise(labels)), {})
     search = _Search(columns, hopeful, label_set)
     starts = search.from_pivots(_PIVOTS)
-    names, alone = list(dict.fromkeys(columns.variables.tolist())), {}
-    for name in names[:_MOST_VARIABLES] if names[1:] else ():
-        own = _Search(columns, hopeful * (columns.variables == name), label_set)
-        alone[name] = min(own.from_pivots(_OWN_PIVOTS), key=own.distance)
+    alone = _by_each_variable(columns, hopeful, label_set)
     distinct = {_as_first(x).codes.tobytes(): x for x in [*starts, *alone.values()]}
     if len(columns.votes) == 1:  # there is nothing to weigh
         labels = min(distinct.values(), key=search.distance)
@@ -49,20 +49,35 @@ def matched_jointly(columns: Columns, label_set: LabelSet) -> Joint:
     return Joint(_as_first(labels), weights, alone)
 
 
+def _by_each_variable(columns: Columns, weights: Floats, label_set: LabelSet) -> dict[str, Labels]:
+    """Return the labels that each variable would choose by itself, if there are several."""
+    names = list(dict.fromkeys(columns.variables.tolist()))
+    if len(names) < 2:
+        return {}
+    found = {}
+    for name in names[:_MOST_VARIABLES]:
+        search = _Search(columns, np.where(columns.variables == name, weights, 0.0), label_set)
+        found[name] = min(search.from_pivots(_OWN_PIVOTS), key=search.distance)
+    return found
+
+
 def agreeing_renaming(labels: Labels, wanted: Labels, label_set: LabelSet) -> Labels:
     """Return the one renaming after which `labels` agree most with those that are `wanted`."""
     is_same = wanted.permutations[:, :, None] == labels.permutations[:, None]
-    signs = (is_same * wanted.signs[:, :, None] * labels.signs[:, None]).sum(axis=0)
-    return cheapest(-1.0 * is_same.sum(axis=0)[None], 0.1 * signs[None], label_set)
+    signs = np.where(is_same, wanted.signs[:, :, None] * labels.signs[:, None], 0).sum(axis=0)
+    return cheapest(-1.0 * is_same.sum(axis=0)[None], _SIGN_VOTE * signs[None], label_set)
 
 
 def _as_first(labels: Labels) -> Labels:
+    """Rename the components so that the first fit keeps its labels."""
     return labels.then(labels.take([0]).inverse())
 
 
 def _reweighed(columns: Columns, labels: Labels, label_set: LabelSet) -> Labels:
+    """Weigh the scales by their noise and match the fits, in turns, until the labels settle."""
     for _ in range(_REWEIGHINGS):
-        before, weights = labels, columns.weights(columns.noise(labels))
+        before = labels
+        weights = columns.weights(columns.noise(labels))
         labels = _Search(columns, weights, label_set).settled(labels)
         if np.array_equal(before.codes, labels.codes):
             break
@@ -80,7 +95,7 @@ class _Products(NamedTuple):
         return cheapest(-self.unsigned, self.signed, label_set)
 
     def under(self, labels: Labels) -> Floats:
-        """Return each fit's sum."""
+        """Return each fit's sum of products under some labels."""
         places = np.arange(len(self.signed))[:, None], np.arange(labels.k), labels.permutations
         return np.asarray((self.unsigned[places] + labels.signs * self.signed[places]).sum(axis=1))
 
@@ -98,12 +113,13 @@ class _Search:
         self._ties = _TIE * self._squares
 
     def distance(self, labels: Labels) -> float:
-        """Return what is lowered, but for a constant."""
+        """Return the sum of squared distances between all pairs of fits, but for a constant."""
         return -float(np.square(self._moved(labels).sum(axis=0)).sum())
 
     def from_pivots(self, count: int) -> list[Labels]:
         """Start from several fits, each the least like those before it."""
-        found, pivot, nearest = [], 0, np.full(len(self._values), np.inf)
+        found, pivot = [], 0
+        nearest = np.full(len(self._values), np.inf)  # each fit's distance from any pivot so far
         for _ in range(min(count, len(self._values))):
             products = self._products(self._values[pivot], self._values)
             labels = products.best(self._label_set)
@@ -115,7 +131,8 @@ class _Search:
 
     def settled(self, labels: Labels) -> Labels:
         """Match each fit to the sum of the others, until none moves."""
-        labels, moved = labels.take(np.arange(len(self._values))), self._moved(labels)
+        moved = self._moved(labels)
+        labels = labels.take(np.arange(len(self._values)))  # a copy
         for _ in range(_PASSES):
             total = moved.sum(axis=0)
             products = self._products(total - moved, self._values)
@@ -135,7 +152,7 @@ class _Search:
         for _ in range(_PASSES):
             moved = self._moved(labels)
             groups, total = self._groups(moved), moved.sum(axis=0)
-            sums = np.tensordot(groups * 1.0, moved, 1)
+            sums = np.tensordot(groups.astype(float), moved, 1)
             products = self._products(total - sums, sums)
             renamings = products.best(self._label_set)
             gains = products.under(renamings) - products.under(unchanged(labels.k, len(sums)))
@@ -163,7 +180,10 @@ class _Search:
     def _products(self, targets: Floats, values: Floats) -> _Products:
         is_signed, transposed = self._columns.is_signed, values.swapaxes(1, 2)
         products = targets @ transposed
-        signed = (targets * is_signed) @ transposed if is_signed.any() else 0 * products
+        if is_signed.any():
+            signed = np.where(is_signed, targets, 0.0) @ transposed
+        else:
+            signed = np.zeros_like(products)
         return _Products(products - signed, signed)
 
 
@@ -178,12 +198,12 @@ def _with_matrices(
     def summary(own: Floats, pairs: Floats) -> Summary:
         return Summary(*(np.array([x, np.ones_like(x)]) for x in (own, own[:, :0], pairs)))
 
-    sums = [own[0].copy(), pairs[0].copy()]
+    own_sum, pair_sum = own[0].copy(), pairs[0].copy()
     for fit in range(1, len(own)):  # to those before it, as the mean of all may be a blur
-        target = summary(sums[0] / fit, sums[1] / fit)
+        target = summary(own_sum / fit, pair_sum / fit)
         renaming = match(target, summary(own[fit], pairs[fit]), label_set, inertia=0.0).labels
         order = renaming.permutations[0]
-        sums[0] += own[fit][order]
-        sums[1] += pairs[fit][order][:, order]
+        own_sum += own[fit][order]
+        pair_sum += pairs[fit][order][:, order]
         labels.put(slice(fit, fit + 1), labels.take([fit]).then(renaming))
     return labels

@@ -13,7 +13,8 @@ from ...symmetry import Arrays, Labels, Role
 
 _MOST_MATRICES = 4  # each makes the search for a draw's labels slower
 _EXTREMES = 3  # of a matrix's row or column: enough to tell it from the others
-_DITHER = 0.5  # observations
+_DITHER = 0.5  # the sd, in observations, of the noise that is added to counts
+_LONG = 5  # times k: a table with more rows than that runs over observations
 
 
 class Rows(NamedTuple):
@@ -56,7 +57,7 @@ class Features:
     Parameters
     ----------
     roles
-        Those that decide. They move or flip values, or rename allocations.
+        The roles that decide the labels. They move or flip values, or rename allocations.
     others
         Roles under other sets of labels. Values are sorted along their axes, so that those labels
         do not matter.
@@ -87,7 +88,9 @@ class Features:
     def __call__(self, arrays: Arrays) -> Rows:
         """Return the features of checked draws."""
         k, count = self.k, len(arrays[self.names[0]])
-        own, signed, pairs = ([np.empty((count, *[k] * axes, 0))] for axes in (1, 1, 2))
+        own = [np.empty((count, k, 0))]
+        signed = [np.empty((count, k, 0))]
+        pairs = [np.empty((count, k, k, 0))]
         for role in self.roles:
             block = role.block(arrays)
             if role in self._classes:
@@ -95,28 +98,38 @@ class Features:
                 shares = self._shares(role, block)
                 own.append(shares + np.random.default_rng(0).normal(0, _DITHER, shares.shape))
                 continue
-            for other in self._others[role]:
-                block = np.abs(block) if other.flips else block
-                for axis in other.axes:
-                    block = np.sort(block, axis=axis + 1)
+            block = self._free_of_other_sets(role, block)
             axes = role.component_axes
             block = np.moveaxis(block, [axis + 1 for axis in axes], range(1, len(axes) + 1))
             if role.carries:
                 signed.append(self._by_carrier(role, block.reshape(count, -1)))
+            elif len(axes) == 1 and role.flips:
+                signed.append(block.reshape(count, k, -1))
             elif len(axes) == 1:
-                (signed if role.flips else own).append(block.reshape(count, k, -1))
+                own.append(block.reshape(count, k, -1))
             elif len(axes) == 2 and not role.flips:
                 pairs.append(block.reshape(count, k, k, -1))
             else:
-                diagonal = np.einsum(block, [0, *[1] * len(axes), ...], [0, 1, ...])
+                diagonal = np.einsum(f"d{'j' * len(axes)}...->dj...", block)
                 own.append(diagonal.reshape(count, k, -1))
         return Rows(
             _side_by_side(own), _side_by_side(signed), _side_by_side(pairs)[..., :_MOST_MATRICES]
         )
 
+    def _free_of_other_sets(self, role: Role, block: Floats) -> Floats:
+        """Drop the signs, and sort along the axes, that belong to other sets of labels."""
+        for other in self._others[role]:
+            if other.flips:
+                block = np.abs(block)
+            for axis in other.axes:
+                block = np.sort(block, axis=axis + 1)
+        return block
+
     def _by_carrier(self, role: Role, values: Floats) -> Floats:
         """Give each value that takes one sign a column, in the row of that component."""
-        carries = role.carries if role.carries[1:] else role.carries * values.shape[1]
+        carries = role.carries
+        if len(carries) == 1:  # one entry serves all values
+            carries *= values.shape[1]
         columns = [at for at, components in enumerate(carries) if len(components) == 1]
         rows = np.zeros((len(values), self.k, len(columns)))
         rows[:, [carries[at][0] for at in columns], range(len(columns))] = values[:, columns]
@@ -132,7 +145,7 @@ class Features:
         return np.bincount(cells.ravel(), minlength=len(z) * k * k).reshape(-1, k, k).astype(float)
 
     def _memberships(self, role: Role, block: Floats) -> Floats:
-        """Return (draws, n, k)."""
+        """Return (draws, n, k): how far each observation belongs to each component."""
         if role.values == "labels":
             return np.eye(self.k)[role.as_labels(block, self.k)]
         return np.moveaxis(block, role.axes[0] + 1, -1)
@@ -140,11 +153,13 @@ class Features:
 
 def is_table(role: Role, block: Floats, k: int) -> bool:
     """Tell whether a variable holds the classification probabilities of many observations."""
-    is_long = block.ndim == 3 and len(role.axes) == 1 and block[0].size > 5 * k**2
+    is_long = block.ndim == 3 and len(role.axes) == 1 and block[0].size > _LONG * k**2
     return is_long and sums_to_one(np.moveaxis(block, role.axes[0] + 1, -1))
 
 
 def _side_by_side(parts: list[Floats]) -> Floats:
     """Join along the last axis, without a copy where one part holds everything."""
     filled = [part for part in parts if part.size] or parts[:1]
-    return np.concatenate(filled, -1, dtype=float) if filled[1:] else np.asarray(filled[0], float)
+    if len(filled) == 1:
+        return np.asarray(filled[0], float)
+    return np.concatenate(filled, -1, dtype=float)

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from ...draws import Draw, draw_at
-from ...kernels import Ints
+from ...kernels import Floats, Ints
 from ...method import label_stack
 from ...streaming.robust import Robust
 from ...symmetry import (
     MOST_COLUMNS,
     SHORTEST_CHAIN,
+    TINY,
     Labels,
     LabelSet,
     flipping_values,
@@ -27,7 +28,8 @@ from .features import Rows
 from .matching import match_chains
 from .template import FeatureTemplate, Watch, fitted_template, template_of
 
-_REFERENCE_DRAWS, _ROBUST_COLUMNS = 120, 100  # what `Robust` keeps; and more would only slow it
+_REFERENCE_DRAWS = 120  # as many as `Robust` keeps
+_ROBUST_COLUMNS = 100  # more would only slow it
 _OFF_ZERO = 1.8  # sds; the size of a normal value has a median of 1.1 of its own
 _CLEAR = 4.0  # combined sds between two components, at which 1 draw in 30,000 is mistaken
 _HIDDEN_DRAWS = 200  # with fewer, a label may be narrow by chance
@@ -50,7 +52,7 @@ class Labeller:
     Attributes
     ----------
     labels
-        Of the sample.
+        The labels of the sample.
     evidence
         In nats, that the draws differ in their labels. A switch within a chain settles it.
     """
@@ -67,7 +69,8 @@ class Labeller:
         self.label_set, self._rows, self._chain = label_set, rows, chain
         self._held: dict[int, tuple[Labels, Watch | None]] = {}
         self._each_draw: _ByRobust | _ByTemplate | None = None
-        self._renaming, self.evidence = unchanged(label_set.k), 0.0
+        self._renaming = unchanged(label_set.k)
+        self.evidence = 0.0
         spans = [span for span in spans_of(chain) if span.stop - span.start >= SHORTEST_CHAIN]
         is_forced = not spans and least_evidence == -math.inf and len(chain) > 1
         self.switches = (
@@ -76,10 +79,7 @@ class Labeller:
             or any(self._switches(rows.take(span)) for span in spans or [slice(None)])
         )
         if self.switches:
-            is_simple = label_set.flips or (is_rough and not rows.pairs.size)
-            self._each_draw = _ByTemplate(rows, label_set) if is_simple else _by_robust(rows)
-            is_noise = isinstance(self._each_draw, _ByTemplate) and self._each_draw.has_idle_signs()
-            self.evidence = 0.0 if is_noise else math.inf
+            self._follow_each_draw(is_rough)
         else:
             self._hold(spans, least_evidence)
         self.labels = self.label(rows, chain)
@@ -112,7 +112,19 @@ class Labeller:
             return self.labels.take([0] * len(rows.own))
         return self._template.labels(rows.by_component()).then(self._renaming)
 
+    def _follow_each_draw(self, is_rough: bool) -> None:
+        """Prepare to label each draw by itself, as chains that switch need."""
+        rows = self._rows
+        self.evidence = math.inf
+        if self.label_set.flips or (is_rough and not rows.pairs.size):
+            self._each_draw = _ByTemplate(rows, self.label_set)
+            if self._each_draw.has_idle_signs():
+                self.evidence = 0.0
+        else:
+            self._each_draw = _by_robust(rows)
+
     def _switches(self, rows: Rows) -> bool:
+        """Tell whether the draws of one chain flip their signs or switch their labels."""
         if len(rows.own) < SHORTEST_CHAIN:
             return False
         unsigned, signed = (
@@ -121,12 +133,13 @@ class Labeller:
         if signed.size and flipping_values(signed).any():
             return True
         entries = rows.pairs.reshape(len(signed), self.label_set.k**2, -1)
-        views = [unsigned, np.abs(signed), entries] * self.label_set.permutes
+        views = [unsigned, np.abs(signed), entries] if self.label_set.permutes else []
         return any(switching_columns(view).any() for view in views if view.size)
 
     def _hold(self, spans: list[slice], least_evidence: float) -> None:
         """Give each chain that is long enough one relabelling, and watch it for brief switches."""
-        chains, k = [self._rows.take(span) for span in spans], self.label_set.k
+        k = self.label_set.k
+        chains = [self._rows.take(span) for span in spans]
         watches = [Watch(rows, self.label_set) for rows in chains]
         held = [unchanged(k)] * len(chains)
         if len(chains) > 1:
@@ -141,7 +154,7 @@ class Labeller:
 
     @cached_property
     def _template(self) -> FeatureTemplate:
-        """Of the chains that are held, under their new labels."""
+        """The template of the chains that are held, under their new labels."""
         is_held = np.isin(self._chain, list(self._held))
         rows = self._rows.take(is_held)
         labels = self.label(rows, self._chain[is_held]).then(self._renaming.inverse())
@@ -152,9 +165,11 @@ class _ByTemplate:
     """Labels each draw by the nearest signed permutation."""
 
     def __init__(self, rows: Rows, label_set: LabelSet, keeps_labels: bool = False) -> None:
-        self._template = (template_of if keeps_labels else fitted_template)(rows, label_set)
         if keeps_labels:
+            self._template = template_of(rows, label_set)
             self._template.steady()
+        else:
+            self._template = fitted_template(rows, label_set)
 
     def labels(self, rows: Rows) -> Labels:
         return self._template.labels(rows.by_component())
@@ -162,7 +177,7 @@ class _ByTemplate:
     def has_idle_signs(self) -> bool:
         """Tell whether signs were fitted to noise, so that no value is clear of zero."""
         template = self._template
-        is_clear = template.distances(0 * template.centre) * template.is_signed > _OFF_ZERO
+        is_clear = template.signed_sizes() > _OFF_ZERO
         return template.label_set.flips and not is_clear.any()
 
 
@@ -170,13 +185,9 @@ class _ByRobust:
     """Labels each draw with `Robust`, which copes with empty components and with matrices."""
 
     def __init__(self, rows: Rows, keeps_labels: bool = False) -> None:
-        self._columns, self._matrices = np.arange(rows.own.shape[-1]), rows.pairs.shape[-1]
+        self._matrices = rows.pairs.shape[-1]
         spaced = rows.take(thinned(len(rows.own), _REFERENCE_DRAWS))
-        if len(self._columns) > _ROBUST_COLUMNS:
-            whole, ordered = variance_of(spaced.own), variance_of(np.sort(spaced.own, axis=1))
-            narrowing = ordered.sum(axis=0) / (whole.sum(axis=0) + 1e-300)
-            narrowing[~whole.any(axis=0)] = np.inf
-            self._columns = np.sort(np.argsort(narrowing, kind="stable")[:_ROBUST_COLUMNS])
+        self._columns = _telling_columns(spaced.own)
         stack = self._stack(spaced)
         draws = [draw_at(stack, (row,)) for row in range(len(spaced.own))]
         axes = {"pairs": (0, 1)} if rows.pairs.size else None
@@ -192,6 +203,16 @@ class _ByRobust:
         return Draw({name: part for name, part in parts.items() if part.size})
 
 
+def _telling_columns(values: Floats) -> Ints:
+    """Return the columns of (draws, k, p) values; if there are too many, those sorting narrows."""
+    if values.shape[-1] <= _ROBUST_COLUMNS:
+        return np.arange(values.shape[-1])
+    whole, ordered = variance_of(values), variance_of(np.sort(values, axis=1))
+    narrowing = ordered.sum(axis=0) / (whole.sum(axis=0) + TINY)
+    narrowing[~whole.any(axis=0)] = np.inf
+    return np.sort(np.argsort(narrowing, kind="stable")[:_ROBUST_COLUMNS])
+
+
 def follower_of_rows(rows: Rows, label_set: LabelSet) -> _ByRobust | _ByTemplate:
     """Return what gives each later draw the labels that these share."""
     if label_set.flips:
@@ -200,7 +221,7 @@ def follower_of_rows(rows: Rows, label_set: LabelSet) -> _ByRobust | _ByTemplate
 
 
 def _by_robust(rows: Rows) -> _ByRobust:
-    """Leave matrices out where the rest is enough. Their many entries would outvote it."""
+    """Return a labeller that ignores matrices if the rest is enough. They would outvote it."""
     if rows.own.size and rows.pairs.size:
         plain = rows.take(thinned(len(rows.own), _REFERENCE_DRAWS))
         plain = plain._replace(pairs=plain.pairs[..., :0])
@@ -212,20 +233,21 @@ def _by_robust(rows: Rows) -> _ByRobust:
 
 
 def hides_switching(rows: Rows, chain: Ints) -> bool:
-    """Look harder: a few narrow components may move about among many wide ones.
+    """Tell whether a few narrow components move about among many wide ones.
 
-    Sorting cannot find those, but `Robust` can. Chance is as for sorting.
+    Sorting cannot find those, but `Robust` can. Chance is what it makes of scrambled draws.
     """
     count, k, p = rows.own.shape
     if count < _HIDDEN_DRAWS or not p or k < 2:
         return False
     plain = rows._replace(pairs=rows.pairs[..., :0])
     mixed = plain._replace(own=np.concatenate([scrambled(rows.own[x]) for x in spans_of(chain)]))
-    real, by_chance = (
-        np.sort(variance_of(each.relabelled(_ByRobust(each).labels(each)).own), axis=0)[:_NARROWEST]
-        for each in (plain, mixed)
-    )
-    return bool((_HIDDEN_GAIN * real < by_chance).any())
+
+    def narrowest(draws: Rows) -> Floats:
+        relabelled = draws.relabelled(_ByRobust(draws).labels(draws))
+        return np.sort(variance_of(relabelled.own), axis=0)[:_NARROWEST]
+
+    return bool((_HIDDEN_GAIN * narrowest(plain) < narrowest(mixed)).any())
 
 
 def as_in_first_chain(labels: Labels, chain: Ints) -> Labels:
@@ -234,5 +256,6 @@ def as_in_first_chain(labels: Labels, chain: Ints) -> Labels:
     if not own.varies:
         return own.take([0]).inverse()
     _, firsts, counts = np.unique(own.codes, axis=0, return_index=True, return_counts=True)
-    is_usual = 3 * counts.max() > 2 * len(own.signs)
-    return own.take([firsts[counts.argmax()] if is_usual else 0]).inverse()
+    has_usual_labels = 3 * counts.max() > 2 * len(own.signs)  # in over two thirds of its draws
+    draw = firsts[counts.argmax()] if has_usual_labels else 0
+    return own.take([draw]).inverse()

@@ -13,6 +13,8 @@ from ...symmetry import Arrays, Labels, LabelSet, Role, unchanged
 from .features import Features
 from .labeller import Labeller
 
+_DRAW_BITS = 40  # no chain has 2⁴⁰ draws
+
 
 class Block(NamedTuple):
     """Some draws on their way through."""
@@ -35,11 +37,11 @@ class LabelSource(Protocol):
     deciding: list[str]  # the variables whose values must be finite
 
     def label(self, block: Block) -> Labels:
-        """Return those of the next checked draws."""
+        """Return the labels of the next checked draws."""
         ...
 
     def peek(self, block: Block) -> Labels:
-        """Do the same for draws from which nothing is to be learnt."""
+        """Return the labels of some checked draws, and learn nothing from them."""
         ...
 
 
@@ -49,7 +51,7 @@ class SetLabeller:
     Attributes
     ----------
     roles
-        Those that decide.
+        The roles that decide the labels.
     label_set, labels, switches, evidence
         As the `Labeller` has them.
     """
@@ -67,7 +69,7 @@ class SetLabeller:
         return self._labeller.label(self.features(block.arrays), block.chain)
 
     def peek(self, block: Block) -> Labels:
-        """Return those of draws from the warm-up."""
+        """Return the labels of draws from the warm-up."""
         return self._labeller.label_warm_up(self.features(block.arrays))
 
     def switches_at(self, chain: Ints) -> Mask:
@@ -76,7 +78,7 @@ class SetLabeller:
 
 
 class Still(SetLabeller):
-    """One that leaves all draws as they are."""
+    """A labeller that leaves all draws as they are."""
 
     def __init__(self, label_set: LabelSet, draws: int) -> None:
         self.roles, self.deciding = list[Role](), list[str]()
@@ -92,4 +94,4 @@ class Still(SetLabeller):
 
 def keys_of(chain: Ints, draw: Ints) -> Ints:
     """Return a number for each draw, which rises with the chain and then with the draw."""
-    return (chain << 40) + draw
+    return (chain << _DRAW_BITS) + draw

@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Floats, Ints, Mask, new_solver, solve, sparing
-from ...symmetry import Labels, LabelSet, centre_and_scale, thinned, unchanged
+from ...symmetry import TINY, Labels, LabelSet, centre_and_scale, thinned, unchanged
 from .features import Rows
 
 _FITTED_DRAWS, _PASSES = 120, 6  # the medians have settled by then
+_DESCRIBED_DRAWS = 4 * _FITTED_DRAWS  # more are affordable where a single pass will do
 _FLOOR = 1e-3  # of a column's typical size: a constant is precise, but must not outvote all else
 _WATCHED_COLUMNS = 8  # the most telling few show a switch as well as all would
-_FAR, _LANDED = (
-    8.0,
-    4.0,
-)  # sds: no normal draw is beyond the first, and nearly all within the second
+_FAR = 8.0  # sds: no normal draw is beyond this
+_LANDED = 4.0  # sds: nearly all normal draws are within this
+_LARGEST_SCORE = 1e6  # wild values are drawn in to this, so that their squares stay finite
+_WORK_A_CELL = 100  # microseconds that the uncompiled solver takes for each entry of its costs
 
 
 def cheapest(costs: Floats, savings: Floats, label_set: LabelSet) -> Labels:
@@ -28,9 +29,11 @@ def cheapest(costs: Floats, savings: Floats, label_set: LabelSet) -> Labels:
     permutations = unchanged(k, count).permutations
     if label_set.permutes:
         costs = costs - np.abs(savings)
-        permutations, solver = costs.argmin(axis=2), new_solver(k)
+        # The solver is needed only where two labels want the same component.
+        permutations = costs.argmin(axis=2)
+        solver = new_solver(k)
         clashes = np.flatnonzero((np.sort(permutations, axis=1) != np.arange(k)).any(axis=1))
-        solving = sparing(solve, 100 * k * k * len(clashes))
+        solving = sparing(solve, _WORK_A_CELL * k * k * len(clashes))
         for draw in clashes:
             solver.cost[:] = costs[draw]
             solving(solver, permutations[draw])
@@ -56,12 +59,13 @@ class FeatureTemplate(NamedTuple):
         with np.errstate(over="ignore"):
             scores = values - origin
             scores /= unit
-        scores = scores.clip(-1e6, 1e6, out=scores).swapaxes(1, 2)
+        scores = scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=scores).swapaxes(1, 2)
         pulls = 2 * weights * centre / unit
-        savings = (pulls * self.is_signed) @ scores
+        savings = np.where(self.is_signed, pulls, 0.0) @ scores
         costs = np.zeros_like(savings)
         if self.label_set.permutes:
-            costs -= 0 if self.is_signed.all() else (pulls * ~self.is_signed) @ scores
+            if not self.is_signed.all():
+                costs -= np.where(self.is_signed, 0.0, pulls) @ scores
             costs += weights @ np.square(scores, out=scores)
         return cheapest(costs, savings, self.label_set)
 
@@ -71,21 +75,25 @@ class FeatureTemplate(NamedTuple):
             values = np.take_along_axis(values, labels.permutations[..., None], axis=1)
             values = np.where(self.is_signed, values * labels.signs[..., None], values)
         with np.errstate(over="ignore"):
-            return np.abs(values - self.centre) / (self.scale + 1e-300)
+            return np.abs(values - self.centre) / (self.scale + TINY)
+
+    def signed_sizes(self) -> Floats:
+        """Return how many sds each signed value's centre lies from zero; 0 for other values."""
+        return self.distances(np.zeros_like(self.centre)) * self.is_signed
 
     def least_gap(self) -> float:
         """Return how many combined sds part the closest two components, in their best column."""
         gaps = np.abs(self.centre[:, None] - self.centre)
         with np.errstate(over="ignore"):
-            gaps = (gaps / (np.hypot(self.scale[:, None], self.scale) + 1e-300)).max(axis=2)
+            gaps = (gaps / (np.hypot(self.scale[:, None], self.scale) + TINY)).max(axis=2)
         return float(gaps[np.triu_indices_from(gaps, 1)].min(initial=np.inf))
 
     def telling_columns(self) -> Ints:
         """Return the columns, those that best separate the components or their signs first."""
         with np.errstate(over="ignore"):
-            clarity = np.ptp(self.centre, axis=0) / (np.median(self.scale, axis=0) + 1e-300)
-        strongest = (self.distances(0 * self.centre) * self.is_signed).argmax(axis=1)
-        clarity[strongest if self.is_signed.any() else []] = np.inf
+            clarity = np.ptp(self.centre, axis=0) / (np.median(self.scale, axis=0) + TINY)
+        if self.is_signed.any():  # each component needs the column that best shows its sign
+            clarity[self.signed_sizes().argmax(axis=1)] = np.inf
         return np.argsort(-clarity, kind="stable")
 
     def steady(self) -> None:
@@ -100,7 +108,7 @@ class FeatureTemplate(NamedTuple):
 
 def template_of(rows: Rows, label_set: LabelSet) -> FeatureTemplate:
     """Return the template of draws that share their labels."""
-    values = rows.take(thinned(len(rows.own), 4 * _FITTED_DRAWS)).by_component()
+    values = rows.take(thinned(len(rows.own), _DESCRIBED_DRAWS)).by_component()
     is_signed = np.arange(values.shape[-1])[::-1] < rows.signed.shape[-1]
     return FeatureTemplate(*centre_and_scale(values), is_signed, label_set)
 
@@ -108,7 +116,8 @@ def template_of(rows: Rows, label_set: LabelSet) -> FeatureTemplate:
 def fitted_template(rows: Rows, label_set: LabelSet) -> FeatureTemplate:
     """Return the template of draws under any labels: match them to one, and average, in turns."""
     rows = rows.take(thinned(len(rows.own), _FITTED_DRAWS))
-    values, template = rows.by_component(), template_of(rows.take(slice(-1, None)), label_set)
+    values = rows.by_component()
+    template = template_of(rows.take(slice(-1, None)), label_set)  # the last draw
     template.scale[:] = values.std(axis=(0, 1))
     for _ in range(_PASSES):
         template = template_of(rows.relabelled(template.labels(values)), label_set)
@@ -121,19 +130,23 @@ class Watch:
 
     def __init__(self, rows: Rows, label_set: LabelSet) -> None:
         template, values = template_of(rows, label_set), rows.by_component()
-        columns = template.telling_columns()[: _WATCHED_COLUMNS + label_set.k * label_set.flips]
+        count = _WATCHED_COLUMNS
+        if label_set.flips:
+            count += label_set.k  # one for each component's sign
+        columns = template.telling_columns()[:count]
         self._columns, self._template = columns, template.take(columns)
         # Where outliers have another cause, such as heavy tails, two may trade places by chance.
         has_outlier = np.asarray((self._template.distances(values[..., columns]) > _FAR).any(1))
         switched = has_outlier[self.strays(values)[0]].sum(axis=0)
-        columns = columns[2 * (has_outlier.sum(axis=0) - switched) <= switched]
+        unexplained = has_outlier.sum(axis=0) - switched
+        columns = columns[2 * unexplained <= switched]
         self._columns, self._template = columns, template.take(columns)
 
     def strays(self, values: Floats) -> tuple[Ints, Labels]:
         """Return the draws that are far out until they are relabelled, and their labels."""
         template, values = self._template, values[..., self._columns]
         is_far = np.abs(values - template.centre) > _FAR * template.scale
-        least = 1 if template.label_set.flips else 2
+        least = 1 if template.label_set.flips else 2  # components that a flip or a swap displaces
         draws = np.flatnonzero(is_far.reshape(len(values), -1).any(axis=1))
         draws = draws[is_far[draws].any(axis=2).sum(axis=1) >= least]
         if not len(draws):

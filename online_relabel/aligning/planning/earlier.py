@@ -19,14 +19,16 @@ from ...symmetry import (
     centre_and_scale,
     unchanged,
 )
-from ..discovery import Choice, Explanation, Weigher, discover, explained
+from ..discovery import Choice, Explanation, Score, Weigher, discover, explained
 from ..joint import close_pairs, columns_of, dissenters, matched_jointly, telling
 from ..labelling.features import Features
 from ..labelling.matching import Match, Summary, match
-from ..request import OptionError, Request
+from ..request import MOST_OFFERED, OptionError, Request
 
 _BETWEEN_FITS = 0.1  # of the components' spread: fits differ by more than their posteriors say
-_CLEAR_RATIO, _CLEAR_GAP = 2.0, 16.0  # the runner-up's χ², over the best and beyond it by 4 sds
+# A pairing is clear if the runner-up's χ² is so many times the best one's, and 4 sds beyond it.
+_CLEAR_RATIO, _CLEAR_GAP = 2.0, 16.0
+_LONG = 5  # times k: a component with more values than that has one for each observation
 _LEAST_GAIN = 0.5  # for each value: fits differ in earnest, so only a wide margin counts
 
 
@@ -58,21 +60,51 @@ class Pairing(NamedTuple):
 
 
 def expected_symmetry(earlier: Earlier, sample: Sample, request: Request) -> Symmetry:
-    """Return the earlier fit's, or signs that show only between the two fits."""
+    """Return the earlier fit's symmetry, or one with signs that show only between the two fits."""
     names = [name for name in sample.arrays if earlier.has(Role((name,)), sample.arrays)]
-    symmetry, has_negatives = earlier.symmetry, any(sample.arrays[n].min() < 0 for n in names)
+    symmetry = earlier.symmetry
+    has_negatives = any(sample.arrays[name].min() < 0 for name in names)
     if has_negatives and not set(symmetry.names) & earlier.shown and not request.named:
         both = discover(_joined(earlier, sample, names), request.within(names)).explanation.symmetry
-        symmetry = both if any(each.flips for each in both.sets) else symmetry
-    return replace(
-        symmetry, roles=tuple(r for r in symmetry.roles if earlier.has(r, sample.arrays))
-    )
+        if any(each.flips for each in both.sets):
+            symmetry = both
+    shared = tuple(role for role in symmetry.roles if earlier.has(role, sample.arrays))
+    return replace(symmetry, roles=shared)
 
 
 def paired(
     earlier: Earlier, roles: Sequence[Role], moved: Arrays, request: Request, label_set: LabelSet
 ) -> Pairing:
     """Return the renaming that brings one set of components closest to an earlier fit's."""
+    shared = _shared_roles(earlier, roles, moved, label_set)
+    asked = [role for role in shared if set(role.names) & set(request.on)]
+    name = shared[0].names[0]
+    if min(len(moved[name]), len(earlier.arrays[name])) == 1:
+        return _paired_as_fits(earlier, asked or shared, moved, label_set, bool(asked))
+
+    def matched(roles: Sequence[Role]) -> Match:
+        target = _summary(roles, earlier.arrays, label_set.k)
+        return match(target, _summary(roles, moved, label_set.k), label_set, inertia=0.0)
+
+    # What runs over observations says nothing if they are others, as in a bootstrap sample.
+    small = [role for role in shared if _is_small(role, moved, request, label_set.k)]
+    for tier in [asked] if asked else _tiers(shared, small, moved):
+        best = matched(tier)
+        if _is_clear(best):
+            break
+    dissenting = []
+    for role in small:
+        alone = matched([role])
+        if _is_clear(alone) and (alone.labels.codes != best.labels.codes).any():
+            dissenting.append(role)
+    is_close = best.runner_up < _CLEAR_RATIO * best.cost
+    return Pairing(best.labels, is_close, dissenting)
+
+
+def _shared_roles(
+    earlier: Earlier, roles: Sequence[Role], moved: Arrays, label_set: LabelSet
+) -> list[Role]:
+    """Return the parameters that both fits have. Refuse fits that cannot be paired."""
     k, sets = label_set.k, earlier.symmetry.sets
     if not label_set.flips and k not in [each.k for each in sets]:
         raise OptionError(f"<like> has {sets[0].k} components, but these draws have {k}.")
@@ -80,36 +112,26 @@ def paired(
     if not shared:
         raise OptionError(
             "<like> shares no component-wise variable, of one name and shape, with these draws. "
-            f"It has {listed([*earlier.arrays][:30])}."
+            f"It has {listed([*earlier.arrays][:MOST_OFFERED])}."
         )
-    # What runs over observations says nothing if they are others, as in a bootstrap sample.
-    small = [r for r in shared if r.block(moved)[0].size <= 5 * k * k]
-    small = [role for role in small if role.names[0] not in request.tables]
+    return shared
+
+
+def _is_small(role: Role, moved: Arrays, request: Request, k: int) -> bool:
+    """Tell whether a variable is too small to run over observations."""
+    return role.block(moved)[0].size <= _LONG * k * k and role.names[0] not in request.tables
+
+
+def _tiers(shared: list[Role], small: list[Role], moved: Arrays) -> list[list[Role]]:
+    """Return ever larger groups of variables to pair by. The first with a clear answer decides.
+
+    A cluster is known by where it is, and least by its size, however precise that may be.
+    """
     located = [role for role in shared if is_location(role.name.strip("_"))]
-    are_points = min(len(x[shared[0].names[0]]) for x in (moved, earlier.arrays)) == 1
-    asked = [role for role in shared if set(role.names) & set(request.on)]
-    chosen = asked or (small if located else []) or shared
-    if are_points:
-        return _paired_as_fits(earlier, asked or shared, moved, label_set, bool(asked))
-
-    def matched(roles: Sequence[Role]) -> Match:
-        target, other = (_summary(roles, arrays, k) for arrays in (earlier.arrays, moved))
-        return match(target, other, label_set, inertia=0.0)
-
-    # A cluster is known by where it is, and least by its size, however precise that may be.
-    unweighted = [role for role in chosen if not are_weights(role.block(moved))]
-    tiers = [] if asked else [[role for role in chosen if role in located], unweighted]
-    best = next(filter(_is_clear, map(matched, filter(None, tiers))), None) or matched(chosen)
-    alone = {role: matched([role]) for role in small}
-    return Pairing(
-        best.labels,
-        best.runner_up < _CLEAR_RATIO * best.cost,
-        [
-            r
-            for r, m in alone.items()
-            if _is_clear(m) and (m.labels.codes != best.labels.codes).any()
-        ],
-    )
+    usable = small if small and located else shared
+    locations = [role for role in usable if role in located]
+    unweighted = [role for role in usable if not are_weights(role.block(moved))]
+    return [tier for tier in (locations, unweighted, usable) if tier]
 
 
 def _paired_as_fits(
@@ -119,8 +141,9 @@ def _paired_as_fits(
     names = [name for name in moved if earlier.has(Role((name,)), moved)]
     both = {n: np.array([np.median(x[n], axis=0) for x in (earlier.arrays, moved)]) for n in names}
     columns = columns_of(roles if are_asked else telling(roles, both), both, label_set.k)
-    joint, later = matched_jointly(columns, label_set), np.array([1])
-    is_close = any(close_pairs(columns, joint.labels, joint.weights, later, later - 1))
+    joint = matched_jointly(columns, label_set)
+    first, later = np.array([0]), np.array([1])
+    is_close = any(close_pairs(columns, joint.labels, joint.weights, later, first))
     dissenting = dissenters(columns, joint, label_set)
     own = [role for role in roles if str(role.name) in dissenting]
     return Pairing(joint.labels.take(later), is_close, own, are_points=True)
@@ -150,6 +173,7 @@ def _revised(
     found: Explanation,
     labels: Sequence[Labels],
 ) -> Choice:
+    """Return a choice without the rivals that the earlier fit rules out."""
     names, rivals = choice.subject.names, choice.rivals
     if len(rivals) == 1 or not earlier.has(choice.subject, sample.arrays):
         return choice
@@ -159,23 +183,41 @@ def _revised(
         return replace(choice, rivals=(same[0],), basis="draws") if same else choice
     if choice.chosen and (choice.basis == "names" or are_weights(sample.arrays[names[0]])):
         return choice  # a component's own parameter may well differ between fits
-    both, count = _joined(earlier, sample, names), len(earlier.arrays[names[0]])
-    joined_labels = [
-        Labels(*map(np.vstack, zip(unchanged(each.k, count), each, strict=True))) for each in labels
-    ]
-    scores = Weigher(both, request, found.symmetry.sets, joined_labels).scores(both.arrays, rivals)[
-        0
-    ]
+    scores = _scores_in_both(choice, earlier, sample, request, found.symmetry.sets, labels)
     best = max(scores, key=lambda score: score.gain)
     left = tuple(
         option
         for option, score in zip(rivals, scores, strict=True)
-        if not best.beats(score)
-        or best.gain - score.gain < _LEAST_GAIN * max(best.values, score.values)
+        if not _is_far_behind(score, best)
     )
-    return replace(
-        choice, rivals=left, basis="draws" if () in set(rivals) - set(left) else choice.basis
-    )
+    if () in rivals and () not in left:
+        return replace(choice, rivals=left, basis="draws")
+    return replace(choice, rivals=left)
+
+
+def _scores_in_both(
+    choice: Choice,
+    earlier: Earlier,
+    sample: Sample,
+    request: Request,
+    sets: Sequence[LabelSet],
+    labels: Sequence[Labels],
+) -> list[Score]:
+    """Score a choice's rivals with the earlier fit as one more chain, whose labels stay."""
+    names = choice.subject.names
+    both = _joined(earlier, sample, names)
+    count = len(earlier.arrays[names[0]])
+    joined_labels = []
+    for later in labels:
+        first = unchanged(later.k, count)
+        permutations = np.vstack([first.permutations, later.permutations])
+        joined_labels.append(Labels(permutations, np.vstack([first.signs, later.signs])))
+    return Weigher(both, request, sets, joined_labels).scores(both.arrays, choice.rivals)[0]
+
+
+def _is_far_behind(score: Score, best: Score) -> bool:
+    margin = _LEAST_GAIN * max(best.values, score.values)
+    return best.beats(score) and best.gain - score.gain >= margin
 
 
 def _joined(earlier: Earlier, sample: Sample, names: Sequence[str]) -> Sample:
@@ -190,6 +232,7 @@ def _is_clear(found: Match) -> bool:
 
 
 def _summary(roles: Sequence[Role], arrays: Arrays, k: int) -> Summary:
+    """Return each component's typical values, with variances that allow fits to differ."""
     rows = Features(roles, (), arrays, k, as_shares=False)(arrays)
 
     def described(values: Floats, axes: tuple[int, ...] | None) -> Floats:
@@ -197,5 +240,8 @@ def _summary(roles: Sequence[Role], arrays: Arrays, k: int) -> Summary:
         spread = centre**2 if axes is None else centre.var(axis=axes)  # signed ones, from zero
         return np.array([centre, scale**2 + _BETWEEN_FITS**2 * spread])
 
-    parts = (rows.unsigned(), (0,)), (rows.signed, None), (rows.pairs, (0, 1))
-    return Summary(*(described(*part) for part in parts))
+    return Summary(
+        own=described(rows.unsigned(), (0,)),
+        signed=described(rows.signed, None),
+        pairs=described(rows.pairs, (0, 1)),
+    )

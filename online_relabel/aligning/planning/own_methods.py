@@ -15,6 +15,7 @@ from ...streaming.robust import Robust
 from ...symmetry import Labels, Role
 from ..discovery import Discovery
 from ..labelling.sources import Block, LabelSource, keys_of
+from ..request import Request
 
 PRIMING_DRAWS = 200  # the running centres of the papers settle within 100
 
@@ -33,7 +34,8 @@ class View:
     def __init__(
         self, discovery: Discovery, names: Sequence[str] | None, compares_parameters: bool
     ) -> None:
-        request, main, symmetry = discovery.request, discovery.main, discovery.explanation.symmetry
+        request, main = discovery.request, discovery.main
+        symmetry = discovery.explanation.symmetry
         roles, arrays = symmetry.roles_in(main), discovery.sample.arrays
         if symmetry.sets[main].flips or not symmetry.sets[main].permutes:
             raise InputError(
@@ -41,27 +43,14 @@ class View:
                 "can only permute, so leave the choice to the default."
             )
         self.k, self._is_strict = symmetry.sets[main].k, compares_parameters
-        labels = [role for role in roles if role.values == "labels" and not role.axes]
-        labels = [role for role in labels if role.names[0] not in request.followers]
-        labels.sort(
-            key=lambda r: request.z.index(r.names[0]) if r.names[0] in request.z else len(request.z)
-        )
-        self._z, self._probs, self._log_probs = (
-            next(iter(labels), None),
-            request.probs,
-            request.log_probs,
-        )
-        known = {key_of(role): role for role in roles if role.only_moves}
-        if names is None:
-            self._params = {key_of(role): role for role in request.parameters(roles)}
-        else:
-            self._params = {name: known.get(name, Role((name,), main)) for name in names}
+        self._z = _allocations(roles, request)
+        self._probs, self._log_probs = request.probs, request.log_probs
+        self._params = _parameters(roles, names, request, main)
         if lacking := [n for r in self._params.values() for n in r.names if n not in arrays]:
             raise InputError(f"The relabeller expects {listed(lacking)}, which these draws lack.")
         shapes = {name: role.block(arrays).shape[1:] for name, role in self._params.items()}
-        self.layout = Layout(
-            shapes, {name: role.axes for name, role in self._params.items()}, self.k
-        )
+        axes = {name: role.axes for name, role in self._params.items()}
+        self.layout = Layout(shapes, axes, self.k)
         self.names = [name for role in self._params.values() for name in role.names]
 
     def stack(self, block: Block) -> Draw:
@@ -75,6 +64,27 @@ class View:
             labels = self._z.block(arrays)
             z = self._z.as_labels(labels, self.k).reshape(labels.shape)
         return Draw(params, z, arrays.get(self._probs or ""), arrays.get(self._log_probs or ""))
+
+
+def _allocations(roles: Sequence[Role], request: Request) -> Role | None:
+    """Return the allocations that a method sees: the first that the user named, or else any."""
+    found = [role for role in roles if role.values == "labels" and not role.axes]
+    found = [role for role in found if role.names[0] not in request.followers]
+    for name in request.z:
+        for role in found:
+            if role.names[0] == name:
+                return role
+    return found[0] if found else None
+
+
+def _parameters(
+    roles: Sequence[Role], names: Sequence[str] | None, request: Request, main: int
+) -> dict[str, Role]:
+    """Return the parameters that a method sees, by the names under which it sees them."""
+    if names is None:
+        return {key_of(role): role for role in request.parameters(roles)}
+    known = {key_of(role): role for role in roles if role.only_moves}
+    return {name: known.get(name, Role((name,), main)) for name in names}
 
 
 def key_of(role: Role) -> str:
@@ -99,12 +109,12 @@ MakeMethod = Callable[[Discovery], OwnMethod]
 
 
 class Streaming(OwnMethod):
-    """One that hands each draw to a relabeller."""
+    """A source of labels that hands each draw to a relabeller."""
 
     def __init__(
         self, relabeller: Relabeller, view: View, deciding: Sequence[str], priming: int = 0
     ) -> None:
-        """Let it first see `priming` draws of the first chain, so that its labels settle."""
+        """Let the relabeller first see `priming` draws of the first chain, so that it settles."""
         self.method, self.deciding = labelled_by(relabeller), list(deciding)
         self._relabeller, self._view, self._priming = relabeller, view, priming
         self._primed: Relabeller | None = None
@@ -114,42 +124,39 @@ class Streaming(OwnMethod):
     def prepare(self, blocks: Iterable[Block]) -> None:
         """Prime the relabeller, if that was asked for."""
         wanted = self._priming
-        for block in blocks if wanted else ():
+        if not wanted:
+            return
+        for block in blocks:
             if len(rows := np.flatnonzero(block.chain == 0)[:wanted]):
                 wanted -= len(self.label(block.take(rows)).signs)
             if not wanted:
                 break
-        self._primed = deepcopy(self._relabeller) if self._priming else None
+        self._primed = deepcopy(self._relabeller)
 
     def label(self, block: Block) -> Labels:
         """Return the labels of the next checked draws."""
         return _labelled(self._relabeller, self._view, block)
 
     def peek(self, block: Block) -> Labels:
-        """Return them from a copy that may learn what it likes."""
+        """Return the labels that a copy of the relabeller gives, so that it learns nothing."""
         return _labelled(deepcopy(self._primed or self._relabeller), self._view, block)
 
 
 class Batch(OwnMethod):
-    """One that reads all draws first, and then hands out their labels."""
+    """A source of labels that reads all draws first, and then hands out their labels."""
 
     def __init__(
         self, label: Callable[[Draw], Labelling], view: View, deciding: Sequence[str], name: str
     ) -> None:
-        self.method, self.deciding, self._label, self._view = (
-            LabelledBy(name),
-            list(deciding),
-            label,
-            view,
-        )
+        self.method, self.deciding = LabelledBy(name), list(deciding)
+        self._label, self._view = label, view
 
     def prepare(self, blocks: Iterable[Block]) -> None:
         """Label all usable draws, chain after chain."""
         if not (blocks := list(blocks)):
             raise InputError("All draws were dropped.")
-        chain, draw = (
-            np.concatenate([getattr(b, part) for b in blocks]) for part in ("chain", "draw")
-        )
+        chain = np.concatenate([block.chain for block in blocks])
+        draw = np.concatenate([block.draw for block in blocks])
         order = np.lexsort([draw, chain])
         arrays = {n: np.concatenate([b.arrays[n] for b in blocks])[order] for n in blocks[0].arrays}
         self._keys = keys_of(chain, draw)[order]
@@ -163,7 +170,7 @@ class Batch(OwnMethod):
         return Labels.permuting(self._found.permutations[self._rows(block)])
 
     def peek(self, block: Block) -> Labels:
-        """Return them also for draws of the warm-up."""
+        """Return the labels of some draws, which may be from the warm-up."""
         if (block.draw >= 0).all():
             return self.label(block)
         return _labelled(deepcopy(self._follower), self._view, block)
@@ -174,13 +181,13 @@ class Batch(OwnMethod):
         return super().is_dropped(block) if dropped is None else dropped[self._rows(block)]
 
     def _rows(self, block: Block) -> Ints:
-        return np.searchsorted(self._keys, keys_of(block.chain, block.draw)).clip(
-            max=len(self._keys) - 1
-        )
+        """Return where a block's draws stand in the batch."""
+        rows = np.searchsorted(self._keys, keys_of(block.chain, block.draw))
+        return rows.clip(max=len(self._keys) - 1)
 
 
 class Recorded(OwnMethod):
-    """One whose labels a method has given already: for each chain, those of its draws in order."""
+    """A source of labels that a method has given already: for each chain, its draws' in order."""
 
     def __init__(
         self,
@@ -193,7 +200,7 @@ class Recorded(OwnMethod):
         self._permutations, self._warm_up = permutations, warm_up
 
     def label(self, block: Block) -> Labels:
-        """Return those of some draws from one chain."""
+        """Return the labels of some draws from one chain."""
         start = int(block.draw[0]) + self._warm_up
         own = self._permutations[int(block.chain[0])][start : start + len(block.draw)]
         return Labels.permuting(np.array(own))

@@ -13,14 +13,13 @@ from ...symmetry import (
     Role,
     Symmetry,
     centre_and_scale,
-    dependent,
-    only_slow,
     unchanged,
 )
-from ..discovery import Discovery, Explanation, without_chains
+from ..discovery import Choice, Discovery, Explanation, without_chains
 from ..labelling.labeller import as_in_first_chain
 from ..request import Option
 from .earlier import Earlier, Pairing, paired, with_earlier_roles
+from .staleness import staleness_of
 
 
 @dataclass(frozen=True)
@@ -30,15 +29,15 @@ class AlignmentPlan:
     Attributes
     ----------
     explanation
-        The discovery's, with whatever an earlier fit has added.
+        The discovery's explanation, with whatever an earlier fit has added.
     labels
-        The sample's, from the labellers or the user's own method.
+        The sample's labels, from the labellers or the user's own method.
     renamings
         For each set: from its labeller's components to those of the result.
     stale
         The variables that depend on the labels, but are not made right.
     unconverged
-        Those that differ along with the labels only as much as slow mixing may explain.
+        The variables that differ along with the labels only as much as slow mixing may explain.
     unsortable
         The named variables for whose sake the components were not sorted.
     """
@@ -55,7 +54,7 @@ class AlignmentPlan:
 
     @property
     def symmetry(self) -> Symmetry:
-        """All that is done."""
+        """The sets of labels, and the roles that are carried out."""
         return self.explanation.symmetry
 
     @property
@@ -80,43 +79,55 @@ class AlignmentPlan:
         """
         rows = ~np.isin(self.discovery.sample.chain, self.explanation.odd_chains)
         for final, own, moved in zip(labels, self.discovery.labels, has_moved, strict=True):
-            seen = (np.ptp(each.take(rows).inverse().codes, axis=0) for each in (final, own))
-            if (moved & (sum(seen) == 0)).any():
+            is_seen = _changes_label(final.take(rows)) | _changes_label(own.take(rows))
+            if (moved & ~is_seen).any():
                 return True
         return False
 
     def unproven_logits(self) -> list[Role]:
         """Return what is taken for logits, although no draw shows its reference class move."""
-        sample, earlier = self.discovery.sample, self.earlier
-        labels = without_chains(self.explanation.odd_chains, sample, self.discovery.labels)[1]
-        return [
-            role
-            for role in self.symmetry.roles
-            if role.logit_axis is not None
-            if role.block(sample.arrays).shape[1 + role.logit_axis] < labels[role.label_set].k
-            if not np.ptp(labels[role.label_set].inverse().permutations[:, role.origin])
-            if not (earlier and role in earlier.symmetry.roles and role.names[0] in earlier.shown)
-        ]
+        labels = self._discovered_labels()
+
+        def is_unproven(role: Role) -> bool:
+            if role.logit_axis is None:
+                return False
+            own = labels[role.label_set]
+            if role.block(self.discovery.sample.arrays).shape[1 + role.logit_axis] >= own.k:
+                return False  # its row of zeros shows the reference
+            if np.ptp(own.inverse().permutations[:, role.origin]):
+                return False
+            if self.earlier is None:
+                return True
+            return not (role in self.earlier.symmetry.roles and role.names[0] in self.earlier.shown)
+
+        return [role for role in self.symmetry.roles if is_unproven(role)]
 
     def as_earlier(self, labels: Sequence[Labels]) -> Earlier:
         """Return what a later fit needs, given the sample's final labels."""
-        sample, choices = self.discovery.sample, self.explanation.choices
-        own = without_chains(self.explanation.odd_chains, sample, self.discovery.labels)[1]
-        tied = [choice for choice in choices if choice.rivals[1:] and not self.earlier]
-        if any(each.varies for each in own):
-            shown = set(sample.arrays) - {
-                n for c in tied if c.basis == "guess" for n in c.subject.names
-            }
-        else:
-            sure = (
-                c
-                for c in choices
-                if c.basis in ("draws", "user") and not (c.rivals[1:] and not self.earlier)
-            )
-            shown = {name for choice in sure for name in choice.subject.names}
-        shown |= self.earlier.shown if self.earlier else set()
-        shown -= {*self.stale, *(name for role in self.unproven_logits() for name in role.names)}
+        shown = self._settled_here()
+        if self.earlier is not None:
+            shown |= self.earlier.shown
+        shown -= set(self.stale)
+        shown -= {name for role in self.unproven_logits() for name in role.names}
         return Earlier(self.relabelled_sample(labels), self.symmetry, shown, list(self.stale))
+
+    def _settled_here(self) -> set[str]:
+        """Return the variables whose role, or lack of one, these draws or the user have settled."""
+        choices = self.explanation.choices
+
+        def is_tied(choice: Choice) -> bool:
+            return len(choice.rivals) > 1 and self.earlier is None
+
+        if any(each.varies for each in self._discovered_labels()):
+            guessed = [each for each in choices if is_tied(each) and each.basis == "guess"]
+            return set(self.discovery.sample.arrays) - _names_of(guessed)
+        sure = [each for each in choices if each.basis in ("draws", "user") and not is_tied(each)]
+        return _names_of(sure)
+
+    def _discovered_labels(self) -> list[Labels]:
+        """Return the labels that discovery gave to the draws of the chains that are not odd."""
+        discovery = self.discovery
+        return without_chains(self.explanation.odd_chains, discovery.sample, discovery.labels)[1]
 
 
 def planned(
@@ -141,26 +152,22 @@ def planned(
 
 
 def checked(plan: AlignmentPlan, labels: Sequence[Labels]) -> AlignmentPlan:
-    """Check the sample under its final labels. Roles have been judged as they were chosen."""
-    found, earlier, sample = plan.explanation, plan.earlier, plan.discovery.sample
-    moved = set(plan.symmetry.names)
-    stale = set(found.unexplained)
-    main, main_labels = without_chains(found.odd_chains, sample, labels)
-    differing = dependent(main, plan.symmetry, main_labels, skipped=moved)
-    slow = only_slow(main, [name for name in differing if name not in stale], main_labels)
-    stale |= set(differing) - set(slow)
-    if earlier and any(each.changes().any() for each in labels):
-        computed = {n for role in earlier.symmetry.roles if role.values for n in role.names}
-        unproven = (computed & earlier.shown) - plan.discovery.request.axes.keys()
-        constant = {n for n in unproven if n in sample.arrays and not np.ptp(sample.arrays[n])}
-        stale |= {*earlier.stale, *constant} - moved
-    stale -= plan.discovery.rotations.keys()
-    return replace(
-        plan, stale=tuple(n for n in sample.arrays if n in stale), unconverged=tuple(slow)
-    )
+    """Return the plan with the variables that are stale under the sample's final labels."""
+    stale, unconverged = staleness_of(plan.discovery, plan.explanation, labels, plan.earlier)
+    return replace(plan, stale=stale, unconverged=unconverged)
+
+
+def _names_of(choices: Sequence[Choice]) -> set[str]:
+    return {name for choice in choices for name in choice.subject.names}
+
+
+def _changes_label(labels: Labels) -> Mask:
+    """Tell which of the old components have different labels or signs in different draws."""
+    return np.asarray(np.ptp(labels.inverse().codes, axis=0) > 0)
 
 
 def _sorted(plan: AlignmentPlan, labels: Sequence[Labels], has_own_order: bool) -> AlignmentPlan:
+    """Order the components by location, unless that would leave a named variable behind."""
     discovery, moved = plan.discovery, plan.relabelled_sample(labels)
     renamings = list(plan.renamings)
     for nth, label_set in enumerate(plan.symmetry.sets):
@@ -170,24 +177,31 @@ def _sorted(plan: AlignmentPlan, labels: Sequence[Labels], has_own_order: bool) 
             roles = discovery.request.parameters(plan.symmetry.roles_in(nth))
             renamings[nth] = Labels.permuting(_location_order(roles, moved, label_set.k)[None])
     ordered = replace(plan, renamings=tuple(renamings))
-    final, request = ordered.renamed(labels), discovery.request
+    final = ordered.renamed(labels)
     if not ordered.moves_unseen(final, [each.changes() for each in final]):
         return ordered
     # What the user wants relabelled must not be left behind, so the sorting gives way.
-    named, found = set(request.params or ()) - request.axes.keys(), plan.explanation
-    undecided = (c for c in found.choices if not c.chosen and any(map(_is_plausible, c.rivals)))
-    left = [name for choice in undecided for name in choice.subject.names]
-    left += [
-        name
-        for name in discovery.sample.arrays
-        if name in found.unexplained - {*plan.symmetry.names}
-    ]
-    at_risk = tuple(dict.fromkeys(name for name in left if name in named))
-    return replace(plan, unsortable=at_risk) if at_risk else ordered
+    if at_risk := _named_but_unmoved(plan):
+        return replace(plan, unsortable=at_risk)
+    return ordered
+
+
+def _named_but_unmoved(plan: AlignmentPlan) -> tuple[str, ...]:
+    """Return the variables in `params` that stay as they are, though they may follow the labels."""
+    request, found = plan.discovery.request, plan.explanation
+    left = list[str]()
+    for choice in found.choices:
+        if not choice.chosen and any(map(_is_plausible, choice.rivals)):
+            left += choice.subject.names
+    unmoved = found.unexplained - set(plan.symmetry.names)
+    left += [name for name in plan.discovery.sample.arrays if name in unmoved]
+    named = set(request.params or ()) - request.axes.keys()
+    return tuple(dict.fromkeys(name for name in left if name in named))
 
 
 def _location_order(roles: Sequence[Role], moved: Arrays, k: int) -> Ints:
-    roles = list({role.name: role for role in roles[::-1]}.values())[::-1]
+    """Return the order of the components by their typical values in some relabelled draws."""
+    roles = list({role.name: role for role in roles[::-1]}.values())[::-1]  # one for each name
     centres = {role.name: _typical(role.block(moved)) for role in roles}
     shapes = {name: centre.shape for name, centre in centres.items()}
     layout = Layout(shapes, {role.name: role.axes for role in roles}, k)
@@ -201,7 +215,7 @@ def _typical(block: Floats) -> Floats:
 
 
 def _is_plausible(option: Option) -> bool:
-    """Any number at all could be the logit of one of two classes, so that does not count."""
+    """Tell whether an option is a real rival. Any number could be the logit of one of two."""
     return bool(option) and not (option[0].values == "logits" and option[0].logit_axis is None)
 
 
@@ -223,14 +237,18 @@ def _like_earlier(plan: AlignmentPlan, earlier: Earlier, labels: Sequence[Labels
 
 
 def _without_unlikely_logits(plan: AlignmentPlan, labels: Sequence[Labels]) -> AlignmentPlan:
-    """Odds and k - 1 weights permute as logits do until the reference moves. Then they fail."""
+    """Leave as stale any unproven logits that are never negative, if their reference class moves.
+
+    Odds and k - 1 weights permute as logits do until the reference moves. Then they fail.
+    """
     unlikely = [
         role
         for role in plan.unproven_logits()
         if labels[role.label_set].changes()[role.origin]
         if role.block(plan.discovery.sample.arrays).min() >= 0
     ]
-    found, roles = plan.explanation, tuple(r for r in plan.symmetry.roles if r not in unlikely)
+    found = plan.explanation
+    roles = tuple(role for role in plan.symmetry.roles if role not in unlikely)
     unexplained = found.unexplained | {name for role in unlikely for name in role.names}
     symmetry = replace(plan.symmetry, roles=roles)
     return replace(plan, explanation=replace(found, symmetry=symmetry, unexplained=unexplained))

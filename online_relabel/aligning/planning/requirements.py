@@ -22,7 +22,7 @@ class BadValueError(Exception):
 
 
 class Deciding(Protocol):
-    """A source of labels, as far as it matters here."""
+    """A source of labels, of which only the variables that decide them matter here."""
 
     deciding: list[str]
 
@@ -38,12 +38,8 @@ class Requirements:
 
     def __init__(self, symmetry: Symmetry, request: Request, sources: Sequence[Deciding]) -> None:
         self._request = request
-        deciding = [name for source in sources for name in source.deciding]
-        if request.has_own_method:  # it checks its own tables, in which -inf is a value
-            deciding = [name for name in deciding if name != request.log_probs]
-        elif request.params_move_whole and not request.on:
-            moved = (name for role in symmetry.roles if role.axes for name in role.names)
-            deciding += [name for name in moved if name in (request.params or ())]
+        deciding = _to_be_finite(symmetry, request, sources)
+        # For allocations, their labels; and None for what need only be finite.
         self._ranges: dict[str, range | None] = dict.fromkeys(deciding) | {
             name: range(role.origin, role.origin + symmetry.sets[role.label_set].k)
             for role in symmetry.roles
@@ -55,9 +51,11 @@ class Requirements:
     def usable(self, block: Block, drops_missing: bool = False) -> Ints:
         """Return the draws that can be labelled. Others are errors, or dropped for a NaN."""
         arrays, count = block.arrays, len(block.chain)
-        names, is_kept = [name for name in self._ranges if name in arrays], np.ones(count, bool)
-        for name in [*names, *self._request.tables] if drops_missing else ():
-            is_kept &= ~np.isnan(arrays[name].reshape(count, -1)).any(axis=1)
+        names = [name for name in self._ranges if name in arrays]
+        is_kept = np.ones(count, bool)
+        if drops_missing:
+            for name in [*names, *self._request.tables]:
+                is_kept &= ~np.isnan(arrays[name].reshape(count, -1)).any(axis=1)
         for name in names:
             self._require_in_range(arrays, name, is_kept)
         if self._request.probs and not self._request.has_own_method:
@@ -71,31 +69,47 @@ class Requirements:
         except BadValueError as bad:
             value = block.arrays[bad.name][(bad.row, *bad.index)]
             element = f"{bad.name}[{','.join(map(str, bad.index))}]" if bad.index else bad.name
-            cause = (
-                f"{bad.name!r} must hold labels from {bad.labels[0]} to {bad.labels[-1]}, but "
-                f"{element} is {value}."
-                if bad.labels
-                else f"{element} is {value}. What decides the labels must be finite and within "
-                f"±{LARGEST:g}: leave out this draw, or let others decide with <on>."
-            )
+            if bad.labels:
+                cause = (
+                    f"{bad.name!r} must hold labels from {bad.labels[0]} to {bad.labels[-1]}, but "
+                    f"{element} is {value}."
+                )
+            else:
+                cause = (
+                    f"{element} is {value}. What decides the labels must be finite and within "
+                    f"±{LARGEST:g}: leave out this draw, or let others decide with <on>."
+                )
             raise OptionError(f"{block.place(bad.row)}: {cause}") from None
         return block
 
     def _require_in_range(self, arrays: Arrays, name: str, is_kept: Mask) -> None:
+        """Refuse the first value of a kept draw that is no label, or is not finite."""
         array, labels = arrays[name], self._ranges[name]
-        if (
-            not labels
-            and -LARGEST <= float(array.min(initial=0)) <= float(array.max(initial=0)) <= LARGEST
-        ):
+        if labels:
+            is_good = np.isin(array, labels)
+        elif -LARGEST <= float(array.min(initial=0)) <= float(array.max(initial=0)) <= LARGEST:
             return
-        is_good = np.isin(array, labels) if labels else np.abs(array.astype(float)) <= LARGEST
+        else:
+            is_good = np.abs(array.astype(float)) <= LARGEST
         is_good[~is_kept] = True
         if not is_good.all():
             row, *index = np.argwhere(~is_good)[0].tolist()
             raise BadValueError(row, name, index, labels)
 
 
+def _to_be_finite(symmetry: Symmetry, request: Request, sources: Sequence[Deciding]) -> list[str]:
+    """Return the variables that decide labels; and for the command, all the `params` that move."""
+    names = [name for source in sources for name in source.deciding]
+    if request.has_own_method:  # it checks its own tables, in which -inf is a value
+        return [name for name in names if name != request.log_probs]
+    if request.params_move_whole and not request.on:
+        moved = (name for role in symmetry.roles if role.axes for name in role.names)
+        names += [name for name in moved if name in (request.params or ())]
+    return names
+
+
 def _require_probabilities(block: Block, name: str, is_kept: Mask) -> None:
+    """Refuse the first kept draw in which a row of the table is no distribution."""
     tables = block.arrays[name]
     is_near = (np.abs(tables.sum(axis=-1) - 1) <= checks.SUM_TOLERANCE) & (tables >= 0).all(axis=-1)
     for row in np.flatnonzero(is_kept & ~is_near.all(axis=1)).tolist():
