@@ -83,7 +83,9 @@ def _starts_with(weights: Floats, pieces: Floats) -> bool:
     A stick that is cut short is scaled to sum to one, which leaves only that ratio.
     """
     one, other = weights[:, 0] * pieces[:, 1], weights[:, 1] * pieces[:, 0]
-    return np.allclose(one, other, rtol=_RELATIVE_ROUNDING, atol=_ABSOLUTE_ROUNDING)
+    # In the variable's own unit, or any values that are small enough would pass for weights.
+    unit = abs(weights[:, :2].mean()) / pieces.mean()
+    return np.allclose(one, other, rtol=_RELATIVE_ROUNDING, atol=_ABSOLUTE_ROUNDING * unit)
 
 
 def _affordable_terms(raw: Arrays, sources: Sequence[str], draws: int) -> list[str]:
