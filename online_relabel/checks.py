@@ -1,6 +1,6 @@
 """The library's error, and the checks that stand between user input and the kernels."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import islice
 from numbers import Integral, Real
 from typing import Any
@@ -11,7 +11,7 @@ from .kernels import Array, Floats, Ints
 
 SUM_TOLERANCE = 1e-3  # leaves room for probabilities that were rounded or held as float32
 MOST_COMPONENTS = 1000
-_MOST_LISTED = 40
+_MOST_LISTED, _MOST_IN_A_WARNING = 40, 12
 
 
 class InputError(ValueError):
@@ -61,8 +61,24 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
 
 def listed(names: Collection[object]) -> str:
     """Quote names for a message."""
-    more = f", and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
-    return ", ".join(map(repr, islice(names, _MOST_LISTED))) + more or "none"
+    text = ", ".join(map(repr, islice(names, _MOST_LISTED)))
+    if len(names) > _MOST_LISTED:
+        text += f", and {len(names) - _MOST_LISTED:,} more"
+    return text or "none"
+
+
+def some(names: Iterable[str], quote: str = "'") -> str:
+    """List names for a warning, which has room for a dozen."""
+    names = [f"{quote}{name}{quote}" for name in names]
+    text = ", ".join(names[:_MOST_IN_A_WARNING])
+    if len(names) > _MOST_IN_A_WARNING:
+        text += f" and {len(names) - _MOST_IN_A_WARNING:,} more"
+    return text
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 chain" or "4 chains"."""
+    return f"{count} {noun}s" if count > 1 else f"{count} {noun}"
 
 
 def real_array(name: str, value: Any) -> Array:
@@ -89,13 +105,13 @@ def labels(name: str, value: object, k: int, first: int = 0) -> Ints:
     if array.dtype.kind == "f" and not (array == np.floor(array)).all():
         raise InputError(f"{name!r} must hold whole-number labels, but has fractions or NaN.")
     if array.size and not first <= array.min() <= array.max() < first + k:
-        looks_one_based = not first and array.min() >= 1 and array.max() == k
-        raise InputError(
+        message = (
             f"{name!r} must hold labels from {first} to {first + k - 1}, but runs from "
             f"{array.min()} to {array.max()}."
-            + " They look 1-based: subtract 1."
-            * bool(looks_one_based)
         )
+        if first == 0 and array.min() >= 1 and array.max() == k:
+            message += " They look 1-based: subtract 1."
+        raise InputError(message)
     found = array.astype(np.int64, order="C")
     return found - first if first else found
 

@@ -2,8 +2,8 @@
 
 To show that a change of structure changes no result, record before and after it, and compare:
 
-    python -m pytest -n 2 -m "" -p tests.recording --record before
-    python -m pytest -n 2 -m "" -p tests.recording --record after
+    python -m pytest -n 2 -m "" -p tests.recording --record=before
+    python -m pytest -n 2 -m "" -p tests.recording --record=after
     python -m tests.recording before after
 
 It notes warnings, errors, permutations, estimates, summaries and the commands' output. Another CPU
@@ -28,6 +28,7 @@ ATTRIBUTES = (
 )  # fmt: skip
 FOLDERS_AND_ADDRESSES = re.compile(r"pytest-\d+/(popen-gw\d+/)?[^/\s]+|tmp\w{8}|0x[0-9a-f]{6,}")
 MOST_LINES_SHOWN = 30
+MOST_COMPONENTS = 200  # a verdict on more can take minutes
 
 
 class Notes:
@@ -65,6 +66,10 @@ def note_result(result):
         notes.lines.append(result.summary(full=True))
 
 
+def is_small(record):
+    return record.components.k <= MOST_COMPONENTS
+
+
 def watch(owner, name, note):
     """Have `note` see the arguments and the result of each call."""
     original = getattr(owner, name)
@@ -72,7 +77,10 @@ def watch(owner, name, note):
     @functools.wraps(original)
     def watched(*arguments, **options):
         result = original(*arguments, **options)
-        note(arguments, result)
+        try:
+            note(arguments, result)
+        except Exception as error:  # users would see that too
+            notes.lines.append(repr(error))
         return result
 
     setattr(owner, name, watched)
@@ -110,11 +118,11 @@ def pytest_runtest_call(item):
     finally:
         with warnings.catch_warnings(action="ignore"):
             for monitor in list(notes.monitors):
-                if vars(monitor):
+                if vars(monitor) and all(map(is_small, monitor.totals.labels)):
                     note_result(monitor)
         text = "\n".join([item.nodeid, *notes.lines, f"labels {notes.labels.hexdigest()}"])
         name = hashlib.sha256(item.nodeid.encode()).hexdigest()[:16]
-        text = FOLDERS_AND_ADDRESSES.sub("…", text)
+        text = FOLDERS_AND_ADDRESSES.sub("…", text.replace(str(item.config.rootpath), ""))
         (item.config.option.record / name).write_text(text, "utf-8", "backslashreplace")
 
 
@@ -123,6 +131,8 @@ def compare(before, after):
     pairs = [
         (before / path.name, path) for path in after.iterdir() if (before / path.name).exists()
     ]
+    if not pairs:
+        sys.exit("The two recordings have no test in common.")
     differing = 0
     for pair in sorted(pairs):
         old, new = (path.read_text("utf-8").splitlines() for path in pair)

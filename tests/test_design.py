@@ -45,7 +45,8 @@ def described(name, thing):
         yield f"{name}{signature_of(thing) if is_made_by_users else ''}"
         for member, part in inspect.getmembers(thing):
             own = getattr(getattr(part, "fget", part), "__module__", None) or ""
-            if not member.startswith("_") and own.startswith(("online_relabel", "samplers")):
+            is_private = member.startswith("_") or member == "totals"
+            if not is_private and own.startswith(("online_relabel", "samplers")):
                 yield from described(f"{name}.{member}", part)
 
 

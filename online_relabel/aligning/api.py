@@ -10,7 +10,7 @@ from ..checks import InputError, one_of
 from ..draws import Axes, Draw, RelabelledChains
 from ..io import open_chains
 from ..method import Relabeller, require_relabeller, stepper_of
-from ..monitor import clarity
+from ..monitor import warnings_of
 from ..warning import warn
 from .discovery import Discovery, NoComponentsError
 from .following import PilotRelabeller
@@ -103,7 +103,7 @@ def align(
     request = replace(request, on=names_in(on), signs=names_in(signs), order=order)
     result = _aligned(held, request, None if like is None else earlier_of(like, request))
     result.draws, (result.permutations, result.signs) = held.relabelled(), held.labels
-    _warn(result, held)
+    _warn(result)
     return result
 
 
@@ -170,7 +170,7 @@ def relabel(
     make_method = None if relabeller is None else partial(_as_method, relabeller)
     with stepper.undoing_on_error() if stepper else nullcontext():
         result = _aligned(held, request, None, make_method)
-    _warn(result, held)
+    _warn(result)
     return held.relabelled()  # type: ignore[no-any-return]
 
 
@@ -223,15 +223,14 @@ def _with_relabel_defaults(
     return replace(request, order="location")
 
 
-def _warn(result: Alignment, held: ArrayDraws) -> None:
-    for message in result.totals.warnings:
+def _warn(result: Alignment) -> None:
+    for message in warnings_of(result.doubts):
         warn(message, stacklevel=_USERS_CALL)
     # A handful of draws is not known to be wrong, and may be one chunk of many.
     if (verdict := result.verdict) and not verdict.trusted and not verdict.is_handful:
-        details = verdict.warnings(held.chain_names)
-        for record, each in zip(result.totals.labels, verdict.clarities, strict=True):
-            details += clarity.remarks(each, record.method, 0, False)[1][-1:] * bool(each.confused)
-        message = f"The result is not trusted: {verdict.reason}. {' '.join(details)}"
+        untold = [x for x in verdict.findings if x.withholds_trust and x not in result.doubts]
+        details = " ".join(finding.warning for finding in untold if finding.warning)
+        message = f"The result is not trusted: {verdict.reason}. {details}"
         warn(message.rstrip(), stacklevel=_USERS_CALL)
 
 

@@ -2,14 +2,16 @@
 
 from dataclasses import replace
 
+from ..finding import Finding
 from ..symmetry import row_counters
 from .discovery import discover
-from .findings import findings_of
+from .findings import Outcome, findings_of
 from .planning import Aligner, Earlier, MakeMethod, checked, expected_symmetry, planned
 from .posing import may_be_fits
 from .reading import Draws
-from .report import Alignment, Wording
+from .report import Alignment
 from .request import Request
+from .wording import Wording
 
 
 def aligned(
@@ -38,12 +40,12 @@ def aligned(
 
     if own is not None:  # it may have labelled the sample otherwise on its way through all draws
         plan = checked(plan, aligner.sampled)
-    findings = findings_of(plan, aligner.sampled, aligner.has_moved)
 
     wording = Wording(request, for_shell, may_be_fits(plan))
-    result = Alignment(aligner, plan, findings, draws.chain_names, wording)
+    outcome = Outcome(plan, aligner, draws.chain_names, wording)
+    from_reading = [Finding("reading", warning) for warning in draws.warnings]
+    result = Alignment(outcome, findings_of(outcome) + from_reading)
     result.roles = dict.fromkeys(whole.arrays, "unchanged") | result.roles
-    result.totals.warnings += draws.warnings
     return result
 
 

@@ -7,9 +7,8 @@ from .draw import (
 )  # fmt: skip
 from .origin import (
     UNKNOWN_METHOD,
-    Doubts,
     LabelledBy,
-    LiveDoubts,
+    LiveFindings,
     Origin,
     RelabelledChains,
     Watched,
@@ -35,7 +34,7 @@ __all__ = [
     "normalised", "parts_of", "permute_values", "permuted_along", "permuted_stack", "read",
     "rearranged", "shapes_of", "sort_twins", "write_location_order", "write_probabilities",
     "LOG_POSTERIOR_NAMES", "Components", "Grid", "components_of", "guessed_k", "guessed_layout",
-    "is_named_like_weights", "sums_to_one", "Doubts", "LiveDoubts", "Watched", "labels_used",
+    "is_named_like_weights", "sums_to_one", "LiveFindings", "Watched", "labels_used",
     "check_observations", "with_arrays", "RelabelledChains", "has_rows_of_weights",
     "sums_to_about_one", "weight_columns"
 ]  # fmt: skip

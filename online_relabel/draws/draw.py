@@ -184,7 +184,7 @@ def rearranged(draw: Draw, permutation: Ints, origin: Origin) -> Draw:
 
 
 def with_arrays(draw: Draw, arrays: dict[str, Array], permutation: Ints, origin: Origin) -> Draw:
-    """Return that copy, given its parameters."""
+    """Return the permuted copy of a checked draw, given its parameters under the new labels."""
     out = Draw.__new__(Draw)
     out.is_bare, out.permutation, out.arrays = draw.is_bare, permutation, arrays
     out.origin, out.mode, out.signs = origin, None, None

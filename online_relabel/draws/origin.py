@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from ..finding import Finding
 from ..kernels import Ints
 from .components import Components
 from .layout import Layout
@@ -19,26 +20,18 @@ class LabelledBy(NamedTuple):
 UNKNOWN_METHOD = LabelledBy("")
 
 
-class Doubts(NamedTuple):
-    """What a relabeller has found on checking its own draws."""
-
-    names: tuple[str, ...] = ()  # the variables that are not to be trusted
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # on what could not be checked
-
-
-class LiveDoubts:
-    """A relabeller's doubts, which it brings up to date when they are read.
+class LiveFindings:
+    """What a relabeller has found on checking its own draws, brought up to date when read.
 
     A pickled draw must not drag its relabeller along, so a copy only keeps the last ones.
     """
 
     def __init__(self) -> None:
-        self.last = Doubts()
+        self.last: tuple[Finding, ...] = ()
         self.renew: Callable[[], object] | None = None
 
-    def read(self) -> Doubts:
-        """Return the latest."""
+    def read(self) -> tuple[Finding, ...]:
+        """Return the latest findings."""
         if self.renew is not None:
             self.renew()
         return self.last
@@ -59,7 +52,7 @@ class Origin(NamedTuple):
 
     layout: Layout
     method: LabelledBy
-    doubts: LiveDoubts | None = None
+    findings: LiveFindings | None = None
     watched: Watched | None = None  # by default all variables, as the layout has them
     yardstick: Ints | None = None  # reference labels, for draws that have only allocations
     first_label: int = 0  # of a variable named z

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..aligning import (
+    AlignmentPlan,
     ByParameters,
-    Pilot,
     PilotRelabeller,
     Request,
     Wording,
     discover,
     planned,
+    relabeller_from,
     stale_findings,
     wanted_in,
 )
@@ -23,7 +24,7 @@ from ..checks import InputError, listed
 from ..draws import Draw
 from ..kernels import Ints
 from ..method import Relabeller, chosen_permutation, labelled_by, require_relabeller
-from ..monitor import Monitor
+from ..monitor import Monitor, warnings_of
 from ..streaming.robust import Robust
 from ..symmetry import new_sample, stride_for
 from ..warning import warn
@@ -143,30 +144,38 @@ class PyMCCallback:
         if self._request.has_own_method:
             given = np.array([self._permutations[chain][draw] for chain, draw in places])
         plan = planned(discovery, own=given)
-        labels, wording = plan.renamed(plan.labels), Wording(self._request)
-        stale = {x.name: " ".join(wording.warnings([x])) for x in stale_findings(plan)}
-        method = labelled_by(self.relabeller)
-        follower = PilotRelabeller(
-            Pilot(plan, labels, stale, method=method), plan.relabelled_sample(labels)
-        )
-        self._warned.update(self._follower.named - {*self.stale} if self._follower else ())
+        self._follow(plan)
+        self.monitor.__init__(max(lengths) + 1)  # type: ignore[misc]  # the user may hold it
+        assert self._follower is not None
+        for draw, chain in product(range(max(lengths.values())), lengths):
+            if draw < lengths[chain]:
+                self._count(self._follower, chain, draw)
+        if min(lengths.values()) >= _TELLING_DRAWS:
+            self._warn_of_stale(plan)
+
+    def _follow(self, plan: AlignmentPlan) -> None:
+        """Relabel from now on as this plan says."""
+        wording = Wording(self._request)
+        stale = {n: " ".join(warnings_of(stale_findings(plan, wording, [n]))) for n in plan.stale}
+        labels, method = plan.renamed(plan.labels), labelled_by(self.relabeller)
+        follower = relabeller_from(plan, labels, stale, method=method)
+        if self._follower is not None:
+            self._warned.update(self._follower.named - {*self.stale})
         follower.named |= self._warned
         self._follower, self.stale = follower, list(plan.stale)
         self._followed = [*dict.fromkeys([*wanted_in(plan), *follower.source.deciding])]
-        if given is None:
+        if not self._request.has_own_method:
             source = follower.source
             self.relabeller = deepcopy(
                 source.robust if isinstance(source, ByParameters) else follower
             )
-        self.monitor.totals = Monitor(max(lengths) + 1).totals
-        for draw, chain in product(range(max(lengths.values())), lengths):
-            if draw < lengths[chain]:
-                self._count(follower, chain, draw)
-        if min(lengths.values()) >= _TELLING_DRAWS:
-            fresh = [x for x in stale_findings(plan) if x.name not in self._warned]
-            self._warned.update(plan.stale)
-            for message in wording.warnings([x for x in fresh if not str(x.name).endswith("__")]):
-                warn(message)
+
+    def _warn_of_stale(self, plan: AlignmentPlan) -> None:
+        # PyMC's transformed copies end in two underscores, and nobody reads them.
+        fresh = [n for n in plan.stale if n not in self._warned and not str(n).endswith("__")]
+        self._warned.update(plan.stale)
+        for message in warnings_of(stale_findings(plan, Wording(self._request), fresh)):
+            warn(message)
 
     def _point(self, chain: int, draw: int) -> Any:
         trace, first, _ = self._traces[chain]

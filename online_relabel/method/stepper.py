@@ -64,9 +64,9 @@ class Stepper:
         if self._origin is None or self._origin.layout is not workspace.layout:
             layout, reference = workspace.layout, workspace.reference
             is_yardstick = not layout.has_components and np.ndim(reference) == 1
-            doubts = workspace.check.doubts if self.method.checks_itself else None
+            findings = workspace.check.findings if self.method.checks_itself else None
             yardstick = reference if is_yardstick else None
-            self._origin = Origin(layout, self.labelled_by, doubts, yardstick=yardstick)
+            self._origin = Origin(layout, self.labelled_by, findings, yardstick=yardstick)
         return self._origin
 
     def layout_for(self, shapes: Shapes) -> Layout:

@@ -12,7 +12,6 @@ from ..draws import Components, LabelledBy
 from ..kernels import Floats, Ints, ints, kernel
 from . import occupied
 from .statistics import Statistics
-from .summary import percent
 
 # A chain's label counts are (3, k). Of the last row only the first entry is used.
 _PREVIOUS, _EMPTY, _SWITCHES = range(3)
@@ -20,11 +19,10 @@ _PREVIOUS, _EMPTY, _SWITCHES = range(3)
 APART = 3.0  # sds between two labels' values; folding one normal in two leaves 1.3 to 2.5
 _SHARING = 0.3  # the cosine between two labels' classification probabilities
 _TWINS = 0.5  # the same without parameters; clusters that are 2 sds apart have about 0.3
-_OFTEN, _NEARLY_ALWAYS = 0.05, 0.75
+_NEARLY_ALWAYS = 0.75  # of the draws, in which an unused component is empty
+OBSERVATIONS_EACH = 5  # for each component; with fewer, one may be empty by chance
 _SMALL, _TINY = 0.25, 0.02  # a weight: against that of a typical observation's component; outright
 _AS_THE_PRIOR = 10  # times the least sd of any label
-_MOST_PAIRS = 10
-_BLUNT_METHODS = "Identity", "OrderConstraint"  # these may be why components look alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,7 +168,10 @@ def unused(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> list
     """Return the components that are nearly always empty, by the best sign that there is."""
     components = record.components
     weights, positions = components.weights(mean), components.positions()
-    if record.allocations is not None and len(record.allocations) >= 5 * components.k:
+    if (
+        record.allocations is not None
+        and len(record.allocations) >= OBSERVATIONS_EACH * components.k
+    ):
         is_unused = empty_shares(record, lengths) >= _NEARLY_ALWAYS
     elif weights is not None:
         share = mean[weights]
@@ -212,7 +213,7 @@ def assess(
         if not _differ_off_diagonal(components, a, b, mean, sd)
         and not (record.are_apart and record.are_apart(positions[a], positions[b], chains))
     ]
-    steps = (lengths - 1).clip(0).sum() * record.has_permutations
+    steps = (lengths - 1).clip(0).sum() if record.has_permutations else 0
     switched = np.array(record.counts)[:, _SWITCHES, 0].sum() / steps if steps else np.nan
     return Clarity(float(switched), empty_shares(record, lengths), confused, left_out)
 
@@ -245,73 +246,3 @@ def _differ_off_diagonal(components: Components, a: int, b: int, mean: Floats, s
     swap[[a, b]] = b, a
     pairs = ((g.positions, g.reordered(swap)) for g in components.grids if len(g.axes) > 1)
     return any((np.abs(mean[x] - mean[y]) > APART * np.hypot(sd[x], sd[y])).any() for x, y in pairs)
-
-
-def remarks(
-    clarity: Clarity, method: LabelledBy, first: int, skips_empty: bool
-) -> tuple[list[str], list[str]]:
-    """Return notes and warnings, for a table that leaves out empty components' draws or not."""
-    (name, is_misled), notes, warnings = method, [], []
-    if clarity.unused:
-        notes.append(
-            f"Components that are nearly always empty: {_runs(clarity.unused, first)}. They "
-            "say little about the data, and do not count in the verdict."
-        )
-    often = [j for j in np.flatnonzero(clarity.empty >= _OFTEN) if j not in clarity.unused]
-    misled = (
-        f"An empty component can land anywhere, which misleads the method {name} and biases other "
-        "components too. The methods YaoLi and ECR are not misled."
-    )
-    if often:
-        shares = ", ".join(f"{label + first} ({percent(clarity.empty[label])})" for label in often)
-        told = f"Components that are often empty: {shares}."
-        if is_misled:
-            warnings.append(f"{told} {misled}")
-        elif skips_empty:
-            notes.append(f"{told} So k may be too large.")
-        else:
-            warnings.append(f"{told} Their estimates are partly the prior's; k may be too large.")
-    elif clarity.unused and is_misled:
-        warnings.append(f"{misled} With parameters alone, use Robust.")
-    if skips_empty:
-        notes.append(
-            "A component's estimates come from the draws in which it holds data, so the weights "
-            "need not sum to one."
-        )
-    if clarity.confused:
-        pairs = "; ".join(f"{a + first} and {b + first}" for a, b in clarity.confused[:_MOST_PAIRS])
-        if (more := len(clarity.confused) - _MOST_PAIRS) > 0:
-            pairs += f"; and {more} more pairs"
-        advice = "Their labels are partly arbitrary, so do not read much into their own estimates."
-        advice += " A smaller k may suit the data better." * (name not in _BLUNT_METHODS)
-        if torn := _runs(_torn(clarity.confused), first):
-            advice += (
-                " These take their observations now from one cluster and now from another, as "
-                f"happens when k is too large: {torn}."
-            )
-        if name in _BLUNT_METHODS:
-            advice += " Another method, such as YaoLi or Robust, may separate them."
-        warnings.append(f"Components that cannot be told apart: {pairs}. {advice}")
-    return notes, warnings
-
-
-def named(labels: list[int], first: int) -> str:
-    """Return sorted labels as in "components 1, 4 to 9"."""
-    return f"component{'s' * (len(labels) > 1)} {_runs(labels, first)}"
-
-
-def _runs(labels: list[int], first: int) -> str:
-    """Return sorted labels as in "1, 4 to 9"."""
-    runs = np.split(np.add(labels, first), np.flatnonzero(np.diff(labels) > 1) + 1)
-    return ", ".join(
-        f"{run[0]} to {run[-1]}" if len(run) > 3 else ", ".join(map(str, run)) for run in runs
-    )
-
-
-def _torn(confused: list[tuple[int, int]]) -> list[int]:
-    """Return the labels that are confused with two that are distinct from each other."""
-    partners: dict[int, set[int]] = {}
-    for a, b in confused:
-        partners.setdefault(a, {a}).add(b)
-        partners.setdefault(b, {b}).add(a)
-    return sorted(a for a, own in partners.items() if any(own - partners[b] for b in own))

@@ -4,31 +4,35 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..draws import Doubts, LiveDoubts
+from ..draws import LiveFindings
+from ..finding import Finding
 
 
 class ChainDoubts:
-    """The live doubts of each chain's relabeller, and the last ones of any that it had before."""
+    """The findings of each chain's relabeller, and the faults of any that it had before."""
 
     def __init__(self) -> None:
-        self.live, self.former = dict[int, LiveDoubts](), set[Doubts]()
+        self.live: dict[int, LiveFindings] = {}
+        self.former: set[tuple[Finding, ...]] = set()
 
-    def heed(self, chain: int, doubts: LiveDoubts | None) -> None:
+    def heed(self, chain: int, findings: LiveFindings | None) -> None:
         """Take note of the relabeller that has just fed a chain."""
-        if doubts is not None and (former := self.live.setdefault(chain, doubts)) is not doubts:
-            if (found := former.read()).names:
-                self.former.add(found)
-            self.live[chain] = doubts
+        if findings is None or (former := self.live.setdefault(chain, findings)) is findings:
+            return
+        last = former.read()
+        if any(finding.withholds_trust for finding in last):
+            self.former.add(last)
+        self.live[chain] = findings
 
     def add_chains(self, other: ChainDoubts, first: int) -> None:
-        """Take in another's, whose chains are these from `first` on."""
-        self.live |= {first + chain: doubts for chain, doubts in other.live.items()}
+        """Take in another monitor's doubts, whose chains are these from `first` on."""
+        self.live |= {first + chain: findings for chain, findings in other.live.items()}
         self.former |= other.former
 
-    def read(self) -> Doubts:
-        """Return them all, up to date."""
-        found = [*sorted(self.former), *(each.read() for each in self.live.values())]
-        return Doubts(*(tuple(dict.fromkeys(sum(part, ()))) for part in zip(*found, strict=True)))
+    def read(self) -> list[Finding]:
+        """Return every finding, up to date."""
+        groups = [*sorted(self.former), *(each.read() for each in self.live.values())]
+        return list(dict.fromkeys(finding for group in groups for finding in group))
 
     def __getstate__(self) -> dict[str, Any]:
         self.read()  # a copy cannot ask the relabellers

@@ -6,22 +6,27 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import counted
 from ..draws import LOG_POSTERIOR_NAMES
 from ..extras import optional
+from ..finding import Finding
 from ..kernels import Floats, Ints
 from . import clarity, occupied
 from .clarity import Clarity
+from .comparison import Comparison, compare_chains
+from .findings import about_chains, about_components, named_components
 from .occupied import Occupied
-from .statistics import Statistics
+from .statistics import Statistics, largest
 from .summary import Column, Report, count_column, format_rhat, percent, rhat_column, value_column
 from .totals import Totals
-from .verdict import Verdict, judge, largest
-
-LOW_ESS = 100
+from .verdict import Verdict, verdict_from
 
 
 class Estimates:
-    """Estimates over every draw so far, which can be read at any time."""
+    """Estimates over every draw so far, which can be read at any time.
+
+    A monitor, a run and an alignment are all of this kind. Each adds its own `_findings`.
+    """
 
     totals: Totals
     _first = 0  # the number of the first element, component and chain, in a summary
@@ -89,7 +94,7 @@ class Estimates:
         """
         if not (self.totals.labels and self.totals.counts.any()):
             return None
-        return self._verdict().clarities[0]
+        return self._comparison().clarities[0]
 
     @property
     def occupied(self) -> Occupied | None:
@@ -120,7 +125,7 @@ class Estimates:
     @property
     def warnings(self) -> list[str]:
         """The warnings under the summary."""
-        return self._report().warnings
+        return self._verdict().warnings if self.totals.counts.any() else []
 
     def summary(self, *, warnings: bool = True) -> str:
         """Return a table of the estimates and diagnostics, with a verdict and any `warnings`."""
@@ -157,55 +162,90 @@ class Estimates:
     def _repr_html_(self) -> str:
         return self._report().as_html()
 
+    def _verdict(self) -> Verdict:
+        comparison = self._comparison()
+        findings, usable = self._findings(comparison), self._usable(comparison)
+        return verdict_from(findings, comparison.grounds, usable, comparison)
+
+    def _comparison(self) -> Comparison:
+        return compare_chains(self.totals, self._heights)
+
+    def _findings(self, comparison: Comparison) -> list[Finding]:
+        """Return all that the summary says under its table, in that order."""
+        methods = [record.method for record in self.totals.labels]
+        return [
+            *about_chains(comparison, self._chain_names(), self.min_ess),
+            *about_components(comparison, methods, self._first, self._skips_empty()),
+        ]
+
+    def _usable(self, comparison: Comparison) -> list[str]:
+        """Name what can be used even if the whole is not trusted."""
+        return [named_components(comparison.clear, self._first)] if comparison.clear else []
+
     def _report(self) -> Report:
-        packing, first = self.totals.packing, self._first
-        if packing is None or not self.totals.counts.any():
+        if not self.totals.counts.any():
             return Report("No draws yet.")
-        found, verdict, shown = self._statistics(), self._verdict(), self._shown()
-        names, held = Column("", self._row_names(shown)), self._occupied()
-        skips_empty = bool(held and held[2].any())
+        verdict = self._verdict()
+        assert verdict.comparison is not None
+        return Report(
+            self._headline(),
+            self._columns(),
+            verdict.notes,
+            verdict.warnings,
+            self._details(verdict.comparison),
+            self._appendix(verdict.comparison),
+        )
+
+    def _headline(self) -> str:
+        return self._lengths()
+
+    def _columns(self) -> list[Column]:
+        found, shown, held = self._statistics(), self._shown(), self._occupied()
         mean, sd = (x[shown] for x in (held[:2] if held else (found.mean, found.sd)))
         mcse = np.where(mean == found.mean[shown], found.mcse[shown], np.nan)  # it covers all draws
-        limits = self._limits(skips_empty)
+        limits = self._limits(self._skips_empty())
         intervals = () if limits is None else zip(["2.5%", "97.5%"], limits, strict=True)
-        columns = [
-            names,
+        return [
+            Column("", self._row_names(shown)),
             value_column("mean", mean, sd),
             value_column("sd", sd, sd),
             *(value_column(title, limit[shown], sd) for title, limit in intervals),
             value_column("MCSE", mcse, mcse, digits=2),
             count_column("ESS", found.ess[shown]),
+            *self._rhat_columns(shown),
+        ]
+
+    def _rhat_columns(self, shown: Ints) -> list[Column]:
+        found = self._statistics()
+        return [
             rhat_column("R-hat", found.rhat[shown]),
             rhat_column("split R-hat", found.split_rhat[shown]),
         ]
-        chains = self._chain_names()
-        report = Report(self._lengths(), columns, self._notes(verdict))
-        report.warnings = verdict.warnings(chains) or self._about_ess()
-        for nth, (record, each) in enumerate(
-            zip(self.totals.labels, verdict.clarities, strict=True)
-        ):
-            notes, doubts = clarity.remarks(each, record.method, first, skips_empty and not nth)
-            which = f"Label set {nth + 1}: " * (len(verdict.clarities) > 1)
-            report.notes += [which + note for note in notes]
-            report.warnings += [which + doubt for doubt in doubts if not verdict.is_handful]
-        report.warnings += self.totals.warnings
-        report.notes.append(verdict.sentence(first))
-        if verdict.odd_chains:
-            rest = self.totals.statistics(verdict.other_chains)
-            report.appendix = Report(
-                f"Without {', '.join(chains[chain] for chain in verdict.odd_chains)}; largest "
-                f"R-hat {format_rhat(verdict.rhat_without)}",
-                [
-                    names,
-                    value_column("mean", rest.mean[shown], rest.sd[shown]),
-                    value_column("sd", rest.sd[shown], rest.sd[shown]),
-                    rhat_column("R-hat", rest.rhat[shown]),
-                ],
-            )
-        return report
 
-    def _verdict(self) -> Verdict:
-        return judge(self.totals, self._heights)
+    def _details(self, comparison: Comparison) -> list[str]:
+        """Return the remarks that a short summary leaves out."""
+        return [
+            f"Within chains, labels switched in {percent(each.switched)} of the sampler's draws."
+            for record, each in zip(self.totals.labels, comparison.clarities, strict=True)
+            if each.switched >= 0 and record.method.name != "Identity"
+        ]
+
+    def _appendix(self, comparison: Comparison) -> Report | None:
+        """Return the estimates without any odd chains."""
+        if not comparison.odd_chains:
+            return None
+        rest, shown = self.totals.statistics(comparison.other_chains), self._shown()
+        names = self._chain_names()
+        return Report(
+            f"Without {', '.join(names[chain] for chain in comparison.odd_chains)}; largest "
+            f"R-hat {format_rhat(comparison.rhat_without)}",
+            [
+                Column("", self._row_names(shown)),
+                value_column("mean", rest.mean[shown], rest.sd[shown]),
+                value_column("sd", rest.sd[shown], rest.sd[shown]),
+                rhat_column("R-hat", rest.rhat[shown]),
+            ],
+        )
 
     def _heights(self) -> Floats | None:
         """Return each chain's mean log posterior, but for a constant, if it is known."""
@@ -244,28 +284,17 @@ class Estimates:
         mean, sd = np.where(is_partial, occupied.pooled(record.occupied), [found.mean, found.sd])
         return mean, sd, empty
 
-    def _notes(self, verdict: Verdict) -> list[str]:
-        """Return what is said first under the table."""
-        return [
-            f"Within chains, labels switched in {percent(each.switched)} of the sampler's draws."
-            for record, each in zip(self.totals.labels, verdict.clarities, strict=True)
-            if each.switched >= 0 and record.method.name != "Identity"
-        ]
-
-    def _about_ess(self) -> list[str]:
-        if not (ess := self.min_ess) < LOW_ESS:
-            return []
-        return [
-            f"The estimates are imprecise: the smallest effective sample size (ESS) is {ess:.0f}. "
-            f"Make more draws, until it is well over {LOW_ESS}."
-        ]
+    def _skips_empty(self) -> bool:
+        """Tell whether the table leaves out some draws, in which a component held no data."""
+        held = self._occupied()
+        return bool(held and held[2].any())
 
     def _lengths(self) -> str:
         """Say how many draws there are."""
         counts = self.totals.counts
         least, most = counts.min(), counts.max()
         length = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-        return f"{len(counts)} chain{'s' * (len(counts) > 1)} of {length} draws"
+        return f"{counted(len(counts), 'chain')} of {length} draws"
 
     def _statistics(self) -> Statistics:
         return self.totals.statistics()

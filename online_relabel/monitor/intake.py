@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .. import checks
-from ..checks import InputError
+from ..checks import InputError, listed
 from ..draws import (
     UNKNOWN_METHOD,
     Axes,
@@ -23,7 +23,9 @@ from .classification import Classification
 
 
 class Intake:
-    """For draws like `example`. Its `source`, which may be a stack, may know their relabeller.
+    """What is estimated of draws like `example`.
+
+    It comes from `source`, a draw or a stack of draws, which may know their relabeller.
 
     Attributes
     ----------
@@ -39,7 +41,10 @@ class Intake:
         origin, self.packing = source.origin, Packing(shapes_of(example.arrays))
         self.method = origin.method if origin else UNKNOWN_METHOD
         self._left_out = set[str]()
-        origin = origin if origin and _describes(origin, self.packing) else None
+        self.n: int | None = None
+        self.classification: Classification | None = None
+        if origin and not _describes(origin, self.packing):
+            origin = None
         if origin and origin.watched:
             self.packing, self.components = origin.watched
             self._left_out = example.keys() - self.packing.shapes.keys()
@@ -47,17 +52,23 @@ class Intake:
             k = None if source.permutation is None else np.shape(source.permutation)[-1]
             layout = origin.layout if origin else guessed_layout(example.arrays, axes, k)
             self.components = components_of(self.packing, layout.axes, layout.k) if layout else None
-        z, self.n, self.classification = example.z, None, None
-        if z is not None and not example.arrays and self.components is None:
+        if example.z is not None:
+            self._expect_allocations(example, origin, is_k_known=source.permutation is not None)
+
+    def _expect_allocations(self, example: Draw, origin: Origin | None, is_k_known: bool) -> None:
+        z = example.z
+        if self.components is None and not example.arrays:
             self.components = Components(labels_used(z), [])
-        if z is None or self.components is None:
+        if self.components is None:
             return
         k = self.components.k
-        if source.permutation is not None or np.isin(z, range(k)).all():  # else k is only a guess
+        if is_k_known or np.isin(z, range(k)).all():
             self.n = z.size
-        if z.size and not self.components.grids and (origin or not example.arrays):
+        has_only_labels = not self.components.grids and (origin or not example.arrays)
+        if z.size and has_only_labels:
             given = origin and origin.yardstick
             yardstick = checks.labels("z", z, k).ravel() if given is None else given
+            # One class more than the yardstick has, for any new labels.
             self.classification = Classification(yardstick, int(yardstick.max()) + 2)
             self.packing = Packing(self.packing.shapes | self.classification.shapes)
 
@@ -74,10 +85,19 @@ class Intake:
         z = checks.labels("z", draws.z, checks.MOST_COMPONENTS)
         return arrays | classification(z.reshape(*leading, n))
 
-    def is_comparable(self, other: "Intake") -> bool:
-        """Tell whether any allocations are held against the same yardstick."""
+    def require_comparable(self, other: "Intake") -> None:
+        """Refuse another monitor's intake, unless its values mean the same as these."""
         ours, theirs = self.classification, other.classification
-        return not (ours and theirs) or np.array_equal(ours.yardstick, theirs.yardstick)
+        if ours and theirs and not np.array_equal(ours.yardstick, theirs.yardstick):
+            raise InputError(
+                "The monitors hold their allocations against different reference labels. Give "
+                "the relabellers of both the same reference=."
+            )
+        if self.packing.shapes != other.packing.shapes:
+            raise InputError(
+                f"The monitors have different parameters: {listed(self.packing.shapes.items())} "
+                f"and {listed(other.packing.shapes.items())}."
+            )
 
 
 def _describes(origin: Origin, packing: Packing) -> bool:

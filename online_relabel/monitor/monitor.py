@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from copy import deepcopy
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from .. import checks
-from ..checks import InputError, chain_number, listed, whole_number
+from ..checks import InputError, chain_number, whole_number
 from ..draws import (
     LARGEST,
     Axes,
@@ -23,17 +21,15 @@ from ..draws import (
     draw_at,
     labels_used,
 )
+from ..finding import Finding
 from ..io import xarrays
 from ..kernels import Floats, Ints
-from . import moments
 from .clarity import LabelRecord, new_record
+from .comparison import Comparison
+from .doubts import ChainDoubts
 from .estimates import Estimates
 from .intake import Intake
-from .summary import Report
-from .totals import Totals, new_totals
-from .verdict import Verdict
-
-_MOST_NAMES = 6
+from .totals import DrawLabels, Totals, new_totals
 
 
 class Monitor(Estimates):
@@ -64,6 +60,8 @@ class Monitor(Estimates):
         if not isinstance(axes, Mapping | None):
             raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
         self.totals = new_totals(whole_number("chains", chains, least=1))
+        self.intake: Intake | None = None  # from the first draw on
+        self.doubts = ChainDoubts()
         self._axes = dict(axes or {})
 
     @property
@@ -96,20 +94,19 @@ class Monitor(Estimates):
         if np.ndim(draw.permutation) > 1:
             raise InputError("This Draw holds whole chains. Pass it to the monitor's extend().")
         intake, totals = self._begun(draw, draw)
-        values = np.empty(intake.packing.size)
-        intake.packing.pack(intake.arrays(draw, ()), values)
+        values = np.empty((1, intake.packing.size))
+        intake.packing.pack(intake.arrays(draw, ()), values[0])
+        labels = []
         for record in totals.labels:
             order = draw.permutation
             if order is not None:
                 k = np.size(order) if intake.classification else record.components.k
                 order = checks.permutation(order, k)[None]
-            order, z = _labels_for(record, intake, order, draw.z, (1,))
-            record.add(chain, totals.counts[chain], order, z, values[None])
-        moments.add(totals.moments[chain], totals.counts[chain], values)
-        totals.counts[chain] += 1
+            labels.append(_labels_for(record, intake, order, draw.z, (1,)))
+        totals.add(chain, values, labels)
         if draw.origin:
-            totals.doubts.heed(chain, draw.origin.doubts)
-        self.totals = totals
+            self.doubts.heed(chain, draw.origin.findings)
+        self.intake, self.totals = intake, totals
 
     def extend(self, draws: Any, chain: int = 0) -> None:
         """Add a chunk of draws to each chain, in compiled code.
@@ -139,22 +136,17 @@ class Monitor(Estimates):
         chain_number(first + leading[0] - 1, len(self.totals.counts))
         intake, totals = self._begun(draw_at(stack, (0, 0)), stack)
         values = _packed(intake.packing, Draw(intake.arrays(stack, leading)), leading)
-        for record in totals.labels:
-            k, orders = record.components.k, stack.permutation
-            if orders is not None:
-                k = np.shape(orders)[-1] if intake.classification else k
-                if np.shape(orders) != (*leading, k):
-                    raise InputError(f"The permutations must have shape {(*leading, k)}.")
-                orders = checks.permutations("permutation", orders).reshape(*leading, k)
-            orders, z = _labels_for(record, intake, orders, stack.z, leading)
-            for nth in range(leading[0]):
-                order, labels = (None if x is None else x[nth] for x in (orders, z))
-                record.add(first + nth, totals.counts[first + nth], order, labels, values[nth])
+        labels = [
+            _labels_for(
+                record, intake, _orders_of(stack, record, intake, leading), stack.z, leading
+            )
+            for record in totals.labels
+        ]
         for nth, rows in enumerate(values):
-            totals.add_rows(first + nth, rows)
+            totals.add(first + nth, rows, [_of_chain(each, nth) for each in labels])
             if stack.origin:
-                totals.doubts.heed(first + nth, stack.origin.doubts)
-        self.totals = totals
+                self.doubts.heed(first + nth, stack.origin.findings)
+        self.intake, self.totals = intake, totals
 
     def merge(self, other: Monitor) -> Self:
         """Take in copies of another monitor's chains, as further chains after this one's.
@@ -178,65 +170,28 @@ class Monitor(Estimates):
         """
         if not isinstance(other, Monitor) or other is self:
             raise InputError("A monitor can merge only with another Monitor.")
-        ours, theirs, first = self.totals, other.totals, len(self.totals.counts)
-        if ours.intake and theirs.intake and not ours.intake.is_comparable(theirs.intake):
-            raise InputError(
-                "The monitors hold their allocations against different reference labels. Give "
-                "the relabellers of both the same reference=."
-            )
-        if ours.packing and theirs.packing and ours.packing.shapes != theirs.packing.shapes:
-            raise InputError(
-                f"The monitors have different parameters: {listed(ours.packing.shapes.items())} "
-                f"and {listed(theirs.packing.shapes.items())}."
-            )
-        if ours.packing is None:
-            ours = self.totals = new_totals(first, theirs.packing)
-            ours.intake = theirs.intake
-            for record in theirs.labels:
-                n = None if record.allocations is None else len(record.allocations)
-                ours.labels.append(new_record(record.components, record.method, first, n))
-        ours.make_room(first + len(theirs.counts))
-        ours.counts[first:] = theirs.counts
-        if ours.packing and theirs.packing:
-            spans = [theirs.packing.spans[name] for name in ours.packing.spans]  # in our order
-            places = np.concatenate([np.arange(0), *(np.r_[span] for span in spans)])
-            for mine, given in zip(ours.moments[first:], theirs.moments, strict=True):
-                mine[:] = given[..., places]
-            records = theirs.labels
-            if ours.intake and ours.intake.classification and ours.labels and records:
-                records = deepcopy(records)
-                ours.labels[0].make_room(records[0].components.k)
-                records[0].make_room(ours.labels[0].components.k)
-            if [r.components.k for r in ours.labels] != [r.components.k for r in records]:
-                ours.labels = []
-            for record, more in zip(ours.labels, records, strict=False):
-                record.add_chains(more, first, places)
-        ours.doubts.add_chains(theirs.doubts, first)
+        if self.intake and other.intake:
+            self.intake.require_comparable(other.intake)
+        self.doubts.add_chains(other.doubts, len(self.totals.counts))
+        self.totals.add_chains(other.totals)
+        self.intake = self.intake or other.intake
         return self
 
     def _begun(self, example: Draw, source: Draw) -> tuple[Intake, Totals]:
-        """Return its own, or else new ones for draws like this, to be kept if all goes well."""
-        if self.totals.intake is not None:
-            return self.totals.intake, self.totals
+        """Return the intake and the totals. For a first draw they are new, and not yet kept."""
+        if self.intake is not None:
+            return self.intake, self.totals
         intake, chains = Intake(example, source, self._axes), len(self.totals.counts)
-        totals = new_totals(chains, intake.packing)
-        totals.intake = intake
+        records = []
         if intake.components is not None:
-            totals.labels = [new_record(intake.components, intake.method, chains, intake.n)]
-        return intake, totals
+            records.append(new_record(intake.components, intake.method, chains, intake.n))
+        return intake, new_totals(chains, intake.packing, records)
 
-    def _verdict(self) -> Verdict:
-        verdict = super()._verdict()
-        if not (names := self.totals.doubts.read().names):
-            return verdict
-        which = listed(names[:_MOST_NAMES]) + " and others" * (len(names) > _MOST_NAMES)
-        return replace(verdict, other_faults=(f"relabelling has not made {which} right",), clear=[])
-
-    def _report(self) -> Report:
-        report, doubts = super()._report(), self.totals.doubts.read()
-        report.warnings[:0] = doubts.warnings
-        report.notes[-1:-1] = doubts.notes
-        return report
+    def _findings(self, comparison: Comparison) -> list[Finding]:
+        doubts = self.doubts.read()
+        faults = [finding for finding in doubts if finding.warning]
+        notes = [finding for finding in doubts if not finding.warning]
+        return [*faults, *super()._findings(comparison), *notes]
 
 
 def _as_stack(draws: Any) -> Draw:
@@ -278,7 +233,7 @@ def _packed(packing: Packing, stack: Draw, leading: tuple[int, int]) -> Any:
 
 def _labels_for(
     record: LabelRecord, intake: Intake, orders: Ints | None, z: Any, leading: tuple[int, ...]
-) -> tuple[Ints | None, Ints | None]:
+) -> DrawLabels:
     """Return permutations and checked allocations. With those alone, k grows to hold them."""
     if intake.classification is not None:
         used = 0 if orders is None else orders.shape[-1]
@@ -287,5 +242,21 @@ def _labels_for(
             unused = np.broadcast_to(used + np.arange(more), (*leading, more))
             orders = np.concatenate([orders, unused], axis=-1)
     if z is None or record.allocations is None:
-        return orders, None
-    return orders, checks.labels("z", z, record.components.k).reshape(*leading, -1)
+        return DrawLabels(orders, None)
+    return DrawLabels(orders, checks.labels("z", z, record.components.k).reshape(*leading, -1))
+
+
+def _orders_of(
+    stack: Draw, record: LabelRecord, intake: Intake, leading: tuple[int, int]
+) -> Ints | None:
+    """Return a chunk's checked permutations, if it has any."""
+    if (orders := stack.permutation) is None:
+        return None
+    k = np.shape(orders)[-1] if intake.classification else record.components.k
+    if np.shape(orders) != (*leading, k):
+        raise InputError(f"The permutations must have shape {(*leading, k)}.")
+    return checks.permutations("permutation", orders).reshape(*leading, k)
+
+
+def _of_chain(labels: DrawLabels, chain: int) -> DrawLabels:
+    return DrawLabels(*(None if part is None else part[chain] for part in labels))

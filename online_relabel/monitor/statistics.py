@@ -1,5 +1,6 @@
 """Estimates and convergence diagnostics from the moments of several chains."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -24,12 +25,12 @@ class Statistics:
 
     @property
     def mean(self) -> Floats:
-        """Over all draws of all chains."""
+        """The mean over all draws of all chains."""
         return self._origin + self._all.means[0] if self._total else self._undefined
 
     @property
     def sd(self) -> Floats:
-        """Likewise."""
+        """The standard deviation over all draws of all chains."""
         if self._total < 2:
             return self._undefined
         return np.sqrt(self._all.squares[0] / (self._total - 1))  # type: ignore[no-any-return]
@@ -41,12 +42,12 @@ class Statistics:
 
     @property
     def rhat(self) -> Floats:
-        """Between the chains."""
+        """R-hat between the chains."""
         return self._rhat_of(self._wholes)
 
     @cached_property
     def split_rhat(self) -> Floats:
-        """Between the first and the last half of every chain's complete batches."""
+        """R-hat between the first and the last half of every chain's complete batches."""
         halves = []
         for batches in self._batches:
             count = len(batches.lengths)
@@ -82,6 +83,11 @@ class Statistics:
         total = (squares / lengths[:, None]).mean(axis=0) + means.var(axis=0, ddof=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.sqrt(total / within)  # type: ignore[no-any-return]
+
+
+def largest(values: Floats) -> float:
+    """Return the largest value that is not NaN, or NaN if there is none."""
+    return float(np.fmax.reduce(values, initial=math.nan))
 
 
 def _means_of(batches: Groups, length: int) -> Floats:

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..draws import Doubts, LiveDoubts, Packing
+from ..draws import LiveFindings, Packing
+from ..finding import Finding
 from ..kernels import Array, Floats, Ints
 from ..symmetry import Labels, Role, Sample, Symmetry, is_bookkeeping, is_named_like_a_component
 from ..warning import warn
 from .faults import Fault, faults_in
 from .reservoir import Reservoir, new_reservoir, offer, pass_over, sample_of
 from .suspects import misread_allocations, suspects_in
-from .wording import note_on_unchecked, warnings_about
+from .wording import finding_on_unchecked, findings_about, spoilt
 
-_FIRST_CHECK, _GROWTH = 200, 4
-_LEAST_DRAWS = 20
+_FIRST_CHECK, _GROWTH = 200, 4  # draws; all checks together then cost little more than the last
+_LEAST_DRAWS = 20  # fewer can show nothing
 _NEWS = 1.02  # a monitor that is read after every draw must not cause a check each time
 _PACKAGE = str(Path(__file__).parents[1])
 
@@ -55,11 +56,11 @@ class SelfCheck:
         self._symmetry = replace(symmetry, roles=tuple(roles))
         self._packing, self._declared = packing, declared
         self._compares_parameters, self._stale = compares_parameters, dict(stale or {})
-        self.wait, self.named, self.doubts = 0, set(self._stale), LiveDoubts()
+        self.wait, self.named, self.findings = 0, set(self._stale), LiveFindings()
         self._waited, self._due, self._checked_at = 0, _FIRST_CHECK, 0
         self._has_pilot, self._has_switched, self._shown = has_pilot, False, list[Fault]()
         self._misread: list[Fault] | None = None
-        self.doubts.renew = self._renew
+        self.findings.renew = self._renew
         self._publish([], [])
 
     @cached_property
@@ -115,7 +116,7 @@ class SelfCheck:
             if not is_tentative:
                 self._shown = shown
                 self._warn(faults)
-        return list(self.doubts.last.warnings)
+        return [*dict.fromkeys(x.warning for x in self.findings.last if x.warning)]
 
     def _examined(self) -> tuple[list[Fault], list[Fault], list[str]]:
         """Return the faults, the suspects, and the variables that could not be checked."""
@@ -154,26 +155,25 @@ class SelfCheck:
         ]
 
     def _publish(self, found: Sequence[Fault], unchecked: Sequence[str]) -> list[Fault]:
-        """Set the doubts that monitors read, and return each variable's first fault."""
+        """Set the findings that monitors read, and return each variable's first fault."""
         faults = {fault.name: fault for fault in found[::-1] if fault.name not in self._stale}
         ordered = [faults[name] for name in self._packing.shapes if name in faults]
-        unchecked, has_pilot = [n for n in unchecked if n not in faults], self._has_pilot
-        self.doubts.last = Doubts(
-            (*self._stale, *(fault.name for fault in ordered)),
-            (*dict.fromkeys(self._stale.values()), *warnings_about(ordered, has_pilot)),
-            (note_on_unchecked(unchecked),) if unchecked else (),
-        )
+        findings: list[Finding] = [spoilt(name, "stale", x) for name, x in self._stale.items()]
+        findings += findings_about(ordered, self._has_pilot)
+        if unchecked := [name for name in unchecked if name not in faults]:
+            findings.append(finding_on_unchecked(unchecked))
+        self.findings.last = tuple(findings)
         return ordered
 
     def _warn(self, faults: Sequence[Fault]) -> None:
         new = [fault for fault in faults if fault.name not in self.named]
         self.named.update(fault.name for fault in new)
-        for message in warnings_about(new, self._has_pilot):
+        for message in dict.fromkeys(x.warning for x in findings_about(new, self._has_pilot)):
             warn(message, stacklevel=_users_level())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.doubts.renew = self._renew
+        self.findings.renew = self._renew
 
 
 def _users_level() -> int:

@@ -35,6 +35,8 @@ _APART, _DISTINCT = 2.5, 4.0  # combined sds: between sorted values, and between
 _FAR_NARROWER = 2.0  # the ratio of typical sds
 _TOGETHER, _MOST_FLIPPING = 0.9, 200  # the correlation of two values' signs; the values compared
 _NEXT_TO_NOTHING = 0.15  # of the mean; a flat Dirichlet leaves a seventh of its values below
+_SPARSE = 1 / 3  # the share of such values that only a sparse prior gives
+_MOST_AXES = 4  # of length k, whose 16 subsets are tried
 
 Kind = Literal[
     "stale", "switching", "flipping", "allocations",  # the draws show these
@@ -61,27 +63,36 @@ def faults_in(
 
     A method that goes by the observations may rightly leave parameters trading places.
     """
+    found = {fault.name: fault for fault in _stale(sample, moved, symmetry, labels)}
+    fractional = {n: x for n, x in moved.items() if not (is_bookkeeping(n) or _is_whole(x))}
+    switching = dict.fromkeys(x.name for x in _switching(fractional)) if compares_parameters else {}
+    for fault in [*(_with_axes(n, sample.arrays[n]) for n in switching), *_flipping(fractional)]:
+        without_remedy = Fault(fault.name, "stale")
+        if found.get(fault.name, without_remedy) == without_remedy:
+            found[fault.name] = fault
+    return list(found.values())
+
+
+def _stale(
+    sample: Sample, moved: Arrays, symmetry: Symmetry, labels: Sequence[Labels]
+) -> Iterator[Fault]:
+    """Yield the variables that differ along with the labels, and not just by mixing slowly."""
     names = differing(sample, moved, symmetry, labels)
     slow = only_slow(sample, names, labels) if names else []
-    stale = [name for name in names if name not in slow]
-    dependence = Dependence(labels, sample.chain) if stale else None
-    is_clear, found = not stale or _are_components_distinct(moved, symmetry), {}
+    if not (stale := [name for name in names if name not in slow]):
+        return
+    dependence = Dependence(labels, sample.chain)
+    is_clear = _are_components_distinct(moved, symmetry)
     for nth, name in enumerate(stale):
         fault, narrowing = Fault(name, "stale"), 1.0
-        if dependence and len(labels) == 1 and nth < _MOST_MENDED:
+        if len(labels) == 1 and nth < _MOST_MENDED:
             fault, narrowing = _with_remedy(
                 name, sample.arrays[name], moved[name], labels[0], dependence
             )
         # Overlapping or empty components take their labels from their values, which then depend
         # on them. There only a far better way to move a variable shows that it was moved wrongly.
         if is_clear or name not in symmetry.names or narrowing > _FAR_NARROWER:
-            found[name] = fault
-    fractional = {n: x for n, x in moved.items() if not (is_bookkeeping(n) or _is_whole(x))}
-    switching = dict.fromkeys(x.name for x in _switching(fractional)) if compares_parameters else {}
-    for fault in [*(_with_axes(n, sample.arrays[n]) for n in switching), *_flipping(fractional)]:
-        if found.get(fault.name, Fault(fault.name, "stale")) == Fault(fault.name, "stale"):
-            found[fault.name] = fault
-    return list(found.values())
+            yield fault
 
 
 def _are_components_distinct(moved: Arrays, symmetry: Symmetry) -> bool:
@@ -106,7 +117,7 @@ def _with_remedy(
 ) -> tuple[Fault, float]:
     """Try the roles that a relabeller can be given. Return the best, and how much it narrows."""
     k, shape = labels.k, values.shape[1:]
-    fitting = [axis for axis, length in enumerate(shape) if length == k][:4]
+    fitting = [axis for axis, length in enumerate(shape) if length == k][:_MOST_AXES]
     roles = [
         Role((name,), axes=x) for n in range(len(fitting) + 1) for x in combinations(fitting, n)
     ]
@@ -167,7 +178,7 @@ def _with_axes(name: str, values: Floats) -> Fault:
 def _are_sparse_shares(values: Floats) -> bool:
     """Tell whether most are next to 0. A sparse prior then puts the large one anywhere."""
     is_share = values.ndim > 1 and 0 <= values.min() <= values.max() <= 1
-    return is_share and bool((values < _NEXT_TO_NOTHING * values.mean()).mean() > 1 / 3)
+    return is_share and bool((values < _NEXT_TO_NOTHING * values.mean()).mean() > _SPARSE)
 
 
 def _flipping(arrays: Arrays) -> list[Fault]:

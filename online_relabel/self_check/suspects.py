@@ -20,14 +20,14 @@ from ..symmetry import (
 )
 from .faults import Fault, are_labels, log_spread
 
-_LEAST_ALLOCATIONS = 8
+_LEAST_ALLOCATIONS = 8  # fewer small whole numbers may well be parameters
 _NO_WIDER = 0.3  # in log sd; labels that were fitted to a matrix's rows favour those a little
 
 
 def suspects_in(
     sample: Sample, moved: Arrays, symmetry: Symmetry, labels: Labels, declared: Collection[str]
 ) -> Iterator[Fault]:
-    """Yield them. What is known of the `declared` variables is not doubted."""
+    """Yield the suspected faults. What is known of the `declared` variables is not doubted."""
     raw = sample.arrays
     if not labels.changes().any():
         return
@@ -46,6 +46,7 @@ def suspects_in(
 def _by_appearance(
     sample: Sample, moving: Collection[str], k: int, declared: Collection[str]
 ) -> Iterator[Fault]:
+    """Yield what looks wrongly treated, where the labels never differ and so show nothing."""
     raw = sample.arrays
     has_weights = any(raw[name].ndim == 2 and sums_to_one(raw[name]) for name in moving)
     for name, values in raw.items():
@@ -60,6 +61,12 @@ def _by_appearance(
             yield Fault(name, "rival axis", (values.shape.index(k, 2) - 1,))
         elif name in moving and _may_be_shared(name, values, moving):
             yield Fault(name, "shared", ())
+    yield from _unswapped_siblings(sample, moving, k, declared)
+
+
+def _unswapped_siblings(
+    sample: Sample, moving: Collection[str], k: int, declared: Collection[str]
+) -> Iterator[Fault]:
     left = {name: x for name, x in sample.shapes.items() if name not in {*declared, *moving}}
     for family in families_in(left):
         if k in family.family and is_named_like_a_component(family):

@@ -1,39 +1,47 @@
-"""Faults as warnings."""
+"""Faults as findings, with their warnings."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
-from ..checks import listed
+from ..checks import some
+from ..finding import Finding
 from .faults import Fault
 
-_MOST_NAMES = 12
 _PILOT = "relabel with align(pilot).relabeller(), where pilot is a short run of several chains"
 _SHARED = "If it does not depend on the labels, say axes={{{0!r}: ()}}."
 
 
-def warnings_about(faults: Sequence[Fault], has_pilot: bool) -> list[str]:
-    """Return a warning for each fault. Variables that get the very same advice share one."""
+def findings_about(faults: Sequence[Fault], has_pilot: bool) -> list[Finding]:
+    """Return a finding for each fault. Variables that get the very same advice share a warning."""
+
+    def group_of(fault: Fault) -> object:
+        is_alone = fault.axes is not None or fault.kind in ("allocations", "weight")
+        return fault.name if is_alone and not has_pilot else fault.kind
+
     groups = defaultdict[object, list[Fault]](list)
     for fault in faults:
-        is_alone = fault.axes is not None or fault.kind in ("allocations", "weight")
-        groups[fault.name if is_alone and not has_pilot else fault.kind].append(fault)
+        groups[group_of(fault)].append(fault)
     advise = _for_pilot if has_pilot else _for_arguments
-    return [advise(group[0], some([fault.name for fault in group])) for group in groups.values()]
+    warnings = {
+        key: advise(group[0], some(fault.name for fault in group)) for key, group in groups.items()
+    }
+    return [spoilt(fault.name, fault.kind, warnings[group_of(fault)]) for fault in faults]
 
 
-def note_on_unchecked(names: Sequence[str]) -> str:
-    """Say that the labels never differed, so that nothing shows what follows them."""
-    return (
+def spoilt(name: str, kind: str, warning: str) -> Finding:
+    """Return the finding that relabelling has left a variable wrong, which withholds trust."""
+    reason = "relabelling has not made {names} right"
+    return Finding(kind, warning, reason, (name,), spoils_all=True)
+
+
+def finding_on_unchecked(names: Sequence[str]) -> Finding:
+    """Note that the labels never differed, so that nothing shows what follows them."""
+    note = (
         "Every draw was reordered in the same way: each array along its first axis, and no scalar. "
         f"So the draws cannot show whether that is right for {some(names)}. If it is not, give "
         f"their axes=, or {_PILOT}."
     )
-
-
-def some(names: Sequence[str]) -> str:
-    """List names, but not thousands."""
-    more = len(names) - _MOST_NAMES
-    return listed(names[:_MOST_NAMES]) + f" and {more:,} more" * (more > 0)
+    return Finding("unchecked", names=tuple(names), note=note)
 
 
 def _for_arguments(fault: Fault, names: str) -> str:

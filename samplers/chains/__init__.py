@@ -1,13 +1,14 @@
 """The compiled loop, and chains that advance side by side wherever workers are."""
 
+from online_relabel.monitor import Until
+
 from .budget import require_memory
-from .chain import multiples
 from .choice import new_ensemble
 from .ensemble import Ensemble
 from .known_k import KnownK
 from .labels import saved_reference
 from .loop import Kept
-from .plan import Plan, Until
+from .plan import Plan
 from .telescoping import Telescoping
 from .workers import Workers, workers_for
 from .ahead import compiling_for
@@ -15,6 +16,6 @@ from .choice import checked_relabeller
 
 __all__ = [
     "Ensemble", "Kept", "KnownK", "Plan", "Telescoping", "Until", "Workers", "checked_relabeller",
-    "compiling_for", "multiples", "new_ensemble", "require_memory", "saved_reference",
+    "compiling_for", "new_ensemble", "require_memory", "saved_reference",
     "telescoping", "workers_for"
 ]  # fmt: skip

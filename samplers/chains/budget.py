@@ -5,10 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from online_relabel.checks import InputError
-from online_relabel.monitor import new_moments
+from online_relabel.monitor import multiples, new_moments
 
 from ..models import Sweeper
-from .chain import multiples
 from .plan import Plan
 
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"

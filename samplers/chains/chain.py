@@ -26,7 +26,7 @@ from online_relabel.kernels import (
     specialised,
 )
 from online_relabel.method import ModelData, State, new_packed_draw
-from online_relabel.monitor import new_label_counts, new_moments, new_occupied
+from online_relabel.monitor import multiples, new_label_counts, new_moments, new_occupied
 
 from ..models import Sweeper
 from . import loop, moves
@@ -68,7 +68,7 @@ class Stretch(NamedTuple):
     tunes: bool = False  # first
 
 
-class Outcome(NamedTuple):
+class StretchOutcome(NamedTuple):
     """What a stretch gives."""
 
     chain: Chain
@@ -122,7 +122,7 @@ def restored_chains(model: Sweeper, fresh: Sequence[Chain], arrays: SavedArrays)
 
 def advance(
     model: Sweeper, hook: Hook, chain: Chain, learnt: Learnt, stretch: Stretch, halt: Ints
-) -> Outcome:
+) -> StretchOutcome:
     """Make the draws of a stretch. The outcome is of no use if `halt` has been set meanwhile."""
     size, k, n, family = len(chain.values), model.layout.k, model.n, model.family
     data, z = model.new_data(), ints(n)
@@ -170,12 +170,7 @@ def advance(
             stretch.length,
         )
     paused = _paused(draw.values, data, carried, generators, tally, tuning)
-    return Outcome(paused, (state.tables, state.counts), kept, allocations)
-
-
-def multiples(stride: int, start: int, stop: int) -> int:
-    """Count the multiples of `stride` in ``range(start, stop)``."""
-    return len(range(start + -start % stride, stop, stride))
+    return StretchOutcome(paused, (state.tables, state.counts), kept, allocations)
 
 
 def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:

@@ -7,7 +7,7 @@ from typing import Any
 from online_relabel.draws import Draw
 from online_relabel.kernels import Array, Floats, SavedArrays, core_count, ints
 from online_relabel.method import Relabeller
-from online_relabel.monitor import Totals
+from online_relabel.monitor import KeptDraws, Totals
 from online_relabel.store import Field
 
 from ..models import Mixture
@@ -89,8 +89,8 @@ class Ensemble(ABC):
         """Return the next one's. It never depends on the clock, so a seed fixes the result."""
 
     @abstractmethod
-    def write_totals(self, totals: Totals) -> None:
-        """Bring up to date the totals on which convergence is judged."""
+    def totals_with(self, sample: KeptDraws) -> Totals:
+        """Return the present totals, on which convergence is judged, with the kept draws."""
 
     @abstractmethod
     def no_draws(self) -> dict[str, Array]:

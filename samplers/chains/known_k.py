@@ -8,12 +8,20 @@ import numpy as np
 from online_relabel.draws import Draw, Origin, components_of
 from online_relabel.kernels import Array, Floats, SavedArrays, core_count
 from online_relabel.method import Relabeller, labelled_by
-from online_relabel.monitor import LabelRecord, Totals
+from online_relabel.monitor import KeptDraws, LabelRecord, Totals
 from online_relabel.store import Field, draw_fields
 
 from ..models import Mixture
 from . import moves
-from .chain import Outcome, Stretch, advance, new_chain, new_tally, restored_chains, saved_chains
+from .chain import (
+    Stretch,
+    StretchOutcome,
+    advance,
+    new_chain,
+    new_tally,
+    restored_chains,
+    saved_chains,
+)
 from .ensemble import FIRST_ROUND, ROUND_WORK, Ensemble
 from .labels import REFERENCE_DRAWS, SharedLabels
 from .loop import LONGEST, Kept
@@ -123,14 +131,19 @@ class KnownK(Ensemble):
         longest = max(ROUND_WORK // self.sweeper.work, FIRST_ROUND) // effort
         return min(max(start, FIRST_ROUND), max(longest, 1), LONGEST, total - start)
 
-    def write_totals(self, totals: Totals) -> None:
-        """Point them at the chains' tallies."""
-        tallies, by = [chain.tally for chain in self.chains], labelled_by(self.relabeller)
-        totals.packing, totals.counts = self.sweeper.layout, np.full(len(tallies), self.drawn)
-        totals.moments, counts = [x.moments for x in tallies], [x.labels for x in tallies]
-        # A store of format 1 has none of these until it is resumed.
-        held = [x.occupied for x in tallies if x.occupied.any()]
-        totals.labels = [LabelRecord(self._components, by, counts, self.allocations, occupied=held)]
+    def totals_with(self, sample: KeptDraws) -> Totals:
+        """Return a view of the chains' tallies."""
+        tallies = [chain.tally for chain in self.chains]
+        record = LabelRecord(
+            self._components,
+            labelled_by(self.relabeller),
+            [tally.labels for tally in tallies],
+            self.allocations,
+            # A store of format 1 has none of these until it is resumed.
+            occupied=[tally.occupied for tally in tallies if tally.occupied.any()],
+        )
+        counts, moments = np.full(len(tallies), self.drawn), [tally.moments for tally in tallies]
+        return Totals(self.sweeper.layout, counts, moments, [record], sample)
 
     def no_draws(self) -> dict[str, Array]:
         """Return the arrays of kept draws while there are none."""
@@ -178,12 +191,12 @@ class KnownK(Ensemble):
         self.allocations = arrays.like(self.allocations, "allocations")
         self.labels.restore(arrays, is_labelling, self.chains[0].values)
 
-    def _round(self, workers: Workers, stretch: Stretch) -> list[Outcome]:
+    def _round(self, workers: Workers, stretch: Stretch) -> list[StretchOutcome]:
         hook, threads = self.labels.hook, max(workers.cores // len(self.chains), 1)
         stretch = stretch._replace(threads=threads)
         starts = [(chain, self.labels.fork(nth), stretch) for nth, chain in enumerate(self.chains)]
         job = Job(advance, (self.sweeper, hook), starts, hook.is_compiled)
-        outcomes: list[Outcome] = workers.run(job, self.halt)
+        outcomes: list[StretchOutcome] = workers.run(job, self.halt)
         if self.halt[0]:
             return []
         # Copies, since what comes from another process may be read-only.

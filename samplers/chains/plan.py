@@ -2,45 +2,12 @@
 
 import secrets
 from dataclasses import asdict, dataclass
-from numbers import Real
 from typing import Any, Literal
 
 from online_relabel.checks import InputError, one_of, whole_number
-from online_relabel.monitor import Estimates
+from online_relabel.monitor import Estimates, Until, has_met
 
 _LEAST_BURN_IN = 100
-
-
-@dataclass(frozen=True, kw_only=True)
-class Until:
-    """Targets at which a run stops. Every parameter that varies must meet both.
-
-    Parameters
-    ----------
-    rhat : float
-        The largest R-hat allowed, classic or split.
-    ess : float
-        The least effective sample size, over all chains.
-
-    Examples
-    --------
-    >>> import samplers
-    >>> model = samplers.NormalMixture(samplers.datasets.acidity(), k=2)
-    >>> samplers.sample(model, draws=10**9, until=Until(ess=2000), seed=1).stop_reason
-    'converged'
-    """
-
-    rhat: float = 1.01
-    ess: float = 400
-
-    def __post_init__(self) -> None:
-        for name, least in ("rhat", 1), ("ess", 0):
-            value: Any = getattr(self, name)
-            if not isinstance(value, Real) or not least < float(value) < 1e300:
-                raise InputError(
-                    f"The target {name} must be a number above {least}, not {value!r}."
-                )
-            object.__setattr__(self, name, float(value))
 
 
 @dataclass(kw_only=True)
@@ -85,6 +52,4 @@ class Plan:
 
     def has_met_targets(self, estimates: Estimates) -> bool:
         """Tell whether there are targets, and they hold."""
-        if (until := self.until) is None or estimates.max_rhat > until.rhat:  # one chain has none
-            return False
-        return estimates.max_split_rhat <= until.rhat and estimates.min_ess >= until.ess
+        return self.until is not None and has_met(self.until, estimates)

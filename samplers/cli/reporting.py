@@ -97,15 +97,17 @@ def as_json(
 def _without_odd_chains(estimates: Estimates) -> dict[str, Any]:
     verdict, totals = estimates.verdict, estimates.totals
     assert verdict is not None
+    assert verdict.comparison is not None
+    found = verdict.comparison
     assert totals.packing is not None
-    rest = totals.statistics(verdict.other_chains)
+    rest = totals.statistics(found.other_chains)
     tables = {key: totals.packing.unpack(getattr(rest, key)) for key in ("mean", "sd", "rhat")}
-    gaps = {"log_posterior_gaps": nulled(verdict.gaps)}
-    if verdict.height == "log likelihood":
-        unknown = [None] * len(verdict.gaps)
-        gaps = {"log_posterior_gaps": unknown, "log_likelihood_gaps": nulled(verdict.gaps)}
+    gaps = {"log_posterior_gaps": nulled(found.gaps)}
+    if found.height == "log likelihood":
+        unknown = [None] * len(found.gaps)
+        gaps = {"log_posterior_gaps": unknown, "log_likelihood_gaps": nulled(found.gaps)}
     return {
-        "max_rhat": nulled(verdict.rhat_without),
+        "max_rhat": nulled(found.rhat_without),
         **gaps,
         "parameters": {
             name: {key: nulled(table[name].tolist()) for key, table in tables.items()}

@@ -51,12 +51,14 @@ def write_blocks(report: Report, table: BlockContents, taken: int = 0) -> None:
         report.between.setdefault(len(rows), []).append("Shared")
         rows += [(line.label, int(line.positions), np.nan) for line in shared]
     report.columns = _columns(table, rows)
-    cuts = [f"the {len(labels)} largest of {len(used)} components"] * (len(labels) < len(used))
-    cuts += [f"{len(lines)} of {len(own)} values, where they differ most"] * (len(lines) < len(own))
+    cuts = []
+    if len(labels) < len(used):
+        cuts.append(f"the {len(labels)} largest of {len(used)} components")
+    if len(lines) < len(own):
+        cuts.append(f"{len(lines)} of {len(own)} values, where they differ most")
     if cuts:
-        report.notes.insert(
-            0, f"The table shows {', and '.join(cuts)}. For all, use --full or full=True."
-        )
+        shown = ", and ".join(cuts)
+        report.details.append(f"The table shows {shown}. For all, use --full or full=True.")
 
 
 def _heading(table: BlockContents, j: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from online_relabel.checks import InputError
 from online_relabel.kernels import Floats
-from online_relabel.monitor import Estimates
+from online_relabel.monitor import Estimates, Totals
 
 from ..models import predicted
 from .contents import RunResults
@@ -18,8 +18,13 @@ class Predictive(Estimates):
 
     def __init__(self, results: Callable[[], RunResults]) -> None:
         self._results, found = results, results()
-        self.model, self.seed, self.totals = found.model, found.plan.seed, found.totals
+        self.model, self.seed = found.model, found.plan.seed
         self._layout = self.model.sweeper.layout
+
+    @property
+    def totals(self) -> Totals:  # type: ignore[override]
+        """The totals after the latest round, for the library's own use."""
+        return self._results().totals
 
     def predict_proba(self, x: Any, more: Any = None, /) -> Floats:
         """Return each component's probability for new observations, averaged over the kept draws.

@@ -1,5 +1,6 @@
 """The result of sampling."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -7,12 +8,13 @@ import numpy as np
 
 from online_relabel.checks import InputError
 from online_relabel.draws import ChainDraws, permuted_along
+from online_relabel.finding import Finding
 from online_relabel.io import xarrays
 from online_relabel.kernels import Floats, Ints
 from online_relabel.monitor import (
+    Comparison,
     Occupied,
     Report,
-    Verdict,
     format_rhat,
     largest,
     new_totals,
@@ -117,7 +119,7 @@ class Run(Predictive):
 
     @property
     def cluster_shares(self) -> Shares:
-        """The same for the number of clusters, the components that hold data."""
+        """With an unknown k: the probability of each number of components that hold data."""
         raise self._k_is_known("cluster_shares")
 
     def given(self, clusters: int | None = None) -> "Run":
@@ -211,61 +213,73 @@ class Run(Predictive):
         return report
 
     def __repr__(self) -> str:
-        return f"<Run: {self._headline()}>"
+        return f"<Run: {self._title()}>"
+
+    def _title(self) -> str:
+        lengths = self._lengths()
+        if self.stop_reason == "interrupt":
+            lengths += " (interrupted)"
+        method = type(self.relabeller).__name__
+        return f"{lengths}, labelled by {method}; largest R-hat {format_rhat(self.max_rhat)}"
 
     def _headline(self) -> str:
-        return (
-            f"{self._lengths()}{' (interrupted)' * (self.stop_reason == 'interrupt')}, "
-            f"labelled by {type(self.relabeller).__name__}; "
-            f"largest R-hat {format_rhat(self.max_rhat)}"
-        )
+        if not self._kept_count():
+            return self._title()
+        return f"{self._title()} ({format_rhat(self._raw_max_rhat())} before relabelling)"
 
     def _report(self) -> Report:
-        report, kept = super()._report(), self.permutations[..., 0].size
-        report.headline = self._headline()
-        report.notes[:0] = self._opening_notes()
-        if kept:
-            report.headline += f" ({format_rhat(self._raw_max_rhat())} before relabelling)"
-            (report.details if kept >= _ENOUGH_KEPT else report.notes).insert(
-                0,
-                f"The 95% intervals and the R-hat before relabelling come from the {kept:,} draws "
-                "that were kept in memory. All else comes from every draw.",
-            )
-        report.details += [*self._about_switching(), *self._results().notes]
-        if isinstance(self.relabeller, PosteriorMode) and self.totals.counts.any():
-            report.notes.insert(-1, _about_modes(self.relabeller))
-        report.warnings += self._about_targets()
-        return report
+        if not self.totals.counts.any():
+            return Report(self._title(), notes=self._opening_notes(), details=self._results().notes)
+        return super()._report()
 
-    def _notes(self, verdict: Verdict) -> list[str]:
-        return []  # how often labels switched calls for no action
+    def _details(self, comparison: Comparison) -> list[str]:
+        details = [self._about_kept()] if self._kept_count() >= _ENOUGH_KEPT else []
+        return [*details, *super()._details(comparison), *self._results().notes]
 
-    def _about_switching(self) -> list[str]:
-        return super()._notes(self._verdict()) if self.totals.counts.any() else []
+    def _findings(self, comparison: Comparison) -> list[Finding]:
+        findings = []
+        if 0 < self._kept_count() < _ENOUGH_KEPT:
+            findings.append(Finding("few kept", note=self._about_kept()))
+        findings += [Finding("stopped", note=note) for note in self._opening_notes()]
+        findings += [*self._about_too_few(comparison), *super()._findings(comparison)]
+        if isinstance(self.relabeller, PosteriorMode):
+            findings.append(Finding("modes", note=_about_modes(self.relabeller)))
+        return [*findings, *self._about_targets()]
 
-    def _about_ess(self) -> list[str]:
-        if np.isnan(self.min_ess) and self.totals.counts.sum() < _FEW_DRAWS:
-            return ["There are too few draws to judge convergence. Make more."]
-        return super()._about_ess()
+    def _kept_count(self) -> int:
+        return int(self.permutations[..., 0].size)
+
+    def _about_kept(self) -> str:
+        return (
+            "The 95% intervals and the R-hat before relabelling come from the "
+            f"{self._kept_count():,} draws that were kept in memory. "
+            "All else comes from every draw."
+        )
+
+    def _about_too_few(self, comparison: Comparison) -> Iterator[Finding]:
+        is_told = (comparison.disagree or comparison.drift) and not comparison.is_handful
+        if np.isnan(self.min_ess) and self.totals.counts.sum() < _FEW_DRAWS and not is_told:
+            yield Finding("too few", "There are too few draws to judge convergence. Make more.")
 
     def _opening_notes(self) -> list[str]:
         return [_STOPPED[self.stop_reason]] if self.stop_reason in _STOPPED else []
 
-    def _about_targets(self) -> list[str]:
+    def _about_targets(self) -> list[Finding]:
         found = self._results()
         if not (until := found.plan.until) or found.stop_reason != "draws":
             return []
-        return [
+        warning = (
             f"The limit on draws came before the targets, R-hat {until.rhat:g} and ESS "
             f"{until.ess:g}, were met. Allow more draws."
-        ]
+        )
+        return [Finding("targets", warning)]
 
     def _raw_max_rhat(self) -> float:
         layout, back = self._layout, self.permutations.argsort()
         raw = [permuted_along(x, layout.axes[name], back) for name, x in self.draws.items()]
         totals = new_totals(len(back), layout)
         for chain, rows in enumerate(np.dstack([x.reshape(*back.shape[:2], -1) for x in raw])):
-            totals.add_rows(chain, np.ascontiguousarray(rows))
+            totals.add(chain, np.ascontiguousarray(rows))
         return largest(totals.statistics().rhat)
 
     def _heights(self) -> Floats | None:

@@ -6,11 +6,10 @@ from typing import Any, get_args
 import numpy as np
 
 from online_relabel.kernels import Array, SavedArrays
-from online_relabel.monitor import largest, new_totals
+from online_relabel.monitor import KeptDraws, largest, multiples
 
-from ..chains import Ensemble, Kept, KnownK
+from ..chains import Ensemble, Kept, KnownK, Plan
 from .contents import RunResults, StopReason
-from .kept_draws import KeptDraws
 
 _HISTORY_GROWTH = 1.05  # between entries, so that no run has more than 900
 
@@ -19,11 +18,10 @@ class RunState:
     """The chains, their kept draws and their totals. A `Run` shows this to the user."""
 
     def __init__(self, ensemble: Ensemble) -> None:
-        self.ensemble, plan = ensemble, ensemble.plan
-        self.kept = KeptDraws(plan, plan.thin, ensemble.no_draws())
+        self.ensemble = ensemble
+        self.kept = self._kept_draws(ensemble.no_draws(), ensemble.plan.thin)
         self.history = np.empty((0, 2))  # draws, and the largest R-hat then
         self.stop_reason: StopReason | None = None
-        self.totals = new_totals(plan.chains)
         self._take_totals()
 
     def results(self) -> RunResults:
@@ -43,7 +41,7 @@ class RunState:
 
     def add(self, kept: Sequence[Kept], start: int, stride: int) -> None:
         """Take in a round, which began at draw `start` and returned every `stride`-th."""
-        self.kept.add(kept, start, self.ensemble.drawn, stride)
+        self.kept.add([each._asdict() for each in kept], start, self.ensemble.drawn, stride)
         self._take_totals()
 
     def saved(self, with_labels: bool) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -53,20 +51,51 @@ class RunState:
             "kept_stride": self.kept.stride,
             "stop_reason": self.stop_reason,
         }
-        arrays = self.ensemble.saved(with_labels) | self.kept.saved()
+        arrays = self.ensemble.saved(with_labels) | {
+            f"kept.{n}": x for n, x in self.kept.arrays.items()
+        }
         return header, arrays | {"history": self.history}
 
     def restore(self, header: Mapping[str, Any], arrays: SavedArrays) -> None:
         """Take the saved results of an ensemble that has been restored."""
         if header["stop_reason"] not in (None, *get_args(StopReason)):
             raise ValueError("its reason for stopping is unknown")
-        self.kept = self.kept.restored(arrays, int(header["kept_stride"]), self.ensemble.drawn)
+        self.kept = self._restored_draws(arrays, int(header["kept_stride"]))
         self.ensemble.require_possible(self.kept.arrays["values"])
         self.history = arrays.like(self.history, "history", grown=0)
         self.stop_reason = header["stop_reason"]
+        self.totals = self.ensemble.totals_with(self.kept)
+
+    def change_plan(self, plan: Plan) -> None:
+        """Go on under a plan with another length or other targets."""
+        self.ensemble.plan = plan
+        self.kept = self._kept_draws(self.kept.arrays, self.kept.stride)
+        self.totals = self.ensemble.totals_with(self.kept)
+
+    def _kept_draws(self, earlier: Mapping[str, Array], stride: int) -> KeptDraws:
+        plan = self.ensemble.plan
+        return KeptDraws(
+            earlier, plan.draws if plan.keep == "all" else plan.keep, stride, plan.draws
+        )
+
+    def _restored_draws(self, arrays: SavedArrays, stride: int) -> KeptDraws:
+        plan, fresh = self.ensemble.plan, self.kept.arrays
+        widths = {
+            "values": arrays["kept.values"].shape[2],  # k may have grown
+            "modes": min(arrays["kept.modes"].shape[2], 1),  # a user's relabeller is not rebuilt
+        }
+        for name, width in widths.items():
+            fresh[name] = np.empty((plan.chains, 0, width), fresh[name].dtype)
+        if "is_held" in fresh:  # format 1 lacks it, and then no draw is left out
+            arrays.setdefault("kept.is_held", np.ones(arrays["kept.permutations"].shape, np.bool_))
+        kept = {name: arrays.like(array, f"kept.{name}", grown=1) for name, array in fresh.items()}
+        rows = multiples(stride, 0, self.ensemble.drawn) if plan.keep else 0
+        if stride % plan.thin or any(array.shape[1] != rows for array in kept.values()):
+            raise ValueError("its kept draws do not match its length")
+        return self._kept_draws(kept, stride)
 
     def _take_totals(self) -> None:
-        self.ensemble.write_totals(self.totals)
+        self.totals = self.ensemble.totals_with(self.kept)
         if (drawn := self.ensemble.drawn) > _HISTORY_GROWTH * self.history[-1:, 0].sum():
             self.history = np.vstack(
                 [self.history, [drawn, largest(self.totals.statistics().rhat)]]

@@ -6,20 +6,24 @@ from typing import Any, Self
 
 import numpy as np
 
-from online_relabel.checks import InputError, whole_number
+from online_relabel.checks import InputError, counted, whole_number
 from online_relabel.draws import Layout
+from online_relabel.finding import Finding
 from online_relabel.io import xarrays
 from online_relabel.kernels import Floats, Ints
 from online_relabel.monitor import (
+    CONFUSED,
     HIGH_RHAT,
     LOW_ESS,
     Column,
+    Comparison,
     Occupied,
     Report,
     Verdict,
-    clarity,
+    about_chains,
+    compare_chains,
     format_rhat,
-    judge,
+    named_components,
     percent,
 )
 
@@ -68,7 +72,7 @@ class ConditionalRun(Run):
     def _opening_notes(self) -> list[str]:
         return []
 
-    def _about_targets(self) -> list[str]:
+    def _about_targets(self) -> list[Finding]:
         return []
 
 
@@ -109,7 +113,7 @@ class UnknownKRun(Run):
 
     @property
     def cluster_shares(self) -> Shares:
-        """The same for the number of clusters."""
+        """``{clusters: probability}``, for each number of clusters that was visited."""
         return self._shares("clusters")
 
     def given(self, clusters: int | None = None) -> ConditionalRun:
@@ -158,16 +162,16 @@ class UnknownKRun(Run):
 
     @property
     def probabilities(self) -> Floats:
-        """Those given the most probable number of clusters."""
+        """The classification probabilities, given the most probable number of clusters."""
         return self.given().probabilities
 
     @property
     def occupied(self) -> Occupied | None:
-        """Those given the most probable number of clusters, which all hold data."""
+        """The estimates given the most probable number of clusters, which all hold data."""
         return self.given().occupied
 
     def predict_proba(self, x: Any, more: Any = None, /) -> Floats:
-        """Return those given the most probable number of clusters."""
+        """Return new observations' probabilities, given the most probable number of clusters."""
         return self.given().predict_proba(x, more)
 
     def to_pandas(self) -> Any:
@@ -217,34 +221,50 @@ class UnknownKRun(Run):
         shares.mcse = {at + 1: float(found.mcse[span][at]) for at in visited}
         return shares
 
-    def _verdict(self) -> Verdict:
-        return self._verdict_with(self.given())
-
-    def _overall_verdict(self) -> Verdict:
-        """Judge by the log likelihood, since posterior densities of different k do not compare."""
+    def _comparison(self) -> Comparison:
+        """Compare the chains overall, and the components given the chosen number of clusters."""
         assert self.totals.packing is not None
         at = self.totals.packing.spans["log_likelihood"].start
-        verdict = judge(self.totals, lambda: self._statistics().by_chain.means[:, at])
-        return replace(verdict, height="log likelihood")
-
-    def _verdict_with(self, part: Run) -> Verdict:
-        """Judge the chains overall, or else within these clusters."""
-        overall, within = self._overall_verdict(), part.verdict
+        # Posterior densities of different k do not compare, but likelihoods do.
+        overall = compare_chains(self.totals, lambda: self._statistics().by_chain.means[:, at])
+        within = self._verdict_within().comparison
         assert within is not None
+        return replace(
+            overall,
+            height="log likelihood",
+            clarities=within.clarities,
+            are_distinct=within.are_distinct,
+            clear=[] if within.is_handful else within.clear,
+        )
+
+    def _verdict_within(self) -> Verdict:
+        verdict = self.given().verdict
+        assert verdict is not None
+        return verdict
+
+    def _findings(self, comparison: Comparison) -> list[Finding]:
+        overall = about_chains(comparison, self._chain_names(), self.min_ess)
+        is_sound = not any(finding.withholds_trust for finding in overall)
+        given, within = f"Given {counted(self.given().model.k, 'cluster')}", []
+        for finding in self._verdict_within().findings:
+            # Chains that disagree overall do so within the clusters too, which is no new reason.
+            reason = finding.reason if is_sound or finding.kind == CONFUSED else ""
+            warning = finding.warning and f"{given}: {finding.warning}"
+            within.append(finding._replace(warning=warning, reason=reason, chains=()))
+        own = [*self._about_too_few(comparison), *overall, *self._about_the_limit()]
+        return [*own, *within, *self._about_targets()]
+
+    def _usable(self, comparison: Comparison) -> list[str]:
         # The log likelihood is the log density summed over the data, whatever the labels.
         parts = {
             "clusters": "the probability of each number of clusters",
             "log_likelihood": "the density",
         }
-        sound = tuple(what for name, what in parts.items() if self._has_converged(name))
-        clear = within.clear if overall.trusted and not within.is_handful else []
-        if clear:
-            sound += (f"given {part.model.k} clusters, {clarity.named(clear, 0)}",)
-        if overall.trusted and not within.trusted:
-            return replace(within, odd_chains=[], sound=sound, clear=[])
-        return replace(
-            overall, clarities=within.clarities, are_distinct=within.are_distinct, sound=sound
-        )
+        usable = [what for name, what in parts.items() if self._has_converged(name)]
+        if comparison.clear and not (comparison.disagree or comparison.drift):
+            k = self.given().model.k
+            usable.append(f"given {k} clusters, {named_components(comparison.clear, 0)}")
+        return usable
 
     def _has_converged(self, name: str) -> bool:
         rhat = np.fmax(self.rhat[name], self.split_rhat[name])
@@ -254,7 +274,7 @@ class UnknownKRun(Run):
         if not self.totals.counts.any():
             return Report("No draws yet.")
         part, shares, of_k = self.given(), self.cluster_shares, self.k_shares
-        verdict = self._verdict_with(part)
+        verdict = self._verdict()
         listed = [
             k for k in sorted({*shares, *of_k}) if max(shares.get(k, 0), of_k.get(k, 0)) >= _LISTED
         ]
@@ -263,22 +283,14 @@ class UnknownKRun(Run):
             columns.append(Column(title, [f"{each.get(k, 0):.3f}" for k in listed]))
             columns.append(Column("MCSE", [format_rhat(each.mcse.get(k, 0)) for k in listed]))
         k, inner = part.model.k, part.report(full, len(listed) + _OWN_LINES)
-        given = f"Given {k} cluster{'s' * (k > 1)}"
-        report = Report(self._headline(), columns, self._opening_notes())
-        report.appendix = replace(
-            inner,
-            headline=f"{given}, as in {percent(shares[k])} of the draws:",
-            notes=[],
-            warnings=[],
-            details=[],
-        )
-        report.notes += [self._about_convergence(), *self._about_ties(), *inner.notes[:-1]]
-        report.notes.append(verdict.sentence())
-        report.details = [*inner.details, *self._results().notes] if full else []
-        overall = self._overall_verdict().warnings(self._chain_names())
-        report.warnings = (overall or self._about_ess()) + self._about_the_limit()
-        report.warnings += [f"{given}: {each}" for each in inner.warnings] + self._about_targets()
-        return report
+        headline = f"Given {counted(k, 'cluster')}, as in {percent(shares[k])} of the draws:"
+        appendix = replace(inner, headline=headline, notes=[], warnings=[], details=[])
+        remarks = [*self._opening_notes(), self._about_convergence(), *self._about_ties()]
+        if full:
+            details = [*inner.details, *self._results().notes, *remarks]
+        else:
+            details = [*remarks, *inner.details]
+        return Report(self._title(), columns, verdict.notes, verdict.warnings, details, appendix)
 
     def _about_convergence(self) -> str:
         rhat, ess = self.rhat, self.ess
@@ -302,10 +314,11 @@ class UnknownKRun(Run):
             f"--clusters {other} or given({other})."
         ]
 
-    def _about_the_limit(self) -> list[str]:
+    def _about_the_limit(self) -> list[Finding]:
         if not self.is_at_limit:
             return []
-        return [
+        warning = (
             f"k is at its upper limit, {self.model.k}, in {percent(self.k_shares[self.model.k])} "
             "of the draws, so the limit shapes the answer. Raise it, unless you mean that."
-        ]
+        )
+        return [Finding("limit of k", warning)]

@@ -24,7 +24,7 @@ from ..chains import (
     workers_for,
 )
 from ..models import Mixture
-from ..results import KeptDraws, Run, RunState, run_of
+from ..results import Run, RunState, run_of
 from ..storage import recorder
 from .course import run_to_end
 
@@ -196,7 +196,7 @@ def resume(
                 f"draws is the new total of each chain, and they already have {ensemble.drawn:,}."
             )
         require_memory(ensemble.sweeper, plan)
-        ensemble.plan, state.kept = plan, KeptDraws(plan, state.kept.stride, state.kept.arrays)
+        state.change_plan(plan)
         preparing = _preparing(ensemble.model, ensemble.relabeller, plan, progress)
         with preparing, workers_for(executor, plan.chains) as workers:
             if changes:  # so that they outlast a kill

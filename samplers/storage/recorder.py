@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from online_relabel.checks import InputError
+from online_relabel.monitor import multiples
 from online_relabel.store import Appender, Chunks, Field, Folder, chunk_rows, metadata
 from online_relabel.warning import warn
 
-from ..chains import Kept, multiples
+from ..chains import Kept
 from ..models import Mixture
 from ..results import RunState
 from . import checkpoint

@@ -113,7 +113,7 @@ def fed_at_once(chains):
     """The same as `fed`, without a Python call for each draw."""
     monitor = fed([chain[:1] for chain in chains])
     for nth, chain in enumerate(chains):
-        monitor.totals.add_rows(nth, np.array(chain[1:]).reshape(len(chain) - 1, -1))
+        monitor.extend({"x": np.array(chain[1:])[None]}, nth)
     return monitor
 
 

@@ -10,6 +10,13 @@ from online_relabel import Draw, Identity, InputError, Monitor, Robust, relabel
 from tests import verdicts
 
 
+@pytest.mark.parametrize("kinds", [verdicts.CLEAN, verdicts.FAULTS], ids=["clean", "faults"])
+def test_a_few_posteriors_of_each_kind_are_judged_rightly(kinds):
+    """At the 1% of errors that the benchmark allows, two in 18 would come once in 70 tries."""
+    untrusted = sum(verdicts.tally(kind, range(3))[0] for kind in kinds)
+    assert abs(untrusted - (3 * len(kinds) if kinds is verdicts.FAULTS else 0)) <= 1
+
+
 @pytest.mark.slow
 def test_clean_posteriors_are_trusted():
     assert verdicts.tally("none", range(200))[0] <= 2

@@ -1,7 +1,6 @@
 """Giving later draws, one by one, the labels and signs that `align` gave a pilot run."""
 
-from .pilot import Pilot
-from .relabeller import PilotRelabeller
+from .relabeller import PilotRelabeller, relabeller_from
 from .sources import ByParameters
 
-__all__ = ["ByParameters", "Pilot", "PilotRelabeller"]
+__all__ = ["ByParameters", "PilotRelabeller", "relabeller_from"]

@@ -11,7 +11,6 @@ from ...symmetry import Labels, Role, Symmetry, components_in, is_bookkeeping
 from ..discovery import deciding, is_a_components_own
 from ..labelling.features import Features
 from ..labelling.labeller import as_in_first_chain
-from ..labelling.sources import SetLabeller
 from ..labelling.template import template_of
 from ..planning import AlignmentPlan, allocations_in
 
@@ -39,7 +38,7 @@ class Pilot:
     allocations
         The role of the main set's allocations, if it has any.
     yardstick
-        Each observation's usual label, likewise.
+        Each observation's usual label, if there are allocations.
     is_partition
         Whether those allocations are all that follows the labels. Then k is only a least one.
     settled
@@ -53,8 +52,8 @@ class Pilot:
         plan: AlignmentPlan,
         labels: Sequence[Labels],
         stale: Mapping[str, str],
-        counters: Sequence[str] = (),
-        method: LabelledBy = SetLabeller.method,
+        counters: Sequence[str],
+        method: LabelledBy,
     ) -> None:
         discovery, sample = plan.discovery, plan.discovery.sample
         self.request, self.main, self.stale = discovery.request, discovery.main, dict(stale)
@@ -117,7 +116,7 @@ class Pilot:
         return Origin(
             Layout(shapes, axes, k),
             self._method,
-            check.doubts,
+            check.findings,
             Watched(watched, components),
             self.yardstick if components and not components.grids else None,
             next((role.origin for role in roles if role.names == ("z",)), 0),

@@ -1,6 +1,6 @@
 """The relabeller that `Alignment.relabeller` returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from ...checks import InputError, listed
 from ...draws import (
     Draw,
     DrawLike,
+    LabelledBy,
     Origin,
     Packing,
     Shapes,
@@ -23,8 +24,8 @@ from ...kernels import Floats, Ints
 from ...method import HookIntake, jit_hook, table_shape
 from ...self_check import SelfCheck
 from ...symmetry import Arrays, Labels, LabelSet, Role, Symmetry, parted
-from ..labelling.sources import Block
-from ..planning import Requirements
+from ..labelling.sources import Block, SetLabeller
+from ..planning import AlignmentPlan, Requirements
 from .mover import Mover
 from .pilot import Pilot
 from .sources import ByFeatures, ByParameters, source_for
@@ -71,7 +72,7 @@ class PilotRelabeller:
         return self.moved(as_draw(draw), None)
 
     def moved(self, draw: Draw, permutation: Ints | None) -> Draw:
-        """Do so, but take the main set's permutation from another relabeller if it has one."""
+        """Relabel one draw. The main set's `permutation` may be given, by another relabeller."""
         arrays, pilot, source = draw.arrays, self.pilot, self.source
         key = (*[(name, array.shape) for name, array in arrays.items()], draw.z is None)
         form = self._forms.get(key) or self._new_form(key, shapes_of(arrays), draw)
@@ -205,6 +206,26 @@ class PilotRelabeller:
             row[start : start + pilot.k] = permutation
         main = parted(row[None], sets)[pilot.main]
         return row, main.permutations[0], main.signs[0] if sets[pilot.main].flips else None
+
+
+def relabeller_from(
+    plan: AlignmentPlan,
+    labels: Sequence[Labels],
+    stale: Mapping[str, str],
+    counters: Sequence[str] = (),
+    method: LabelledBy = SetLabeller.method,
+) -> PilotRelabeller:
+    """Return the relabeller that treats later draws as a plan does its pilot run.
+
+    Parameters
+    ----------
+    labels
+        The final labels of the plan's sample.
+    stale, counters, method
+        As for `Pilot`.
+    """
+    pilot = Pilot(plan, labels, stale, counters, method)
+    return PilotRelabeller(pilot, plan.relabelled_sample(labels))
 
 
 def _flat(packing: Packing, arrays: Arrays) -> Floats:

@@ -51,7 +51,7 @@ class ByParameters:
         return self.workspace.run(self.workspace.load(self.seen(draw, z)))
 
     def seen(self, draw: Draw, z: Array | None) -> Draw:
-        """Return what `robust` sees of it."""
+        """Return the part of a draw that `robust` sees."""
         arrays, seen = draw.arrays, Draw.__new__(Draw)  # they are arrays already
         seen.z, seen.probs, seen.log_probs = z, draw.probs, draw.log_probs
         seen.arrays = {

@@ -6,7 +6,16 @@ import numpy as np
 
 from ...draws import LARGEST, Components, Packing
 from ...kernels import Floats, Index, Ints
-from ...monitor import APART, Classification, LabelRecord, commonest, new_record, new_totals
+from ...monitor import (
+    APART,
+    OBSERVATIONS_EACH,
+    Classification,
+    DrawLabels,
+    LabelRecord,
+    commonest,
+    new_record,
+    new_totals,
+)
 from ...symmetry import Arrays, Labels, Role, Symmetry, components_in, is_bookkeeping
 from ..discovery import Discovery
 from ..labelling.sources import Block, LabelSource, keys_of
@@ -14,14 +23,14 @@ from .own_methods import OwnMethod
 from .plan import AlignmentPlan
 from .requirements import Requirements
 
-_MOST_DISCRIMINATED = 50  # values of a component; their covariance needs 20 draws for each
+_MOST_DISCRIMINATED = 50  # values of a component
 _TAIL = 0.05  # of the draws, at either end; drawing them in narrows a normal by only a tenth
-_OBSERVATIONS = 5  # for each component; with fewer, one may be empty by chance
+_DRAWS_A_VALUE = 20  # that a covariance needs
 
 
 def allocations_in(symmetry: Symmetry, nth: int, discovery: Discovery) -> Role | None:
     """Return the role of a set's allocations, unless they are too few to show emptiness."""
-    request, least = discovery.request, _OBSERVATIONS * symmetry.sets[nth].k
+    request, least = discovery.request, OBSERVATIONS_EACH * symmetry.sets[nth].k
     roles = [r for r in symmetry.roles_in(nth) if r.values == "labels" and not r.axes]
     roles = [role for role in roles if role.names[0] not in request.followers]
     many = [role for role in roles if discovery.sample.arrays[role.names[0]][0].size >= least]
@@ -67,8 +76,9 @@ class Aligner:
         self._classes = self._classification()
         shapes = {name: self._sample.arrays[name].shape[1:] for name in self.reported}
         self.packing = Packing(shapes | (self._classes.shapes if self._classes else {}))
-        self.raw, self.totals = (new_totals(chains, self.packing) for _ in range(2))
-        self.totals.labels = [self._new_record(nth, chains) for nth in self.order]
+        records = [self._new_record(nth, chains) for nth in self.order]
+        self.totals = new_totals(chains, self.packing, records)
+        self.raw = new_totals(chains, self.packing)
         self.held: list[dict[int, Labels | None]] = [{} for _ in sets]
         self.has_moved = [np.zeros(each.k, bool) for each in sets]
         self.sampled = plan.renamed(plan.labels)
@@ -94,17 +104,13 @@ class Aligner:
         for chain in chains:
             rows: Index = slice(None) if len(chains) == 1 else block.chain == chain
             values = self._packed(moved, rows)
-            for nth, record in zip(self.order, self.totals.labels, strict=True):
-                own, role = labels[nth].take(rows), self._z[nth]
-                z = role.as_labels(role.block(moved)[rows], own.k) if role else None
-                orders = (
-                    np.ascontiguousarray(own.permutations) if record.components.k == own.k else None
-                )
-                record.add(chain, self.totals.counts[chain], orders, z, values)
-                self._note(nth, chain, own)
-            self.totals.add_rows(chain, values)
+            self.totals.add(
+                chain, values, [self._labels_of(x, moved, labels, rows) for x in self.order]
+            )
+            for nth in self.order:
+                self._note(nth, chain, labels[nth].take(rows))
             if with_raw:
-                self.raw.add_rows(chain, self._packed(block.arrays, rows))
+                self.raw.add(chain, self._packed(block.arrays, rows))
 
     def sampled_values(self) -> Floats:
         """Return the relabelled sample's reported values, packed, once all draws are counted."""
@@ -112,6 +118,15 @@ class Aligner:
             moved = self.plan.symmetry.applied(self._sample.arrays, self.sampled)
             self._values = self._packed(moved, slice(None))
         return self._values
+
+    def _labels_of(
+        self, nth: int, moved: Arrays, labels: Sequence[Labels], rows: Index
+    ) -> DrawLabels:
+        """Return what the totals count of some relabelled draws, under one set of labels."""
+        own, role = labels[nth].take(rows), self._z[nth]
+        z = role.as_labels(role.block(moved)[rows], own.k) if role else None
+        has_components = self.totals.labels[self.order.index(nth)].components.k == own.k
+        return DrawLabels(np.ascontiguousarray(own.permutations) if has_components else None, z)
 
     def _reported(self) -> list[str]:
         roles = self.plan.symmetry.roles
@@ -164,7 +179,7 @@ class Aligner:
     def _are_apart(self, first: Ints, second: Ints, chains: Sequence[int]) -> bool:
         """Tell whether some combination of two components' values sets them well apart."""
         rows = np.isin(self._sample.chain, chains)
-        if not 0 < len(first) <= min(rows.sum() / 20, _MOST_DISCRIMINATED):
+        if not 0 < len(first) <= min(rows.sum() / _DRAWS_A_VALUE, _MOST_DISCRIMINATED):
             return False
         one, other = (self.sampled_values()[:, positions][rows] for positions in (first, second))
         # Heavy tails widen a component's sd, and leave its label clear in nearly every draw.

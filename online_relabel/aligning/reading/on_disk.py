@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...checks import InputError, listed
+from ...checks import InputError, listed, some
 from ...draws import Packing
 from ...io import (
     MOST_QUOTED,
@@ -27,7 +27,6 @@ from ...warning import warn
 from ..discovery import Discovery
 from ..labelling.sources import Block
 from ..planning import Aligner, BadValueError, OwnMethod, Requirements
-from ..report import some
 from ..request import Request
 from .rewriting import rewritten
 

@@ -1,6 +1,6 @@
-"""Results and findings in words. Only here is it known whether the user is in Python or a shell."""
+"""What `align` returns, and its summary."""
 
+from .changes import about_roles
 from .result import Alignment
-from .wording import Wording, in_flags, some
 
-__all__ = ["Alignment", "Wording", "in_flags", "some"]
+__all__ = ["Alignment", "about_roles"]

@@ -8,11 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...checks import InputError
+from ...checks import InputError, some
 from ...io import ChainFiles, ancestry, require_no_input, staged
 from ...symmetry import Labels
 from ..reading import TextDraws, read_all
-from ..report import some
 from ..request import Request
 from .fit import Fit
 from .kinds import BARE, rows_as_fits

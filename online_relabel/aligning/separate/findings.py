@@ -1,10 +1,10 @@
-"""The check of aligned fits: all that is wrong or in doubt, as data."""
+"""The check of aligned fits. Every finding here withholds trust."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
+from ...finding import Finding
 from ...symmetry import (
     SHORTEST_CHAIN,
     Labels,
@@ -20,78 +20,15 @@ from ...symmetry import (
 )
 from ..request import Request
 from .fit import Fit, grouped, of_one_shape, stacked
-from .groups import FitGroup, Pairs
+from .groups import FitGroup
 from .roles import Roles, Tie
+from .wording import FitWording
 
 _UNRELATED = 0.3  # a correlation that matching gives to no more than a few dozen random rows
-_LEAST_INDIVIDUALS = 50
-
-
-class Failed(NamedTuple):
-    """Fits with values that are not finite."""
-
-    fits: list[int]
-
-
-class SeveralModes(NamedTuple):
-    """The values of k at which the fits sit in several optima, and those outside the first."""
-
-    ks: list[int]
-    fits: list[int]
-
-
-class ClosePairs(NamedTuple):
-    """Components of the first mode that might be paired otherwise; or with an earlier fit's."""
-
-    k: int
-    pairs: Pairs
-    is_with_earlier: bool = False
-
-
-class Dissent(NamedTuple):
-    """A variable that alone would pair some fits otherwise."""
-
-    name: str
-    fits: list[int]
-
-
-class Strangers(NamedTuple):
-    """Memberships that have nothing in common with the first mode's."""
-
-    fits: list[int]
-
-
-class Unrelated(NamedTuple):
-    """Two values of k whose fits have nothing of one shape."""
-
-    fewer: int
-    more: int
-
-
-class StaleInFits(NamedTuple):
-    """Variables that depend on the labels, and were not made right."""
-
-    names: list[str]
-
-
-class Numbered(NamedTuple):
-    """Variables that stayed, and whose numbers fill no grid, as those of transitions' logits."""
-
-    names: list[str]
-    k: int
-
-
-Finding = (
-    Failed
-    | SeveralModes
-    | ClosePairs
-    | Dissent
-    | Strangers
-    | Unrelated
-    | StaleInFits
-    | Numbered
-    | Tie
-)
+_LEAST_INDIVIDUALS = 50  # with fewer, chance gives more than that
+_IN_MODES = "the fits sit in several modes"
+_PAIRINGS = "some pairings are in doubt"
+_OLD_LABELS = "some variables may keep their old labels, or have moved wrongly"
 
 
 def findings_of(
@@ -99,41 +36,70 @@ def findings_of(
     found: Roles,
     groups: Sequence[FitGroup],
     labels: Sequence[Labels],
-    request: Request,
-) -> list[Finding]:
-    """Return them, given each fit's final labels."""
-    findings, stale = list[Finding](), list[str]()
-    if failed := sorted(place for group in groups for place in group.failed):
-        findings.append(Failed(failed))
-    if split := [group for group in groups if group.modes[1:]]:
-        odd = [place for group in split for rows in group.modes[1:] for place in group.places(rows)]
-        findings.append(SeveralModes([group.k for group in split], sorted(odd)))
-    for group in (group for group in groups if group.modes):
-        findings += _about_pairings(group, len(fits), request)
-        findings += _strangers(group)
-        stale += _stale_in(group, fits, found)
+    words: FitWording,
+) -> Iterator[Finding]:
+    """Yield all that is wrong or in doubt, given each fit's final labels."""
+    request, stale = words.wording.request, list[str]()
+    yield from _about_modes(groups, words)
+    for group in groups:
+        if group.modes:
+            yield from _about_pairings(group, len(fits), words)
+            if strangers := _strangers(group):
+                yield Finding("strangers", words.about_strangers(strangers), _IN_MODES)
+            stale += _stale_in(group, fits, found)
     if any(each.changes().any() for each in labels):
         stale += _unrenamed_labels(fits[0], found, request)
-        findings += _numbered(fits[0], found, request)
-        findings += [tie for tie in found.ties if _matters(tie, fits, labels)]
-    return findings + ([StaleInFits(list(dict.fromkeys(stale)))] if stale else [])
+        for names in _numbered(fits[0], found, request):
+            yield Finding("numbered", words.about_numbered(names, found.ks[0]), _OLD_LABELS)
+        for tie in found.ties:
+            if _matters(tie, fits, labels):
+                yield Finding("undecided", words.about_tie(tie), _OLD_LABELS)
+    if stale := list(dict.fromkeys(stale)):
+        yield Finding("stale", words.about_stale(stale), _OLD_LABELS, tuple(stale))
+    if not any(group.usable[1:] for group in groups):
+        yield Finding("unchecked", reason="no two fits have the same k, so none could be checked")
 
 
-def _about_pairings(group: FitGroup, count: int, request: Request) -> Iterator[Finding]:
+def unrelated(fewer: int, more: int) -> Finding:
+    """Return the finding that the fits at two values of k have nothing of one shape."""
+    warning = (
+        f"The fits with k = {fewer} and k = {more} have nothing of one shape to "
+        "compare, so a label does not mean the same in both."
+    )
+    return Finding("unrelated", warning, _PAIRINGS)
+
+
+def _about_modes(groups: Sequence[FitGroup], words: FitWording) -> Iterator[Finding]:
+    if failed := sorted(place for group in groups for place in group.failed):
+        reason = "some fits have values that are not finite"
+        yield Finding("failed", words.about_failed(failed), reason)
+    if split := [group for group in groups if group.modes[1:]]:
+        odd = [place for group in split for rows in group.modes[1:] for place in group.places(rows)]
+        ks = [group.k for group in split]
+        yield Finding("several modes", words.about_modes(ks, sorted(odd)), _IN_MODES)
+
+
+def _about_pairings(group: FitGroup, count: int, words: FitWording) -> Iterator[Finding]:
+    """Find components that might be paired otherwise, in the first mode or with an earlier fit."""
     if pairs := group.close_pairs(group.modes[0]):
-        yield ClosePairs(group.k, pairs)
+        yield Finding("close pairs", words.about_pairs(group.k, pairs, False), _PAIRINGS)
     pairs = group.close_pairs(group.earlier)
     if pairs := {pair: x for pair, x in pairs.items() if 2 * len(x) >= len(group.earlier)}:
-        yield ClosePairs(group.k, pairs, is_with_earlier=True)
-    for name, places in () if request.on else group.dissenters().items():
-        own = [place for place in places if place < count]
-        yield Dissent(name, own or group.places(group.modes[0]))
-
-
-def _strangers(group: FitGroup) -> Iterator[Strangers]:
-    """Tables without names can show other individuals, or another order, only in this way."""
-    if group.columns.memberships < _LEAST_INDIVIDUALS or not group.modes[1:]:
+        yield Finding("close pairs", words.about_pairs(group.k, pairs, True), _PAIRINGS)
+    if words.wording.request.on:
         return
+    for name, places in group.dissenters().items():
+        own = [place for place in places if place < count] or group.places(group.modes[0])
+        yield Finding("dissent", words.about_dissent(name, own), _PAIRINGS, (name,))
+
+
+def _strangers(group: FitGroup) -> list[int]:
+    """Return the fits whose memberships have nothing in common with the first mode's.
+
+    Tables without names can show other individuals, or another order, only in this way.
+    """
+    if group.columns.memberships < _LEAST_INDIVIDUALS or not group.modes[1:]:
+        return []
     tables, orders = group.columns.parts[0].values, group.labels.permutations
 
     def pattern(row: int) -> np.ndarray:
@@ -143,8 +109,7 @@ def _strangers(group: FitGroup) -> Iterator[Strangers]:
 
     usual = pattern(group.modes[0][0])
     odd = [rows for rows in group.modes[1:] if pattern(rows[0]) @ usual < _UNRELATED]
-    if odd:
-        yield Strangers(sorted(group.places(np.concatenate(odd))))
+    return sorted(group.places(np.concatenate(odd))) if odd else []
 
 
 def _stale_in(group: FitGroup, fits: Sequence[Fit], found: Roles) -> list[str]:
@@ -172,8 +137,11 @@ def _unrenamed_labels(fit: Fit, found: Roles, request: Request) -> list[str]:
     ]
 
 
-def _numbered(fit: Fit, found: Roles, request: Request) -> Iterator[Numbered]:
-    """Few fits cannot show that such variables are stale, and no role was tried on them."""
+def _numbered(fit: Fit, found: Roles, request: Request) -> Iterator[list[str]]:
+    """Yield variables that stayed, and whose numbers fill no grid, as transitions' logits do not.
+
+    Few fits cannot show that such variables are stale, and no role was tried on them.
+    """
     shapes = request.free_to_decide({name: array.shape for name, array in fit.arrays.items()})
     aside, k = {name for role in found.roles for name in role.names}, found.ks[0]
     names = [name for name in shapes if name not in aside]
@@ -184,7 +152,7 @@ def _numbered(fit: Fit, found: Roles, request: Request) -> Iterator[Numbered]:
         is_whole = any(len(family.names) == len(members) for family in families)
         is_open = members[1:] and not is_whole and request.axes.keys().isdisjoint(members)
         if is_open and len(indices) == k:
-            yield Numbered(members, k)
+            yield members
 
 
 def _matters(tie: Tie, fits: Sequence[Fit], labels: Sequence[Labels]) -> bool:

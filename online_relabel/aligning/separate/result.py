@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from ...checks import counted
+from ...finding import Finding
 from ...kernels import Array, Floats, Ints
-from ...monitor import Column, Report, value_column
+from ...monitor import Column, Report, value_column, verdict_from
 from ...symmetry import Labels, Role, Symmetry, is_bookkeeping
 from ..joint import MEMBERSHIP_THRESHOLD, SHIFT_THRESHOLD
-from ..report import Wording, some
-from .findings import Finding
+from ..report import about_roles
 from .fit import Fit, of_one_shape
 from .groups import FitGroup
 from .kinds import BARE
-from .wording import FitWording, briefly
+from .wording import FitWording
 
 _MOST_SHOWN = 12  # values of one variable, for each component
 _MOST_MODES = 4  # whose estimates are shown
@@ -65,20 +66,18 @@ class AlignedFits:
         groups: Sequence[FitGroup],
         labels: Sequence[Labels],
         findings: Sequence[Finding],
-        wording: Wording,
+        words: FitWording,
         threshold: float | None,
     ) -> None:
-        self._given, self._labels, self._first = fits, labels, wording.first
+        self._given, self._labels, self._first = fits, labels, words.wording.first
         self.symmetry = Symmetry(tuple(group.label_set for group in groups[:1]), tuple(roles))
-        self._words = FitWording(wording, [fit.name for fit in fits])
+        self._words = words
         self.permutations: list[Ints] = [each.permutations[0] for each in labels]
         self.signs: list[Array] = [each.signs[0] for each in labels]
         self.roles = dict.fromkeys(fits[0].arrays, "unchanged")
         self.roles |= self.symmetry.described(self._first)
-        self.warnings = list(dict.fromkeys(map(self._words.warning, findings)))
-        self._faults = list(dict.fromkeys(map(self._words.fault, findings)))
-        if not any(group.usable[1:] for group in groups):
-            self._faults.append("no two fits have the same k, so none could be checked")
+        self._verdict = verdict_from(findings, "the fits agree, and every pairing is clear")
+        self.warnings = list(self._verdict.warnings)
         self._members, self._doubts = dict[Key, list[int]](), dict[Key, list[int]]()
         for group in groups:
             self._note_modes(group)
@@ -94,7 +93,7 @@ class AlignedFits:
     @property
     def trusted(self) -> bool:
         """Whether fits were compared, each k has one mode, and nothing is in doubt."""
-        return not self._faults
+        return self._verdict.trusted
 
     def summary(self, *, warnings: bool = True) -> str:
         """Return a table of the modes and of their estimates, with a verdict and any `warnings`."""
@@ -135,7 +134,7 @@ class AlignedFits:
     def _headline(self) -> str:
         ks, count, modes = sorted({k for k, _ in self._members}), len(self._given), len(self.mean)
         which = f"k from {ks[0]} to {ks[-1]}" if ks[1:] else f"k = {ks[0]}"
-        return f"{count} fit{'s' * (count > 1)} with {which}, in {modes} mode{'s' * (modes > 1)}"
+        return f"{counted(count, 'fit')} with {which}, in {counted(modes, 'mode')}"
 
     def _report(self) -> Report:
         report = last = Report(self._headline(), self._table_of_modes(), warnings=self.warnings)
@@ -143,17 +142,10 @@ class AlignedFits:
         for k in dict.fromkeys(k for k, _ in shown):
             if columns := self._table_of_estimates([key for key in shown if key[0] == k]):
                 last.appendix = last = Report(f"Estimates for k = {k}", columns)
-        by_role = dict[str, list[str]]()
-        for name, role in sorted(self.roles.items(), key=lambda each: each[1] == "unchanged"):
-            if not (role == "unchanged" and is_bookkeeping(name)):
-                by_role.setdefault(role, []).append(name)
-        report.notes = [
-            f"{some(names, '')}: {briefly(role, names)}."
-            for role, names in ({} if self._are_memberships else by_role).items()
-        ]
-        reason = ", and ".join(self._faults) or "the fits agree, and every pairing is clear"
+        if not self._are_memberships:
+            report.notes += about_roles(self.roles)
         report.notes += dict.fromkeys(note for fit in self._given for note in fit.notes)
-        report.notes += [self._rule, f"Verdict: {'not ' * (not self.trusted)}trusted: {reason}."]
+        report.notes += [self._rule, *self._verdict.notes]
         return report
 
     def _table_of_modes(self) -> list[Column]:
@@ -174,10 +166,12 @@ class AlignedFits:
         (k, mode), places, within, between = key, self._members[key], "", ""
         if self._are_memberships:  # the mean squared distance for an individual
             within = f"{2 * k * np.square(self.sd[key]).mean():.4f}" if places[1:] else ""
-            between = f"{k * np.square(self.mean[key] - self.mean[k, 0]).mean():.4f}" * (mode > 0)
+            if mode > 0:
+                between = f"{k * np.square(self.mean[key] - self.mean[k, 0]).mean():.4f}"
         doubtful = [str(label + self._first) for label in self._doubts[key]]
-        more = len(doubtful) - _MOST_LABELS
-        doubts = " ".join(doubtful[:_MOST_LABELS]) + f" (+{more})" * (more > 0)
+        doubts = " ".join(doubtful[:_MOST_LABELS])
+        if len(doubtful) > _MOST_LABELS:
+            doubts += f" (+{len(doubtful) - _MOST_LABELS})"
         counts = [str(x) for x in (k, mode + self._first, len(places))]
         return [*counts, within, between, doubts, self._words.names[places[0]]]
 

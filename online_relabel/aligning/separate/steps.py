@@ -10,17 +10,19 @@ import numpy as np
 
 from ...checks import InputError
 from ...draws import component_axes
+from ...finding import Finding
 from ...symmetry import Labels, unchanged
 from ..joint import heirs
-from ..report import Wording
 from ..request import Request
+from ..wording import Wording
 from .components import label_set_of
-from .findings import Finding, Unrelated, findings_of
+from .findings import findings_of, unrelated
 from .fit import Fit, grouped
 from .groups import FitGroup
 from .kinds import require_same_variables
 from .result import AlignedFits
 from .roles import roles_of
+from .wording import FitWording
 
 
 def aligned_fits(
@@ -55,9 +57,9 @@ def aligned_fits(
         for row, place in enumerate(group.usable):
             labels[place] = group.labels.take([row])
     labels = labels[: len(fits)]
-    findings += findings_of(fits, found, groups, labels, request)
-    wording = Wording(request, for_shell)
-    return AlignedFits(fits, found.roles, groups, labels, findings, wording, threshold)
+    words = FitWording(Wording(request, for_shell), [fit.name for fit in fits])
+    findings += findings_of(fits, found, groups, labels, words)
+    return AlignedFits(fits, found.roles, groups, labels, findings, words, threshold)
 
 
 def _completed(request: Request, fit: Fit) -> Request:
@@ -82,7 +84,7 @@ def _carry_labels(groups: Sequence[FitGroup]) -> list[Finding]:
     for fewer, more, is_rising in rising + falling:
         renaming = heirs(fewer.typical, more.typical, more.weights)
         if renaming is None:
-            findings.append(Unrelated(fewer.k, more.k))
+            findings.append(unrelated(fewer.k, more.k))
         elif is_rising and not len(more.earlier):
             more.rename(renaming)
         elif not is_rising:  # some labels have no component here, but the rest keep their order

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from online_relabel.checks import InputError
 from online_relabel.draws import Draw, Origin, Packing
 from online_relabel.kernels import Array, Floats, SavedArrays, entry_point
 from online_relabel.method import Relabeller, labelled_by, stepper_of
-from online_relabel.monitor import Totals, new_totals
+from online_relabel.monitor import KeptDraws, Totals, new_totals
 from online_relabel.store import Field, draw_fields
 
 from ...models import Mixture
@@ -134,11 +135,11 @@ class Telescoping(Ensemble):
         return draws
 
     def _count(self, chain: int, records: Floats) -> None:
-        self.totals.add_rows(chain, np.ascontiguousarray(records[:, CLUSTERS:SHARED]))
+        self.totals.add(chain, np.ascontiguousarray(records[:, CLUSTERS:SHARED]))
         has = np.zeros((len(records), 2, self.model.k))
         for column in K, CLUSTERS:
             has[np.arange(len(has)), column, records[:, column].astype(np.int64) - 1] = 1.0
-        self.shares.add_rows(chain, has.reshape(len(has), -1))
+        self.shares.add(chain, has.reshape(len(has), -1))
 
     def streamed(self) -> Iterator[Draw]:
         """Yield each draw's clusters, with weights that sum to one."""
@@ -159,9 +160,9 @@ class Telescoping(Ensemble):
         longest = max(min(max(ROUND_WORK // work, FIRST_ROUND), room), 1)
         return min(max(self.seen, _FIRST_DRAWS), longest, total - self.seen)
 
-    def write_totals(self, totals: Totals) -> None:
-        """Show those of the number of clusters and the log likelihood."""
-        vars(totals).update(vars(self.totals))
+    def totals_with(self, sample: KeptDraws) -> Totals:
+        """Return the totals of the number of clusters and of the log likelihood."""
+        return replace(self.totals, sample=sample)
 
     def no_draws(self) -> dict[str, Array]:
         """Return the arrays of kept draws while there are none."""
@@ -222,8 +223,10 @@ class Telescoping(Ensemble):
             raise ValueError("its chains are impossible")
         self._chains = [*map(TelescopingChain, records, words)]
         self._sweeps, self._has_started = int(sweeps[0]), is_labelling
-        for totals, saved in zip([self.totals, self.shares], moments, strict=True):
-            totals.counts[:], totals.moments = sweeps[1], [*saved]
+        self.totals, self.shares = (
+            Totals(totals.packing, np.full(self.plan.chains, sweeps[1]), [*saved])
+            for totals, saved in zip([self.totals, self.shares], moments, strict=True)
+        )
         for count in counts.tolist():
             start = f"group.{count}."
             own = SavedArrays(

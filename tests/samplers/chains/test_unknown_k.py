@@ -407,5 +407,5 @@ def test_the_verdict_on_galaxy_says_what_is_sound():
     assert not run.trusted
     assert usable.startswith("the probability of each number of clusters; the density; given ")
     outer = run.given().mean["mean"].argsort()[[0, -1]]
-    assert set(outer) <= set(run.given().verdict.clear)
+    assert set(outer) <= set(run.given().verdict.comparison.clear)
     assert "can still be used" not in samplers.sample(model, draws=30, seed=1).summary()

@@ -11,7 +11,8 @@ _BULK = 3.0  # sds; a gap must lie beyond them
 _FALSE_ALARM = 1e-3
 _TAILS = 0.4, 1.0  # the tail exponents allowed for: heavier than any usual prior's, up to Cauchy's
 _STICKY = 10  # so many draws in a row count as one, since a chain may linger far out
-_LEAST_DRAWS, _MOST_VALUES = 20, 500
+_LEAST_DRAWS, _MOST_VALUES = 20, 500  # enough to show a bulk; few enough to be quick
+_ATOM = 0.25  # of the draws; a value that so many share is no continuous one, and has real gaps
 
 
 def separate_draws(values: Floats, chain: Ints) -> Mask:
@@ -24,7 +25,7 @@ def separate_draws(values: Floats, chain: Ints) -> Mask:
     if len(values) < _LEAST_DRAWS:
         return is_apart
     centre, scale = centre_and_scale(values)
-    is_continuous = (values != np.floor(values)).any(axis=0) & ((values == centre).mean(0) < 0.25)
+    is_continuous = (values != np.floor(values)).any(axis=0) & ((values == centre).mean(0) < _ATOM)
     with np.errstate(over="ignore"):
         scores = ((values - centre) / (scale + 1e-300))[:, is_continuous].clip(-1e100, 1e100)
     sides = [side for own in scores.T for side in (own, -own) if side.max() > 2 * _BULK]

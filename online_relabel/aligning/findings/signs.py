@@ -1,0 +1,58 @@
+"""Checks of signs and rotations, which factors have beside their order."""
+
+from collections.abc import Iterator
+
+from ...checks import some
+from ...finding import Finding
+from ...symmetry import flattened, flipping_values
+from .outcome import Outcome
+
+_MANY_FLIP = 0.2  # of its values; an empty component, pushed aside by the others, may flip a few
+
+
+def rotations(outcome: Outcome) -> Iterator[Finding]:
+    """Find matrices that turn by any angle."""
+    rotating = outcome.plan.discovery.rotations
+    reason = f"{some(rotating, '')} {'rotates' if len(rotating) == 1 else 'rotate'}"
+    for name, axis in rotating.items():
+        warning = (
+            f"{name!r} rotates along axis {axis}: the draws agree on its product with its "
+            "own transpose, but not on the matrix itself. No order or signs can mend that, "
+            "so it was left as it is, and its estimates mean nothing. Use that product, or "
+            "fix the rotation in the model."
+        )
+        yield Finding("rotation", warning, reason, (name,))
+
+
+def signs_or_swaps(outcome: Outcome) -> Iterator[Finding]:
+    """Find values that may be negated or swapped with the same effect on their means."""
+    if not (rejected := outcome.plan.discovery.runner_up):
+        return
+    name, wording = rejected.names[0], outcome.wording
+    if rejected.flips:
+        done, other, advice = "swapped", "negated", wording.option("signs", [name])
+    else:
+        done, other, advice = "negated", "swapped", wording.axes(name, rejected.axes)
+    yield Finding(
+        "signs or swaps",
+        f"The values of {name!r} were {done}, but they lie so evenly about zero that "
+        f"they might as well have been {other}. If they should be, say {advice}.",
+        names=(name,),
+    )
+
+
+def still_flipping(outcome: Outcome) -> Iterator[Finding]:
+    """Find signs that no role can express, such as those of factors within mixture components."""
+    plan, arrays = outcome.plan, outcome.plan.discovery.sample.arrays
+    names = [name for role in plan.symmetry.roles if not role.values for name in role.names]
+    matrices = [name for name in names if arrays[name].ndim > 2 and name not in plan.stale]
+    moved = plan.relabelled_sample(outcome.labels) if matrices else {}
+    flipping = [n for n in matrices if flipping_values(flattened([moved[n]])).mean() > _MANY_FLIP]
+    if flipping:
+        yield Finding(
+            "still flipping",
+            f"Some values of {some(flipping)} still take both signs after relabelling, in a "
+            "way that follows no component. Their means say nothing. Use their sizes or "
+            "products, or fix their signs in the model.",
+            names=tuple(flipping),
+        )
