@@ -171,7 +171,8 @@ def relabel(
     with stepper.undoing_on_error() if stepper else nullcontext():
         result = _aligned(held, request, None, make_method)
     _warn(result)
-    return held.relabelled()  # type: ignore[no-any-return]
+    out = held.relabelled()
+    return RelabelledChains(out) if type(out) is dict else out  # type: ignore[return-value]
 
 
 def earlier_of(like: object, request: Request, opened: Open = open_chains) -> Earlier:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..finding import Finding
 from ..symmetry import row_counters
 from .discovery import discover
-from .findings import Outcome, findings_of
+from .findings import Outcome, findings_of, inherited_findings
 from .planning import Aligner, Earlier, MakeMethod, checked, expected_symmetry, planned
 from .posing import may_be_fits
 from .reading import Draws
@@ -44,7 +44,8 @@ def aligned(
     wording = Wording(request, for_shell, may_be_fits(plan))
     outcome = Outcome(plan, aligner, draws.chain_names, wording)
     from_reading = [Finding("reading", warning) for warning in draws.warnings]
-    result = Alignment(outcome, findings_of(outcome) + from_reading)
+    inherited = inherited_findings(outcome, draws.former_findings)
+    result = Alignment(outcome, [*findings_of(outcome), *from_reading, *inherited])
     result.roles = dict.fromkeys(whole.arrays, "unchanged") | result.roles
     return result
 

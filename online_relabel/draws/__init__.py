@@ -1,5 +1,9 @@
 """A draw, the layout of its values, stacks of draws, and classification probabilities."""
 
+from . import labelled
+from .attribute import FINDINGS_ATTRIBUTE, findings_as_json, findings_from_json
+from .chunk import as_stack, is_chunk
+from .doubts import ChainDoubts
 from .components import Components, Grid, components_of, guessed_k, guessed_layout
 from .draw import (
     Draw, DrawLike, as_draw, check_observations, labels_used, layout_of, parts_of, read, rearranged,
@@ -12,6 +16,7 @@ from .origin import (
     Origin,
     RelabelledChains,
     Watched,
+    origin_with,
 )
 from .layout import (
     Axes, Layout, component_axes, gather_rows, invert, is_location, permute_values
@@ -36,5 +41,6 @@ __all__ = [
     "LOG_POSTERIOR_NAMES", "Components", "Grid", "components_of", "guessed_k", "guessed_layout",
     "is_named_like_weights", "sums_to_one", "LiveFindings", "Watched", "labels_used",
     "check_observations", "with_arrays", "RelabelledChains", "has_rows_of_weights",
-    "sums_to_about_one", "weight_columns"
+    "sums_to_about_one", "weight_columns", "labelled", "as_stack", "is_chunk", "ChainDoubts",
+    "origin_with", "FINDINGS_ATTRIBUTE", "findings_as_json", "findings_from_json"
 ]  # fmt: skip

@@ -1,6 +1,6 @@
 """What a relabelled draw knows of its relabeller, for a monitor or a store to read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from ..finding import Finding
@@ -62,3 +62,10 @@ class RelabelledChains(dict[str, Any]):
     """Arrays of shape (chain, draw, ...) that know their relabeller."""
 
     origin: Origin | None = None
+
+
+def origin_with(findings: Iterable[Finding]) -> Origin:
+    """Return the origin of relabelled draws of which nothing is known but these findings."""
+    live = LiveFindings()
+    live.last = tuple(findings)
+    return Origin(Layout({}, {}, 1), UNKNOWN_METHOD, live)

@@ -7,59 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import InputError, listed
 from ..draws import Layout
+from ..draws.labelled import LEADING, class_names, leading_first, posterior_of, require_dims
+from ..draws.labelled import arrays_and_axes as arrays_and_axes
+from ..draws.labelled import has_chains as has_chains
+from ..draws.labelled import is_chained_array as is_chained_array
+from ..draws.labelled import is_labelled as is_labelled
 from ..extras import optional
 from ..kernels import Array, Ints
 from ..store import dimension_names, is_component
 
-_LEADING = ("chain", "draw")
 _PART_VALUES = 1_000_000  # reordered at a time, to bound the memory
-
-
-def is_labelled(draws: object) -> bool:
-    """Tell whether `draws` is a Dataset, a DataTree or an InferenceData."""
-    return bool({"Dataset", "DataTree", "InferenceData"} & _class_names(draws))
-
-
-def arrays_and_axes(
-    draws: Any, dims: Sequence[str] | None
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Return the variables as (chain, draw, ...) arrays, and where `dims` stand in each."""
-    posterior = _posterior(draws)
-    _require_dims(posterior, dims or ())
-    arrays, axes = {}, {}
-    for name, array in posterior.data_vars.items():
-        if set(_LEADING) <= set(array.dims):
-            others = [dim for dim in array.dims if dim not in _LEADING]
-            arrays[name] = array.to_numpy().transpose(_leading_first(array.dims))
-            if dims is not None:
-                axes[name] = tuple(axis for axis, dim in enumerate(others) if dim in dims)
-    return arrays, axes
 
 
 def component_dims(draws: Any) -> list[str] | None:
     """Return the dimensions that are named as this library names components, if there are any."""
-    return [dim for dim in _posterior(draws).dims if is_component(dim)] or None
-
-
-def is_chained_array(draws: Any) -> bool:
-    """Tell whether `draws` is a DataArray with chains and draws."""
-    return "DataArray" in _class_names(draws) and set(_LEADING) <= set(draws.dims)
-
-
-def has_chains(draws: Any) -> bool:
-    """Tell whether `draws` is an xarray or ArviZ object that holds whole chains."""
-    if "Dataset" in _class_names(draws) or "DataArray" in _class_names(draws):
-        return bool(set(_LEADING) & set(draws.dims))
-    return is_labelled(draws)
+    return [dim for dim in posterior_of(draws).dims if is_component(dim)] or None
 
 
 class LazyArray:
     """A variable on disk, seen as (chain, draw, ...). Only those two axes can be indexed."""
 
     def __init__(self, stored: Any, dims: Sequence[str]) -> None:
-        self._stored, self._order = stored, _leading_first(dims)
+        self._stored, self._order = stored, leading_first(dims)
         self.shape, self.dtype = tuple(stored.shape[axis] for axis in self._order), stored.dtype
         self.ndim = len(self.shape)
 
@@ -93,8 +63,8 @@ class PosteriorGroups:
     """
 
     def __init__(self, draws: Any, required: Sequence[str], lazy: bool = False) -> None:
-        self._draws, posterior = draws, _posterior(draws)
-        _require_dims(posterior, required)
+        self._draws, posterior = draws, posterior_of(draws)
+        require_dims(posterior, required)
         self._groups = {"posterior": posterior} | _other_groups(draws)
         self.chains: list[Any] = posterior["chain"].to_numpy().tolist()
         self._homes: dict[str, tuple[str, Any]] = {}
@@ -102,12 +72,12 @@ class PosteriorGroups:
         self.dims: dict[str, list[str]] = {}
         self.unpaired = []
         for group, dataset in self._groups.items():
-            if not all(np.array_equal(dataset[dim], posterior[dim]) for dim in _LEADING):
+            if not all(np.array_equal(dataset[dim], posterior[dim]) for dim in LEADING):
                 self.unpaired.append(group)
                 continue
             for name, array in dataset.data_vars.items():
                 is_wanted = group != "sample_stats" or name in ("lp", "permutation")
-                if is_wanted and set(_LEADING) <= set(array.dims):
+                if is_wanted and set(LEADING) <= set(array.dims):
                     self._add(group, name, array, lazy)
         self.followers = {key for key, (group, _) in self._homes.items() if group != "posterior"}
 
@@ -124,10 +94,8 @@ class PosteriorGroups:
         for key, array in arrays.items():
             path, name = self._path(key)
             old = groups[path][name].variable
-            groups[path][name] = old.copy(
-                data=array.transpose(np.argsort(_leading_first(old.dims)))
-            )
-        draws, kinds = self._draws, _class_names(self._draws)
+            groups[path][name] = old.copy(data=array.transpose(np.argsort(leading_first(old.dims))))
+        draws, kinds = self._draws, class_names(self._draws)
         if "Dataset" in kinds:
             return groups["."]
         if "InferenceData" in kinds:
@@ -167,8 +135,8 @@ class PosteriorGroups:
         if lazy:
             self.arrays[key] = LazyArray(array.variable, array.dims)
         else:
-            self.arrays[key] = array.to_numpy().transpose(_leading_first(array.dims))
-        self.dims[key] = [dim for dim in array.dims if dim not in _LEADING]
+            self.arrays[key] = array.to_numpy().transpose(leading_first(array.dims))
+        self.dims[key] = [dim for dim in array.dims if dim not in LEADING]
 
     def _companions(
         self, orders: Mapping[str, Ints], moved: Collection[str]
@@ -195,7 +163,7 @@ class PosteriorGroups:
     def _path(self, key: str) -> tuple[str, Any]:
         """Return the path of a variable's group, and its name there."""
         group, name = self._homes[key]
-        is_inference_data = "InferenceData" in _class_names(self._draws)
+        is_inference_data = "InferenceData" in class_names(self._draws)
         if is_inference_data or group in getattr(self._draws, "children", ()):
             return group, name
         return ".", name
@@ -209,7 +177,7 @@ def _is_count(coordinate: Any) -> bool:
 
 def _all_groups(draws: Any) -> dict[str, Any]:
     """Return each group by its path, with its own coordinates alone. The root's path is a dot."""
-    kinds = _class_names(draws)
+    kinds = class_names(draws)
     if "InferenceData" in kinds:
         return {group: draws[group] for group in draws.groups()}
     if "Dataset" in kinds:
@@ -233,20 +201,9 @@ def to_arviz(
     return from_dict(groups, dims=dims, coords=coords)
 
 
-def _posterior(draws: Any) -> Any:
-    kinds = _class_names(draws)
-    if "Dataset" in kinds:
-        return draws
-    if "DataTree" in kinds and (draws.has_data or "posterior" in draws.children):
-        return draws.children.get("posterior", draws).to_dataset()
-    if "InferenceData" in kinds and "posterior" in draws.groups():
-        return draws.posterior
-    raise InputError(f"The {type(draws).__name__} has no 'posterior' group.")
-
-
 def _other_groups(draws: Any) -> dict[str, Any]:
     """Return the groups with chains and draws, but for the prior's and the warm-up's."""
-    kinds, groups = _class_names(draws), {}
+    kinds, groups = class_names(draws), {}
     if "InferenceData" in kinds:
         groups = {group: draws[group] for group in draws.groups()}
     elif "DataTree" in kinds and "posterior" in draws.children:
@@ -255,22 +212,5 @@ def _other_groups(draws: Any) -> dict[str, Any]:
         group: dataset
         for group, dataset in groups.items()
         if group != "posterior" and "prior" not in group and "warmup" not in group
-        if set(_LEADING) <= set(dataset.dims)
+        if set(LEADING) <= set(dataset.dims)
     }
-
-
-def _require_dims(posterior: Any, dims: Sequence[str]) -> None:
-    if missing := [name for name in (*_LEADING, *dims) if name not in posterior.dims]:
-        raise InputError(
-            f"The draws have no dimension {listed(missing)}; they have {listed(posterior.dims)}."
-        )
-
-
-def _leading_first(dims: Sequence[str]) -> list[int]:
-    leading = [dims.index(name) for name in _LEADING]
-    return leading + [axis for axis in range(len(dims)) if axis not in leading]
-
-
-def _class_names(value: object) -> set[str]:
-    bases = type(value).__mro__
-    return {cls.__name__ for cls in bases if cls.__module__.startswith(("xarray", "arviz"))}

@@ -12,6 +12,7 @@ from ..checks import InputError, chain_number, whole_number
 from ..draws import (
     LARGEST,
     Axes,
+    ChainDoubts,
     Draw,
     DrawLike,
     Packing,
@@ -26,7 +27,6 @@ from ..io import xarrays
 from ..kernels import Floats, Ints
 from .clarity import LabelRecord, new_record
 from .comparison import Comparison
-from .doubts import ChainDoubts
 from .estimates import Estimates
 from .intake import Intake
 from .totals import DrawLabels, Totals, new_totals

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError
+from ..draws import FINDINGS_ATTRIBUTE
 from ..kernels import Array
 from .fields import Field
 from .folder import Folder
@@ -103,6 +104,15 @@ class Appender:
         update_attributes(self._root, attributes)
         self._folder.write(ROOT, as_bytes(self._root))
         self._folder.sync()
+
+    def note_findings(self, text: str) -> None:
+        """Put findings among the posterior's attributes. The root gets them with `publish`."""
+        group = nodes_of(self._root)["posterior"]
+        if group["attributes"].get(FINDINGS_ATTRIBUTE, "[]") != text:
+            attributes = group["attributes"] | {FINDINGS_ATTRIBUTE: text}
+            own = {"attributes": attributes, "node_type": "group", "zarr_format": 3}
+            self._folder.write(f"posterior/{ROOT}", as_bytes(own))
+            group["attributes"] = attributes
 
     def _write(self, chain: int) -> None:
         if self._written[chain] == self.counts[chain]:

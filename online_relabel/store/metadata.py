@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError
+from ..draws import FINDINGS_ATTRIBUTE, findings_from_json
+from ..finding import Finding
 from ..kernels import Array
 from .fields import Field, dimension_names
 from .folder import patiently
@@ -142,6 +144,13 @@ def _as_text(attributes: Mapping[str, Any]) -> dict[str, Any]:
 def nodes_of(root: Mapping[str, Any]) -> dict[str, Any]:
     """Return the root's copy of each group's and array's document."""
     return root["consolidated_metadata"]["metadata"]  # type: ignore[no-any-return]
+
+
+def findings_of(root: Mapping[str, Any]) -> list[Finding]:
+    """Return what the relabellers of a store's draws have found wrong with them."""
+    return findings_from_json(
+        nodes_of(root)["posterior"]["attributes"].get(FINDINGS_ATTRIBUTE, "[]")
+    )
 
 
 def read_data(path: Path) -> dict[str, Array]:

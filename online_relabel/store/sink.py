@@ -2,13 +2,30 @@
 
 import json
 import time
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
 
 from .. import checks
 from ..checks import InputError, chain_number, whole_number
-from ..draws import Draw, DrawLike, Layout, as_draw, shapes_of
+from ..draws import (
+    LARGEST,
+    ChainDoubts,
+    Draw,
+    DrawLike,
+    Layout,
+    as_draw,
+    as_stack,
+    chains_and_draws,
+    draw_at,
+    findings_as_json,
+    is_chunk,
+    parts_of,
+    shapes_of,
+)
+from ..finding import Finding
+from ..kernels import Floats
 from ..warning import warn
 from . import metadata
 from .appender import Appender
@@ -18,13 +35,15 @@ from .folder import Folder, PathLike, as_path
 _FLUSH_SECONDS = 10.0
 # For draws that have only allocations. Their k may grow, so their permutations are not stored.
 _ANY_K = checks.MOST_COMPONENTS + 1
+_LEAST_CHUNK = 20  # draws; a shorter axis may as well run over components
 
 
 class Store:
     """Append draws to a Zarr store in ArviZ's layout, in constant memory.
 
     Open it with ``xarray.open_datatree``, also while it is being written. Draws become visible,
-    and safe from a crash, every ten seconds and on `flush` or `close`.
+    and safe from a crash, every ten seconds and on `flush` or `close`. What the draws' relabeller
+    finds wrong with them is stored too, so that `align` does not trust them later.
 
     Parameters
     ----------
@@ -56,6 +75,7 @@ class Store:
         self._store_z, self._is_closed = bool(store_z), False
         self._appender: Appender | None = None
         self._layout: Layout | None = None
+        self._doubts, self._findings = ChainDoubts(), list[Finding]()
         if append:
             metadata.read_root(path)  # before a lock file is put into some other folder
             self._folder = Folder(path)
@@ -87,35 +107,98 @@ class Store:
         Raises
         ------
         InputError
-            If the draw is unlike the first. It is then not stored.
+            If the draw is unlike the first, or is a chunk of draws. It is then not stored.
         OSError
             If the disk is full. The draw is then not stored, and can be given again.
         """
-        if self._is_closed:
-            raise InputError("This store is closed. Open it again with append=True.")
-        chain, draw = chain_number(chain, len(self._counts)), as_draw(draw)
+        self._require_open()
+        chain = chain_number(chain, len(self._counts))
+        if is_chunk(draw):
+            raise InputError("This is a chunk of several draws. Pass it to the store's extend().")
+        is_plain, draw = not isinstance(draw, Draw), as_draw(draw)
+        if is_plain and self._seems_a_chunk(draw):
+            raise InputError(
+                f"The shapes {shapes_of(draw.arrays)} are those of a chunk of several draws. Pass "
+                "it to the store's extend(). If it is one draw after all, pass Draw(params)."
+            )
         layout = self._layout or _layout_of(draw, self._store_z)
         values = np.empty(layout.size)
         layout.pack(draw.arrays, values)
         labels = self._labels_of(draw, layout.k)
-        appender = self._appender or self._begin(layout, draw)
-        shapes = [(field.name, field.shape) for field in appender.fields[len(layout.shapes) :]]
-        if list(shapes_of(labels).items()) != shapes:
-            raise InputError(
-                f"Beside its parameters the draw has {shapes_of(labels)}, but the store has "
-                f"{dict(shapes)}. Give every draw the same parts."
-            )
-        if time.monotonic() > self._flushed_at + _FLUSH_SECONDS:
-            self.flush()
+        appender = self._ready_for(layout, draw, labels)
         rows = [*layout.unpack(values[None]).values(), *(x[None] for x in labels.values())]
+        self._doubts.heed(chain, draw.origin.findings if draw.origin else None)
         appender.append(chain, rows)
+
+    def extend(self, chunk: Any, draws_first: bool = False) -> None:
+        """Append a chunk of draws to every chain.
+
+        Parameters
+        ----------
+        chunk : mapping, Draw, or xarray or ArviZ object
+            Arrays of shape ``(chain, draw, ...)``, such as `relabel` returns. An integer variable
+            named ``z`` is taken for allocations, and is stored only with `store_z`.
+        draws_first : bool
+            Whether the arrays are ``(draw, chain, ...)`` instead, as from emcee and ``lax.scan``.
+
+        Raises
+        ------
+        InputError
+            If any draw cannot be stored. Then none is.
+        OSError
+            If the disk is full. `counts` then says how far each chain has come.
+
+        Examples
+        --------
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder, Store(Path(folder) / "run.zarr", 2) as store:
+        ...     store.extend({"mean": np.zeros((2, 100, 3))})
+        >>> store.counts
+        array([100, 100])
+        """
+        self._require_open()
+        stack = as_stack(chunk, draws_first)
+        leading = chains_and_draws(parts_of(stack))
+        self._require_all_chains(leading, draws_first)
+        first = _first_draw(stack, leading)
+        layout = self._layout or _layout_of(first, self._store_z)
+        values, first_labels = _packed(layout, stack, leading), self._labels_of(first, layout.k)
+        labels = []
+        if "permutation" in first_labels:
+            orders = checks.permutations("permutation", stack.permutation)
+            labels.append(orders.reshape(*leading, layout.k))
+        if "z" in first_labels:
+            labels.append(checks.labels("z", stack.z, layout.k))
+        appender = self._ready_for(layout, first, first_labels)
+        for chain, own in enumerate(values):
+            self._doubts.heed(chain, stack.origin.findings if stack.origin else None)
+            appender.append(chain, [*layout.unpack(own).values(), *(x[chain] for x in labels)])
+
+    def add_findings(self, findings: Iterable[Finding]) -> None:
+        """Keep further findings about the draws, for good. They reach the disk with the next flush.
+
+        This serves a hook. What a relabeller finds comes with its draws, and needs no call.
+
+        Parameters
+        ----------
+        findings : iterable of Finding
+            One that withholds trust here does so again wherever the store's draws are judged.
+        """
+        self._require_open()
+        findings = list(findings)
+        if not all(isinstance(each, Finding) for each in findings):
+            raise InputError("add_findings takes a list of findings.")
+        self._findings = list(dict.fromkeys([*self._findings, *findings]))
 
     def flush(self) -> None:
         """Put the draws so far on the disk, and show them to readers."""
-        if self._appender is not None and not self._is_closed:
-            self._appender.flush()
-            self._appender.publish({"counts": self._appender.counts})
-        self._flushed_at = time.monotonic()
+        if self._is_closed:
+            return
+        try:
+            self._doubts.read()  # a last check, whose warning the user may have made an error
+        finally:
+            self._publish()
 
     def close(self) -> None:
         """Flush, and let another writer in. If flushing fails, the store stays open."""
@@ -140,6 +223,59 @@ class Store:
         finally:
             self._folder.close()
             self._is_closed = True
+
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise InputError("This store is closed. Open it again with append=True.")
+
+    def _seems_a_chunk(self, draw: Draw) -> bool:
+        """Tell whether the shapes of some plain arrays can only be those of many draws."""
+        shapes = shapes_of(draw.arrays)
+        if self._layout is not None:
+            if shapes == self._layout.shapes:
+                return False
+            return {name: shape[2:] for name, shape in shapes.items()} == self._layout.shapes
+        leading = {shape[:2] for shape in shapes.values()}
+        if len(leading) != 1 or all(len(shape) < 3 for shape in shapes.values()):
+            return False
+        chains, draws = sorted(leading.pop())
+        has_matrices = any(draws in shape[2:] for shape in shapes.values())  # such as covariances
+        return chains == len(self._counts) and draws >= _LEAST_CHUNK and not has_matrices
+
+    def _require_all_chains(self, leading: tuple[int, int], draws_first: bool) -> None:
+        chains = len(self._counts)
+        if leading[0] == chains:
+            return
+        advice = "A chunk needs draws of every chain. Is chains= right?"
+        if leading[1] == chains and draws_first:
+            advice = "If its chains come first, leave draws_first= out."
+        elif leading[1] == chains:
+            advice = "If its draws come first, say draws_first=True."
+        raise InputError(
+            f"The chunk reads as {leading[0]} chains of {leading[1]} draws, but the store has "
+            f"{chains} chains. {advice}"
+        )
+
+    def _ready_for(self, layout: Layout, draw: Draw, labels: dict[str, Any]) -> Appender:
+        """Return the appender for draws like this one, having flushed it if that is due."""
+        appender = self._appender or self._begin(layout, draw)
+        shapes = [(field.name, field.shape) for field in appender.fields[len(layout.shapes) :]]
+        if list(shapes_of(labels).items()) != shapes:
+            raise InputError(
+                f"Beside its parameters the draw has {shapes_of(labels)}, but the store has "
+                f"{dict(shapes)}. Give every draw the same parts."
+            )
+        if time.monotonic() > self._flushed_at + _FLUSH_SECONDS:
+            self._publish()
+        return appender
+
+    def _publish(self) -> None:
+        """Flush with the findings as they stand, so that the clock never causes a check."""
+        if self._appender is not None:
+            self._appender.note_findings(findings_as_json([*self._findings, *self._doubts.last()]))
+            self._appender.flush()
+            self._appender.publish({"counts": self._appender.counts})
+        self._flushed_at = time.monotonic()
 
     def _labels_of(self, draw: Draw, k: int) -> dict[str, Any]:
         labels = {}
@@ -192,6 +328,32 @@ class Store:
                 self._store_z |= attributes["draw"]["z_shape"] is not None
                 self._layout, fields = _described(attributes["draw"], metadata.format_of(root))
                 self._appender = Appender(self._folder, root, fields, counts)
+                self._findings = metadata.findings_of(root)
+
+
+def _first_draw(stack: Draw, leading: tuple[int, int]) -> Draw:
+    """Return a chunk's first draw, with its labels and its origin."""
+    draw = draw_at(stack, (0, 0))
+    draw.origin = stack.origin
+    if stack.permutation is not None:
+        if np.shape(stack.permutation)[:-1] != leading:
+            raise InputError(f"The permutations must have shape (*{leading}, k).")
+        draw.permutation = np.asarray(stack.permutation)[0, 0]
+    return draw
+
+
+def _packed(layout: Layout, stack: Draw, leading: tuple[int, int]) -> Floats:
+    """Return a chunk's (chain, draw, size) values, checked as those of single draws are."""
+    values = np.empty((*leading, layout.size))
+    layout.pack(draw_at(stack, (0, 0)).arrays, values[0, 0])  # the rest have its shapes
+    for name, span in layout.spans.items():
+        values[..., span] = stack.arrays[name].reshape(*leading, -1)
+    for chain, draw in np.argwhere(~(np.abs(values) <= LARGEST).all(axis=2)):
+        try:
+            layout.pack(draw_at(stack, (chain, draw)).arrays, values[chain, draw])
+        except InputError as error:
+            raise InputError(f"Chain {chain}, draw {draw}: {error}") from None
+    return values
 
 
 def _layout_of(draw: Draw, store_z: bool) -> Layout:

@@ -2,6 +2,7 @@
 
 from ...finding import Finding
 from . import convergence, pairing, signs, stale, undecided, unseen
+from .inherited import inherited_findings
 from .outcome import Outcome
 from .stale import stale_findings
 
@@ -30,4 +31,4 @@ def findings_of(outcome: Outcome) -> list[Finding]:
     return [finding for check in _CHECKS for finding in check(outcome)]
 
 
-__all__ = ["Outcome", "findings_of", "stale_findings"]
+__all__ = ["Outcome", "findings_of", "inherited_findings", "stale_findings"]

@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 
 from ...checks import InputError, listed, real_array
-from ...draws import Draw, as_draw, chains_and_draws, component_axes, draw_at, parts_of, shapes_of
+from ...draws import (
+    Draw,
+    RelabelledChains,
+    as_draw,
+    chains_and_draws,
+    component_axes,
+    draw_at,
+    labelled,
+    parts_of,
+    shapes_of,
+)
+from ...finding import Finding
 from ...io import frames, require_names, xarrays
 from ...kernels import Ints
 from ...symmetry import Symmetry, is_bookkeeping
@@ -60,6 +71,15 @@ class Container:
             for n, x in request.axes.items()
         }
         return replace(request, axes=axes)
+
+    def former_findings(self) -> list[Finding]:
+        """Return what an earlier relabelling of these draws has found wrong with them."""
+        draws = self._draws
+        if labelled.is_labelled(draws):
+            return labelled.findings_in(draws)
+        if isinstance(draws, Draw | RelabelledChains) and draws.origin and draws.origin.findings:
+            return [each for each in draws.origin.findings.read() if each.warning or each.reason]
+        return []
 
     def outputs(self, names: Sequence[str]) -> dict[str, Any]:
         """Return arrays to write these variables' relabelled values into."""

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from ...finding import Finding
 from ...kernels import Ints
 from ...symmetry import Sample
 from ..discovery import Discovery
@@ -14,6 +15,7 @@ class Draws(Protocol):
 
     chain_names: list[str]
     warnings: list[str]  # about what cannot be relabelled
+    former_findings: list[Finding]  # of an earlier relabelling
 
     def completed(self, request: Request) -> Request:
         """Return the request in these draws' own names, and with what they say of themselves."""

@@ -42,6 +42,7 @@ class ArrayDraws:
         self.arrays: dict[str, Any] = container.arrays
         self._keeps_labels, self._changed = keeps_labels, dict[str, Any]()
         self.chain_names, self.warnings = self._container.chain_names, self._container.warnings
+        self.former_findings = container.former_findings()
         self._chains, self._length = chains_and_draws(self.arrays)
         if self._length <= burn_in:
             raise InputError(f"There are no draws after {burn_in} of warm-up.")

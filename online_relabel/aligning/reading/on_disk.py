@@ -12,6 +12,7 @@ import numpy as np
 
 from ...checks import InputError, listed, some
 from ...draws import Packing
+from ...finding import Finding
 from ...io import (
     MOST_QUOTED,
     Cells,
@@ -37,6 +38,7 @@ class TextDraws:
     def __init__(self, files: ChainFiles, stage: Path | None, drops_missing: bool) -> None:
         self._files, self._stage, self._drops_missing = files, stage, drops_missing
         self.chain_names, self.warnings = files.chain_names, list[str]()
+        self.former_findings = list[Finding]()
 
     def completed(self, request: Request) -> Request:
         """Return the request with each name as the files spell it."""

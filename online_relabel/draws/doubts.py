@@ -1,11 +1,11 @@
-"""What the relabellers that feed a monitor have found wrong with their own draws."""
+"""What the relabellers that feed a monitor or a store have found wrong with their own draws."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from ..draws import LiveFindings
 from ..finding import Finding
+from .origin import LiveFindings
 
 
 class ChainDoubts:
@@ -31,7 +31,13 @@ class ChainDoubts:
 
     def read(self) -> list[Finding]:
         """Return every finding, up to date."""
-        groups = [*sorted(self.former), *(each.read() for each in self.live.values())]
+        for each in self.live.values():
+            each.read()
+        return self.last()
+
+    def last(self) -> list[Finding]:
+        """Return every finding as it stands, without asking for a new check."""
+        groups = [*sorted(self.former), *(each.last for each in self.live.values())]
         return list(dict.fromkeys(finding for group in groups for finding in group))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,0 +1,61 @@
+"""Chunks: some draws of every chain, in whatever form a sampler or `relabel` hands them over."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import InputError
+from . import labelled
+from .draw import Draw
+from .origin import RelabelledChains
+from .stack import mapped
+
+
+def is_chunk(draws: object) -> bool:
+    """Tell whether something says of itself that it holds whole chains."""
+    if type(draws) is dict:
+        return False
+    if isinstance(draws, Draw):
+        return np.ndim(draws.permutation) > 1
+    return isinstance(draws, RelabelledChains) or labelled.has_chains(draws)
+
+
+def as_stack(draws: Any, draws_first: bool = False) -> Draw:
+    """Return a chunk as a `Draw` of (chain, draw, ...) arrays. An integer ``z`` is allocations.
+
+    The arrays of a mapping or a `Draw` come as (draw, chain, ...) if `draws_first`.
+    """
+    if labelled.is_chained_array(draws):
+        draws = draws.to_dataset(name=draws.name or "params")
+    if labelled.is_labelled(draws):  # its dimensions have names, so their order does not matter
+        return _stack_of(labelled.arrays_and_axes(draws, None)[0])
+    if not isinstance(draws, Mapping):
+        raise InputError(
+            "draws must map names to (chain, draw, ...) arrays, or be an xarray or ArviZ object. "
+            f"It is a {type(draws).__name__}."
+        )
+    stack = draws if isinstance(draws, Draw) else _stack_of(draws)
+    return _chains_first(stack) if draws_first else stack
+
+
+def _stack_of(draws: Mapping[str, Any]) -> Draw:
+    arrays = dict(draws)
+    is_labels = "z" in arrays and checks.real_array("z", arrays["z"]).dtype.kind in "iu"
+    z = arrays.pop("z") if is_labels else None
+    stack = Draw(arrays, z)
+    stack.origin = draws.origin if isinstance(draws, RelabelledChains) else None
+    if stack.origin and stack.z is not None:
+        stack.z = stack.z - stack.origin.first_label
+    return stack
+
+
+def _chains_first(stack: Draw) -> Draw:
+    def swapped(array: Any) -> Any:
+        # What has too few axes is refused later, by its name.
+        return array if np.ndim(array) < 2 else np.swapaxes(array, 0, 1)
+
+    out = mapped(stack, swapped)
+    out.permutation, out.origin = swapped(stack.permutation), stack.origin
+    return out
