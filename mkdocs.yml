@@ -53,7 +53,8 @@ nav:
       - Troubleshooting: troubleshooting.md
   - Reference:
       - Glossary: glossary.md
-      - The hook: hooking.md
+      - Hook: hook.md
+      - Relabellers in a loop: hooking.md
       - Other samplers' draws: other-samplers.md
       - Relabelling methods: methods.md
       - Batch methods: batch.md

@@ -9,6 +9,7 @@ from .aligning import align_fits as align_fits
 from .aligning import relabel as relabel
 from .checks import InputError as InputError
 from .draws import Draw as Draw
+from .hooks import Hook as Hook
 from .hooks import PyMCCallback as PyMCCallback
 from .hooks import VaryingK as VaryingK
 from .method import Model as Model

@@ -293,7 +293,7 @@ def faults(model, result, warned):
     for name in sorted(model.names("follows") | derived):
         is_named = name in result.stale or repr(name) in warned
         if not (
-            is_named or _is_right(result.draws[name], expected[name], raw[name], name in derived)
+            is_named or is_right(result.draws[name], expected[name], raw[name], name in derived)
         ):
             found.append(f"{name} is wrong")
     return found
@@ -308,7 +308,7 @@ def _first(model, result):
     return order[permutation], signs[permutation] * result.signs[0, 0]
 
 
-def _is_right(found, expected, raw, is_derived):
+def is_right(found, expected, raw, is_derived):
     """Tell whether draws are exact; or as good, where no labelling could be told from another.
 
     A variable whose posterior is the same under any labels cannot be told from one that ignores

@@ -2,13 +2,15 @@
 
 from .api import align, earlier_of, relabel
 from .discovery import Discovery, discover
-from .findings import stale_findings
-from .following import ByParameters, PilotRelabeller, relabeller_from
-from .planning import AlignmentPlan, MakeMethod, OwnMethod, planned, wanted_in
-from .planning.own_methods import PRIMING_DRAWS, Batch, Streaming, View
+from .findings import Outcome, findings_of, stale_findings
+from .following import ByParameters, PilotRelabeller, outcome_of_sample, relabeller_from
+from .joint import agreeing_renaming
+from .labelling.sources import Block, SetLabeller
+from .planning import AlignmentPlan, MakeMethod, OwnMethod, checked, planned, wanted_in
+from .planning.own_methods import PRIMING_DRAWS, Batch, Streaming, View, view_for
 from .reading import draws_at, paths_in
-from .report import Alignment
-from .request import OptionError, Request
+from .report import Alignment, about_roles, roles_in_words
+from .request import Names, OptionError, Request, names_in, request_of
 from .separate import AlignedFits, align_fits, aligned_rows, aligned_runs, runs_at, write_runs
 from .steps import aligned
 from .wording import Wording, in_flags
@@ -18,5 +20,7 @@ __all__ = [
     "PRIMING_DRAWS", "PilotRelabeller", "Request", "Streaming", "View", "Wording", "align",
     "aligned", "discover", "draws_at", "earlier_of", "in_flags", "planned", "relabel",
     "stale_findings", "wanted_in", "AlignedFits", "align_fits", "aligned_rows", "aligned_runs",
-    "paths_in", "runs_at", "write_runs", "relabeller_from", "AlignmentPlan"
+    "paths_in", "runs_at", "write_runs", "relabeller_from", "AlignmentPlan", "Block", "Names",
+    "Outcome", "about_roles", "agreeing_renaming", "checked", "findings_of", "names_in",
+    "outcome_of_sample", "request_of", "roles_in_words", "view_for", "SetLabeller"
 ]  # fmt: skip

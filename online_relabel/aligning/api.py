@@ -15,7 +15,7 @@ from ..warning import warn
 from .discovery import Discovery, NoComponentsError
 from .following import PilotRelabeller
 from .planning import Earlier, MakeMethod
-from .planning.own_methods import Streaming, View
+from .planning.own_methods import Streaming, view_for
 from .reading import ArrayDraws, Open, container_of, draws_at, loaded, paths_in
 from .report import Alignment
 from .request import Names, Request, names_in, request_of
@@ -246,12 +246,4 @@ def _require_dims_obeyed(request: Request) -> None:
 
 def _as_method(relabeller: Relabeller, discovery: Discovery) -> Streaming:
     """Return the user's relabeller, with a view of the variables that it expects."""
-    request, stepper = discovery.request, stepper_of(relabeller)
-    names = stepper.expected if stepper else None
-    if names is None and not (stepper and stepper.settings.model is None):
-        aside = {*request.z, *request.tables, *request.followers}
-        names = [name for name in discovery.sample.arrays if name not in aside]
-    view = View(discovery, names, compares_parameters=True)
-    if stepper and stepper.workspace is None:
-        stepper.settings.axes = dict(view.layout.axes)
-    return Streaming(relabeller, view, ())
+    return Streaming(relabeller, view_for(relabeller, discovery), ())

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from ..checks import InputError, listed
-from ..draws import Shapes
+from ..draws import Shapes, component_axes
 from ..symmetry import Role, is_bookkeeping
 
 Names = str | Iterable[str] | None
@@ -146,6 +146,14 @@ class Request:
             first_label=self.first_label,
             params_move_whole=self.params_move_whole,
         )
+
+    def with_plain_axes(self, shapes: Shapes) -> Request:
+        """Return this request with each variable's axes as a tuple of numbers from 0."""
+        axes = {
+            name: component_axes(name, shapes[name], own) if name in shapes else own
+            for name, own in self.axes.items()
+        }
+        return replace(self, axes=axes)
 
     def with_command_defaults(self, order: Literal["keep", "location"] | None) -> Request:
         """Return this request as the command means it, where --params also sorts."""

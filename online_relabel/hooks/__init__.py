@@ -1,6 +1,7 @@
 """Ways into other samplers' loops."""
 
+from .hook import Hook
 from .pymc import PyMCCallback
 from .varying_k import VaryingK
 
-__all__ = ["PyMCCallback", "VaryingK"]
+__all__ = ["Hook", "PyMCCallback", "VaryingK"]

@@ -1,3 +1,3 @@
 """The methods that label each draw as it comes, a file for each. Their helpers are in `parts`."""
 
-__all__ = ["ecr", "identity", "parts", "posterior_mode", "robust", "yao_li"]
+__all__ = ["ecr", "identity", "order_constraint", "parts", "posterior_mode", "robust", "yao_li"]

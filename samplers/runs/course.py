@@ -3,13 +3,14 @@
 import signal
 from collections.abc import Callable
 
+from online_relabel.monitor import format_rhat
+from online_relabel.progress import Progress
 from online_relabel.warning import warn
 
 from ..chains import Ensemble, Workers
 from ..results import Run, RunState, StopReason, run_of
 from ..storage import Recorder
 from .interrupts import halting_on_signals
-from .progress import Progress
 
 Callback = Callable[[Run], object]
 
@@ -75,7 +76,7 @@ def _draw(
             if recorder:
                 recorder.add(kept)
                 recorder.save_if_due()
-            bar.show("sampling", plan.burn_in + stop, run)
+            bar.show("sampling", plan.burn_in + stop, f"R-hat {format_rhat(run.max_rhat)}")
             if callback is not None and _asks_to_stop(callback, run, recorder):
                 return "callback"
     return "converged"

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ...checks import InputError, listed
-from ...draws import LabelledBy, Layout, Origin, Packing, Shapes, Watched
+from ...draws import LOG_POSTERIOR_NAMES, LabelledBy, Layout, Origin, Packing, Shapes, Watched
 from ...monitor import commonest
 from ...self_check import SelfCheck
 from ...symmetry import Labels, Role, Symmetry, components_in, is_bookkeeping
@@ -65,6 +65,7 @@ class Pilot:
         self.allocations = z = allocations_in(self.symmetry, self.main, discovery)
         self.orders = [as_in_first_chain(x, sample.chain).inverse().permutations[0] for x in labels]
         self._unwatched = {*counters, *self.request.tables, *filter(is_bookkeeping, self.shapes)}
+        self._unwatched -= set(LOG_POSTERIOR_NAMES)  # it tells how much lower an odd chain sits
         self._unwatched.update(n for role in roles if role.values == "labels" for n in role.names)
         self.is_partition = roles == (z,) and len(labels) == 1
         is_shown = any(each.varies for each in discovery.labels)

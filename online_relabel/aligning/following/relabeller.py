@@ -86,11 +86,67 @@ class PilotRelabeller:
         out.signs = signs
         if draw.z is None and z is not None and pilot.allocations:
             out.z = permutation.argsort()[z]
+        self.check_one(arrays, row, form)
+        return out
+
+    def checked_labels(self, arrays: Arrays, form: DrawForm) -> Ints | None:
+        """Check each variable that holds labels, and return the main allocations from 0."""
+        z = None
+        for role in form.labelled:
+            k = form.symmetry.sets[role.label_set].k
+            k = checks.MOST_COMPONENTS if self.pilot.is_partition else k
+            for name in role.names:
+                labels = checks.labels(name, arrays[name], k, role.origin)
+                z = labels if role == self.pilot.allocations else z
+        return z
+
+    def require_usable(self, arrays: Arrays, chain: Ints, draw: Ints) -> None:
+        """Refuse the first of some draws that cannot be labelled."""
+        self.requirements.required(
+            Block(arrays, chain, draw, lambda row: f"A draw of chain {chain[row]}")
+        )
+
+    def label_one(self, arrays: Arrays, z: Ints | None, permutation: Ints | None) -> Ints:
+        """Return a checked draw's `joined` labels. The main set's `permutation` may be given."""
+        if isinstance(self.source, ByFeatures):
+            stack = {name: array[None] for name, array in arrays.items()}
+            return self.label_rows(stack, None if permutation is None else permutation[None])[0]  # type: ignore[no-any-return]
+        if permutation is not None:
+            return permutation
+        draw = Draw.__new__(Draw)  # they are arrays already
+        draw.arrays, draw.probs, draw.log_probs = dict(arrays), None, None
+        return self.source.label_one(draw, z)
+
+    def label_rows(self, arrays: Arrays, permutations: Ints | None = None) -> Ints:
+        """Return checked draws' `joined` labels. The main set's `permutations` may be given."""
+        sets, main = self.pilot.symmetry.sets, self.pilot.main
+        if permutations is not None and len(sets) == 1:
+            return permutations
+        rows = self.source.label(arrays)
+        if permutations is not None:
+            start = sum(each.k for each in sets[:main])
+            rows[:, start : start + self.pilot.k] = permutations
+        return rows
+
+    def parted(self, rows: Ints) -> list[Labels]:
+        """Return each set's labels from `joined` rows."""
+        if self.pilot.is_partition:  # its rows may be longer than the pilot's
+            return [Labels.permuting(rows)]
+        return parted(rows, self.pilot.symmetry.sets)
+
+    def check_one(self, arrays: Arrays, row: Ints, form: DrawForm) -> None:
+        """Give the check a draw as it came, with its labels."""
         if (check := form.check).wait:
             check.wait -= 1
         else:
             check.take(_flat(form.packing, arrays), self._as_checked(row))
-        return out
+
+    def check_some(self, arrays: Arrays, rows: Ints, form: DrawForm) -> None:
+        """Give the check a run of draws as they came, with their labels."""
+        form.check.take_some(
+            lambda t: _flat(form.packing, {name: x[t] for name, x in arrays.items()}),
+            self._as_checked(rows),
+        )
 
     def check(self) -> list[str]:
         """Check now whether any variable still depends on the labels, as `Robust.check` does."""
@@ -132,15 +188,8 @@ class PilotRelabeller:
         """Return the labels of the next draws, which meet the `requirements`, for each set."""
         arrays, rows = block.arrays, self.source.label(block.arrays)
         form = self.form_for({name: array.shape[1:] for name, array in arrays.items()})
-        form.check.take_some(
-            lambda t: _flat(form.packing, {name: x[t] for name, x in arrays.items()}),
-            self._as_checked(rows),
-        )
-        return (
-            [Labels.permuting(rows)]
-            if self.pilot.is_partition
-            else parted(rows, form.symmetry.sets)
-        )
+        self.check_some(arrays, rows, form)
+        return self.parted(rows)
 
     def form_for(self, shapes: Shapes, draw: Draw | None = None) -> DrawForm:
         """Return the form of draws with these variables, or say why they do not fit the pilot."""
@@ -180,15 +229,9 @@ class PilotRelabeller:
         return {name: x for name, x in found.items() if name is not None and x is not None}
 
     def _checked_allocations(self, draw: Draw, form: DrawForm) -> Any:
-        """Check each variable that holds labels, and return the main allocations from 0."""
-        z = draw.z
-        for role in form.labelled:
-            for name in role.names:
-                k = form.symmetry.sets[role.label_set].k
-                k = checks.MOST_COMPONENTS if self.pilot.is_partition else k
-                labels = checks.labels(name, draw.arrays[name], k, role.origin)
-                z = labels if draw.z is None and role == self.pilot.allocations else z
-        return z
+        """Return a draw's allocations from 0, whether they come beside its variables or among."""
+        among = self.checked_labels(draw.arrays, form)
+        return among if draw.z is None else draw.z
 
     def _by_features(self, draw: Draw, permutation: Ints | None) -> tuple[Ints, Ints, Any]:
         """Return a draw's row of labels, and the main set's permutation and signs."""
@@ -200,10 +243,7 @@ class PilotRelabeller:
             pilot.roles_among(shapes_of(arrays))
         stack, zero = {name: x[None] for name, x in arrays.items()}, np.zeros(1, np.int64)
         self.requirements.required(Block(stack, zero, zero, lambda _: "This draw"))
-        row = self.source.label(stack)[0]
-        if permutation is not None:
-            start = sum(each.k for each in sets[: pilot.main])
-            row[start : start + pilot.k] = permutation
+        row = self.label_one(arrays, None, permutation)
         main = parted(row[None], sets)[pilot.main]
         return row, main.permutations[0], main.signs[0] if sets[pilot.main].flips else None
 

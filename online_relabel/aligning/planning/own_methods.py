@@ -66,6 +66,19 @@ class View:
         return Draw(params, z, arrays.get(self._probs or ""), arrays.get(self._log_probs or ""))
 
 
+def view_for(relabeller: Relabeller, discovery: Discovery) -> View:
+    """Return the view that a user's relabeller expects. A new one is given its axes."""
+    request, stepper = discovery.request, stepper_of(relabeller)
+    names = stepper.expected if stepper else None
+    if names is None and not (stepper and stepper.settings.model is None):
+        aside = {*request.z, *request.tables, *request.followers}
+        names = [name for name in discovery.sample.arrays if name not in aside]
+    view = View(discovery, names, compares_parameters=True)
+    if stepper and stepper.workspace is None:
+        stepper.settings.axes = dict(view.layout.axes)
+    return view
+
+
 def _allocations(roles: Sequence[Role], request: Request) -> Role | None:
     """Return the allocations that a method sees: the first that the user named, or else any."""
     found = [role for role in roles if role.values == "labels" and not role.axes]

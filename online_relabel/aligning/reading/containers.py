@@ -12,7 +12,6 @@ from ...draws import (
     RelabelledChains,
     as_draw,
     chains_and_draws,
-    component_axes,
     draw_at,
     labelled,
     parts_of,
@@ -66,11 +65,7 @@ class Container:
     def completed(self, request: Request) -> Request:
         """Return the request with what the container itself says, and with plain axes."""
         shapes = {name: array.shape[2:] for name, array in self.arrays.items()}
-        axes = {
-            n: component_axes(n, shapes[n], x) if n in shapes else x
-            for n, x in request.axes.items()
-        }
-        return replace(request, axes=axes)
+        return request.with_plain_axes(shapes)
 
     def former_findings(self) -> list[Finding]:
         """Return what an earlier relabelling of these draws has found wrong with them."""

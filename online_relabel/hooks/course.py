@@ -1,0 +1,238 @@
+"""The way of each draw through a hook: into the pilot, held back, or relabelled and counted.
+
+Draws wait in one queue, in the order in which they came. Those at its front are counted until one
+is suspect. Then all wait until there are enough to learn from. An error or an interrupt leaves the
+queue as it was, so no draw is lost or counted twice.
+"""
+
+from copy import copy, deepcopy
+
+import numpy as np
+
+from ..draws import Draw
+from ..finding import Finding
+from ..kernels import Array, Ints
+from ..symmetry import Arrays
+from .evidence import Evidence, RawDraws, alone, in_turns, together
+from .findings import about_revised, about_spoilt, about_unsure
+from .inputs import Variables
+from .learning import Memory, Options, learn
+from .lesson import Lesson, Relabelled
+from .outlet import Outlet
+
+_LEAST_PILOT = 25  # draws of a chain; fewer cannot show its spreads
+_MOST_HELD = 100  # draws of a chain
+_HELD_VALUES = 2_500_000  # 20 MB
+_BLOCK_VALUES = 250_000  # relabelled at a time; those after a suspect are relabelled again
+
+
+class Course:
+    """All that a hook has seen and learnt, from its first draw on.
+
+    Attributes
+    ----------
+    numbers
+        That of each chain's next draw: negative in the burn-in, and from 0 after it.
+    lesson
+        None until it has learnt.
+    """
+
+    def __init__(
+        self, variables: Variables, options: Options, outlet: Outlet, burn_in: int
+    ) -> None:
+        chains, size = len(outlet.monitor.counts), variables.packing.size
+        self.variables, self.outlet = variables, outlet
+        self._options = options._replace(request=variables.completed(options.request))
+        self.numbers = [-burn_in] * chains
+        self._evidence = Evidence(chains, burn_in, size)
+        self._hold = int(np.clip(_HELD_VALUES // (size * chains), _LEAST_PILOT, _MOST_HELD))
+        self._block = max(_BLOCK_VALUES // (size * chains), 1) * chains
+        self.lesson: Lesson | None = None
+        self._memory: Memory | None = None
+        self._queue: list[RawDraws] = []
+        self._is_waiting = False  # the first draw in the queue is suspect
+        self._heard = np.zeros(chains, np.int64)  # each chain's draws before this are never held
+        self._revised: dict[str, None] = {}
+        self._unsure: dict[str, None] = {}
+        self._spoilt: dict[str, None] = {}  # under former lessons
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether any draws after the burn-in have not been counted."""
+        return bool(self._queue)
+
+    def take_one(self, arrays: dict[str, Array], chain: int) -> Draw | None:
+        """Take a checked draw. Return it relabelled if it has been counted."""
+        number, lesson = self.numbers[chain], self.lesson
+        if number < 0:
+            if self._evidence.wants(number):
+                self._evidence.add_to_pilot(alone(arrays, chain, number))
+            self.numbers[chain] = number + 1
+            return None
+        if self._queue or lesson is None or chain not in lesson.chains:
+            out = self._take(alone(arrays, chain, number), [chain], 1)
+            return None if out is None else _row_of(out, -1)
+        if (relabelled := lesson.relabel_one(arrays, chain)) is None:
+            self._is_waiting = True
+            self._enqueue(alone(arrays, chain, number), [chain], 1)
+            return None
+        out = self._as_draw(lesson, relabelled)
+        try:
+            self.outlet.add_one(out, chain, number)
+        except BaseException:
+            if self.outlet.has_counted(chain, number):  # it is still to be stored
+                self._enqueue(alone(arrays, chain, number), [chain], 1)
+            raise
+        self.numbers[chain] = number + 1
+        return out
+
+    def take_chunk(self, arrays: Arrays) -> Draw | None:
+        """Take checked (chain, draw, ...) arrays. Return the last step if it has been counted."""
+        draws, chains = in_turns(arrays, np.array(self.numbers)), len(self.numbers)
+        out = self._take(draws, list(range(chains)), draws.count // chains)
+        if out is None or len(out.permutation) < chains or min(self.numbers) <= 0:
+            return None
+        return _row_of(out, slice(-chains, None))
+
+    def settle(self) -> None:
+        """Learn from any draws that are held back, however few, and count them."""
+        self._work(is_final=True)
+
+    def settled(self) -> "Course":
+        """Return itself if it holds nothing back, and else a settled copy that stores nothing."""
+        if not self._queue:
+            return self
+        course = deepcopy(self, {id(self._options): self._options})
+        course.settle()
+        return course
+
+    def known_findings(self) -> list[Finding]:
+        """Return what has come to light in learning."""
+        found = [] if self.lesson is None else list(self.lesson.findings)
+        for names, about in (self._revised, about_revised), (self._unsure, about_unsure):
+            if fresh := _unnamed(names, found):
+                found.append(about(fresh))
+        return found
+
+    def findings(self) -> list[Finding]:
+        """Return what has come to light in learning, and what the counted draws show now."""
+        found = self.known_findings()
+        spoilt = [*self._spoilt, *(self.lesson.spoilt() if self.lesson else ())]
+        if fresh := _unnamed(dict.fromkeys(spoilt), found):
+            found.append(about_spoilt(fresh))
+        return found
+
+    def _take(self, draws: RawDraws, chains: list[int], length: int) -> Draw | None:
+        """Take so many draws of each of some chains. Return the last counted, if none is held."""
+        is_late = draws.draw >= 0
+        late = draws if is_late.all() else draws.take(is_late)
+        if self.lesson is not None and late.count:
+            self.lesson.require_usable(late)
+        if late is not draws:
+            self._evidence.add_to_pilot(draws.take(self._evidence.wants(draws.draw)))  # type: ignore[arg-type]
+        self._enqueue(late, chains, length)
+        return self._work(is_final=False)
+
+    def _enqueue(self, draws: RawDraws, chains: list[int], length: int) -> None:
+        numbers = self.numbers.copy()
+        for chain in chains:
+            numbers[chain] += length
+        self.numbers, self._queue = numbers, [*self._queue, draws] if draws.count else self._queue
+
+    def _work(self, is_final: bool) -> Draw | None:
+        """Count all that can be. Return the last of them, unless some are still held."""
+        out = None
+        while self._queue:
+            first = int(self._queue[0].chain[0])
+            is_known = self.lesson is not None and first in self.lesson.chains
+            if is_known and not self._is_waiting:
+                out = self._count_some()
+            elif not is_known and self._evidence.pilot_lengths[first] >= _LEAST_PILOT:
+                self._learn()
+            elif not self._learn_from_held(is_final):
+                return None
+        return out
+
+    def _count_some(self) -> Draw | None:
+        """Count draws from the front of the queue, up to any that is suspect or of a new chain."""
+        lesson, queue = self.lesson, together(self._queue)
+        assert lesson is not None
+        draws = queue.take(slice(self._block))
+        draws = draws.take(slice(_first(~np.isin(draws.chain, list(lesson.chains)))))
+        lesson.require_usable(draws)
+        relabelled = lesson.relabel(draws)
+        is_suspect, is_heard = lesson.are_suspect(relabelled), draws.draw < self._heard[draws.chain]
+        count, out = _first(is_suspect & ~is_heard), None
+        if count:
+            draws, rows = draws.take(slice(count)), relabelled.rows[:count]
+            moved = {name: array[:count] for name, array in relabelled.arrays.items()}
+            self._note_unsure(lesson, Relabelled(moved, rows), np.flatnonzero(is_suspect[:count]))
+            out = self._as_draw(lesson, Relabelled(moved, rows))
+            self.outlet.add(out, draws.chain, draws.draw)
+            lesson.note_counted(draws, rows)
+        rest = [queue.take(slice(count, None))] if count < queue.count else []
+        self._queue, self._is_waiting = rest, count < len(is_suspect)
+        return out
+
+    def _note_unsure(self, lesson: Lesson, draws: Relabelled, suspects: Ints) -> None:
+        """Note what lies far out in draws that are counted although their labels are not shown."""
+        if len(suspects) and len(rows := suspects[~lesson.are_shown(draws.rows[suspects])]):
+            values = lesson.usual.values_of({name: x[rows] for name, x in draws.arrays.items()})
+            is_far = np.asarray(lesson.usual.are_far(values).any(axis=0))
+            self._unsure |= dict.fromkeys(lesson.usual.names_at(is_far))
+
+    def _learn_from_held(self, is_final: bool) -> bool:
+        """Learn from the front of the queue, and say so; or say that it is too short for that."""
+        lengths = np.array(self.numbers) - self.outlet.monitor.totals.counts
+        if lengths.max() < self._hold and not is_final:
+            return False
+        queue = together(self._queue)
+        self._queue = [queue]
+        places = queue.draw - self.outlet.monitor.totals.counts[queue.chain]  # in their own chains
+        held = queue.take(np.arange(min(_first(places >= self._hold - 1) + 1, queue.count)))
+        # A switch among the last of them may be the start of something that they cannot show yet.
+        is_all = is_final and held.count == queue.count
+        heard = held if is_all else held.take(slice(-(-held.count // 2)))
+        self._evidence.add_held(held)
+        self._learn()
+        np.maximum.at(self._heard, heard.chain, heard.draw + 1)
+        return True
+
+    def _learn(self) -> None:
+        has_counted = self.outlet.monitor.totals.counts.any()
+        sample, former = self._evidence.sample(), self._memory if has_counted else None
+        learnt = learn(sample, self.variables, self._options, former)
+        if self.lesson is not None:
+            self._spoilt |= dict.fromkeys(self.lesson.spoilt())
+        self._revised |= dict.fromkeys(learnt.revised)
+        self.outlet.expect(learnt.lesson.origin)
+        self.lesson, self._memory, self._is_waiting = learnt.lesson, learnt.memory, False
+        self._evidence.thin(sample, learnt.is_rare)
+
+    def _as_draw(self, lesson: Lesson, relabelled: Relabelled) -> Draw:
+        out = self.variables.as_draw(relabelled.arrays)
+        out.permutation, out.signs = lesson.main_labels(relabelled.rows)
+        if out.z is None:
+            out.z = lesson.allocations_in(relabelled.arrays)
+        return out
+
+
+def _first(is_marked: Array) -> int:
+    """Return the place of the first mark, or else the length."""
+    return int(is_marked.argmax()) if is_marked.any() else len(is_marked)
+
+
+def _unnamed(names: dict[str, None], findings: list[Finding]) -> list[str]:
+    """Return the variables for which no finding withholds trust yet."""
+    named = {name for each in findings if each.withholds_trust for name in each.names}
+    return [name for name in names if name not in named]
+
+
+def _row_of(stack: Draw, rows: int | slice) -> Draw:
+    """Return a copy of one draw of a relabelled stack, or of several."""
+    out = copy(stack)
+    out.arrays = {name: array[rows, ...].copy() for name, array in stack.arrays.items()}
+    for part in "z", "probs", "log_probs", "permutation", "signs":
+        if (array := getattr(stack, part)) is not None:
+            setattr(out, part, array[rows, ...].copy())
+    return out

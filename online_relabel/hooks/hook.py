@@ -1,0 +1,346 @@
+"""The one object that a user's own loop needs."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from ..aligning import Names, about_roles, names_in, request_of
+from ..checks import InputError, chain_number, one_of, whole_number
+from ..draws import Axes, Draw, DrawLike, chains_and_draws, draw_at, parts_of
+from ..finding import Finding
+from ..kernels import Floats
+from ..method import Relabeller, require_relabeller
+from ..monitor import Comparison, Estimates, Monitor, Report, Totals, format_rhat, warnings_of
+from ..progress import Progress
+from ..store import PathLike, Store
+from ..warning import warn
+from .course import Course
+from .inputs import Variables, one_chunk, one_draw, one_step
+from .learning import Options
+from .outlet import Outlet
+
+_USERS_CALL = 3
+_SHOWING_SHARE = 0.02  # of the run's time, at most, goes to the diagnostics on the progress line
+
+
+class Hook(Estimates):
+    """Relabel, monitor and store the draws of your own sampler, in constant memory.
+
+    It needs no description of the model. The later half of the burn-in shows how each variable
+    follows the labels, and the first chain's labels are kept. If a later draw switches in a way
+    that has not been seen, the hook holds up to 100 draws of each chain back, learns from them,
+    and only then counts them. `mean`, `rhat`, `trusted` and the rest are as on `Monitor`, and
+    cover the draws that are held back too.
+
+    Parameters
+    ----------
+    chains : int
+        The number of chains. They may be fed in any order.
+    burn_in : int
+        The draws of each chain that are neither counted nor stored. With fewer than 50, the first
+        draws after them are held back until they can show their labels.
+    relabeller : Relabeller, optional
+        The method that gives each draw its permutation, such as ``YaoLi(model=model)``. It is
+        copied, and finds its reference from the burn-in. By default a chain keeps one permutation
+        until it switches, and from then on `Robust` labels each draw.
+    store : str, path-like or Store, optional
+        A new folder for the relabelled draws, or a `Store` of your own, which is left open.
+    thin : int
+        Only every `thin`-th draw is stored. Estimates use every draw regardless.
+    progress : bool
+        Whether to show the draws so far, R-hat and the effective sample size on stderr.
+    order, params, axes, z, probs, log_probs, siblings, complement, on, signs
+        As for `align`. They are for what the draws cannot settle.
+
+    Warns
+    -----
+    RelabelWarning
+        Once for each variable that is stale or in doubt.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(1)
+    >>> with Hook(chains=2, burn_in=100) as hook:
+    ...     for step in range(300):
+    ...         for chain, (mu, p) in enumerate([([-2, 3], 0.3), ([3, -2], 0.7)]):
+    ...             state = {"mu": rng.normal(mu, 0.1), "p": rng.normal(p, 0.01)}
+    ...             out = hook.update(state, chain=chain)
+    >>> hook.mean["mu"].round(1), hook.roles["p"], hook.trusted
+    (array([-2.,  3.]), 'turned to 1 − p where the labels swap', True)
+    """
+
+    def __init__(
+        self,
+        chains: int = 1,
+        burn_in: int = 0,
+        *,
+        relabeller: Relabeller | None = None,
+        store: PathLike | Store | None = None,
+        thin: int = 1,
+        progress: bool = False,
+        order: Literal["keep", "location"] = "keep",
+        params: Names = None,
+        axes: Axes | None = None,
+        z: Names = None,
+        probs: str | None = None,
+        log_probs: str | None = None,
+        siblings: Iterable[Any] | None = None,
+        complement: Names = None,
+        on: Names = None,
+        signs: Names = None,
+    ) -> None:
+        self._chains = whole_number("chains", chains, least=1)
+        self._burn_in = whole_number("burn_in", burn_in, least=0)
+        thin, monitor = whole_number("thin", thin, least=1), Monitor(self._chains)
+        one_of("order", order, ("keep", "location"))
+        if relabeller is not None:
+            require_relabeller(relabeller)
+        request = replace(
+            request_of(params, axes, z, probs, log_probs, siblings, complement),
+            on=names_in(on),
+            signs=names_in(signs),
+            order=order,
+            has_own_method=relabeller is not None,
+        )
+        self._options = Options(request, relabeller)
+        self._owns_store = not isinstance(store, Store | None)
+        self._outlet = Outlet(monitor, _opened(store, self._chains), thin)
+        self._course: Course | None = None  # from the first draw on
+        self._reading: Course | None = None  # as it is read, until the next draw
+        self._refusal = ""  # why it takes no more draws
+        self._told: object = None  # the lesson whose findings have been warned of
+        self._warned: set[str] = set()
+        self._progress = Progress(None, 0, shown=True) if progress else None
+        self._show_at = 0.0
+
+    @property
+    def totals(self) -> Totals:  # type: ignore[override]
+        """The totals of all draws after the burn-in, for the library's own use."""
+        return self._read_outlet().totals
+
+    @property
+    def probabilities(self) -> Floats | None:
+        """(n, k): the share of draws in which each observation had each label; None without z."""
+        return self._read_outlet().monitor.probabilities
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """What is done with each variable, in words. It is empty during the burn-in."""
+        course = self._read()
+        return dict(course.lesson.roles) if course and course.lesson else {}
+
+    @property
+    def stale(self) -> list[str]:
+        """The variables that depend on the labels, but have not been made right."""
+        faults = [each for each in self._own_findings() if each.kind in ("stale", "revised")]
+        return list(dict.fromkeys(name for each in faults for name in each.names))
+
+    @property
+    def relabeller(self) -> Relabeller | None:
+        """The hook's copy of the relabeller that it was given, once that has started."""
+        lesson = self._course.lesson if self._course else None
+        return lesson.method.relabeller if lesson and lesson.method else None
+
+    def update(self, draw: DrawLike, chain: int | Literal["all"] | None = None) -> Draw | None:
+        """Take the next state of one chain, or of all.
+
+        Parameters
+        ----------
+        draw : Draw, mapping of str to array_like, or array_like
+            The chain's current state. It is not changed, and may be overwritten afterwards.
+        chain : int or "all"
+            From 0 to ``chains - 1``; it may be left out if there is one chain. With ``"all"``,
+            each array's first axis runs over the chains.
+
+        Returns
+        -------
+        Draw or None
+            The relabelled copy. It is None during the burn-in, and while draws are held back.
+
+        Raises
+        ------
+        InputError
+            If the draw cannot be used. The hook is then as it was before.
+        """
+        if type(chain) is not int:
+            if isinstance(chain, str) and chain == "all":
+                return self._take_chunk(one_step(draw))
+            chain = self._only_chain() if chain is None else chain
+        nth, given = chain_number(chain, self._chains), one_draw(draw)
+        course = self._course_for(given)
+        arrays = course.variables.of_draw(given, 2 * course.numbers[nth] >= -self._burn_in - 1)
+        self._course, self._reading = course, None
+        out = course.take_one(arrays, nth)
+        self._tell(course, _USERS_CALL)
+        return out
+
+    def extend(self, chunk: Any, draws_first: bool = False) -> None:
+        """Take the next draws of every chain, in compiled code.
+
+        The result is that of calling `update` on the first draw of each chain, then on the second,
+        and so on. A chunk may reach across the end of the burn-in.
+
+        Parameters
+        ----------
+        chunk : mapping, Draw, array_like, or xarray or ArviZ object
+            Arrays of shape ``(chain, draw, ...)``.
+        draws_first : bool
+            Whether they have the shape ``(draw, chain, ...)`` instead, as emcee's do.
+
+        Raises
+        ------
+        InputError
+            If a draw cannot be used. The hook is then as it was before.
+
+        Examples
+        --------
+        >>> mu = np.random.default_rng(1).normal([[[0, 5, 9]], [[9, 0, 5]]], 0.1, (2, 300, 3))
+        >>> hook = Hook(chains=2, burn_in=100)
+        >>> hook.extend({"mu": mu})
+        >>> hook.counts, hook.mean["mu"].round().astype(int)
+        (array([200, 200]), array([0, 5, 9]))
+        """
+        self._take_chunk(one_chunk(chunk, draws_first))
+
+    def close(self) -> None:
+        """Count and store any draws that are held back, and close the store.
+
+        The hook can still be read. If the store cannot be written to, it stays open.
+        """
+        if self._refusal:
+            return
+        if (course := self._course) is not None:
+            self._reading = None
+            course.settle()
+            self._outlet.findings.last = tuple(course.findings())
+        if self._progress is not None:
+            self._show(self._progress)
+            self._progress.close()
+        if (store := self._outlet.store) is not None:
+            store.close() if self._owns_store else store.flush()
+        self._refusal = "This hook is closed. Make a new one."
+        self._warn(self._outlet.findings.last, _USERS_CALL)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        try:
+            self.close()
+        finally:
+            if self._owns_store and self._outlet.store is not None:
+                self._outlet.store.__exit__(*details)
+
+    def __repr__(self) -> str:
+        return f"<Hook: {self._lengths()}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = vars(self) | {"_reading": None, "_progress": None, "_owns_store": False}
+        if self._outlet.store is not None and not self._refusal:
+            state["_refusal"] = (
+                "This is a copy of a hook that writes to a store. It can be read, but only the "
+                "original can take draws."
+            )
+        return state
+
+    def _only_chain(self) -> int:
+        if self._chains > 1:
+            raise InputError(
+                f"This hook has {self._chains} chains, so say which one the draw is of, as in "
+                'update(draw, chain=0). For a state of every chain, say chain="all".'
+            )
+        return 0
+
+    def _course_for(self, draw: Draw) -> Course:
+        """Return the course. For a first draw it is new, and not yet kept."""
+        if self._refusal:
+            raise InputError(self._refusal)
+        return self._course or Course(Variables(draw), self._options, self._outlet, self._burn_in)
+
+    def _take_chunk(self, chunk: Draw) -> Draw | None:
+        chains, length = chains_and_draws(parts_of(chunk))
+        if chains != self._chains:
+            hint = (
+                " If the draws come first, say draws_first=True." if length == self._chains else ""
+            )
+            raise InputError(f"The hook has chains={self._chains}, but these are {chains}.{hint}")
+        first = draw_at(chunk, (0, 0))
+        first.is_bare = chunk.is_bare
+        course = self._course_for(first)
+        numbers = np.add.outer(course.numbers, np.arange(length))
+        arrays = course.variables.of_chunk(chunk, 2 * numbers >= -self._burn_in - 1)
+        self._course, self._reading = course, None
+        out = course.take_chunk(arrays)
+        self._tell(course, _USERS_CALL + 1)
+        return out
+
+    def _tell(self, course: Course, stacklevel: int) -> None:
+        """Show the progress, and warn of what a new lesson has brought to light."""
+        if self._progress is not None and time.monotonic() >= self._show_at:
+            self._show(self._progress)
+        if course.lesson is not self._told:
+            self._told = course.lesson
+            self._outlet.findings.last = tuple(course.known_findings())
+            self._warn(self._outlet.findings.last, stacklevel + 1)
+
+    def _warn(self, findings: Iterable[Finding], stacklevel: int) -> None:
+        for message in warnings_of(findings):
+            if message not in self._warned:
+                self._warned.add(message)
+                warn(message, stacklevel=stacklevel)
+
+    def _show(self, progress: Progress) -> None:
+        """Show the counted draws alone, since settling those that are held takes time."""
+        start, monitor = time.monotonic(), self._outlet.monitor
+        done = self._burn_in + max(self._course.numbers) if self._course else 0
+        if monitor.counts.any():
+            rhat = (
+                monitor.max_rhat if np.count_nonzero(monitor.counts) > 1 else monitor.max_split_rhat
+            )
+            progress.show(
+                "sampling", done, f"R-hat {format_rhat(rhat)}, ESS {monitor.min_ess:,.0f}"
+            )
+        else:
+            progress.show("burn-in" if done <= self._burn_in else "sampling", done)
+        now = time.monotonic()
+        self._show_at = now + max(progress.interval, (now - start) / _SHOWING_SHARE)
+
+    def _read(self) -> Course | None:
+        """Return the course as if it ended here. Reading must not change what it does later."""
+        if self._reading is None and self._course is not None:
+            self._reading = self._course.settled()
+        return self._reading
+
+    def _read_outlet(self) -> Outlet:
+        course = self._read()
+        return self._outlet if course is None else course.outlet
+
+    def _own_findings(self) -> list[Finding]:
+        course = self._read()
+        return [] if course is None else course.findings()
+
+    def _findings(self, comparison: Comparison) -> list[Finding]:
+        return [*self._own_findings(), *super()._findings(comparison)]
+
+    def _details(self, comparison: Comparison) -> list[str]:
+        roles = {name: role for name, role in self.roles.items() if role != "stale"}
+        return [*super()._details(comparison), *about_roles(roles)]
+
+    def _report(self) -> Report:
+        if self._course is not None and not self.totals.counts.any():
+            return Report(f"No draws yet: the burn-in of {self._burn_in:,} is not over.")
+        return super()._report()
+
+
+def _opened(store: PathLike | Store | None, chains: int) -> Store | None:
+    if store is None:
+        return None
+    if not isinstance(store, Store):
+        return Store(store, chains)
+    if len(store.counts) != chains:
+        raise InputError(f"The store has {len(store.counts)} chains, but the hook has {chains}.")
+    return store

@@ -1,0 +1,170 @@
+"""Turning what users hand to a hook into named arrays, and relabelled arrays back into a draw."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..aligning import Request
+from ..checks import InputError, listed
+from ..draws import (
+    LARGEST,
+    Draw,
+    DrawLike,
+    Packing,
+    as_draw,
+    chains_and_draws,
+    labelled,
+    mapped,
+    parts_of,
+    shapes_of,
+)
+from ..kernels import Array
+from ..symmetry import Arrays
+
+_BESIDE = "z", "probs", "log_probs"  # what a `Draw` holds beside its parameters
+
+
+def one_draw(draw: DrawLike) -> Draw:
+    """Return one state of one chain."""
+    return as_draw(draw)
+
+
+def one_step(states: DrawLike) -> Draw:
+    """Return a state of every chain as a chunk of (chain, 1, ...) arrays."""
+    step = as_draw(states)
+    if scalars := [name for name, array in parts_of(step).items() if not array.ndim]:
+        raise InputError(
+            f'With chain="all" each variable needs an axis of chains, unlike {listed(scalars)}.'
+        )
+    return _like(step, mapped(step, lambda array: array[:, None]))
+
+
+def one_chunk(chunk: Any, draws_first: bool) -> Draw:
+    """Return a chunk as (chain, draw, ...) arrays."""
+    if labelled.is_labelled(chunk):  # its dimensions have names, so their order does not matter
+        return Draw(labelled.arrays_and_axes(chunk, None)[0])
+    stack = as_draw(chunk)
+    chains_and_draws(parts_of(stack))
+    if not draws_first:
+        return stack
+    return _like(stack, mapped(stack, lambda array: array.swapaxes(0, 1)))
+
+
+class Variables:
+    """The variables that every draw must have, as the first one had them.
+
+    A `Draw`'s allocations and probabilities are named arrays like the rest.
+
+    Attributes
+    ----------
+    beside
+        The names of those that go back beside the parameters.
+    """
+
+    def __init__(self, first: Draw) -> None:
+        self.beside = [name for name in _BESIDE if getattr(first, name) is not None]
+        if twice := [name for name in self.beside if name in first.arrays]:
+            raise InputError(
+                f"The draw has {listed(twice)} both among its parameters and beside them. Give "
+                "the parameter another name."
+            )
+        self._is_bare = first.is_bare
+        self.packing = packing = Packing(shapes_of(parts_of(first)))
+        if not packing.size:
+            raise InputError("The draw has no values.")
+        if "log_probs" in self.beside:  # -inf is a value there
+            packing.required = packing.required[: packing.spans["log_probs"].start]
+
+    def completed(self, request: Request) -> Request:
+        """Return the request with what the draws say of themselves, if it suits them."""
+        if "z" in self.beside:
+            request = replace(request, z=list(dict.fromkeys(["z", *request.z])))
+        if "probs" in self.beside:
+            request = replace(request, probs="probs")
+        if "log_probs" in self.beside:
+            request = replace(request, log_probs="log_probs")
+        request = request.with_plain_axes(self.packing.shapes)
+        request.check(self.packing.shapes)
+        return request
+
+    def of_draw(self, draw: Draw, is_used: bool) -> dict[str, Array]:
+        """Return a draw's checked arrays. One that is not used may hold any numbers."""
+        arrays = self._named(draw)
+        try:
+            self.packing.pack(arrays, np.empty(self.packing.size))
+        except InputError:
+            self._require_shapes(shapes_of(arrays))
+            if is_used:
+                self._refuse_values(arrays, "")
+        return arrays
+
+    def of_chunk(self, chunk: Draw, is_used: Array) -> dict[str, Array]:
+        """Return a chunk's checked arrays, given (chain, draw): which of its draws are used."""
+        arrays = self._named(chunk)
+        self._require_shapes({name: array.shape[2:] for name, array in arrays.items()})
+        for name, array in arrays.items():
+            if self._is_usable(name, array):
+                continue
+            is_good = (np.abs(array.astype(float)) <= LARGEST).reshape(*is_used.shape, -1)
+            for chain, draw in np.argwhere(is_used & ~is_good.all(axis=2))[:1]:
+                own = {each: x[chain, draw] for each, x in arrays.items()}
+                self._refuse_values(own, f"Chain {chain}, draw {draw}: ")
+        return arrays
+
+    def as_draw(self, arrays: Arrays) -> Draw:
+        """Return named arrays, of one draw or of many, in the form in which they came."""
+        draw = Draw.__new__(Draw)  # they are checked arrays already
+        draw.is_bare, draw.arrays = self._is_bare, dict(arrays)
+        draw.z = draw.probs = draw.log_probs = None
+        draw.permutation = draw.signs = draw.mode = draw.origin = None
+        for name in self.beside:
+            setattr(draw, name, draw.arrays.pop(name))
+        return draw
+
+    def _named(self, draw: Draw) -> dict[str, Array]:
+        is_plain = draw.z is None and draw.probs is None and draw.log_probs is None
+        return draw.arrays if is_plain else parts_of(draw)
+
+    def _is_usable(self, name: str, array: Array) -> bool:
+        if name == "log_probs" and name in self.beside:
+            return True
+        return -LARGEST <= float(array.min(initial=0)) <= float(array.max(initial=0)) <= LARGEST
+
+    def _require_shapes(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        expected = self.packing.shapes
+        if shapes.keys() != expected.keys():
+            raise InputError(
+                f"The draw has the variables {listed(shapes)}, but the first had "
+                f"{listed(expected)}. Give every draw the same ones."
+            )
+        for name, shape in shapes.items():
+            if shape != expected[name]:
+                raise InputError(
+                    f"{name!r} has shape {shape}, but in the first draw it had {expected[name]}. "
+                    "If the number of components varies, use VaryingK."
+                )
+
+    def _refuse_values(self, arrays: Arrays, place: str) -> None:
+        try:
+            self.packing.pack(arrays, np.empty(self.packing.size))
+        except InputError as error:
+            hint = ""
+            if any(map(_is_padded, arrays.values())):
+                hint = (
+                    " If NaN pads a varying number of components, drop the padding and pass each "
+                    "draw to VaryingK().update."
+                )
+            raise InputError(f"{place}{error}{hint}") from None
+
+
+def _is_padded(array: Array) -> bool:
+    """Tell whether an array of one draw has NaN in some places, and numbers in others."""
+    is_missing = np.isnan(array)
+    return bool(is_missing.any() and not is_missing.all())
+
+
+def _like(given: Draw, made: Draw) -> Draw:
+    made.is_bare = given.is_bare
+    return made

@@ -1,0 +1,211 @@
+"""From a sample of raw draws to a `Lesson`, under the labels of any earlier one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aligning import (
+    AlignmentPlan,
+    Discovery,
+    Request,
+    SetLabeller,
+    Wording,
+    agreeing_renaming,
+    checked,
+    discover,
+    outcome_of_sample,
+    planned,
+    relabeller_from,
+)
+from ..kernels import Floats, Ints, Mask
+from ..method import Relabeller, labelled_by
+from ..symmetry import (
+    TINY,
+    Arrays,
+    Labels,
+    Sample,
+    Symmetry,
+    effective_draws,
+    is_bookkeeping,
+    joined,
+    row_counters,
+    unchanged,
+)
+from .evidence import places_of
+from .findings import about_outcome, roles_of
+from .inputs import Variables
+from .lesson import Lesson, Sources
+from .own_method import UsersMethod
+from .shown import ShownLabels
+from .usual import UsualValues
+
+# Lessons in a row that change no role. After so many, new labels come from components that
+# overlap, and each further lesson would only cost time.
+_PATIENCE = 6
+_SHIFT, _BEYOND_CHANCE = 0.2, 5.0  # sds and standard errors, by which two lessons' means may differ
+
+
+class Options(NamedTuple):
+    """What the user has said about the model."""
+
+    request: Request
+    relabeller: Relabeller | None
+
+
+class Memory(NamedTuple):
+    """What the next lesson must know of this one."""
+
+    symmetry: Symmetry
+    places: Ints  # of the sampled draws
+    labels: list[Labels]
+    relabelled: Arrays
+    fruitless: int  # the lessons in a row that have changed no role
+
+
+class Learnt(NamedTuple):
+    """A lesson, and what came to light with it."""
+
+    lesson: Lesson
+    memory: Memory
+    is_rare: Mask  # the sampled draws whose like there are few of
+    revised: list[str]  # the variables that the former lesson treated otherwise
+
+
+def learn(whole: Sample, variables: Variables, options: Options, former: Memory | None) -> Learnt:
+    """Find the symmetry of a sample. With a `former` lesson, its components keep their names."""
+    request = options.request
+    counters = [name for name in row_counters(whole) if name not in {*request.named, *request.axes}]
+    if len(counters) == len(whole.arrays):
+        counters = []
+    sample = whole._replace(arrays={n: x for n, x in whole.arrays.items() if n not in counters})
+    discovery = discover(sample, request)
+
+    method = None if options.relabeller is None else UsersMethod(options.relabeller, discovery)
+    plan = _planned(discovery, method, former)
+    labels, source = plan.renamed(plan.labels), SetLabeller.method
+    if method is not None:
+        method.order, source = (
+            plan.renamings[discovery.main].permutations[0],
+            labelled_by(method.relabeller),
+        )
+    follower = relabeller_from(plan, labels, {}, counters, source)
+    symmetry, rows = follower.pilot.symmetry, joined(labels)
+    relabelled = symmetry.applied(sample.arrays, labels)
+
+    shown = None
+    if not (follower.pilot.is_partition or _is_described(discovery)):
+        shown = _shown_by(discovery, labels)
+    is_sure = np.ones(len(rows), bool) if shown is None else shown.has_each(rows)
+    allocations = [name for x in symmetry.roles if x.values == "labels" for name in x.names]
+    usual = UsualValues(relabelled, is_sure, allocations)
+
+    fruitless = former.fruitless + 1 if former and former.symmetry == symmetry else 0
+    steady = None if method or follower.pilot.is_partition else _steady_rows(rows, sample.chain)
+    sources, chains = Sources(steady, method, follower), set(sample.chain.tolist())
+    lesson = Lesson(sources, variables, shown, usual, chains, fruitless < _PATIENCE)
+    outcome = outcome_of_sample(plan, Wording(request))
+    lesson.findings, lesson.roles = about_outcome(outcome), roles_of(outcome, whole.arrays)
+
+    memory = Memory(symmetry, places_of(sample), labels, whole.arrays | relabelled, fruitless)
+    revised = [] if former is None else _revised(former, memory, usual, sample.chain)
+    return Learnt(lesson, memory, ~is_sure, revised)
+
+
+def _planned(
+    discovery: Discovery, method: UsersMethod | None, former: Memory | None
+) -> AlignmentPlan:
+    """Return the plan under the former lesson's labels, the user's order, or the first chain's."""
+    sample = discovery.sample
+    own = None if method is None else _in_order_of_arrival(method, sample)
+    plan = planned(discovery, own=own)
+    renamings = list(plan.renamings)
+    for nth, labels in enumerate(plan.labels):
+        if method is not None and method.has_own_order and nth == discovery.main:
+            renamings[nth] = unchanged(labels.k)
+        elif former is not None:
+            renamings[nth] = _as_before(plan, nth, former)
+        elif discovery.request.order == "keep":
+            renamings[nth] = labels.take([_usual_draw(joined(plan.labels), sample.chain)]).inverse()
+    plan = replace(plan, renamings=tuple(renamings))
+    return checked(plan, plan.renamed(plan.labels))
+
+
+def _in_order_of_arrival(method: UsersMethod, sample: Sample) -> Ints:
+    """Return the method's permutations of a sample, which it sees with the chains in turns."""
+    turns = np.lexsort([sample.chain, sample.draw])
+    return method.label(sample.take(turns).arrays)[turns.argsort()]
+
+
+def _usual_draw(rows: Ints, chain: Ints) -> int:
+    """Return the first draw that has the first chain's commonest labels."""
+    own = rows[chain == chain[0]]
+    _, firsts, counts = np.unique(own, axis=0, return_index=True, return_counts=True)
+    return int(firsts[counts == counts.max()].min())
+
+
+def _as_before(plan: AlignmentPlan, nth: int, former: Memory) -> Labels:
+    """Return the renaming under which one set labels the former lesson's draws as that did."""
+    label_set, places = plan.symmetry.sets[nth], places_of(plan.discovery.sample)
+    _, now, then = np.intersect1d(places, former.places, return_indices=True)
+    names = {name for role in plan.symmetry.roles_in(nth) for name in role.names}
+    for earlier, labels in enumerate(former.labels):
+        followers = {name for role in former.symmetry.roles_in(earlier) for name in role.names}
+        if former.symmetry.sets[earlier] == label_set and names & followers:
+            return agreeing_renaming(plan.labels[nth].take(now), labels.take(then), label_set)
+
+    # The set is new, so the draws that were left as they came must stay so.
+    unmoved = joined([unchanged(each.k) for each in former.labels])
+    was_left = (joined(former.labels)[then] == unmoved).all(axis=1)
+    own = plan.labels[nth].take(now[was_left] if was_left.any() else now)
+    return agreeing_renaming(own, unchanged(label_set.k, len(own.signs)), label_set)
+
+
+def _is_described(discovery: Discovery) -> bool:
+    """Tell whether the user has said how every variable follows the labels."""
+    request = discovery.request
+    told = {*request.axes, *request.z, *request.tables, *request.complement}
+    told.update(name for family in request.siblings for name in family)
+    return all(name in told or is_bookkeeping(name) for name in discovery.sample.arrays)
+
+
+def _shown_by(discovery: Discovery, final: Sequence[Labels]) -> ShownLabels:
+    """Return the labels against which the roles were weighed, in the final order."""
+    sample, sets = discovery.sample, discovery.explanation.symmetry.sets
+    weighed = [
+        own.then(agreeing_renaming(own, wanted, label_set))
+        for own, wanted, label_set in zip(discovery.labels, final, sets, strict=True)
+    ]
+    has_say = ~np.isin(sample.chain, discovery.explanation.odd_chains)
+    rows = joined(weighed)[has_say]
+    return ShownLabels(rows, rows[_usual_draw(rows, sample.chain[has_say])], sets)
+
+
+def _steady_rows(rows: Ints, chain: Ints) -> dict[int, Ints] | None:
+    """Return each chain's one row of labels, or None if some chain switches."""
+    is_switch = (np.diff(rows, axis=0) != 0).any(axis=1) & (np.diff(chain) == 0)
+    if is_switch.any():
+        return None
+    chains, firsts = np.unique(chain, return_index=True)
+    return dict(zip(chains.tolist(), rows[firsts], strict=True))
+
+
+def _revised(former: Memory, memory: Memory, usual: UsualValues, chain: Ints) -> list[str]:
+    """Return the variables to which two lessons give other values in the same draws.
+
+    Where components overlap, or a variable looks alike under any labels, that may do no harm.
+    """
+    _, now, then = np.intersect1d(memory.places, former.places, return_indices=True)
+    new = usual.values_of(memory.relabelled)[now]
+    old = usual.values_of(former.relabelled)[then]
+    was_far = (usual.are_far(old) & ~usual.are_far(new)).any(axis=0)
+    return usual.names_at(was_far | _have_shifted((old - new) / usual.scale, chain[now]))
+
+
+def _have_shifted(gaps: Floats, chain: Ints) -> Mask:
+    """Tell which columns of gaps, in sds, have a mean that matters and is beyond chance."""
+    gaps = gaps.clip(-1e6, 1e6)
+    variance = gaps.var(axis=0) + TINY
+    error = np.sqrt(variance / effective_draws(gaps, chain, variance))
+    return np.asarray(np.abs(gaps.mean(axis=0)) > np.maximum(_SHIFT, _BEYOND_CHANCE * error))

@@ -1,0 +1,151 @@
+"""What a hook has learnt: how to label and move a draw, and whether that can be relied on."""
+
+from copy import deepcopy
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..aligning import PilotRelabeller
+from ..draws import Layout, Origin
+from ..finding import Finding
+from ..kernels import Array, Ints, Mask
+from ..symmetry import Arrays, Labels, parted
+from .evidence import RawDraws
+from .inputs import Variables
+from .own_method import UsersMethod
+from .shown import ShownLabels
+from .usual import UsualValues
+
+
+class Relabelled(NamedTuple):
+    """One draw, or a stack of draws, under the hook's labels."""
+
+    arrays: Arrays
+    rows: Ints  # the labels of all sets, joined
+
+
+class Sources(NamedTuple):
+    """What gives the draws their labels. The first of these that is there does."""
+
+    steady: dict[int, Ints] | None  # each chain's one row of labels, if no chain has switched
+    method: UsersMethod | None
+    follower: PilotRelabeller
+
+
+class Lesson:
+    """Relabels draws, and tells which of them are *suspect*: unlike all that it has learnt from.
+
+    Parameters
+    ----------
+    shown
+        The labels under which the roles are known to be right; None if that is all of them.
+    is_wary
+        Whether other labels alone make a draw suspect. If not, some value must be far out too.
+
+    Attributes
+    ----------
+    chains
+        Those that it has learnt from.
+    findings
+        What was in doubt when it was learnt.
+    roles
+        What is done with each variable, in words.
+    """
+
+    def __init__(
+        self,
+        sources: Sources,
+        variables: Variables,
+        shown: ShownLabels | None,
+        usual: UsualValues,
+        chains: set[int],
+        is_wary: bool,
+    ) -> None:
+        self._steady, self.method, self.follower = sources
+        self._variables, self.usual, self.chains = variables, usual, chains
+        self._shown = None if shown is None or shown.has_all else shown
+        self._is_wary = is_wary
+        self._form = self.follower.form_for(variables.packing.shapes)
+        self._form.check.named = set(variables.packing.shapes)  # the hook words its own warnings
+        self.findings: list[Finding] = []
+        self.roles: dict[str, str] = {}
+
+    @property
+    def origin(self) -> Origin:
+        """What a monitor and a store are told of its draws."""
+        origin, beside = self._form.origin, self._variables.beside
+        shapes = {name: x for name, x in origin.layout.shapes.items() if name not in beside}
+        axes = {name: origin.layout.axes[name] for name in shapes}
+        return origin._replace(layout=Layout(shapes, axes, origin.layout.k), findings=None)
+
+    def require_usable(self, draws: RawDraws) -> None:
+        """Refuse draws whose allocations or probabilities do not fit."""
+        self.follower.require_usable(draws.arrays, draws.chain, draws.draw)
+
+    def relabel_one(self, arrays: dict[str, Array], chain: int) -> Relabelled | None:
+        """Return one draw relabelled, or None if it is suspect."""
+        z = self.follower.checked_labels(arrays, self._form)
+        if self._steady is not None:
+            row = self._steady[chain].copy()
+        else:
+            own = None if self.method is None else self.method.label_one(arrays)
+            row = self.follower.label_one(arrays, z, own)
+        moved = self._form.mover(arrays, row)
+        is_shown = self._shown is None or self._shown.has(row)
+        if not (is_shown and self.usual.is_ordinary(moved)):
+            stack = {name: array[None] for name, array in moved.items()}
+            if self.are_suspect(Relabelled(stack, row[None]))[0]:
+                return None
+        self.follower.check_one(arrays, row, self._form)
+        return Relabelled(moved, row)
+
+    def relabel(self, draws: RawDraws) -> Relabelled:
+        """Return draws of chains that it knows, relabelled."""
+        if self._steady is not None:
+            chains, which = np.unique(draws.chain, return_inverse=True)
+            rows = np.array([self._steady[chain] for chain in chains.tolist()])[which]
+        else:
+            own = None if self.method is None else self.method.label(draws.arrays)
+            rows = self.follower.label_rows(draws.arrays, own)
+        moved = self._form.symmetry.applied(draws.arrays, self.follower.parted(rows))
+        return Relabelled(moved, rows)
+
+    def are_suspect(self, draws: Relabelled) -> Mask:
+        """Tell which draws have labels that were never shown, or seem to switch in a new way."""
+        values = self.usual.values_of(draws.arrays)
+        is_new = ~self.are_shown(draws.rows)
+        if not self._is_wary:
+            is_new &= self.usual.are_far(values).any(axis=1)
+        return is_new | self.usual.are_strays(values)
+
+    def are_shown(self, rows: Ints) -> Mask:
+        """Tell under which rows of labels the roles are known to be right."""
+        return np.ones(len(rows), bool) if self._shown is None else self._shown.has_each(rows)
+
+    def note_counted(self, draws: RawDraws, rows: Ints) -> None:
+        """Give the check of relabelled draws those that have been counted."""
+        self.follower.check_some(draws.arrays, rows, self._form)
+
+    def spoilt(self) -> list[str]:
+        """Return the variables that depend on the labels, or still switch, in the counted draws."""
+        check = deepcopy(self._form.check)  # so that reading changes nothing
+        check.run()
+        faults = [finding for finding in check.findings.last if finding.withholds_trust]
+        return [name for finding in faults for name in finding.names]
+
+    def main_labels(self, rows: Ints) -> tuple[Ints, Array | None]:
+        """Return the main set's permutations and signs, from one row of labels or from several."""
+        pilot = self.follower.pilot
+        sets = pilot.symmetry.sets
+        if len(sets) == 1 and not sets[0].flips:
+            return rows, None
+        main: Labels = parted(rows.reshape(-1, rows.shape[-1]), sets)[pilot.main]
+        permutations, signs = (part.reshape(*rows.shape[:-1], -1) for part in main)
+        return permutations, signs if sets[pilot.main].flips else None
+
+    def allocations_in(self, arrays: Arrays) -> Ints | None:
+        """Return the main set's allocations, from 0, if it has any."""
+        if (role := self.follower.pilot.allocations) is None or role.family:
+            return None
+        return checks.labels("z", arrays[role.names[0]], checks.MOST_COMPONENTS, role.origin)
