@@ -14,6 +14,7 @@ from .names import (
     families_in, is_named_like_a_component, is_named_like_labels, is_named_like_loadings,
     is_named_like_coefficients, scale_power, stem_and_indices
 )  # fmt: skip
+from .offsets import Offset, axes_of_length, common_offset
 from .roles import Arrays, Role, Symmetry, applied, components_in
 from .sample import (
     MAD_TO_SD, TINY, Sample, centre_and_scale, flattened, is_bookkeeping, new_sample, row_counters,
@@ -32,5 +33,6 @@ __all__ = [
     "is_named_like_a_component", "is_named_like_labels", "is_named_like_loadings",
     "stem_and_indices", "MOST_COLUMNS", "SHORTEST_CHAIN", "are_positions_alike", "flipping_values",
     "scrambled", "switching_columns", "joined", "parted", "components_in", "computed",
-    "differing", "scale_power", "is_named_like_coefficients", "MAD_TO_SD", "TINY"
+    "differing", "scale_power", "is_named_like_coefficients", "MAD_TO_SD", "TINY", "Offset",
+    "axes_of_length", "common_offset"
 ]  # fmt: skip

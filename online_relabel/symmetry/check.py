@@ -18,6 +18,7 @@ from .dependence import Dependence
 from .evidence import effective_draws, tamed
 from .formulas import are_stick_fractions, broken_formulas
 from .labels import Labels
+from .offsets import axes_of_length, common_offset
 from .roles import Arrays, Role, Symmetry
 from .sample import TINY, Sample, flattened, is_bookkeeping, spans_of
 
@@ -73,7 +74,11 @@ def differing(
             roles.setdefault(name, []).append(role)
 
     found = set()
-    tested = {name: moved[name] for name in raw if name not in skipped}
+    tested = {
+        name: _tested_values(moved[name], roles.get(name, ()), labels, dependence)
+        for name in raw
+        if name not in skipped
+    }
     for name, share in leftovers(tested, dependence).items():
         if share > Leftover().allowed(roles.get(name, ()), dependence):
             found.add(name)
@@ -82,6 +87,20 @@ def differing(
             if name not in roles and are_stick_fractions(raw[name], raw):
                 found.add(name)
     return [name for name in raw if name in found and not is_bookkeeping(name)]
+
+
+def _tested_values(
+    array: Floats, roles: Sequence[Role], labels: Sequence[Labels], dependence: Dependence
+) -> Floats:
+    """Return a variable's values, and their contrasts if a common offset would hide those."""
+    if not (dependence.varies and array.size) or any(role.values for role in roles):
+        return array
+    axes = axes_of_length(array.shape[1:], (each.k for each in labels))
+    if (offset := common_offset([array], axes)) is None:
+        return array
+    if dependence.is_steady and any(offset.axis - 1 in role.axes for role in roles):
+        return offset.contrasts(array)  # if the chains differ in their offsets, R-hat shows it
+    return flattened([array, offset.contrasts(array)])
 
 
 def computed(raw: Arrays, moved: Arrays, symmetry: Symmetry, stale: Collection[str]) -> list[str]:
@@ -105,7 +124,9 @@ def only_slow(sample: Sample, names: Sequence[str], labels: Sequence[Labels]) ->
     arrays = {name: raw[name] for name in names if not are_stick_fractions(raw[name], raw)}
     if not arrays:
         return []
-    shares = leftovers(arrays, Dependence(labels, sample.chain))
+    dependence = Dependence(labels, sample.chain)
+    tested = {name: _tested_values(x, (), labels, dependence) for name, x in arrays.items()}
+    shares = leftovers(tested, dependence)
     return [
         name
         for name, share in shares.items()

@@ -18,7 +18,7 @@ from ...symmetry import (
     families_in,
 )
 from ..request import Request
-from .options import is_whole
+from .options import is_discrete, is_whole
 
 MOST_UNASKED = 200  # components; a longer axis runs over observations, unless the user names it
 _MOST_JOINED = 40  # variables tried together, and classes in allocations
@@ -73,7 +73,7 @@ def ways_to_read(subject: Role, block: Floats, taken: Sequence[int]) -> list[Can
 
 def _readings(subject: Role, block: Floats, taken: Sequence[int]) -> Iterator[Candidate]:
     """Yield each way in which labels could act on a variable, outside the axes that are `taken`."""
-    if is_whole(block):  # counts and ranks may follow labels, but by themselves show none
+    if is_discrete(block):  # small counts and ranks may follow labels, but by themselves show none
         if not subject.family and not taken:
             yield from _as_allocations(subject, block)
         return

@@ -20,6 +20,8 @@ from ...symmetry import (
     Spread,
     applied,
     are_stick_fractions,
+    axes_of_length,
+    common_offset,
     families_in,
     flattened,
     gain,
@@ -112,7 +114,9 @@ class Weigher:
         for options, subjects in self._alike_variables():
             stacked = np.stack([arrays[each.names[0]] for each in subjects], axis=-1)
             own = [named(option, subjects[0]) for option in options]
-            scores = self.scores({subjects[0].names[0]: stacked}, own, len(subjects))
+            scores = self.scores(
+                {subjects[0].names[0]: stacked}, own, len(subjects), stacked.shape[1:-1]
+            )
             for subject, each in zip(subjects, scores, strict=True):
                 choice = self.choice(subject, [named(x, subject) for x in options], each)
                 found[subject.names[0]] = self._value_by_value(choice)
@@ -136,14 +140,17 @@ class Weigher:
         arrays = {name: self.sample.arrays[name] for name in subject.names}
         traits = traits_of(subject, subject.block(arrays), self.sets, self.request)
         options = [named(option, subject) for option in options_for(traits, self.sets)]
-        scores = self.scores(arrays, [option or apart for option in options])[0]
+        scores = self.scores(arrays, [option or apart for option in options], 1, traits.shape)[0]
         scores = [score._replace(gain=score.gain + gained) for score in scores]
         return self.choice(subject, options, scores, apart)
 
     def scores(
-        self, arrays: Arrays, options: Sequence[Option], count: int = 1
+        self, arrays: Arrays, options: Sequence[Option], count: int = 1, shape: tuple[int, ...] = ()
     ) -> list[list[Score]]:
-        """Return each option's score, for each of `count` variables along the arrays' last axis."""
+        """Return each option's score, for each of `count` variables along the arrays' last axis.
+
+        Given the `shape` of one variable or family, any offset that its values share is set apart.
+        """
         if not self.dependence.varies or len(options) == 1:
             return [[Score()] * len(options)] * count
         draws = len(self.sample.chain)
@@ -151,6 +158,7 @@ class Weigher:
             flattened(applied(option, arrays, self.labels).values()).reshape(draws, -1, count)
             for option in options
         ]
+        versions, tested = self._with_offsets_apart(versions, options, shape)
         spreads = self._spreads(versions, options)
         gains = np.array([gain(spreads[_NOTHING], each) for each in spreads]).transpose(2, 0, 1)
         gains *= versions[0].shape[1] / len(spreads[0].variance)  # for the values not compared
@@ -158,7 +166,7 @@ class Weigher:
             [Score(total, error, int(values)) for total, error, values in own]
             for own in gains.tolist()
         ]
-        self._add_leftovers(scores, versions)
+        self._add_leftovers(scores, tested)
         return scores
 
     def choice(
@@ -209,11 +217,34 @@ class Weigher:
                 alike[options, block.shape, are_weights(block)].append(subject)
         return [(options, subjects) for (options, _, _), subjects in alike.items()]
 
+    def _with_offsets_apart(
+        self, versions: list[Floats], options: Sequence[Option], shape: tuple[int, ...]
+    ) -> tuple[list[Floats], list[Floats]]:
+        """Return the versions as contrasts and offsets: to compare, and to test for leftovers.
+
+        A wide offset, as k free logits have, makes the values equally wide under any labels.
+        """
+        axes = axes_of_length(shape, (each.k for each in self.sets if each.permutes))
+        if not axes or _renames(options):
+            return versions, versions
+        draws, _, count = versions[0].shape
+        blocks = [each.reshape(draws, *shape, count) for each in versions]
+        if (offset := common_offset(blocks, axes)) is None:
+            return versions, versions
+        compared, tested = [], []
+        for block, option in zip(blocks, options, strict=True):
+            contrasts = offset.contrasts(block).reshape(draws, -1, count)
+            compared.append(np.hstack([contrasts, offset.of(block).reshape(draws, -1, count)]))
+            # No permutation changes the offset. If steady chains differ in it, R-hat shows that.
+            is_excused = self.dependence.is_steady and _permutes_along(option, offset.axis - 1)
+            tested.append(contrasts if is_excused else compared[-1])
+        return compared, tested
+
     def _spreads(self, versions: Sequence[Floats], options: Sequence[Option]) -> list[Spread]:
         """Return the spread of each option's (draws, values, variables) version of the draws."""
         chain = self.sample.chain
         some = thinned(versions[0].shape[1], _MOST_COMPARED)
-        if any(role.values == "labels" for option in options for role in option):
+        if _renames(options):
             return [label_spread(each[:, some], chain) for each in versions]
         if are_weights(versions[0][..., 0]):
             return [_pooled(spread_of(each, chain)) for each in versions]
@@ -288,6 +319,15 @@ class Weigher:
 def is_plain(option: Option) -> bool:
     """Tell whether an option moves values to other places, and does nothing else."""
     return bool(option) and all(role.only_moves for role in option)
+
+
+def _renames(options: Iterable[Option]) -> bool:
+    """Tell whether any option takes the values for labels."""
+    return any(role.values == "labels" for option in options for role in option)
+
+
+def _permutes_along(option: Option, axis: int) -> bool:
+    return is_plain(option) and any(axis in role.axes for role in option)
 
 
 def _supported(scores: Sequence[Score]) -> list[int]:

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Floats
-from ...symmetry import LabelSet, Role
+from ...symmetry import LabelSet, Role, thinned
 from ..request import Option, Request
 
 _MOST_AXES = 4  # of one length; the options double with each
+_WELL_APART = 3  # the usual gap between neighbours; labels and ranks have gaps of 0 or 1
+_SPACED_DRAWS = 100  # enough for a median
 
 
 class Traits(NamedTuple):
@@ -89,6 +91,19 @@ def named(option: Option, subject: Role) -> Option:
 def is_whole(block: Floats) -> bool:
     """Tell whether all values are whole numbers."""
     return all((part == np.floor(part)).all() for part in (block[0], block))
+
+
+def is_discrete(block: Floats) -> bool:
+    """Tell whether the values are whole numbers that could be labels, ranks or small counts.
+
+    Whole numbers that lie well apart, as change points do, behave like any other values.
+    """
+    if not is_whole(block):
+        return False
+    if block.ndim != 2 or block.shape[1] < 2:
+        return True
+    gaps = np.diff(np.sort(block[thinned(len(block), _SPACED_DRAWS)], axis=1), axis=1)
+    return bool(np.median(gaps) < _WELL_APART)
 
 
 def _roles(blank: Role, traits: Traits, label_set: LabelSet) -> Iterator[Role]:

@@ -43,6 +43,9 @@ def _rotates(raw: Floats, best: Floats, chain: Ints) -> bool:
     least = _variance(turned) * p * q / (p * q - fitted_angles)
     if _variance(raw) <= _NARROWED * least or _variance(best) <= _NARROWER * least:
         return False
+    # Turning narrows a wide offset that all rows share too, but far less than taking it off does.
+    if _NARROWED * _variance(best - best.mean(axis=1, keepdims=True)) < least:
+        return False
     if _between_chains(turned, chain) > _BETWEEN_CHAINS:
         return False
     if _between_chains(best, chain) > _BETWEEN_CHAINS:

@@ -11,7 +11,7 @@ from .candidates import Candidate, joint_candidates, subjects_in
 from .choosing import Score
 from .explanation import Explanation
 from .obeying import require_obeyed
-from .options import is_whole
+from .options import is_discrete, is_whole
 from .readings import Reader
 from .result import Discovery
 from .rotation import rotating_axis
@@ -53,7 +53,7 @@ class _Search:
         screened = {
             subject: block
             for subject, block in blocks.items()
-            if not (is_whole(block) or request.required_axes(subject.names[0]))
+            if not (is_discrete(block) or request.required_axes(subject.names[0]))
         }
         at_rest = screened.keys() - restless(screened, sample.chain)
         self._subjects = [subject for subject in blocks if subject not in at_rest]

@@ -49,6 +49,16 @@ def prefers_signs(subject: Role, k: int) -> tuple[bool, bool]:
     return k > 2, False
 
 
+def _has_rows_of_transitions(block: Floats) -> bool:
+    """Tell whether a square matrix holds transition probabilities, their logarithms, or rates."""
+    if sums_to_one(block) or (block.max() <= 0 and sums_to_one(np.exp(block))):
+        return True
+    # A generator's rates out of a state sum to minus its diagonal entry.
+    is_diagonal = np.eye(block.shape[-1], dtype=bool)
+    leaving = -block[:, is_diagonal][..., None]
+    return bool(leaving.min() > 0) and sums_to_one(np.where(is_diagonal, 0, block) / leaving)
+
+
 class TieBreaker:
     """Orders the rivals of a choice.
 
@@ -158,7 +168,9 @@ class TieBreaker:
         block, request = subject.block(self._arrays), self._request
         is_square = block.ndim == 3 and block.shape[1] == block.shape[2]
         takes_all = request.params_move_whole and subject.names[0] in (request.params or ())
-        if takes_all or (is_square and sums_to_one(block) and request.dim_axes is None):
+        if takes_all or (
+            is_square and _has_rows_of_transitions(block) and request.dim_axes is None
+        ):
             return max(plain, key=lambda option: (len(option) == 1, len(option[0].axes)))
         return plain[0]
 

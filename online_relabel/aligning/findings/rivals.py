@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...symmetry import Arrays, Labels, Role, applied
+from ...symmetry import Arrays, Labels, Role, applied, common_offset
 from ..discovery import Choice, has_named_dims, is_a_components_own
 from ..planning import AlignmentPlan
 from ..request import Option
@@ -71,7 +71,9 @@ def _rivals_to_moving(
     rivals: list[Option], done: Option, arrays: Arrays, is_weighed: bool
 ) -> list[Option]:
     """Without evidence nearly anything could be logits, so only moves and flips count then."""
-    if done[0].only_moves and is_a_components_own(done[0], done[0].block(arrays)):
+    block, axes = done[0].block(arrays), [axis + 1 for axis in done[0].axes]
+    # Two free logits with a wide offset look the same whether they are swapped or negated.
+    if done[0].only_moves and (is_a_components_own(done[0], block) or common_offset([block], axes)):
         is_weighed = False
     return [
         option

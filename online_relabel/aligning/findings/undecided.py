@@ -34,6 +34,9 @@ def _about_undecided(tie: OpenChoice, wording: Wording) -> str:
             f"{wording.axes(name, chosen[0].axes or role.axes)}; if not, recompute it."
         )
     moved = chosen[0].component_axes or role.axes
+    if len(moved) == 1:  # the likeliest rival is a matrix with a row and a column for each
+        plain = (each[0] for each in tie.choice.rivals if each and each[0].only_moves)
+        role = max([role, *plain], key=lambda each: len(each.axes))
     how = "all were permuted" if moved[1:] else f"only axis {moved[0]} was permuted"
     return (
         f"{name!r} has several axes of length {tie.k}, and {how}. {_UNSURE} which run over "

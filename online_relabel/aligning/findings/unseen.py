@@ -7,7 +7,7 @@ import numpy as np
 from ...checks import some
 from ...finding import Finding
 from ...symmetry import Role, is_bookkeeping
-from ..discovery import is_a_components_own
+from ..discovery import is_a_components_own, is_whole
 from .outcome import Outcome
 
 
@@ -53,6 +53,10 @@ def unusual_names(outcome: Outcome) -> Iterator[Finding]:
         for name, array in arrays.items()
         if array[0].size > 1 and name not in aside and is_a_components_own(Role((name,)), array)
     ]
+    # Whole numbers cut a line into one segment more, whose parameters keep their order.
+    if all(is_whole(role.block(arrays)) and not role.values for role in symmetry.roles):
+        segments = symmetry.sets[discovery.main].k + 1
+        stayed = [name for name in stayed if segments not in arrays[name].shape[1:]]
     if stayed:
         yield Finding(
             "unusual names",

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...draws import permuted_along, sums_to_one
 from ...kernels import Floats, Index
-from ...symmetry import Arrays, Labels, Role
+from ...symmetry import Arrays, Labels, Offset, Role, common_offset
 
 _MOST_MATRICES = 4  # each makes the search for a draw's labels slower
 _EXTREMES = 3  # of a matrix's row or column: enough to tell it from the others
@@ -64,7 +64,8 @@ class Features:
     example
         Some draws. The last one's classification is the yardstick for all others.
     as_shares
-        Whether classification probabilities are reduced to shares, as allocations are.
+        Whether classification probabilities are reduced to shares, as allocations are, and values
+        with a wide common offset to their contrasts. Both depend on the `example`.
     """
 
     def __init__(
@@ -84,6 +85,11 @@ class Features:
             for role in roles
             if role.values == "labels" or (as_shares and is_table(role, role.block(last), k))
         }
+        self._offsets = dict[Role, Offset | None]()
+        for role in roles:
+            is_plain = role.only_moves and len(role.axes) == 1 and not self._others[role]
+            if as_shares and is_plain and role not in self._classes:
+                self._offsets[role] = common_offset([role.block(example)], [role.axes[0] + 1])
 
     def __call__(self, arrays: Arrays) -> Rows:
         """Return the features of checked draws."""
@@ -98,6 +104,8 @@ class Features:
                 shares = self._shares(role, block)
                 own.append(shares + np.random.default_rng(0).normal(0, _DITHER, shares.shape))
                 continue
+            if offset := self._offsets.get(role):
+                block = offset.contrasts(block)
             block = self._free_of_other_sets(role, block)
             axes = role.component_axes
             block = np.moveaxis(block, [axis + 1 for axis in axes], range(1, len(axes) + 1))
