@@ -1,21 +1,20 @@
 """`align` and `relabel`."""
 
-from collections.abc import Iterable
-from contextlib import nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal, TypeVar
 
 from ..checks import InputError, one_of
-from ..draws import Axes, Draw, RelabelledChains
+from ..draws import Axes, with_origin
 from ..io import open_chains
 from ..method import Relabeller, require_relabeller, stepper_of
 from ..monitor import warnings_of
 from ..warning import warn
-from .discovery import Discovery, NoComponentsError
+from .chunks import series_of
+from .discovery import NoComponentsError
 from .following import PilotRelabeller
-from .planning import Earlier, MakeMethod
-from .planning.own_methods import Streaming, view_for
+from .planning import Earlier
 from .reading import ArrayDraws, Open, container_of, draws_at, loaded, paths_in
 from .report import Alignment
 from .request import Names, Request, names_in, request_of
@@ -101,7 +100,9 @@ def align(
     held = ArrayDraws(container_of(draws, None if dim is None else names_in(dim)))
     request = request_of(params, axes, z, probs, log_probs, siblings, complement)
     request = replace(request, on=names_in(on), signs=names_in(signs), order=order)
-    result = _aligned(held, request, None if like is None else earlier_of(like, request))
+    earlier = None if like is None else earlier_of(like, request)
+    with _hinting_at_shapes():
+        result = aligned(held, request, earlier)
     result.draws, (result.permutations, result.signs) = held.relabelled(), held.labels
     _warn(result)
     return result
@@ -124,7 +125,9 @@ def relabel(
 
     Without a relabeller these are the draws of ``align(draws, order="location")``. With one, the
     labels are those from calling its ``update`` on the first draw of each chain, then on the
-    second, and so on. It goes on learning, so one can serve chunk after chunk.
+    second, and so on. It goes on learning, so one can serve chunk after chunk: what a chunk shows
+    of the variables holds for the next, and a `Monitor` or `Store` that is fed the result learns
+    of any doubts.
 
     Parameters
     ----------
@@ -164,15 +167,17 @@ def relabel(
     request = request_of(params, axes, z, probs, log_probs, siblings, complement)
     if isinstance(relabeller, PilotRelabeller):
         return _as_pilot(held, request, relabeller)  # type: ignore[no-any-return]
-    if relabeller is not None:
-        require_relabeller(relabeller)
-    request, stepper = _with_relabel_defaults(request, held, relabeller), stepper_of(relabeller)
-    make_method = None if relabeller is None else partial(_as_method, relabeller)
-    with stepper.undoing_on_error() if stepper else nullcontext():
-        result = _aligned(held, request, None, make_method)
+    origin = None
+    with _hinting_at_shapes():
+        if relabeller is None:
+            result = aligned(held, held.with_relabel_defaults(request))
+        else:
+            require_relabeller(relabeller)
+            stepper = stepper_of(relabeller)
+            with stepper.undoing_on_error() if stepper else nullcontext():
+                result, origin = series_of(relabeller, held).relabel(held, request, relabeller)
     _warn(result)
-    out = held.relabelled()
-    return RelabelledChains(out) if type(out) is dict else out  # type: ignore[return-value]
+    return with_origin(held.relabelled(), origin)  # type: ignore[no-any-return]
 
 
 def earlier_of(like: object, request: Request, opened: Open = open_chains) -> Earlier:
@@ -184,11 +189,10 @@ def earlier_of(like: object, request: Request, opened: Open = open_chains) -> Ea
         return earlier_from(draws, request)
 
 
-def _aligned(
-    held: ArrayDraws, request: Request, earlier: Earlier | None, make: MakeMethod | None = None
-) -> Alignment:
+@contextmanager
+def _hinting_at_shapes() -> Iterator[None]:
     try:
-        return aligned(held, request, earlier, make)
+        yield
     except NoComponentsError as error:
         hint = "Arrays must have shape (chain, draw, k, ...); for one chain, pass array[None]."
         raise InputError(f"{error} {hint}") from None
@@ -200,28 +204,11 @@ def _as_pilot(held: ArrayDraws, request: Request, relabeller: PilotRelabeller) -
             "This relabeller takes all that it knows of the variables from its pilot run. Give "
             "params=, axes= and the like to align(pilot), and not here."
         )
-    origin, out = held.follow(relabeller), held.relabelled()
-    out = RelabelledChains(out) if type(out) is dict else out
-    if isinstance(out, Draw | RelabelledChains):
-        out.origin = origin
+    origin = held.follow(relabeller)
+    out = with_origin(held.relabelled(), origin)
     for message in held.warnings:
         warn(message, stacklevel=_USERS_CALL)
     return out
-
-
-def _with_relabel_defaults(
-    request: Request, held: ArrayDraws, relabeller: Relabeller | None
-) -> Request:
-    """Sort, take an integer ``z`` for allocations, and take the relabeller's own axes."""
-    is_labels = "z" in held.arrays and held.arrays["z"].dtype.kind in "iu"
-    if is_labels and not request.z and "z" not in [*request.named, *request.axes]:
-        request = replace(request, z=["z"])
-    if stepper := stepper_of(relabeller):
-        own = stepper.workspace.layout.axes if stepper.workspace else stepper.settings.axes
-        variables = {name: axes for name, axes in own.items() if "/" not in str(name)}
-        request = replace(request, axes=variables | dict(request.axes))
-    _require_dims_obeyed(held.completed(request))
-    return replace(request, order="location")
 
 
 def _warn(result: Alignment) -> None:
@@ -233,17 +220,3 @@ def _warn(result: Alignment) -> None:
         details = " ".join(finding.warning for finding in untold if finding.warning)
         message = f"The result is not trusted: {verdict.reason}. {details}"
         warn(message.rstrip(), stacklevel=_USERS_CALL)
-
-
-def _require_dims_obeyed(request: Request) -> None:
-    for name, axes in (request.dim_axes or {}).items():
-        if request.axes.get(name) and not set(axes) <= set(request.axes[name]):
-            raise InputError(
-                f"dim= gives {name!r} the component axes {axes}, but the relabeller or axes= has "
-                f"{request.axes[name]}. Keep dimensions in the same order in every call."
-            )
-
-
-def _as_method(relabeller: Relabeller, discovery: Discovery) -> Streaming:
-    """Return the user's relabeller, with a view of the variables that it expects."""
-    return Streaming(relabeller, view_for(relabeller, discovery), ())

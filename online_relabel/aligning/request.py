@@ -170,6 +170,15 @@ class Request:
         self._check_one_role_each()
         self._check_shapes(shapes)
 
+    def require_dims_obeyed(self) -> None:
+        """Refuse axes that leave out a dimension which is said to run over components."""
+        for name, axes in (self.dim_axes or {}).items():
+            if self.axes.get(name) and not set(axes) <= set(self.axes[name]):
+                raise InputError(
+                    f"dim= gives {name!r} the component axes {axes}, but the relabeller or axes= "
+                    f"has {self.axes[name]}. Keep dimensions in the same order in every call."
+                )
+
     def _check_one_role_each(self) -> None:
         siblings = [name for family in self.siblings for name in family]
         unsigned = [*self.tables, *self.z, *self.complement]

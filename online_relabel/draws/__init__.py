@@ -2,7 +2,7 @@
 
 from . import labelled
 from .attribute import FINDINGS_ATTRIBUTE, findings_as_json, findings_from_json
-from .chunk import as_stack, is_chunk
+from .chunk import as_stack, is_chunk, with_origin
 from .doubts import ChainDoubts
 from .components import Components, Grid, components_of, guessed_k, guessed_layout
 from .draw import (
@@ -42,5 +42,5 @@ __all__ = [
     "is_named_like_weights", "sums_to_one", "LiveFindings", "Watched", "labels_used",
     "check_observations", "with_arrays", "RelabelledChains", "has_rows_of_weights",
     "sums_to_about_one", "weight_columns", "labelled", "as_stack", "is_chunk", "ChainDoubts",
-    "origin_with", "FINDINGS_ATTRIBUTE", "findings_as_json", "findings_from_json"
+    "origin_with", "with_origin", "FINDINGS_ATTRIBUTE", "findings_as_json", "findings_from_json"
 ]  # fmt: skip

@@ -9,7 +9,7 @@ from .. import checks
 from ..checks import InputError
 from . import labelled
 from .draw import Draw
-from .origin import RelabelledChains
+from .origin import Origin, RelabelledChains
 from .stack import mapped
 
 
@@ -38,6 +38,19 @@ def as_stack(draws: Any, draws_first: bool = False) -> Draw:
         )
     stack = draws if isinstance(draws, Draw) else _stack_of(draws)
     return _chains_first(stack) if draws_first else stack
+
+
+def with_origin(chunk: Any, origin: Origin | None) -> Any:
+    """Return a newly made chunk, marked so that a monitor or a store can read its origin.
+
+    An xarray or ArviZ object has room only for the findings, as they stand now.
+    """
+    chunk = RelabelledChains(chunk) if type(chunk) is dict else chunk
+    if isinstance(chunk, Draw | RelabelledChains):
+        chunk.origin = origin
+    elif origin and origin.findings and labelled.is_labelled(chunk):
+        labelled.note_findings(chunk, origin.findings.read())
+    return chunk
 
 
 def _stack_of(draws: Mapping[str, Any]) -> Draw:

@@ -1,11 +1,11 @@
 """Reading the draws in xarray's and ArviZ's containers, without importing either library."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..checks import InputError, listed
 from ..finding import Finding
-from .attribute import FINDINGS_ATTRIBUTE, findings_from_json
+from .attribute import FINDINGS_ATTRIBUTE, findings_as_json, findings_from_json
 from .origin import RelabelledChains, origin_with
 
 LEADING = ("chain", "draw")
@@ -52,6 +52,17 @@ def arrays_and_axes(
 def findings_in(draws: Any) -> list[Finding]:
     """Return what an earlier relabelling has noted among the posterior's attributes."""
     return findings_from_json(posterior_of(draws).attrs.get(FINDINGS_ATTRIBUTE, "[]"))
+
+
+def note_findings(draws: Any, findings: Iterable[Finding]) -> None:
+    """Put findings among the posterior's attributes, in place of any earlier ones."""
+    posterior = (
+        draws.children.get("posterior", draws)
+        if "DataTree" in class_names(draws)
+        else posterior_of(draws)
+    )
+    if (text := findings_as_json(findings)) != "[]":
+        posterior.attrs = {**posterior.attrs, FINDINGS_ATTRIBUTE: text}
 
 
 def posterior_of(draws: Any) -> Any:

@@ -68,4 +68,5 @@ def origin_with(findings: Iterable[Finding]) -> Origin:
     """Return the origin of relabelled draws of which nothing is known but these findings."""
     live = LiveFindings()
     live.last = tuple(findings)
-    return Origin(Layout({}, {}, 1), UNKNOWN_METHOD, live)
+    fits_no_draw = Layout({"": ()}, {}, 1)  # a draw of allocations alone would fit an empty one
+    return Origin(fits_no_draw, UNKNOWN_METHOD, live)

@@ -4,6 +4,7 @@ from .choosing import Choice, Score, Weigher
 from .explanation import Explanation, explained
 from .odd_modes import without_chains
 from .options import is_whole, named, options_for, traits_of
+from .recheck import has_nothing_new, with_labels
 from .result import Discovery
 from .search import discover
 from .ties import has_named_dims, is_a_components_own
@@ -13,5 +14,5 @@ from .assuming import NoComponentsError
 __all__ = [
     "Choice", "Discovery", "Explanation", "NoComponentsError", "Weigher", "discover",
     "explained", "has_named_dims", "is_a_components_own", "without_chains", "deciding", "is_whole",
-    "named", "options_for", "traits_of", "Score"
+    "named", "options_for", "traits_of", "Score", "has_nothing_new", "with_labels"
 ]  # fmt: skip

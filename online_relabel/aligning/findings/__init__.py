@@ -4,6 +4,7 @@ from ...finding import Finding
 from . import convergence, pairing, signs, stale, undecided, unseen
 from .inherited import inherited_findings
 from .outcome import Outcome
+from .rivals import open_choices
 from .stale import stale_findings
 
 # Warnings are shown in this order.
@@ -31,4 +32,4 @@ def findings_of(outcome: Outcome) -> list[Finding]:
     return [finding for check in _CHECKS for finding in check(outcome)]
 
 
-__all__ = ["Outcome", "findings_of", "inherited_findings", "stale_findings"]
+__all__ = ["Outcome", "findings_of", "inherited_findings", "open_choices", "stale_findings"]

@@ -66,14 +66,22 @@ class View:
         return Draw(params, z, arrays.get(self._probs or ""), arrays.get(self._log_probs or ""))
 
 
-def view_for(relabeller: Relabeller, discovery: Discovery) -> View:
-    """Return the view that a user's relabeller expects. A new one is given its axes."""
+def view_of(relabeller: Relabeller, discovery: Discovery, names: Sequence[str] | None) -> View:
+    """Return the view of the variables that a relabeller expects, or else of all parameters."""
     request, stepper = discovery.request, stepper_of(relabeller)
-    names = stepper.expected if stepper else None
     if names is None and not (stepper and stepper.settings.model is None):
         aside = {*request.z, *request.tables, *request.followers}
-        names = [name for name in discovery.sample.arrays if name not in aside]
-    view = View(discovery, names, compares_parameters=True)
+        roles = discovery.explanation.symmetry.roles_in(discovery.main)
+        keys = {name: key_of(role) for role in roles if role.only_moves for name in role.names}
+        seen = (keys.get(name, name) for name in discovery.sample.arrays if name not in aside)
+        names = list(dict.fromkeys(seen))
+    return View(discovery, names, compares_parameters=True)
+
+
+def view_for(relabeller: Relabeller, discovery: Discovery) -> View:
+    """Return the view that a user's relabeller expects. A new one is given its axes."""
+    stepper = stepper_of(relabeller)
+    view = view_of(relabeller, discovery, stepper.expected if stepper else None)
     if stepper and stepper.workspace is None:
         stepper.settings.axes = dict(view.layout.axes)
     return view

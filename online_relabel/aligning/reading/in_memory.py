@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -50,6 +51,14 @@ class ArrayDraws:
     def completed(self, request: Request) -> Request:
         """Return the request with what the container says, and with plain axes."""
         return self._container.completed(request)
+
+    def with_relabel_defaults(self, request: Request) -> Request:
+        """Return a request as `relabel` means it: sort, and take an integer z for allocations."""
+        is_labels = "z" in self.arrays and self.arrays["z"].dtype.kind in "iu"
+        if is_labels and not request.z and "z" not in [*request.named, *request.axes]:
+            request = replace(request, z=["z"])
+        self.completed(request).require_dims_obeyed()
+        return replace(request, order="location")
 
     def sample(self, request: Request) -> Sample:
         """Return evenly spaced draws."""
