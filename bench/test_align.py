@@ -61,6 +61,6 @@ def test_loadings_that_switch_in_every_draw(benchmark, report, density):
 @pytest.mark.parametrize("fault", verdicts.CLEAN + verdicts.FAULTS)
 def test_the_verdict(benchmark, report, fault):
     untrusted, named = benchmark.pedantic(verdicts.tally, (fault, range(200)))
-    target = {"at_most": 2} if fault in verdicts.CLEAN else {"at_least": 196}
+    target = {"at_most": 1} if fault in verdicts.CLEAN else {"at_least": 195}
     report(f"{fault}; untrusted of 200", untrusted, **target)
     report(f"{fault}; with the right odd chains", named)

@@ -52,6 +52,26 @@ def chain_number(chain: Any, chains: int) -> int:
     return chain  # type: ignore[no-any-return]
 
 
+def require_chunk_fits(leading: tuple[int, int], first: int, chains: int, is_swapped: bool) -> None:
+    """Refuse a chunk of so many chains and draws, from chain `first` on, if it is a mistake.
+
+    `is_swapped` tells whether the user has said that the draws come first.
+    """
+    given, draws = leading
+    if given > 1 and given != chains == draws and first == 0:
+        if is_swapped:
+            advice = "If its arrays are (chain, draw, ...), leave draws_first=True out."
+        else:
+            advice = "If its arrays are (draw, chain, ...), say draws_first=True."
+        if given < chains:
+            advice += " If it does hold only some chains, pass them one at a time, with chain=."
+        raise InputError(
+            f"The chunk reads as {given:,} chains of {draws:,} draws, but there are {chains:,} "
+            f"chains. {advice}"
+        )
+    chain_number(first + given - 1, chains)
+
+
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
     """Return `value` if it is among `choices`."""
     if not isinstance(value, str) or value not in choices:

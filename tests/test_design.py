@@ -132,6 +132,8 @@ def test_runs_of_format_1_open_whole_and_go_on(format_1, name):
     longer = samplers.resume(path, draws=2000)
     np.testing.assert_equal({name: x[:, :40] for name, x in stored(path).items()}, before)
     np.testing.assert_allclose(longer.mean["mean"], [4.33, 6.25], atol=0.02)
+    assert "format 1 or 2 holds no quantiles" in " ".join(longer.summary().split())
+    assert longer.quantile(0.9)["beta"] == np.quantile(longer.draws["beta"], 0.9)
     assert "Gibbs sweeps" not in longer.summary()  # no word of moves
     np.testing.assert_array_equal(longer.occupied.mean["mean"], longer.mean["mean"])
 

@@ -2,7 +2,7 @@
 
 from .api import align, earlier_of, relabel
 from .discovery import Discovery, discover
-from .findings import Outcome, findings_of, stale_findings
+from .findings import Outcome, findings_of, is_lasting_fault, stale_findings
 from .following import ByParameters, PilotRelabeller, outcome_of_sample, relabeller_from
 from .joint import agreeing_renaming
 from .labelling.sources import Block, SetLabeller
@@ -16,6 +16,7 @@ from .steps import aligned
 from .wording import Wording, in_flags
 
 __all__ = [
+    "is_lasting_fault",
     "Alignment", "Batch", "ByParameters", "Discovery", "MakeMethod", "OptionError", "OwnMethod",
     "PRIMING_DRAWS", "PilotRelabeller", "Request", "Streaming", "View", "Wording", "align",
     "aligned", "discover", "draws_at", "earlier_of", "in_flags", "planned", "relabel",

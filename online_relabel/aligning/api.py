@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal, TypeVar
 
 from ..checks import InputError, one_of
-from ..draws import Axes, with_origin
+from ..draws import Axes, has_unnamed_axes, with_origin, with_swapped_axes
 from ..io import open_chains
 from ..method import Relabeller, require_relabeller, stepper_of
 from ..monitor import warnings_of
@@ -39,6 +39,7 @@ def align(
     complement: Names = None,
     on: Names = None,
     signs: Names = None,
+    draws_first: bool = False,
 ) -> Alignment:
     """Give all draws of any sampler the same labels, and check the outcome.
 
@@ -73,6 +74,9 @@ def align(
     signs : str or tuple of str, optional
         Variables that flip their signs together, along their component axes, as loadings and
         scores do.
+    draws_first : bool
+        The arrays are ``(draw, chain, ...)``, as emcee and ``jax.lax.scan`` give them. The result's
+        `draws`, `permutations` and `signs` then have that order too.
 
     Returns
     -------
@@ -96,7 +100,8 @@ def align(
     """
     if one_of("order", order, ("keep", "location")) != "keep" and like is not None:
         raise InputError("like= gives the order of the components, so leave order= out.")
-    draws = loaded(draws, needs_names=siblings is None)
+    is_swapped = draws_first and has_unnamed_axes(draws)
+    draws = loaded(with_swapped_axes(draws) if is_swapped else draws, needs_names=siblings is None)
     held = ArrayDraws(container_of(draws, None if dim is None else names_in(dim)))
     request = request_of(params, axes, z, probs, log_probs, siblings, complement)
     request = replace(request, on=names_in(on), signs=names_in(signs), order=order)
@@ -104,6 +109,9 @@ def align(
     with _hinting_at_shapes():
         result = aligned(held, request, earlier)
     result.draws, (result.permutations, result.signs) = held.relabelled(), held.labels
+    if is_swapped:
+        result.draws = with_swapped_axes(result.draws)
+        result.permutations, result.signs = (x.swapaxes(0, 1) for x in held.labels)
     _warn(result)
     return result
 
@@ -120,6 +128,7 @@ def relabel(
     axes: Axes | None = None,
     siblings: Iterable[Any] | None = None,
     complement: Names = None,
+    draws_first: bool = False,
 ) -> _Draws:
     """Return the draws of several chains relabelled, and sorted by location.
 
@@ -136,7 +145,7 @@ def relabel(
     relabeller : Relabeller, optional
         Its `axes` do not count chain and draw. If it has seen only some of the variables, those
         decide and the others follow. One from `Alignment.relabeller` needs no further argument.
-    params, dim, z, probs, log_probs, axes, siblings, complement
+    params, dim, z, probs, log_probs, axes, siblings, complement, draws_first
         As for `align`. An integer variable named ``z`` is taken for allocations unless `params`
         names it. Where the draws cannot tell, a variable's first axis of length k moves.
 
@@ -163,6 +172,11 @@ def relabel(
     array([[0.8, 4.9],
            [1.1, 5. ]])
     """
+    if draws_first and has_unnamed_axes(draws):
+        options: Any = {"params": params, "dim": dim, "z": z, "probs": probs, "axes": axes}
+        options |= {"log_probs": log_probs, "siblings": siblings, "complement": complement}
+        relabelled = relabel(with_swapped_axes(draws), relabeller, **options)
+        return with_swapped_axes(relabelled)  # type: ignore[no-any-return]
     held = ArrayDraws(container_of(draws, None if dim is None else names_in(dim)), with_raw=False)
     request = request_of(params, axes, z, probs, log_probs, siblings, complement)
     if isinstance(relabeller, PilotRelabeller):

@@ -2,7 +2,7 @@
 
 from . import labelled
 from .attribute import FINDINGS_ATTRIBUTE, findings_as_json, findings_from_json
-from .chunk import as_stack, is_chunk, with_origin
+from .chunk import as_stack, has_unnamed_axes, is_chunk, with_origin, with_swapped_axes
 from .doubts import ChainDoubts
 from .components import Components, Grid, components_of, guessed_k, guessed_layout
 from .draw import (
@@ -32,6 +32,7 @@ from .weights import (
 )  # fmt: skip
 
 __all__ = [
+    "has_unnamed_axes", "with_swapped_axes",
     "Axes", "ChainDraws", "Draw", "DrawLike", "LARGEST", "LabelledBy", "Layout", "Origin",
     "Packing", "Shapes", "UNKNOWN_METHOD", "are_weights", "as_draw", "by_location",
     "carried_log_probs", "chains_and_draws", "component_axes", "deviance", "draw_at",

@@ -37,7 +37,7 @@ def as_stack(draws: Any, draws_first: bool = False) -> Draw:
             f"It is a {type(draws).__name__}."
         )
     stack = draws if isinstance(draws, Draw) else _stack_of(draws)
-    return _chains_first(stack) if draws_first else stack
+    return with_swapped_axes(stack) if draws_first else stack
 
 
 def with_origin(chunk: Any, origin: Origin | None) -> Any:
@@ -64,11 +64,27 @@ def _stack_of(draws: Mapping[str, Any]) -> Draw:
     return stack
 
 
-def _chains_first(stack: Draw) -> Draw:
-    def swapped(array: Any) -> Any:
-        # What has too few axes is refused later, by its name.
-        return array if np.ndim(array) < 2 else np.swapaxes(array, 0, 1)
+def has_unnamed_axes(draws: object) -> bool:
+    """Tell whether only their order says which axis of some draws is the chain's."""
+    return isinstance(draws, Mapping | np.ndarray) and not labelled.is_labelled(draws)
 
-    out = mapped(stack, swapped)
-    out.permutation, out.origin = swapped(stack.permutation), stack.origin
-    return out
+
+def with_swapped_axes(draws: Any) -> Any:
+    """Return a view of an array, a mapping or a `Draw`, with its first two axes exchanged."""
+    if not isinstance(draws, Mapping):
+        return _swapped(draws)
+    if isinstance(draws, Draw):
+        out = mapped(draws, _swapped)
+        out.permutation, out.signs = _swapped(draws.permutation), _swapped(draws.signs)
+        out.origin, out.is_bare = draws.origin, draws.is_bare
+        return out
+    arrays = {name: _swapped(checks.real_array(name, array)) for name, array in draws.items()}
+    if isinstance(draws, RelabelledChains):
+        arrays = RelabelledChains(arrays)
+        arrays.origin = draws.origin
+    return arrays
+
+
+def _swapped(array: Any) -> Any:
+    # What has too few axes is refused later, by its name.
+    return array if np.ndim(array) < 2 else np.swapaxes(array, 0, 1)

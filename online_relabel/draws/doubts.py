@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from ..finding import Finding
@@ -28,6 +29,13 @@ class ChainDoubts:
         """Take in another monitor's doubts, whose chains are these from `first` on."""
         self.live |= {first + chain: findings for chain, findings in other.live.items()}
         self.former |= other.former
+
+    def of_chains(self, chains: Sequence[int]) -> ChainDoubts:
+        """Return the doubts about some chains, which are numbered anew from 0."""
+        some = ChainDoubts()
+        some.live = {nth: self.live[own] for nth, own in enumerate(chains) if own in self.live}
+        some.former = set(self.former)
+        return some
 
     def read(self) -> list[Finding]:
         """Return every finding, up to date."""

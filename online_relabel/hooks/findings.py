@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..aligning import Outcome, findings_of, roles_in_words
+from ..aligning import Outcome, findings_of, is_lasting_fault, roles_in_words
 from ..checks import some
 from ..finding import Finding
 
@@ -27,7 +27,7 @@ def about_outcome(outcome: Outcome) -> list[Finding]:
             found.append(finding._replace(reason=_NOT_RIGHT))
         elif is_guess:
             found.append(finding._replace(reason=_IN_DOUBT))
-        elif finding.kind in _OPEN:
+        elif finding.kind in _OPEN or is_lasting_fault(finding):
             found.append(finding)
     if stale := outcome.plan.stale:
         caveat = (

@@ -94,7 +94,7 @@ def is_array(given: Any) -> bool:
 
 
 def source_of(given: Any, model: Any = None) -> Source:
-    """Return the draws of an array, a mapping, a `Draw`, a run, a store or an xarray object."""
+    """Return the draws of an array, a mapping, a `Draw`, a run, a monitor, a store or xarray."""
     if isinstance(given, Draw):
         return Source(given, model, is_bare=True)
     if xarrays.is_chained_array(given):
@@ -104,10 +104,11 @@ def source_of(given: Any, model: Any = None) -> Source:
     elif xarrays.is_labelled(given):
         chains, axes = xarrays.arrays_and_axes(given, xarrays.component_dims(given))
     elif _is_run(given):
-        if getattr(given.model, "k_prior", None):
+        own_model = getattr(given, "model", None)  # a monitor has none
+        if getattr(own_model, "k_prior", None):
             raise InputError("This run's k is unknown. Choose a number of clusters with given().")
         if model is None:
-            model = given.model
+            model = own_model
         chains = given.draws
         axes = getattr(chains, "axes", {})
     elif isinstance(given, ChainDraws):
@@ -124,7 +125,10 @@ def source_of(given: Any, model: Any = None) -> Source:
 
 
 def _is_run(given: Any) -> bool:
-    return hasattr(given, "draws") and hasattr(given, "model")
+    """Tell whether this is a run or a monitor. Its class is asked, since it may have no draws."""
+    return hasattr(type(given), "rhat_history") or (
+        hasattr(given, "draws") and hasattr(given, "model")
+    )
 
 
 def _with_z(arrays: dict[str, Any]) -> Draw:

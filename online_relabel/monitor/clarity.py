@@ -11,6 +11,7 @@ import numpy as np
 from ..draws import Components, LabelledBy
 from ..kernels import Floats, Ints, ints, kernel
 from . import occupied
+from .kept_draws import KeptDraws
 from .statistics import Statistics
 
 # A chain's label counts are (3, k). Of the last row only the first entry is used.
@@ -23,6 +24,12 @@ _NEARLY_ALWAYS = 0.75  # of the draws, in which an unused component is empty
 OBSERVATIONS_EACH = 5  # for each component; with fewer, one may be empty by chance
 _SMALL, _TINY = 0.25, 0.02  # a weight: against that of a typical observation's component; outright
 _AS_THE_PRIOR = 10  # times the least sd of any label
+_MOST_DISCRIMINATED, _DRAWS_A_VALUE = (
+    50,
+    20,
+)  # values of a component, and what their covariance needs
+_TAIL = 0.05  # of the draws, at either end; drawing them in narrows a normal by only a tenth
+_MOST_EXAMINED = 300  # confused pairs; a closer look at yet more would change no verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,33 +66,44 @@ class LabelRecord:
     counts: list[Ints]  # of each chain
     allocations: Ints | None  # (n, k): how often each observation had each label
     has_permutations: bool = True
-    # Whoever holds draws can look further: are two components' positions apart in these chains?
-    are_apart: Callable[[Ints, Ints, Sequence[int]], bool] | None = None
     occupied: list[Floats] = field(default_factory=list)  # see occupied; they are pooled when read
+    takes_allocations: bool = True  # not once draws have differed in their number of observations
+    is_from_sample: bool = False  # its earlier allocations are those of the sample alone
     _owners: Ints | None = None
+
+    @property
+    def allocated(self) -> int:
+        """The number of draws whose allocations have been counted."""
+        return 0 if self.allocations is None else int(self.allocations[:1].sum())
 
     def add(
         self, chain: int, seen: int, permutations: Ints | None, z: Ints | None, values: Floats
     ) -> None:
         """Count draws: checked (m, k) permutations, and relabelled allocations and flat values."""
-        if z is None or self.allocations is None or z.shape[1] != len(self.allocations):
-            self.allocations = z = None  # shares need every draw
         k = self.components.k
+        if z is not None and not self._expect(z.shape[1]):
+            z = None
         if permutations is None:
             self.has_permutations = False
             if z is None:
                 return
             permutations = np.tile(np.arange(k), (len(z), 1))
-        if z is not None:
+        if z is None:
+            z, allocations = np.empty((len(permutations), 0), np.int64), np.empty((0, k), np.int64)
+        else:
             self._add_occupied(values, z)
-        _add_rows(
-            self.counts[chain],
-            seen,
-            permutations,
-            np.empty((len(permutations), 0), np.int64) if z is None else z,
-            np.empty((0, k), np.int64) if self.allocations is None else self.allocations,
-            np.empty(0 if z is None else k),
-        )
+            assert self.allocations is not None
+            allocations = self.allocations
+        sizes = np.empty(k if len(allocations) else 0)
+        _add_rows(self.counts[chain], seen, permutations, z, allocations, sizes)
+
+    def _expect(self, n: int) -> bool:
+        """Make ready for the allocations of n observations, and tell whether they count."""
+        if self.allocations is None and self.takes_allocations:
+            self.allocations = np.zeros((n, self.components.k), np.int64)
+        elif self.allocations is not None and len(self.allocations) != n:
+            self.allocations, self.takes_allocations = None, False
+        return self.takes_allocations
 
     def make_room(self, k: int) -> None:
         """Have at least k labels, in a record that has allocations alone."""
@@ -105,17 +123,47 @@ class LabelRecord:
         is_held = np.empty(self.components.k, np.bool_)
         occupied.add_rows(self.occupied[0], self._owners, np.ascontiguousarray(values), z, is_held)
 
-    def add_chains(self, other: LabelRecord, first: int, places: Ints) -> None:
-        """Take in another record, whose chains are these from `first` on.
-
-        Our values stand at `places` among its own.
-        """
+    def add_chains(self, other: LabelRecord, places: Ints) -> None:
+        """Take over another record as further chains. Our values are at `places` in it."""
         self.occupied += [moments[:, places] for moments in other.occupied]
-        self.counts[first:] = [counts.copy() for counts in other.counts]
-        ours, theirs = self.allocations, other.allocations
-        is_alike = ours is not None and theirs is not None and ours.shape == theirs.shape
-        self.allocations = ours + theirs if is_alike else None  # type: ignore[operator]
+        self.counts += other.counts
         self.has_permutations &= other.has_permutations
+        self.is_from_sample |= other.is_from_sample
+        if not other.takes_allocations:
+            self.allocations, self.takes_allocations = None, False
+        elif other.allocations is not None and self._expect(len(other.allocations)):
+            assert self.allocations is not None
+            self.allocations += other.allocations
+
+
+class SampleOfChains:
+    """The sampled draws of some chains, which can show more than their means and sds do."""
+
+    def __init__(self, sample: KeptDraws | None, chains: Sequence[int]) -> None:
+        values = sample.values() if sample else []
+        self._chains = [own for chain, own in enumerate(values) if chain in chains]
+
+    def are_apart(self, first: Ints, second: Ints) -> bool:
+        """Tell whether some combination of two components' values sets them well apart."""
+        if not (self._chains and 0 < len(first) <= _MOST_DISCRIMINATED):
+            return False
+        values = np.concatenate([chain[:, [*first, *second]] for chain in self._chains])
+        values = values[np.isfinite(values).all(axis=1)]
+        if len(values) < _DRAWS_A_VALUE * len(first):
+            return False
+        # Heavy tails widen a component's sd, and leave its label clear in nearly every draw.
+        limits = np.quantile(values, [_TAIL, 1 - _TAIL], axis=0, method="nearest")
+        one, other = np.hsplit(values.clip(*limits), 2)
+        scale = np.hypot(one.std(axis=0), other.std(axis=0))
+        scale = np.maximum(scale, 1e-9 * (np.abs(one[0]) + np.abs(other[0])) + 1e-300)  # constants
+        gap = (one.mean(axis=0) - other.mean(axis=0)) / scale
+        # Twins pull each other to opposite sides, which only the spread of their difference shows.
+        spreads = (
+            np.cov((one / scale).T) + np.cov((other / scale).T),
+            np.cov(((one - other) / scale).T),
+        )
+        ridge = 1e-8 * np.eye(len(gap))
+        return all(gap @ np.linalg.solve(spread + ridge, gap) > APART**2 for spread in spreads)
 
 
 def new_record(
@@ -157,14 +205,14 @@ def _add_rows(
         add(counts, seen + row, permutations[row], sizes)
 
 
-def empty_shares(record: LabelRecord, lengths: Ints) -> Floats:
+def empty_shares(record: LabelRecord) -> Floats:
     """Return the share of draws in which each component had no observation."""
-    if record.allocations is None:
+    if not record.allocated:
         return np.full(record.components.k, np.nan)
-    return np.array(record.counts)[:, _EMPTY].sum(axis=0) / lengths.sum()  # type: ignore[no-any-return]
+    return np.array(record.counts)[:, _EMPTY].sum(axis=0) / record.allocated  # type: ignore[no-any-return]
 
 
-def unused(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> list[int]:
+def unused(record: LabelRecord, mean: Floats, sd: Floats) -> list[int]:
     """Return the components that are nearly always empty, by the best sign that there is."""
     components = record.components
     weights, positions = components.weights(mean), components.positions()
@@ -172,7 +220,7 @@ def unused(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> list
         record.allocations is not None
         and len(record.allocations) >= OBSERVATIONS_EACH * components.k
     ):
-        is_unused = empty_shares(record, lengths) >= _NEARLY_ALWAYS
+        is_unused = empty_shares(record) >= _NEARLY_ALWAYS
     elif weights is not None:
         share = mean[weights]
         is_unused = (share < _SMALL * share @ share) & (share < np.fmax(2 * sd[weights], _TINY))
@@ -186,12 +234,12 @@ def unused(record: LabelRecord, lengths: Ints, mean: Floats, sd: Floats) -> list
 
 def assess(
     record: LabelRecord,
-    lengths: Ints,
     found: Statistics,
-    chains: Sequence[int],
+    sample: SampleOfChains,
+    lengths: Ints,
     left_out: list[int],
 ) -> Clarity:
-    """Sum up a record, given the statistics of some chains and the `unused` components."""
+    """Sum up a record from some chains' statistics and sample. Unused ones are `left_out`."""
     components, mean, sd = record.components, found.mean, found.sd
     positions, weights = components.positions(), components.weights(mean)
     if weights is not None and positions.shape[1] > 1:
@@ -207,15 +255,18 @@ def assess(
         # Without parameters, a small class that borrows from a large one is not its twin.
         scales = np.outer(sizes, sizes) if finite.size else np.maximum.outer(sizes, sizes) ** 2
         is_confused &= products / scales > (_SHARING if finite.size else _TWINS)
-    confused = [
-        (a, b)
-        for a, b in np.argwhere(is_confused).tolist()
-        if not _differ_off_diagonal(components, a, b, mean, sd)
-        and not (record.are_apart and record.are_apart(positions[a], positions[b], chains))
-    ]
+    # Two that are known to claim the same observations get no second chance from the sample.
+    confused: list[tuple[int, int]] = []
+    for a, b in np.argwhere(is_confused).tolist():
+        is_apart = len(confused) < _MOST_EXAMINED and (
+            _differ_off_diagonal(components, a, b, mean, sd)
+            or (record.allocations is None and sample.are_apart(positions[a], positions[b]))
+        )
+        if not is_apart:
+            confused.append((a, b))
     steps = (lengths - 1).clip(0).sum() if record.has_permutations else 0
     switched = np.array(record.counts)[:, _SWITCHES, 0].sum() / steps if steps else np.nan
-    return Clarity(float(switched), empty_shares(record, lengths), confused, left_out)
+    return Clarity(float(switched), empty_shares(record), confused, left_out)
 
 
 def can_compare_components(record: LabelRecord) -> bool:

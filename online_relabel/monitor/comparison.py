@@ -1,49 +1,62 @@
-"""Comparing the chains with each other, and the components. `findings.py` puts it in words."""
+"""Comparing the chains with each other, and the components. `findings` puts it in words."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from ..kernels import Floats, Index, Ints, Mask
-from ..symmetry import chi_squared_limit
+from ..kernels import Ints, Mask
 from . import clarity
+from .agreement import Agreement, Excess, Heights, odd_chains
+from .angles import Angle, angles_in
+from .burn_in import BurnIn, burn_in_of
 from .clarity import Clarity
-from .moments import Groups
-from .statistics import Statistics, largest
+from .in_step import chains_in_step
+from .odd_draws import odd_draws_in
+from .statistics import LEAST_DRAWS, Statistics, largest
 from .totals import Totals
 
-HIGH_RHAT = 1.05
-_OTHER_MODE = 1.5  # the gap between two chains' means, in their combined sds
-_CHANCE = 4  # standard errors, by which short chains' means may be farther apart than that
-_FALSE_ALARM = 1e-4  # the chance that independent draws are said to disagree
-_LEAST_DRAWS = 5  # of a chain, for its mean and sd to say anything
 _HANDFUL = 20  # draws in all; with fewer, chains 2 sds apart could pass for agreeing
 _ROUNDING = 1e-15  # a constant that is computed anew in each draw varies this much
 
-Heights = Callable[[], Floats | None]  # gives each chain's mean log posterior, if it is known
+Compared = Literal["chains", "halves", "nothing"]
 
 
 @dataclass(frozen=True)
 class Comparison:
     """What the draws show, as numbers. Unused components count in none of it."""
 
-    rhat: float  # the largest
-    split_rhat: float
-    disagree: bool
-    drift: bool  # the halves of the chains disagree
+    counted: Mask  # the values that were judged
+    between: Excess  # where R-hat is too high
+    halves: Excess  # where split R-hat is
+    ranks: Excess  # where the rank-normalised R-hat is
+    lone_chain: int | None  # without which the ranks would agree
     odd_chains: list[int]
     other_chains: list[int]
     gaps: list[float]  # of each odd chain: its log posterior less the others', or NaN
     rhat_without: float  # the odd chains
+    empty_chains: list[int]
+    in_step: list[int]
+    burn_in: BurnIn
+    angles: list[Angle]
+    odd_draws: list[tuple[int, int]]  # the chain and the draw of each
+    looked_at: int  # the sampled draws, if they are not all; otherwise 0
     clarities: list[Clarity]  # for each set of labels, from the chains that are not odd
-    compared: Literal["chains", "halves", "nothing"]
+    compared: Compared
     is_handful: bool  # there are too few draws for any comparison to fail
     are_distinct: bool  # the components were compared with each other
     clear: list[int]  # the first set's components that are distinct and have converged
     height: str = "log posterior"  # what the gaps are in
+
+    @property
+    def disagree(self) -> bool:
+        """Whether the chains' means differ."""
+        return bool(self.between)
+
+    @property
+    def is_unconverged(self) -> bool:
+        """Whether any of the three R-hats is too high."""
+        return bool(self.between or self.halves or self.ranks)
 
     @property
     def grounds(self) -> str:
@@ -58,48 +71,73 @@ class Comparison:
 
 def compare_chains(totals: Totals, heights: Heights) -> Comparison:
     """Compare one or more draws."""
-    found, lengths = totals.statistics(), totals.counts
+    found, lengths, sample = totals.statistics(), totals.counts, totals.sample
     unuseds = _unused_components(totals, found)
     counted = _counted_values(totals, found, unuseds)
-    used = lengths[lengths >= 2]
-    halves = np.tile(used // 2, 2)
 
-    rhat, split_rhat = largest(found.rhat[counted]), largest(found.split_rhat[counted])
-    disagree = _is_high(rhat, used, counted.sum())
-    odd, gaps = odd_chains(found.by_chain, counted, heights) if disagree else ([], [])
+    agreement = Agreement(totals, found, counted)
+    between, halves = agreement.excess("rhat"), agreement.excess("split_rhat")
+    ranks = agreement.excess("rank_rhat")
+    odd, gaps = odd_chains(found.by_chain, counted, heights) if between else ([], [])
     others = [chain for chain in range(len(lengths)) if chain not in odd]
     rest = totals.statistics(others) if odd else found
     clarities = [
-        clarity.assess(record, lengths, rest, others, unused)
+        clarity.assess(record, rest, clarity.SampleOfChains(sample, others), lengths, unused)
         for record, unused in zip(totals.labels, unuseds, strict=True)
     ]
-
-    def has_converged(positions: Ints) -> bool:
-        own, values = positions[counted[positions]], counted.sum()
-        is_high = _is_high(largest(found.rhat[own]), used, values)
-        return not (is_high or _is_high(largest(found.split_rhat[own]), halves, values))
-
-    clear = []
-    if clarities and not odd:
-        clear = clarity.clear(totals.labels[0], clarities[0], has_converged)
-    compared: Literal["chains", "halves", "nothing"] = "chains" if len(used) > 1 else "halves"
-    if not np.delete(np.isfinite(found.mean), totals.ignored).any():
-        compared = "nothing"
-    return Comparison(
-        rhat=rhat,
-        split_rhat=split_rhat,
-        disagree=disagree,
-        drift=_is_high(split_rhat, halves, counted.sum()),
+    comparison = Comparison(
+        counted=counted,
+        between=between,
+        halves=halves,
+        ranks=ranks,
+        lone_chain=agreement.lone_chain(ranks.positions) if ranks and not between else None,
         odd_chains=odd,
         other_chains=others,
         gaps=gaps,
         rhat_without=largest(rest.rhat[counted]),
+        empty_chains=np.flatnonzero(lengths == 0).tolist(),
+        in_step=chains_in_step(sample, np.flatnonzero(counted)) if sample else [],
+        burn_in=burn_in_of(found, counted),
+        angles=angles_in(sample.values(), np.flatnonzero(counted)) if sample else [],
+        odd_draws=[],
+        looked_at=sample.count if sample and sample.count < lengths.sum() else 0,
         clarities=clarities,
-        compared=compared,
-        is_handful=bool(lengths[lengths >= _LEAST_DRAWS].sum() < _HANDFUL),
+        compared=_compared(totals, found),
+        is_handful=bool(lengths[lengths >= LEAST_DRAWS].sum() < _HANDFUL),
         are_distinct=any(map(clarity.can_compare_components, totals.labels)),
-        clear=clear,
+        clear=[],
     )
+    return _with_components_judged(comparison, totals, found)
+
+
+def _with_components_judged(found: Comparison, totals: Totals, estimates: Statistics) -> Comparison:
+    """Look for odd draws where nothing else explains them, and name the sound components."""
+    if not totals.labels:
+        return found
+    record, angles = totals.labels[0], [angle.position for angle in found.angles]
+    if totals.sample and not (found.disagree or found.burn_in.length or angles):
+        unused = found.clarities[0].unused
+        odd_draws = odd_draws_in(totals.sample, record.components, unused, estimates.mean)
+        found = replace(found, odd_draws=odd_draws)
+    if found.odd_draws:  # they widen the components, which then only seem confused
+        return replace(found, clarities=[replace(each, confused=[]) for each in found.clarities])
+    if found.odd_chains:
+        return found
+    excesses = found.between, found.halves, found.ranks
+    spoilt = np.concatenate([angles, *(each.positions for each in excesses)])
+
+    def is_sound(positions: Ints) -> bool:
+        return not np.isin(positions, spoilt).any()
+
+    return replace(found, clear=clarity.clear(record, found.clarities[0], is_sound))
+
+
+def _compared(totals: Totals, found: Statistics) -> Compared:
+    if not np.delete(np.isfinite(found.mean), totals.ignored).any():
+        return "nothing"
+    lengths = totals.counts[totals.counts >= LEAST_DRAWS]
+    beside_longest = lengths.sum() - lengths.max(initial=0)
+    return "chains" if 2 * beside_longest >= _HANDFUL else "halves"
 
 
 def _unused_components(totals: Totals, found: Statistics) -> list[list[int]]:
@@ -107,7 +145,7 @@ def _unused_components(totals: Totals, found: Statistics) -> list[list[int]]:
     # The sd within chains, since an odd chain must not make a component look as wide as the prior.
     freedom = max((totals.counts - 1).clip(0).sum(), 1)
     within = np.sqrt(found.by_chain.squares.sum(axis=0) / freedom)
-    return [clarity.unused(record, totals.counts, found.mean, within) for record in totals.labels]
+    return [clarity.unused(record, found.mean, within) for record in totals.labels]
 
 
 def _counted_values(totals: Totals, found: Statistics, unuseds: list[list[int]]) -> Mask:
@@ -119,38 +157,3 @@ def _counted_values(totals: Totals, found: Statistics, unuseds: list[list[int]])
             for axis in grid.axes:
                 counted[grid.positions.take(unused, axis)] = False
     return np.asarray(counted)
-
-
-def _is_high(rhat: float, lengths: Ints, values: int) -> bool:
-    """Tell whether R-hat is over its limit, and over what so few independent draws can give."""
-    if not rhat > HIGH_RHAT or len(lengths) < 2 or lengths.min() < 2:
-        return False
-    surprise, between = math.log(values / _FALSE_ALARM), len(lengths) - 1
-    ratio = chi_squared_limit(between, surprise) / between
-    ratio *= 1 + surprise / (lengths - 1).sum()  # the chains' variances are noisy too
-    return bool(rhat**2 > 1 + (ratio - 1) * np.mean(1 / lengths))
-
-
-def odd_chains(chains: Groups, counted: Index, heights: Heights) -> tuple[list[int], list[float]]:
-    """Return the chains outside the largest group that shares a mode, and their gaps."""
-    numbers = np.flatnonzero(chains.lengths >= _LEAST_DRAWS)
-    if len(numbers) < 2:
-        return [], []
-    lengths, means, squares = chains.take(numbers)
-    means, sds = means[:, counted], np.sqrt(squares[:, counted] / (lengths[:, None] - 1))
-    limit = _OTHER_MODE + _CHANCE / np.sqrt(lengths.min())
-    are_near = np.array(
-        [
-            (np.abs(own - means) <= limit * np.hypot(sd, sds)).all(axis=1)
-            for own, sd in zip(means, sds, strict=True)
-        ]
-    )
-    if are_near.all():
-        return [], []
-    levels = heights()
-    levels = np.full(len(numbers), np.nan) if levels is None else levels[numbers]
-    sizes = are_near.sum(axis=1)
-    if sizes.max() < 2 and np.isnan(levels).any():  # nothing marks one chain out
-        return [], []
-    is_main = are_near[np.lexsort([-np.nan_to_num(levels), -sizes])[0]]
-    return numbers[~is_main].tolist(), (levels[~is_main] - levels[is_main].mean()).tolist()

@@ -1,89 +1,33 @@
-"""What can be read off a monitor or a run."""
+"""The verdict and the summary of a monitor, a run or an alignment."""
 
-import math
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..checks import counted
-from ..draws import LOG_POSTERIOR_NAMES
 from ..extras import optional
 from ..finding import Finding
 from ..kernels import Floats, Ints
-from . import clarity, occupied
+from . import ranks
 from .clarity import Clarity
 from .comparison import Comparison, compare_chains
-from .findings import about_chains, about_components, named_components
-from .occupied import Occupied
-from .statistics import Statistics, largest
+from .findings import Voice, about_chains, about_components, about_sample, named_components
+from .readings import INTERVAL, Readings
+from .statistics import largest, smallest
 from .summary import Column, Report, count_column, format_rhat, percent, rhat_column, value_column
 from .totals import Totals
 from .verdict import Verdict, verdict_from
 
+_CAPPED = 1 / 3  # of a thinned sample; an ESS below this has lost next to nothing by the thinning
 
-class Estimates:
-    """Estimates over every draw so far, which can be read at any time.
 
-    A monitor, a run and an alignment are all of this kind. Each adds its own `_findings`.
-    """
+class Estimates(Readings):
+    """Estimates with a verdict. A monitor, a run and an alignment each add their `_findings`."""
 
-    totals: Totals
     _first = 0  # the number of the first element, component and chain, in a summary
-
-    @property
-    def counts(self) -> Ints:
-        """The number of draws of each chain."""
-        return self.totals.counts.copy()
-
-    @property
-    def mean(self) -> dict[str, Any]:
-        """Each parameter's mean over all chains."""
-        return self._by_name(self._statistics().mean)
-
-    @property
-    def sd(self) -> dict[str, Any]:
-        """Each parameter's standard deviation over all chains."""
-        return self._by_name(self._statistics().sd)
-
-    @property
-    def rhat(self) -> dict[str, Any]:
-        """Each parameter's Gelman–Rubin R-hat.
-
-        It is NaN for a constant, and until two chains have two draws each. It is infinite for
-        a parameter that is stuck at different values in different chains.
-        """
-        return self._by_name(self._statistics().rhat)
-
-    @property
-    def split_rhat(self) -> dict[str, Any]:
-        """R-hat with each chain cut in two. It sees a drift, even in a single chain."""
-        return self._by_name(self._statistics().split_rhat)
-
-    @property
-    def ess(self) -> dict[str, Any]:
-        """Each parameter's effective sample size for its mean, by batch means."""
-        return self._by_name(self._statistics().ess)
-
-    @property
-    def mcse(self) -> dict[str, Any]:
-        """The Monte Carlo standard error of each parameter's mean."""
-        return self._by_name(self._statistics().mcse)
-
-    @property
-    def max_rhat(self) -> float:
-        """The largest R-hat that is defined, or NaN if none is."""
-        return largest(self._statistics().rhat)
-
-    @property
-    def max_split_rhat(self) -> float:
-        """The largest split R-hat that is defined, or NaN if none is."""
-        return largest(self._statistics().split_rhat)
-
-    @property
-    def min_ess(self) -> float:
-        """The smallest effective sample size that is defined, or NaN if none is."""
-        return float(np.fmin.reduce(self._statistics().ess, initial=math.nan))
+    _compared: tuple[Totals, list[int], Comparison] | None = None
 
     @property
     def clarity(self) -> Clarity | None:
@@ -94,18 +38,12 @@ class Estimates:
         """
         if not (self.totals.labels and self.totals.counts.any()):
             return None
-        return self._comparison().clarities[0]
+        return deepcopy(self._comparison().clarities[0])
 
     @property
-    def occupied(self) -> Occupied | None:
-        """Estimates over the draws in which a component holds data; None without allocations.
-
-        It has ``mean`` and ``sd``, and each component's ``share`` of such draws.
-        """
-        if (found := self._occupied()) is None:
-            return None
-        mean, sd, empty = found
-        return Occupied(self._by_name(mean), self._by_name(sd), 1 - empty)
+    def suggested_burn_in(self) -> int:
+        """How many first draws of each chain lie so far off that they seem to be burn-in."""
+        return self._comparison().burn_in.length if self.totals.counts.any() else 0
 
     @property
     def trusted(self) -> bool:
@@ -138,9 +76,9 @@ class Estimates:
         Returns
         -------
         pandas.DataFrame
-            With ``mean``, ``sd``, ``mcse``, ``ess``, ``rhat`` and ``split_rhat``, which cover every
-            draw. Kept draws add ``2.5%`` and ``97.5%``, and allocations add ``occupied_mean`` and
-            ``occupied_sd``.
+            With ``mean``, ``sd``, ``2.5%``, ``97.5%``, ``mcse``, ``ess``, ``rhat`` and
+            ``split_rhat``, which cover every draw. Kept draws add ``rank_rhat``, ``ess_bulk`` and
+            ``ess_tail``, and allocations add ``occupied_mean`` and ``occupied_sd``.
 
         Examples
         --------
@@ -153,8 +91,12 @@ class Estimates:
         pandas, found, shown = optional("pandas", "pandas"), self._statistics(), self._shown()
         columns = {"mean": found.mean, "sd": found.sd}
         if (limits := self._limits(False)) is not None:
-            columns |= {"2.5%": limits[0], "97.5%": limits[1]}
+            columns |= dict(zip(INTERVAL, limits, strict=True))
         columns |= {name: getattr(found, name) for name in ("mcse", "ess", "rhat", "split_rhat")}
+        if self.totals.sample and self.totals.sample.count:
+            columns["rank_rhat"] = self._rank_rhats()
+            columns["ess_bulk"] = self._sampled_ess("ess_bulk", ranks.ess_bulk)
+            columns["ess_tail"] = self._sampled_ess("ess_tail", ranks.ess_tail)
         if held := self._occupied():
             columns |= {"occupied_mean": held[0], "occupied_sd": held[1]}
         return pandas.DataFrame({n: x[shown] for n, x in columns.items()}, self._row_names(shown))
@@ -168,15 +110,28 @@ class Estimates:
         return verdict_from(findings, comparison.grounds, usable, comparison)
 
     def _comparison(self) -> Comparison:
-        return compare_chains(self.totals, self._heights)
+        """Compare the chains, unless that has been done since the last draw."""
+        totals, counts, last = self.totals, self.totals.counts.tolist(), self._compared
+        if last is None or last[0] is not totals or last[1] != counts:
+            last = self._compared = totals, counts, compare_chains(totals, self._heights)
+        return last[2]
 
     def _findings(self, comparison: Comparison) -> list[Finding]:
         """Return all that the summary says under its table, in that order."""
         methods = [record.method for record in self.totals.labels]
         return [
-            *about_chains(comparison, self._chain_names(), self.min_ess),
+            *about_chains(comparison, self._voice(), self.totals.counts, self.min_ess),
             *about_components(comparison, methods, self._first, self._skips_empty()),
+            *about_sample(self.totals),
         ]
+
+    def _voice(self) -> Voice:
+        """Return how findings are to name things, and what they are to advise, at this door."""
+        return Voice(self._chain_names(), self._value_name, self._first)
+
+    def _value_name(self, position: int) -> str:
+        assert self.totals.packing is not None
+        return self.totals.packing.name_at(position, self._first)
 
     def _usable(self, comparison: Comparison) -> list[str]:
         """Name what can be used even if the whole is not trusted."""
@@ -192,7 +147,7 @@ class Estimates:
             self._columns(),
             verdict.notes,
             verdict.warnings,
-            self._details(verdict.comparison),
+            [*self._about_ranks(verdict.comparison), *self._details(verdict.comparison)],
             self._appendix(verdict.comparison),
         )
 
@@ -204,7 +159,7 @@ class Estimates:
         mean, sd = (x[shown] for x in (held[:2] if held else (found.mean, found.sd)))
         mcse = np.where(mean == found.mean[shown], found.mcse[shown], np.nan)  # it covers all draws
         limits = self._limits(self._skips_empty())
-        intervals = () if limits is None else zip(["2.5%", "97.5%"], limits, strict=True)
+        intervals = () if limits is None else zip(INTERVAL, limits, strict=True)
         return [
             Column("", self._row_names(shown)),
             value_column("mean", mean, sd),
@@ -230,8 +185,41 @@ class Estimates:
             if each.switched >= 0 and record.method.name != "Identity"
         ]
 
+    def _about_ranks(self, comparison: Comparison) -> list[str]:
+        """Give the worst of ArviZ's diagnostics, among the values that are shown and judged."""
+        shown, sample = self._shown(), self.totals.sample
+        positions = shown[comparison.counted[shown]]
+        if sample is None or np.isnan(rhat := largest(self.totals.rank_rhats()[positions])):
+            return []
+        draws, sizes = sample.rectangle()[..., positions], []
+        count, is_thinned = draws[..., 0].size, sample.count < self.totals.counts.sum()
+        for ess in ranks.ess_bulk, ranks.ess_tail:
+            size = smallest(ess([*draws]))
+            is_capped = is_thinned and size > _CAPPED * count
+            sizes.append(f"at least {size:,.0f}" if is_capped else f"{size:,.0f}")
+        start = f"In a sample of {sample.count:,} draws, the" if is_thinned else "The"
+        return [
+            f"{start} largest rank-normalised R-hat is {format_rhat(rhat)}. The smallest bulk ESS "
+            f"is {sizes[0]}, and the smallest tail ESS {sizes[1]}."
+        ]
+
+    def _without_odd_draws(self, odd: list[tuple[int, int]]) -> Report:
+        sample, shown, parts = self._sample("This table"), self._shown(), []
+        for chain, values in enumerate(sample.values()):
+            is_odd = np.isin(sample.numbers(chain), [draw for own, draw in odd if own == chain])
+            parts.append(values[:, shown][~is_odd])
+        mean, sd = np.concatenate(parts).mean(axis=0), np.concatenate(parts).std(axis=0, ddof=1)
+        columns = [
+            Column("", self._row_names(shown)),
+            value_column("mean", mean, sd),
+            value_column("sd", sd, sd),
+        ]
+        return Report(f"Without the {len(odd)} draws that fit no labelling", columns)
+
     def _appendix(self, comparison: Comparison) -> Report | None:
-        """Return the estimates without any odd chains."""
+        """Return the estimates without any odd draws or odd chains."""
+        if comparison.odd_draws:
+            return self._without_odd_draws(comparison.odd_draws)
         if not comparison.odd_chains:
             return None
         rest, shown = self.totals.statistics(comparison.other_chains), self._shown()
@@ -249,11 +237,7 @@ class Estimates:
 
     def _heights(self) -> Floats | None:
         """Return each chain's mean log posterior, but for a constant, if it is known."""
-        packing = self.totals.packing
-        for name in LOG_POSTERIOR_NAMES:
-            if packing is not None and packing.shapes.get(name) == ():
-                return self._statistics().by_chain.means[:, packing.spans[name].start]
-        return None
+        return self.totals.heights()
 
     def _shown(self) -> Ints:
         """Return the positions of the values that the table lists."""
@@ -263,31 +247,7 @@ class Estimates:
         return [f"chain {chain + self._first}" for chain in range(len(self.totals.counts))]
 
     def _row_names(self, positions: Ints) -> list[str]:
-        packing = self.totals.packing
-        return [packing.name_at(at, self._first) for at in positions] if packing else []
-
-    def _limits(self, skips_empty: bool) -> Floats | None:
-        """Return the (2, size) 95% intervals, or None: quantiles need draws."""
-        return None
-
-    def _occupied(self) -> tuple[Floats, Floats, Floats] | None:
-        """Return the flat mean and sd where components hold data, and how often each has none."""
-        record, counts = next(iter(self.totals.labels), None), self.totals.counts
-        if record is None or record.allocations is None or not counts.any():
-            return None
-        found, empty = self._statistics(), clarity.empty_shares(record, counts)
-        if not empty.any():
-            return found.mean, found.sd, empty
-        if not record.occupied:
-            return None
-        is_partial = np.append(empty > 0, False)[record.components.owners(len(found.mean))]
-        mean, sd = np.where(is_partial, occupied.pooled(record.occupied), [found.mean, found.sd])
-        return mean, sd, empty
-
-    def _skips_empty(self) -> bool:
-        """Tell whether the table leaves out some draws, in which a component held no data."""
-        held = self._occupied()
-        return bool(held and held[2].any())
+        return [self._value_name(position) for position in positions]
 
     def _lengths(self) -> str:
         """Say how many draws there are."""
@@ -295,9 +255,3 @@ class Estimates:
         least, most = counts.min(), counts.max()
         length = f"{most:,}" if least == most else f"{least:,} to {most:,}"
         return f"{counted(len(counts), 'chain')} of {length} draws"
-
-    def _statistics(self) -> Statistics:
-        return self.totals.statistics()
-
-    def _by_name(self, values: Floats) -> dict[str, Any]:
-        return {} if self.totals.packing is None else self.totals.packing.unpack(values)

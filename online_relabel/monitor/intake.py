@@ -7,18 +7,21 @@ import numpy as np
 from .. import checks
 from ..checks import InputError, listed
 from ..draws import (
+    LOG_POSTERIOR_NAMES,
     UNKNOWN_METHOD,
     Axes,
     Components,
     Draw,
     Origin,
     Packing,
+    Shapes,
     components_of,
     guessed_layout,
     labels_used,
     shapes_of,
 )
 from ..kernels import Array
+from ..symmetry import is_bookkeeping
 from .classification import Classification
 
 
@@ -37,7 +40,7 @@ class Intake:
         What stands in for the components' parameters, if the draws have only allocations.
     """
 
-    def __init__(self, example: Draw, source: Draw, axes: Axes) -> None:
+    def __init__(self, example: Draw, source: Draw, axes: Axes, derived: Shapes) -> None:
         origin, self.packing = source.origin, Packing(shapes_of(example.arrays))
         self.method = origin.method if origin else UNKNOWN_METHOD
         self._left_out = set[str]()
@@ -54,6 +57,22 @@ class Intake:
             self.components = components_of(self.packing, layout.axes, layout.k) if layout else None
         if example.z is not None:
             self._expect_allocations(example, origin, is_k_known=source.permutation is not None)
+        if clashing := [name for name in derived if name in self.packing.shapes]:
+            raise InputError(f"derived= has {listed(clashing)}, as the draw does. Rename it.")
+        self.packing = Packing({**self.packing.shapes, **derived})
+        self.keeps_labels = source.signs is None
+        self._derived = set(derived)
+
+    @property
+    def bookkeeping(self) -> list[str]:
+        """The sampler's own diagnostics and counters, if the draws have anything else.
+
+        The log posterior is not among them, since chains must agree on it.
+        """
+        names = [name for name in self.packing.shapes if name not in LOG_POSTERIOR_NAMES]
+        own = [name for name in names if is_bookkeeping(name) and name not in self._derived]
+        own = [name for name in own if not self.packing.shapes[name]]
+        return own if len(own) < len(names) else []
 
     def _expect_allocations(self, example: Draw, origin: Origin | None, is_k_known: bool) -> None:
         z = example.z
@@ -72,11 +91,20 @@ class Intake:
             self.classification = Classification(yardstick, int(yardstick.max()) + 2)
             self.packing = Packing(self.packing.shapes | self.classification.shapes)
 
-    def arrays(self, draws: Draw, leading: tuple[int, ...]) -> Mapping[str, Array]:
+    def arrays(
+        self, draws: Draw, derived: Mapping[str, Array], leading: tuple[int, ...]
+    ) -> Mapping[str, Array]:
         """Return the values to estimate, of a draw or of a stack with these leading axes."""
         arrays, classification = draws.arrays, self.classification
+        if derived.keys() != self._derived:
+            raise InputError(
+                f"derived= has {listed(derived)}, but the first draw came with "
+                f"{listed(sorted(self._derived))}. Give every draw the same ones."
+            )
         if self._left_out:
             arrays = {name: x for name, x in arrays.items() if name not in self._left_out}
+        if derived:
+            arrays = {**arrays, **derived}
         if classification is None:
             return arrays
         n = len(classification.yardstick)

@@ -1,7 +1,7 @@
 """Running means and variances of one chain: in all, and in a bounded number of batches.
 
-Batches double in length whenever they are all used, so their places follow from the chain's length
-alone. Everything is held about the first draw, so that a mean near 1e9 is not rounded anew with
+Batches double in length whenever they are all used, so their places follow from the chain's length.
+ Everything is held about the first draw, so that a mean near 1e9 is not rounded anew with
 every draw.
 """
 
@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import Floats, Ints, floats, helper, inlined, kernel
+from ..kernels import Floats, Index, Ints, floats, helper, inlined, kernel
 from ..kernels.lanes import LANES, load_some, store_some
 
 # A chain's moments are (slots, 2, size). The open slot is the batch that is still filling, and the
 # closed one sums up the complete batches after it.
 _ORIGIN, _OPEN, _CLOSED, _BATCHES = range(4)
 _MEAN, _SQUARES = range(2)
+_LEAST_LENGTH = _ORIGIN, _SQUARES, 0  # of a batch; it is set when first draws are dropped
 _FEW_VALUES, _MANY_BATCHES, _FEW_BATCHES = 500, 256, 32
 
 
@@ -35,7 +36,7 @@ class Groups(NamedTuple):
         squares = (self.squares + n * (self.means - mean) ** 2).sum(axis=0, keepdims=True)
         return Groups(n.sum(axis=0), mean, squares)
 
-    def take(self, chosen: slice | Ints) -> Groups:
+    def take(self, chosen: Index) -> Groups:
         """Return some of the groups."""
         return Groups(self.lengths[chosen], self.means[chosen], self.squares[chosen])
 
@@ -68,6 +69,28 @@ def batches(moments: Floats, seen: int, about: Floats) -> Groups:
     return _groups(moments, slice(_BATCHES, _BATCHES + count), np.full(count, length), about)
 
 
+def whole_batches(moments: Floats, seen: int, draws: int) -> int:
+    """Round a number of first draws up to whole batches, or to the whole chain."""
+    length = batch_length(moments, seen)
+    return int(min(-(-draws // length) * length, seen))
+
+
+def after(moments: Floats, seen: int, cut: int, places: Ints) -> Floats:
+    """Return the moments of the values at `places`, without the first `cut`: `whole_batches`."""
+    rest, length = np.zeros_like(moments), batch_length(moments, seen)
+    if cut == seen or not moments.size:
+        return rest
+    rest[:] = moments[..., places]
+    rest[_ORIGIN, _SQUARES] = moments[_ORIGIN, _SQUARES]
+    if cut:
+        kept = batches(rest, seen, origin(rest)).take(slice(cut // length, None))
+        each, together = np.stack(kept[1:], axis=1), np.concatenate(kept.pooled()[1:])
+        rest[_BATCHES:] = 0.0
+        rest[_BATCHES : _BATCHES + len(each)], rest[_CLOSED] = each, together
+        rest[_LEAST_LENGTH] = length
+    return rest
+
+
 def _groups(moments: Floats, slots: slice, lengths: Ints, about: Floats) -> Groups:
     means = (origin(moments) - about) + moments[slots, _MEAN]
     return Groups(lengths, means, moments[slots, _SQUARES])
@@ -79,7 +102,8 @@ def batch_length(moments: Floats, seen: int) -> int:
     below = seen // _MANY_BATCHES if len(moments) > _MANY_BATCHES else seen // _FEW_BATCHES
     for shift in 1, 2, 4, 8, 16, 32:  # set every bit under the highest
         below |= below >> shift
-    return below + 1
+    least = int(moments[_LEAST_LENGTH]) if moments.size else 0
+    return max(below + 1, least)
 
 
 @kernel

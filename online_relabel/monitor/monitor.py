@@ -2,38 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import InputError, chain_number, whole_number
 from ..draws import (
-    LARGEST,
     Axes,
     ChainDoubts,
     Draw,
     DrawLike,
-    Packing,
-    RelabelledChains,
+    Shapes,
     as_draw,
+    as_stack,
     chains_and_draws,
     draw_at,
-    labels_used,
+    parts_of,
+    shapes_of,
 )
 from ..finding import Finding
 from ..io import xarrays
-from ..kernels import Floats, Ints
-from .clarity import LabelRecord, new_record
+from . import chunks
+from .clarity import new_record
 from .comparison import Comparison
-from .estimates import Estimates
 from .intake import Intake
-from .totals import DrawLabels, Totals, new_totals
+from .kept_draws import KEEP
+from .regrouping import part_of, with_chains_of
+from .sampled import SampledEstimates
+from .totals import Totals, new_full_totals, new_totals
 
 
-class Monitor(Estimates):
-    """Running mean, sd, R-hat and effective sample size of every parameter, in constant memory.
+class Monitor(SampledEstimates):
+    """Running means, quantiles, R-hat and effective sample sizes, in bounded memory.
 
     It is not `trusted` while the relabeller of its draws finds a variable that depends on the
     labels. Draws that have only allocations are compared by their agreement with the reference.
@@ -45,6 +49,10 @@ class Monitor(Estimates):
     axes : mapping of str to tuple of int, optional
         The component axes, for `clarity`, of draws that do not come straight from a relabeller.
         By default each array's first axis that is as long as the weights or the locations.
+    keep : int
+        At most this many evenly spaced draws of each chain stay in memory, for `draws`, plots,
+        ArviZ's diagnostics and some of the verdict's checks. Up to 1000, fewer stay if they would
+        take over 48 MB. Means, sds, quantiles and `rhat` cover every draw regardless.
 
     Examples
     --------
@@ -56,21 +64,17 @@ class Monitor(Estimates):
     (array([2.5]), 1.08)
     """
 
-    def __init__(self, chains: int = 1, *, axes: Axes | None = None) -> None:
+    def __init__(self, chains: int = 1, *, axes: Axes | None = None, keep: int = KEEP) -> None:
         if not isinstance(axes, Mapping | None):
             raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
         self.totals = new_totals(whole_number("chains", chains, least=1))
         self.intake: Intake | None = None  # from the first draw on
         self.doubts = ChainDoubts()
-        self._axes = dict(axes or {})
+        self._axes, self._keep = dict(axes or {}), whole_number("keep", keep, least=0)
 
-    @property
-    def probabilities(self) -> Floats | None:
-        """(n, k): the share of draws in which each observation had each label; None without z."""
-        allocations = next((record.allocations for record in self.totals.labels), None)
-        return None if allocations is None else allocations / self.totals.counts.sum()
-
-    def update(self, draw: DrawLike, chain: int = 0) -> None:
+    def update(
+        self, draw: DrawLike, chain: int = 0, *, derived: Mapping[str, ArrayLike] | None = None
+    ) -> None:
         """Add a draw's parameters to one chain.
 
         Parameters
@@ -80,6 +84,9 @@ class Monitor(Estimates):
             chain and draw goes to `extend`.
         chain : int
             From 0 to ``chains - 1``.
+        derived : mapping of str to array_like, optional
+            Quantities computed from the relabelled draw, such as a difference of two means. They
+            get the same estimates, and are never taken for components.
 
         Raises
         ------
@@ -88,27 +95,35 @@ class Monitor(Estimates):
         """
         chain = chain_number(chain, len(self.totals.counts))
         if type(draw) not in (Draw, dict) and xarrays.has_chains(draw):
-            self.extend(draw, chain)
+            self.extend(draw, chain, derived=derived)
             return
         draw = as_draw(draw)
         if np.ndim(draw.permutation) > 1:
             raise InputError("This Draw holds whole chains. Pass it to the monitor's extend().")
-        intake, totals = self._begun(draw, draw)
+        more = chunks.derived_arrays(derived)
+        intake, totals = self._begun(draw, draw, shapes_of(more))
         values = np.empty((1, intake.packing.size))
-        intake.packing.pack(intake.arrays(draw, ()), values[0])
+        intake.packing.pack(intake.arrays(draw, more, ()), values[0])
         labels = []
         for record in totals.labels:
             order = draw.permutation
             if order is not None:
                 k = np.size(order) if intake.classification else record.components.k
                 order = checks.permutation(order, k)[None]
-            labels.append(_labels_for(record, intake, order, draw.z, (1,)))
+            labels.append(chunks.labels_for(record, intake, order, draw.z, (1,)))
         totals.add(chain, values, labels)
         if draw.origin:
             self.doubts.heed(chain, draw.origin.findings)
         self.intake, self.totals = intake, totals
 
-    def extend(self, draws: Any, chain: int = 0) -> None:
+    def extend(
+        self,
+        draws: Any,
+        chain: int = 0,
+        *,
+        derived: Mapping[str, ArrayLike] | None = None,
+        draws_first: bool = False,
+    ) -> None:
         """Add a chunk of draws to each chain, in compiled code.
 
         Parameters
@@ -118,6 +133,10 @@ class Monitor(Estimates):
             named ``z`` is taken for allocations.
         chain : int
             The monitor's chain that takes the first of these.
+        derived : mapping of str to array_like, optional
+            As for `update`, with the same two leading axes as `draws`.
+        draws_first : bool
+            The arrays are ``(draw, chain, ...)``, as emcee and ``jax.lax.scan`` give them.
 
         Raises
         ------
@@ -131,19 +150,20 @@ class Monitor(Estimates):
         >>> monitor.counts, monitor.mean["mean"]
         (array([3, 3]), array([2.5]))
         """
-        stack, first = _as_stack(draws), chain_number(chain, len(self.totals.counts))
-        leading = chains_and_draws(stack.arrays | ({} if stack.z is None else {"z": stack.z}))
-        chain_number(first + leading[0] - 1, len(self.totals.counts))
-        intake, totals = self._begun(draw_at(stack, (0, 0)), stack)
-        values = _packed(intake.packing, Draw(intake.arrays(stack, leading)), leading)
-        labels = [
-            _labels_for(
-                record, intake, _orders_of(stack, record, intake, leading), stack.z, leading
-            )
-            for record in totals.labels
-        ]
+        stack = as_stack(draws, draws_first)
+        more = as_stack(Draw(chunks.derived_arrays(derived)), draws_first).arrays
+        first = chain_number(chain, len(self.totals.counts))
+        leading = chains_and_draws(parts_of(stack) | more)
+        checks.require_chunk_fits(leading, first, len(self.totals.counts), draws_first)
+        shapes = {name: array.shape[2:] for name, array in more.items()}
+        intake, totals = self._begun(draw_at(stack, (0, 0)), stack, shapes)
+        values = chunks.packed(intake.packing, Draw(intake.arrays(stack, more, leading)), leading)
+        labels = []
+        for record in totals.labels:
+            orders = chunks.orders_of(stack, record, intake, leading)
+            labels.append(chunks.labels_for(record, intake, orders, stack.z, leading))
         for nth, rows in enumerate(values):
-            totals.add(first + nth, rows, [_of_chain(each, nth) for each in labels])
+            totals.add(first + nth, rows, [chunks.of_chain(each, nth) for each in labels])
             if stack.origin:
                 self.doubts.heed(first + nth, stack.origin.findings)
         self.intake, self.totals = intake, totals
@@ -172,91 +192,85 @@ class Monitor(Estimates):
             raise InputError("A monitor can merge only with another Monitor.")
         if self.intake and other.intake:
             self.intake.require_comparable(other.intake)
+        totals = with_chains_of(self.totals, other.totals, self._keep)
         self.doubts.add_chains(other.doubts, len(self.totals.counts))
-        self.totals.add_chains(other.totals)
-        self.intake = self.intake or other.intake
+        self.intake, self.totals = self.intake or other.intake, totals
         return self
 
-    def _begun(self, example: Draw, source: Draw) -> tuple[Intake, Totals]:
+    def after(self, draws: int) -> Monitor:
+        """Return a monitor without the first draws of each chain. This one is not changed.
+
+        Parameters
+        ----------
+        draws : int
+            How many to drop, such as `suggested_burn_in`. They go in whole batches, so a few more
+            may go: under 1% of a chain, or 7% if a draw has over 500 values.
+
+        Returns
+        -------
+        Monitor
+            It can be fed further draws. What rests on allocations comes from its sample.
+
+        Examples
+        --------
+        >>> monitor = Monitor()
+        >>> monitor.extend({"x": [[500.0, 40.0, 1.0, 2.0, 3.0]]})
+        >>> float(monitor.after(2).mean["x"]), monitor.after(2).counts
+        (2.0, array([3]))
+        """
+        draws, longest = whole_number("draws", draws, least=0), self.totals.counts.max()
+        part = self._part(range(len(self.totals.counts)), draws)
+        if draws and not part.counts.any():
+            raise InputError(f"after({draws}) would leave nothing of chains of {longest:,} draws.")
+        return part
+
+    def without(self, chains: int | Iterable[int]) -> Monitor:
+        """Return a monitor without some chains. This one is not changed.
+
+        Parameters
+        ----------
+        chains : int or iterable of int
+            The chains to drop, such as `odd_chains`. The others are numbered anew from 0.
+
+        Returns
+        -------
+        Monitor
+            It can be fed further draws. What rests on allocations comes from its sample.
+
+        Examples
+        --------
+        >>> monitor = Monitor(chains=3)
+        >>> monitor.extend({"x": [[1.0, 2.0], [70.0, 70.0], [2.0, 3.0]]})
+        >>> float(monitor.without([1]).mean["x"])
+        2.0
+        """
+        count = len(self.totals.counts)
+        given = chains if isinstance(chains, Iterable) else [chains]
+        dropped = {chain_number(chain, count) for chain in given}
+        if len(dropped) == count:
+            raise InputError("A monitor needs at least one chain, so they cannot all be dropped.")
+        return self._part([chain for chain in range(count) if chain not in dropped], 0)
+
+    def _part(self, chains: Sequence[int], dropped: int) -> Monitor:
+        part = copy(self)
+        part.totals = part_of(self.totals, chains, dropped, self._keep)
+        part.doubts = self.doubts.of_chains(chains)
+        return part
+
+    def _begun(self, example: Draw, source: Draw, derived: Shapes) -> tuple[Intake, Totals]:
         """Return the intake and the totals. For a first draw they are new, and not yet kept."""
         if self.intake is not None:
             return self.intake, self.totals
-        intake, chains = Intake(example, source, self._axes), len(self.totals.counts)
+        intake, chains = Intake(example, source, self._axes, derived), len(self.totals.counts)
         records = []
         if intake.components is not None:
             records.append(new_record(intake.components, intake.method, chains, intake.n))
-        return intake, new_totals(chains, intake.packing, records)
+        totals = new_full_totals(chains, intake.packing, records, self._keep, intake.keeps_labels)
+        totals.ignored = np.array([intake.packing.spans[x].start for x in intake.bookkeeping], int)
+        return intake, totals
 
     def _findings(self, comparison: Comparison) -> list[Finding]:
         doubts = self.doubts.read()
         faults = [finding for finding in doubts if finding.warning]
         notes = [finding for finding in doubts if not finding.warning]
         return [*faults, *super()._findings(comparison), *notes]
-
-
-def _as_stack(draws: Any) -> Draw:
-    if isinstance(draws, Draw):
-        return draws
-    if xarrays.is_chained_array(draws):
-        draws = draws.to_dataset(name=draws.name or "params")
-    if xarrays.is_labelled(draws):
-        draws = xarrays.arrays_and_axes(draws, None)[0]
-    if not isinstance(draws, Mapping):
-        raise InputError(
-            "draws must map names to (chain, draw, ...) arrays, or be an xarray or ArviZ object. "
-            f"It is a {type(draws).__name__}."
-        )
-    arrays = dict(draws)
-    is_labels = "z" in arrays and checks.real_array("z", arrays["z"]).dtype.kind in "iu"
-    z = arrays.pop("z") if is_labels else None
-    stack = Draw(arrays, z)
-    stack.origin = draws.origin if isinstance(draws, RelabelledChains) else None
-    if stack.origin and stack.z is not None:
-        stack.z = stack.z - stack.origin.first_label
-    return stack
-
-
-def _packed(packing: Packing, stack: Draw, leading: tuple[int, int]) -> Any:
-    """Return checked (chain, draw, size) values."""
-    values = np.empty((*leading, packing.size))
-    packing.pack(draw_at(stack, (0, 0)).arrays, values[0, 0])  # the rest have its shapes
-    for name, span in packing.spans.items():
-        values[..., span] = stack[name].reshape(*leading, -1)
-    if not -LARGEST <= values.min(initial=0) <= values.max(initial=0) <= LARGEST:
-        chain, draw, _ = np.argwhere(~(np.abs(values) <= LARGEST))[0]
-        try:
-            packing.pack(draw_at(stack, (chain, draw)).arrays, values[0, 0])
-        except InputError as error:
-            raise InputError(f"Chain {chain}, draw {draw}: {error}") from None
-    return values
-
-
-def _labels_for(
-    record: LabelRecord, intake: Intake, orders: Ints | None, z: Any, leading: tuple[int, ...]
-) -> DrawLabels:
-    """Return permutations and checked allocations. With those alone, k grows to hold them."""
-    if intake.classification is not None:
-        used = 0 if orders is None else orders.shape[-1]
-        record.make_room(max(used, labels_used(z)))
-        if orders is not None and (more := record.components.k - used):
-            unused = np.broadcast_to(used + np.arange(more), (*leading, more))
-            orders = np.concatenate([orders, unused], axis=-1)
-    if z is None or record.allocations is None:
-        return DrawLabels(orders, None)
-    return DrawLabels(orders, checks.labels("z", z, record.components.k).reshape(*leading, -1))
-
-
-def _orders_of(
-    stack: Draw, record: LabelRecord, intake: Intake, leading: tuple[int, int]
-) -> Ints | None:
-    """Return a chunk's checked permutations, if it has any."""
-    if (orders := stack.permutation) is None:
-        return None
-    k = np.shape(orders)[-1] if intake.classification else record.components.k
-    if np.shape(orders) != (*leading, k):
-        raise InputError(f"The permutations must have shape {(*leading, k)}.")
-    return checks.permutations("permutation", orders).reshape(*leading, k)
-
-
-def _of_chain(labels: DrawLabels, chain: int) -> DrawLabels:
-    return DrawLabels(*(None if part is None else part[chain] for part in labels))

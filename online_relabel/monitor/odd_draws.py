@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 
-from ..kernels import Floats, Ints, Mask
+from ..draws import Components
+from ..kernels import Floats, Mask
 from ..symmetry import centre_and_scale, thinned
+from .kept_draws import KeptDraws, stacked
 
+_EMPTIED = 0.2  # of a component's usual weight
 _BULK = 3.0  # sds; a gap must lie beyond them
 _FALSE_ALARM = 1e-3
 _TAILS = 0.4, 1.0  # the tail exponents allowed for: heavier than any usual prior's, up to Cauchy's
@@ -15,13 +18,36 @@ _LEAST_DRAWS, _MOST_VALUES = 20, 500  # enough to show a bulk; few enough to be 
 _ATOM = 0.25  # of the draws; a value that so many share is no continuous one, and has real gaps
 
 
-def separate_draws(values: Floats, chain: Ints) -> Mask:
+def odd_draws_in(
+    sample: KeptDraws, components: Components, unused: list[int], mean: Floats
+) -> list[tuple[int, int]]:
+    """Return the chain and the draw of each sampled one in a group that fits no labelling."""
+    used = np.delete(np.arange(components.k), unused)
+    positions, chains = components.positions()[used].ravel(), sample.values()
+    if not (len(positions) and sample.count):
+        return []
+    positions = positions[thinned(len(positions), _MOST_VALUES)]
+    # A component without data takes its values from the prior, which is no fault.
+    is_judged = np.ones(sample.count, bool)
+    if (is_held := stacked(sample, range(len(chains)), "is_held")) is not None:
+        is_judged &= is_held[:, used].all(axis=1)
+    if (weights := components.weights(mean)) is not None:
+        shares = np.concatenate([own[:, weights[used]] for own in chains])
+        is_judged &= (shares > _EMPTIED * np.median(shares, axis=0)).all(axis=1)
+    values = np.nan_to_num(np.concatenate([own[:, positions] for own in chains])[is_judged])
+    chain = np.repeat(np.arange(len(chains)), [len(own) for own in chains])
+    draw = np.concatenate([sample.numbers(nth) for nth in range(len(chains))])
+    rows = np.flatnonzero(is_judged)[_separate_draws(values)]
+    return list(zip(chain[rows].tolist(), draw[rows].tolist(), strict=True))
+
+
+def _separate_draws(values: Floats) -> Mask:
     """Tell which of (draws, values) lie beyond a gap that no tail, however heavy, would leave.
 
     Under a tail of exponent a, the m farthest draws are r times as far out as the next with
     probability r^(-a m).
     """
-    values, is_apart = values[:, thinned(values.shape[1], _MOST_VALUES)], np.zeros(len(chain), bool)
+    is_apart = np.zeros(len(values), bool)
     if len(values) < _LEAST_DRAWS:
         return is_apart
     centre, scale = centre_and_scale(values)
@@ -31,7 +57,7 @@ def separate_draws(values: Floats, chain: Ints) -> Mask:
     sides = [side for own in scores.T for side in (own, -own) if side.max() > 2 * _BULK]
     for side in sides:
         is_apart |= _beyond_a_gap(side, math.log(2 * scores.shape[1] / _FALSE_ALARM))
-    return is_apart if 2 * is_apart.sum() < len(chain) else is_apart & False
+    return is_apart if 2 * is_apart.sum() < len(values) else np.zeros_like(is_apart)
 
 
 def _beyond_a_gap(scores: Floats, surprise: float) -> Mask:

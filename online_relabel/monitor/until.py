@@ -6,11 +6,14 @@ from typing import Any
 
 from ..checks import InputError
 from .estimates import Estimates
+from .verdict import UNCONVERGED
 
 
 @dataclass(frozen=True, kw_only=True)
 class Until:
     """Targets at which a run stops. Every parameter that varies must meet both.
+
+    It does not stop while its verdict is that the chains disagree in any other way.
 
     Parameters
     ----------
@@ -41,7 +44,10 @@ class Until:
 
 
 def has_met(until: Until, estimates: Estimates) -> bool:
-    """Tell whether the estimates meet the targets."""
+    """Tell whether the estimates meet the targets, and the verdict finds that the chains agree."""
     if estimates.max_rhat > until.rhat:  # one chain has none
         return False
-    return estimates.max_split_rhat <= until.rhat and estimates.min_ess >= until.ess
+    if not (estimates.max_split_rhat <= until.rhat and estimates.min_ess >= until.ess):
+        return False
+    findings = estimates.verdict.findings if estimates.verdict else ()
+    return not any(each.kind in UNCONVERGED and each.withholds_trust for each in findings)

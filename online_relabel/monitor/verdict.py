@@ -9,6 +9,8 @@ from .comparison import Comparison
 
 HANDFUL, ODD_CHAINS, DISAGREE, DRIFT = "handful", "odd chains", "disagree", "drift"
 NOTHING_COMPARED, CONFUSED, ODD_DRAWS = "nothing compared", "confused", "odd draws"
+EMPTY_CHAINS, IN_STEP, BURN_IN = "empty chains", "in step", "burn-in"
+UNCONVERGED = ODD_CHAINS, DISAGREE, DRIFT, BURN_IN, IN_STEP
 
 # Any other finding may be the cause of these, so its reason is given first.
 _SYMPTOMS = ODD_DRAWS, NOTHING_COMPARED, ODD_CHAINS, DISAGREE, DRIFT, CONFUSED

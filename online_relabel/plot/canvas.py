@@ -43,8 +43,9 @@ def add_legend(ax: PlotAxes, k: int) -> None:
 
 def require_run(run: Any, name: str) -> Any:
     """Return a run that has draws and this attribute."""
-    if not hasattr(run, name):
-        raise InputError(f"This plot needs a Run of a bundled model, not {run!r}.")
+    if not (hasattr(type(run), name) or hasattr(run, name)):
+        needed = "a Run of a bundled model" if name == "model" else "a Run or a Monitor"
+        raise InputError(f"This plot needs {needed}, not {run!r}.")
     if not np.any(getattr(run, "counts", True)):
         raise InputError("The run has no draws to plot yet.")
     return run

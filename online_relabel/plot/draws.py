@@ -29,7 +29,7 @@ def trace(
 
     Parameters
     ----------
-    draws : Run, or anything that the batch methods take
+    draws : Run, Monitor, or anything that the batch methods take
         Arrays have shape ``(draws, k, ...)``.
     name : str, optional
         The parameter. By default the location, unless another tells the components apart better.
@@ -37,7 +37,7 @@ def trace(
         Which of a component's values, if it has several. By default the one that tells them apart
         best.
     raw : bool
-        Show a run's draws as they were before relabelling.
+        Show a run's or a monitor's draws as they were before relabelling.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -238,7 +238,10 @@ def _values(draws: Any, name: str | None, element: int | None, raw: bool) -> tup
         values = np.where(is_held.reshape(values.shape), values, np.nan)
     if raw:
         if not hasattr(draws, "permutations"):
-            raise InputError("raw=True needs a Run. Otherwise pass the raw draws themselves.")
+            raise InputError(
+                "raw=True needs a Run, or a Monitor whose draws came straight from a relabeller. "
+                "Otherwise pass the raw draws themselves."
+            )
         inverses = permutations("permutations", draws.permutations).argsort()
         values = np.take_along_axis(values, inverses, axis=1)
     return _label(draws, name, arrays[name].shape[2:], element), values

@@ -12,13 +12,15 @@ from .draws import density, trace
 from .fits import fit, has_pairs, pairs
 from .profiles import has_bars
 
+_MOST_TICKS = 6
+
 
 def rhat(run: Any, *, ax: PlotAxes | None = None) -> PlotAxes:
     """Plot the largest R-hat against the length of the chains.
 
     Parameters
     ----------
-    run : Run
+    run : Run or Monitor
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -39,6 +41,7 @@ def rhat(run: Any, *, ax: PlotAxes | None = None) -> PlotAxes:
     ax.axhline(1.01, color="0.6", linestyle="--", linewidth=1, label="1.01")
     ax.set_xscale("log", base=2)  # so that even a short run has ticks
     ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.xaxis.get_major_locator().set_params(numticks=_MOST_TICKS)  # long numbers would overlap
     ax.legend(frameon=False, title="R-hat needs two chains" if np.isnan(rhats).all() else None)
     return ax
 
@@ -79,7 +82,8 @@ def report(run: Any) -> Any:
 
     Parameters
     ----------
-    run : Run
+    run : Run or Monitor
+        A monitor has no model, so its page has no fit.
 
     Returns
     -------
@@ -93,7 +97,9 @@ def report(run: Any) -> Any:
     >>> len(report(run).axes)
     6
     """
-    part, is_paired = of_known_k(require_run(run, "model")), has_pairs(run)
+    if not hasattr(require_run(run, "rhat_history"), "model"):
+        return _report_without_model(run)
+    part, is_paired = of_known_k(run), has_pairs(run)
     headline, is_wide = run.summary().partition("\n")[0], has_bars(part.model)
     heights = [3, 2] if is_paired else [2.3, 1.4] if is_wide else [3]
     figure = optional("matplotlib.figure", "plot").Figure(
@@ -115,7 +121,23 @@ def report(run: Any) -> Any:
     rhat(run, ax=last[0] if is_wide else last[1])
     if is_paired:
         pairs(run, figure=pages[1])
-    figure.suptitle(f"{run.model!r}\n{headline}", parse_math=False)
+    return _with_words(figure, f"{run.model!r}\n{headline}", run)
+
+
+def _report_without_model(monitor: Any) -> Any:
+    versions = [True, False] if hasattr(monitor, "permutations") else [False]
+    figure = optional("matplotlib.figure", "plot").Figure(figsize=(10, 11), layout="constrained")
+    grid = figure.add_gridspec(3, len(versions))
+    for column, raw in enumerate(versions):
+        trace(monitor, raw=raw, ax=figure.add_subplot(grid[0, column]))
+        density(monitor, raw=raw, ax=figure.add_subplot(grid[1, column]))
+    rhat(monitor, ax=figure.add_subplot(grid[2, :]))
+    verdict = textwrap.fill(monitor.verdict.notes[-1], 110)
+    return _with_words(figure, monitor.summary().partition("\n")[0] + f"\n{verdict}", monitor)
+
+
+def _with_words(figure: Any, title: str, run: Any) -> Any:
+    figure.suptitle(title, parse_math=False)
     remarks = (textwrap.shorten(f"Warning: {warning}", 400) for warning in run.warnings)
     text = "\n".join(textwrap.fill(remark, 135) for remark in remarks)
     figure.supxlabel(text, x=0.02, ha="left", fontsize=9, parse_math=False)

@@ -17,7 +17,7 @@ from ..kernels import Array
 from .fields import Field, dimension_names
 from .folder import patiently
 
-FORMAT = 2  # of new stores. An older one keeps its own when it is continued.
+FORMAT = 3  # of new stores. An older one keeps its own when it is continued.
 ROOT = "zarr.json"
 
 _FORMAT_KEY, _COPY_KEY = "online_relabel_format", "online_relabel_copy"

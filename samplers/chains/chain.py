@@ -4,8 +4,9 @@ A stretch of draws changes nothing that it is given. So it can run anywhere, be 
 worker dies, and be dropped if it is interrupted.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,15 +26,23 @@ from online_relabel.kernels import (
     new_solver,
     specialised,
 )
-from online_relabel.method import ModelData, State, new_packed_draw
-from online_relabel.monitor import multiples, new_label_counts, new_moments, new_occupied
+from online_relabel.method import ModelData, PackedDraw, State, new_packed_draw
+from online_relabel.monitor import (
+    OrderStatistics,
+    multiples,
+    new_label_counts,
+    new_moments,
+    new_occupied,
+)
 
 from ..models import Sweeper
 from . import loop, moves
 from .generators import generator_at, state_of
 from .labels import Hook, Learnt
-from .loop import Kept, Output, Relabelling, Sweep, Tally, new_scratch
+from .loop import Kept, Output, Relabelling, Scratch, Sweep, Tally, new_scratch
 from .parts import PartedSweep, part_count
+
+_VALUES_AT_ONCE = 200_000  # they stay in the cache, and repay a call of the loop
 
 
 class Chain(NamedTuple):
@@ -66,6 +75,7 @@ class Stretch(NamedTuple):
     returns_z: bool = False
     threads: int = 1  # that may share the passes over large data
     tunes: bool = False  # first
+    quantiles: OrderStatistics | None = None  # those to go on with, if the draws count
 
 
 class StretchOutcome(NamedTuple):
@@ -75,6 +85,7 @@ class StretchOutcome(NamedTuple):
     learnt: Learnt
     kept: Kept
     allocations: Shorts  # (n, k): how often each observation had each label, if asked for
+    quantiles: OrderStatistics | None  # the stretch's, with the new draws
 
 
 def new_chain(model: Sweeper, seed: np.random.SeedSequence, may_move: bool) -> Chain:
@@ -161,16 +172,37 @@ def advance(
         move = move if is_compiled else specialised(move, moves.MOVE.signature)
         work = moves.new_moves(model, tuning)
         passes = family.draw_parameters, draw_allocations, family.log_joint
-        run(
-            Sweep(*passes, data, generators[0], stretch.permute, carried, move, work),
-            Relabelling(step, state, asked, new_solver(k), hook.method.mode_at),
-            Output(tally, counted, kept, stretch.stride, model.owners),
-            draw,
-            new_scratch(size, k),
-            stretch.length,
-        )
+        sweep = Sweep(*passes, data, generators[0], stretch.permute, carried, move, work)
+        relabelling = Relabelling(step, state, asked, new_solver(k), hook.method.mode_at)
+        quantiles = stretch.quantiles and stretch.quantiles.continuation()
+        out = Output(tally, counted, kept, stretch.stride, model.owners, np.empty((0, size)))
+        loop_for = partial(run, sweep, relabelling)
+        _in_pieces(loop_for, out, draw, new_scratch(size, k), stretch.length, quantiles)
     paused = _paused(draw.values, data, carried, generators, tally, tuning)
-    return StretchOutcome(paused, (state.tables, state.counts), kept, allocations)
+    return StretchOutcome(paused, (state.tables, state.counts), kept, allocations, quantiles)
+
+
+def _in_pieces(
+    run: Callable[[Output, PackedDraw, Scratch, int], None],
+    out: Output,
+    draw: PackedDraw,
+    scratch: Scratch,
+    length: int,
+    quantiles: OrderStatistics | None,
+) -> None:
+    """Run the loop. For quantiles it stops now and then, so that all draws need no more room."""
+    if quantiles is None:
+        run(out, draw, scratch, length)
+        return
+    start, piece = int(out.tally.seen[0]), max(_VALUES_AT_ONCE // quantiles.size, 1)
+    every = np.empty((min(piece, length), quantiles.size))
+    for done in range(0, length, piece):
+        row, count = multiples(out.stride, start, start + done), min(piece, length - done)
+        kept = Kept._make(array[row:] for array in out.kept)
+        run(out._replace(kept=kept, every=every), draw, scratch, count)
+        if out.tally.seen[0] < start + done + count:  # it was halted
+            return
+        quantiles.add(every[:count])
 
 
 def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:

@@ -23,6 +23,8 @@ ROUND_WORK = 30_000_000  # component densities for each chain: some hundredths o
 class Ensemble(ABC):
     """Chains of one model that share their labels. A round is made whole or not at all."""
 
+    monitored = slice(None)  # the part of a kept draw's values that the totals cover
+
     def __init__(self, model: Mixture, plan: Plan) -> None:
         require_memory(model.sweeper, plan)
         self.model, self.sweeper, self.plan, self.halt = model, model.sweeper, plan, ints(1)

@@ -8,7 +8,15 @@ import numpy as np
 from online_relabel.draws import Draw, Origin, components_of
 from online_relabel.kernels import Array, Floats, SavedArrays, core_count
 from online_relabel.method import Relabeller, labelled_by
-from online_relabel.monitor import KeptDraws, LabelRecord, Totals
+from online_relabel.monitor import (
+    KeptDraws,
+    LabelRecord,
+    OrderStatistics,
+    Totals,
+    new_order_statistics,
+    restored_order_statistics,
+    saved_order_statistics,
+)
 from online_relabel.store import Field, draw_fields
 
 from ..models import Mixture
@@ -43,6 +51,8 @@ class KnownK(Ensemble):
         self.labels.settle_given_reference(self.chains[0].values)
         self.snapshots = np.empty((0, plan.chains, layout.size))  # of the burn-in
         self.allocations = np.zeros((model.n, model.k), np.int64)
+        self._quantiles: list[OrderStatistics] | None  # an old store has none
+        self._quantiles = new_order_statistics(plan.chains, layout.size)
         self._components = components_of(layout, layout.axes, layout.k)
 
     @property
@@ -116,7 +126,9 @@ class KnownK(Ensemble):
             stop, learnt = chain.seen + self.round_length(plan.draws), labels.fork(0)
             while rest := stop - chain.seen:
                 part = stretch._replace(length=min(rest, longest))
-                chain, learnt, kept, _ = advance(model, labels.hook, chain, learnt, part, self.halt)
+                chain, learnt, kept, *_ = advance(
+                    model, labels.hook, chain, learnt, part, self.halt
+                )
                 for values, permutation, z, mode, _ in zip(*kept, strict=True):
                     draw = Draw(model.layout.unpack(values.copy()), z.astype(np.int64))
                     draw.permutation, draw.origin = permutation.astype(np.int64), origin
@@ -143,7 +155,7 @@ class KnownK(Ensemble):
             occupied=[tally.occupied for tally in tallies if tally.occupied.any()],
         )
         counts, moments = np.full(len(tallies), self.drawn), [tally.moments for tally in tallies]
-        return Totals(self.sweeper.layout, counts, moments, [record], sample)
+        return Totals(self.sweeper.layout, counts, moments, [record], sample, self._quantiles)
 
     def no_draws(self) -> dict[str, Array]:
         """Return the arrays of kept draws while there are none."""
@@ -179,7 +191,8 @@ class KnownK(Ensemble):
 
     def saved(self, with_labels: bool) -> dict[str, Array]:
         """Return the chains and what they share."""
-        shared = {"snapshots": self.snapshots, "allocations": self.allocations}
+        shared: dict[str, Array] = {"snapshots": self.snapshots, "allocations": self.allocations}
+        shared |= saved_order_statistics(self._quantiles)
         return shared | saved_chains(self.chains) | (self.labels.saved() if with_labels else {})
 
     def restore(
@@ -190,11 +203,19 @@ class KnownK(Ensemble):
         self.snapshots = arrays.like(self.snapshots, "snapshots", grown=0)
         self.allocations = arrays.like(self.allocations, "allocations")
         self.labels.restore(arrays, is_labelling, self.chains[0].values)
+        counts = np.full(len(self.chains), self.drawn)
+        self._quantiles = restored_order_statistics(arrays, self.sweeper.layout.size, counts)
 
     def _round(self, workers: Workers, stretch: Stretch) -> list[StretchOutcome]:
         hook, threads = self.labels.hook, max(workers.cores // len(self.chains), 1)
         stretch = stretch._replace(threads=threads)
-        starts = [(chain, self.labels.fork(nth), stretch) for nth, chain in enumerate(self.chains)]
+        quantiles = self._quantiles if stretch.counts_labels else None
+        starts = []
+        for nth, chain in enumerate(self.chains):
+            own = (
+                stretch._replace(quantiles=quantiles[nth].continuation()) if quantiles else stretch
+            )
+            starts.append((chain, self.labels.fork(nth), own))
         job = Job(advance, (self.sweeper, hook), starts, hook.is_compiled)
         outcomes: list[StretchOutcome] = workers.run(job, self.halt)
         if self.halt[0]:
@@ -203,4 +224,7 @@ class KnownK(Ensemble):
         outcomes = [o._replace(kept=o.kept._replace(modes=o.kept.modes.copy())) for o in outcomes]
         self.labels.pool([o.learnt for o in outcomes], [o.kept.modes for o in outcomes])
         self.chains = [outcome.chain for outcome in outcomes]
+        for whole, outcome in zip(quantiles or (), outcomes, strict=False):
+            assert outcome.quantiles is not None
+            whole.rejoin(outcome.quantiles)
         return outcomes

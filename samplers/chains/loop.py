@@ -90,6 +90,7 @@ class Output(NamedTuple):
     kept: Kept
     stride: int  # the draws whose index this divides are kept
     owners: Ints  # each value's component
+    every: Floats  # (length, size): all the draws of this call, for their quantiles; or no rows
 
 
 class Scratch(NamedTuple):
@@ -118,7 +119,7 @@ def advance(
     draw_parameters, draw_allocations, log_joint, data, rng, permute, carried, move, moves = sweep
     step, state, model, solver, mode_at = hook
     row, until_kept = 0, -out.tally.seen[0] % out.stride
-    for _ in range(length):
+    for nth in range(length):
         draw_parameters(data, draw.values, rng)
         if moves.point.size or moves.z.size:
             move(moves, data, draw.values, rng)
@@ -134,6 +135,8 @@ def advance(
             return
         _count(draw, data, scratch, out.tally, out.owners)
         count_labels(draw.z, scratch.inverse, out.allocations)
+        if len(out.every):
+            copy_values(scratch.values, out.every[nth])
         if until_kept == 0:
             _keep(draw, scratch, out.kept, row)
             if mode_at >= 0:
@@ -226,7 +229,9 @@ SIGNATURE = types.void(
         MOVES,
     ),
     RELABELLING,
-    record_type(Output, _TALLY, _SHORTS, _KEPT, types.int64, signatures.INT_VECTOR),
+    record_type(
+        Output, _TALLY, _SHORTS, _KEPT, types.int64, signatures.INT_VECTOR, signatures.MATRIX
+    ),
     signatures.PACKED_DRAW,
     SCRATCH,
     types.int64,

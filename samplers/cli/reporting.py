@@ -67,7 +67,7 @@ def as_json(
     estimates: Estimates, names: Sequence[str] = _STATISTICS, **extras: Any
 ) -> dict[str, Any]:
     """Return the estimates for JSON, with null for what is undefined or infinite."""
-    statistics = {key: getattr(estimates, key) for key in names}
+    statistics = {key: getattr(estimates, key) for key in names} | _from_draws(estimates)
     parameters = {
         name: {key: nulled(table[name].tolist()) for key, table in statistics.items()}
         for name in estimates.mean
@@ -79,6 +79,8 @@ def as_json(
                 own["occupied_sd"] = nulled(held.sd[name].tolist())
         shares = {"switched": nulled(labels.switched), "empty": nulled(labels.empty.tolist())}
         extras["labels"] = shares | {"confused": labels.confused, "unused": labels.unused}
+    extras["max_rank_rhat"] = nulled(getattr(estimates, "max_rank_rhat", math.nan))
+    extras["suggested_burn_in"] = estimates.suggested_burn_in
     extras |= {"trusted": estimates.trusted, "odd_chains": estimates.odd_chains}
     if extras["odd_chains"]:
         extras["without_odd_chains"] = _without_odd_chains(estimates)
@@ -91,6 +93,21 @@ def as_json(
         },
         **extras,
         "parameters": parameters,
+    }
+
+
+def _from_draws(estimates: Estimates) -> dict[str, dict[str, Any]]:
+    """Return the 95% intervals and ArviZ's diagnostics, as NaN where too little was kept."""
+    from online_relabel.monitor import INTERVAL
+
+    unknown = {name: mean * math.nan for name, mean in estimates.mean.items()}
+    tables = dict.fromkeys(INTERVAL, unknown)
+    if estimates.totals.quantiles is not None or hasattr(estimates, "max_rank_rhat"):
+        limits = estimates.quantile([*INTERVAL.values()])
+        for nth, title in enumerate(INTERVAL):
+            tables[title] = {name: both[nth] for name, both in limits.items()}
+    return tables | {
+        x: getattr(estimates, x, unknown) for x in ("rank_rhat", "ess_bulk", "ess_tail")
     }
 
 
@@ -111,7 +128,7 @@ def _without_odd_chains(estimates: Estimates) -> dict[str, Any]:
         **gaps,
         "parameters": {
             name: {key: nulled(table[name].tolist()) for key, table in tables.items()}
-            for name in totals.packing.shapes
+            for name in estimates.mean
         },
     }
 

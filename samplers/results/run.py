@@ -15,6 +15,7 @@ from online_relabel.monitor import (
     Comparison,
     Occupied,
     Report,
+    Voice,
     format_rhat,
     largest,
     new_totals,
@@ -26,7 +27,6 @@ from .contents import StopReason
 from .predictive import Predictive
 
 _HEIGHT_DRAWS = 20  # of each chain, for its log posterior
-_ENOUGH_KEPT = 400  # for intervals that need no remark
 _FEW_DRAWS = 100
 _STOPPED = {
     None: "The run has not finished.",
@@ -49,7 +49,8 @@ class Run(Predictive):
     """What `sample` returns, and hands to its callback after each round.
 
     `mean`, `sd`, `rhat` and the other diagnostics are as on `Monitor`, and cover every draw after
-    the burn-in. So does `probabilities`. Only `draws` and `permutations` are thinned.
+    the burn-in. So does `probabilities`. Only `draws` and `permutations` are thinned, and with
+    them `rank_rhat`, `ess_bulk` and `ess_tail`.
 
     Attributes
     ----------
@@ -82,19 +83,19 @@ class Run(Predictive):
 
     @property
     def draws(self) -> dict[str, Any]:
-        """Each parameter's kept, relabelled draws, of shape (chain, draw, ...)."""
-        return ChainDraws(self._layout, self._results().kept["values"])
+        """A copy of each parameter's kept, relabelled draws, of shape (chain, draw, ...)."""
+        return ChainDraws(self._layout, self._results().kept["values"].copy())
 
     @property
     def permutations(self) -> Ints:
         """(chain, draw, k): kept component ``j`` was the sampler's ``permutations[..., j]``."""
-        return self._results().kept["permutations"]
+        return self._results().kept["permutations"].copy()
 
     @property
     def draw_modes(self) -> Ints | None:
         """(chain, draw): with `PosteriorMode`, each kept draw's place in ``relabeller.modes``."""
         modes = self._results().kept["modes"]
-        return modes[..., 0] if modes.shape[-1] else None
+        return modes[..., 0].copy() if modes.shape[-1] else None
 
     @property
     def probabilities(self) -> Floats:
@@ -158,7 +159,7 @@ class Run(Predictive):
         components hold data in each of the kept `draws`.
         """
         found = super().occupied
-        return found and replace(found, kept=self._results().kept["is_held"])
+        return found and replace(found, kept=self._results().kept["is_held"].copy())
 
     def to_arviz(self, *, log_likelihood: bool = False) -> Any:
         """Return the kept draws as ArviZ holds them.
@@ -175,8 +176,8 @@ class Run(Predictive):
             ``component`` dimension, and ``sample_stats`` has the ``permutation``.
         """
         groups = {
-            "posterior": {name: array.copy() for name, array in self.draws.items()},
-            "sample_stats": {"permutation": self.permutations.copy()},
+            "posterior": dict(self.draws),
+            "sample_stats": {"permutation": self.permutations},
         }
         groups |= self._log_likelihood_group() if log_likelihood else {}
         return xarrays.to_arviz(self._layout, groups, self.model.presenter.axis_names())
@@ -233,31 +234,30 @@ class Run(Predictive):
         return super()._report()
 
     def _details(self, comparison: Comparison) -> list[str]:
-        details = [self._about_kept()] if self._kept_count() >= _ENOUGH_KEPT else []
+        details = []
+        if kept := self._kept_count():
+            sampled = "The R-hat before relabelling comes"
+            if self._skips_empty():
+                sampled = "The R-hat before relabelling and the intervals of components that are "
+                sampled += "sometimes empty come"
+            details.append(f"{sampled} from the {kept:,} draws that were kept in memory.")
         return [*details, *super()._details(comparison), *self._results().notes]
 
+    def _voice(self) -> Voice:
+        return super()._voice()._replace(to_drop_start="Sample again, with a longer burn-in.")
+
     def _findings(self, comparison: Comparison) -> list[Finding]:
-        findings = []
-        if 0 < self._kept_count() < _ENOUGH_KEPT:
-            findings.append(Finding("few kept", note=self._about_kept()))
-        findings += [Finding("stopped", note=note) for note in self._opening_notes()]
+        findings = [Finding("stopped", note=note) for note in self._opening_notes()]
         findings += [*self._about_too_few(comparison), *super()._findings(comparison)]
         if isinstance(self.relabeller, PosteriorMode):
             findings.append(Finding("modes", note=_about_modes(self.relabeller)))
         return [*findings, *self._about_targets()]
 
     def _kept_count(self) -> int:
-        return int(self.permutations[..., 0].size)
-
-    def _about_kept(self) -> str:
-        return (
-            "The 95% intervals and the R-hat before relabelling come from the "
-            f"{self._kept_count():,} draws that were kept in memory. "
-            "All else comes from every draw."
-        )
+        return int(self._results().kept["permutations"][..., 0].size)
 
     def _about_too_few(self, comparison: Comparison) -> Iterator[Finding]:
-        is_told = (comparison.disagree or comparison.drift) and not comparison.is_handful
+        is_told = comparison.is_unconverged and not comparison.is_handful
         if np.isnan(self.min_ess) and self.totals.counts.sum() < _FEW_DRAWS and not is_told:
             yield Finding("too few", "There are too few draws to judge convergence. Make more.")
 
@@ -288,19 +288,6 @@ class Run(Predictive):
             kept = np.array(self._results().examples)[:, None]
         spaced = kept[:, :: -(-kept.shape[1] // _HEIGHT_DRAWS)]
         return np.mean([[self.model.log_posterior(unpack(x)) for x in c] for c in spaced], axis=1)  # type: ignore[no-any-return]
-
-    def _limits(self, skips_empty: bool) -> Floats | None:
-        kept = self._results().kept
-        if not kept["values"].size:
-            return None
-        values = self._kept_values()
-        limits = np.quantile(values, [0.025, 0.975], axis=0)
-        for label, is_held in enumerate(kept["is_held"].reshape(len(values), -1).T):
-            if skips_empty and not is_held.all():
-                own = self.model.sweeper.owners == label
-                some = values[is_held][:, own]
-                limits[:, own] = np.quantile(some, [0.025, 0.975], axis=0) if len(some) else np.nan
-        return limits
 
     def _shown(self) -> Ints:
         return np.flatnonzero([name is not None for name in self._value_names()])

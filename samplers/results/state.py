@@ -6,12 +6,10 @@ from typing import Any, get_args
 import numpy as np
 
 from online_relabel.kernels import Array, SavedArrays
-from online_relabel.monitor import KeptDraws, largest, multiples
+from online_relabel.monitor import HISTORY_GROWTH, KeptDraws, largest, multiples
 
 from ..chains import Ensemble, Kept, KnownK, Plan
 from .contents import RunResults, StopReason
-
-_HISTORY_GROWTH = 1.05  # between entries, so that no run has more than 900
 
 
 class RunState:
@@ -41,7 +39,8 @@ class RunState:
 
     def add(self, kept: Sequence[Kept], start: int, stride: int) -> None:
         """Take in a round, which began at draw `start` and returned every `stride`-th."""
-        self.kept.add([each._asdict() for each in kept], start, self.ensemble.drawn, stride)
+        for chain, own in enumerate(kept):
+            self.kept.add(chain, own._asdict(), start, self.ensemble.drawn, stride)
         self._take_totals()
 
     def saved(self, with_labels: bool) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -74,9 +73,8 @@ class RunState:
 
     def _kept_draws(self, earlier: Mapping[str, Array], stride: int) -> KeptDraws:
         plan = self.ensemble.plan
-        return KeptDraws(
-            earlier, plan.draws if plan.keep == "all" else plan.keep, stride, plan.draws
-        )
+        capacity = plan.draws if plan.keep == "all" else plan.keep
+        return KeptDraws(earlier, capacity, stride, plan.draws, self.ensemble.monitored)
 
     def _restored_draws(self, arrays: SavedArrays, stride: int) -> KeptDraws:
         plan, fresh = self.ensemble.plan, self.kept.arrays
@@ -96,7 +94,7 @@ class RunState:
 
     def _take_totals(self) -> None:
         self.totals = self.ensemble.totals_with(self.kept)
-        if (drawn := self.ensemble.drawn) > _HISTORY_GROWTH * self.history[-1:, 0].sum():
+        if (drawn := self.ensemble.drawn) > HISTORY_GROWTH * self.history[-1:, 0].sum():
             self.history = np.vstack(
                 [self.history, [drawn, largest(self.totals.statistics().rhat)]]
             )

@@ -17,8 +17,10 @@ from online_relabel.monitor import (
     LOW_ESS,
     Column,
     Comparison,
+    KeptDraws,
     Occupied,
     Report,
+    Totals,
     Verdict,
     about_chains,
     compare_chains,
@@ -85,6 +87,7 @@ class UnknownKRun(Run):
     def __init__(self, state: RunState, ensemble: Telescoping) -> None:
         super().__init__(state.results)
         self._ensemble, self._clusters = ensemble, None
+        self._within: tuple[object, Verdict] | None = None
 
     def showing(self, clusters: int | None) -> Self:
         """Return a view that takes this number of clusters in place of the most probable."""
@@ -141,7 +144,7 @@ class UnknownKRun(Run):
             found,
             model=group.model,
             relabeller=group.labels.relabeller,
-            totals=group.totals,
+            totals=self._with_sample(group.totals, count),
             kept=kept,
             history=found.history[:0],
             notes=[],
@@ -152,7 +155,7 @@ class UnknownKRun(Run):
     def draws(self) -> dict[str, Any]:
         """The kept draws' ``k``, ``clusters`` and ``log_likelihood``."""
         records = self._results().kept["values"]
-        head = {name: records[..., at] for at, name in enumerate(HEAD)}
+        head = {name: records[..., at].copy() for at, name in enumerate(HEAD)}
         return _Overall(head | {name: head[name].astype(np.int64) for name in HEAD[:2]})
 
     @property
@@ -207,6 +210,18 @@ class UnknownKRun(Run):
                 np.logaddexp(out, np.add(own, np.log(has_k.mean()), out=own), out=out)
         return out.reshape(*self.permutations.shape[:2], m) if each_draw else out
 
+    def _with_sample(self, totals: Totals, clusters: int) -> Totals:
+        """Return a group's totals with all of each chain's kept draws that belong to it."""
+        records, layout = self._results().kept["values"], self._ensemble.rows
+        chains = [layout.values(own[own[:, CLUSTERS] == clusters], clusters) for own in records]
+        empty = np.empty((len(chains), 0, chains[0].shape[1]))
+        sample = KeptDraws({"values": empty}, max(map(len, chains)))
+        for chain, values in enumerate(chains):
+            # The gaps are uneven, so this gives their places only roughly.
+            stride = max(int(totals.counts[chain]) // max(len(values), 1), 1)
+            sample.put(chain, {"values": values}, stride * np.arange(len(values)), stride)
+        return replace(totals, sample=sample)
+
     def _by_name(self, values: Floats) -> dict[str, Any]:
         return _Overall(super()._by_name(values))
 
@@ -238,12 +253,16 @@ class UnknownKRun(Run):
         )
 
     def _verdict_within(self) -> Verdict:
-        verdict = self.given().verdict
-        assert verdict is not None
-        return verdict
+        """Return the verdict given the chosen number of clusters, made once for each round."""
+        key = self._clusters, self.totals.counts.tolist()
+        if self._within is None or self._within[0] != key:
+            verdict = self.given().verdict
+            assert verdict is not None
+            self._within = key, verdict
+        return self._within[1]
 
     def _findings(self, comparison: Comparison) -> list[Finding]:
-        overall = about_chains(comparison, self._chain_names(), self.min_ess)
+        overall = about_chains(comparison, self._voice(), self.totals.counts, self.min_ess)
         is_sound = not any(finding.withholds_trust for finding in overall)
         given, within = f"Given {counted(self.given().model.k, 'cluster')}", []
         for finding in self._verdict_within().findings:
@@ -261,7 +280,7 @@ class UnknownKRun(Run):
             "log_likelihood": "the density",
         }
         usable = [what for name, what in parts.items() if self._has_converged(name)]
-        if comparison.clear and not (comparison.disagree or comparison.drift):
+        if comparison.clear and not comparison.is_unconverged:
             k = self.given().model.k
             usable.append(f"given {k} clusters, {named_components(comparison.clear, 0)}")
         return usable

@@ -77,7 +77,8 @@ def test_shuffled_posteriors_need_no_description(name):
         result = aligned({n: x.reshape(4, -1, *x.shape[1:]) for n, x in params.items()})[0]
         permutations = result.permutations.reshape(truth.shape)
         assert known_labels.share_wrong(posterior, truth, permutations) <= 0.01
-        assert result.trusted
+        starts_wildly = params["variance"][:10].max() > 1e19 if "1e20" in name else False
+        assert (result.trusted, result.suggested_burn_in > 0) == (not starts_wildly, starts_wildly)
 
 
 @pytest.mark.parametrize("seed", range(10))

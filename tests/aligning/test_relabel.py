@@ -177,6 +177,7 @@ def test_a_later_chunk_cannot_move_the_component_axis(raw):
 
 
 @pytest.mark.parametrize("unsettled", [1, 30])
+@pytest.mark.filterwarnings("ignore:The result is not trusted. the first .* are burn-in")
 def test_the_default_recovers_from_draws_before_the_burn_in_ended(unsettled):
     for seed in range(10):
         rng, shape = np.random.default_rng(seed), (2, 1000, 3)

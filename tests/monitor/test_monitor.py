@@ -66,16 +66,15 @@ def test_chains_stuck_apart_raise_the_alarm():
     assert fed([[1.0, 1.0], [2.0, 2.0]]).max_rhat == np.inf
 
 
-def test_pickles_at_a_constant_size_and_continues():
+def test_pickles_at_a_bounded_size_and_continues():
     draws = np.random.default_rng(0).normal(size=(2, 100, 2, 3))
-    monitor = fed(draws[:, :10])
-    size = len(pickle.dumps(monitor))
-    monitor = pickle.loads(pickle.dumps(monitor))
+    monitor = pickle.loads(pickle.dumps(fed(draws[:, :10])))
     for step in range(10, 100):
         for chain in np.arange(2):
             monitor.update({"x": draws[chain, step]}, chain)
-    assert len(pickle.dumps(monitor)) == pytest.approx(size, abs=50)  # dtypes may be repeated
     np.testing.assert_array_equal(monitor.rhat["x"], fed(draws).rhat["x"])
+    long = fed_at_once(np.random.default_rng(0).normal(size=(1, 2_000_000)))
+    assert len(pickle.dumps(long)) < 150_000
 
 
 @pytest.mark.parametrize(

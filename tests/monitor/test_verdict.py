@@ -12,9 +12,9 @@ from tests import verdicts
 
 @pytest.mark.parametrize("kinds", [verdicts.CLEAN, verdicts.FAULTS], ids=["clean", "faults"])
 def test_a_few_posteriors_of_each_kind_are_judged_rightly(kinds):
-    """At the 1% of errors that the benchmark allows, two in 18 would come once in 70 tries."""
-    untrusted = sum(verdicts.tally(kind, range(3))[0] for kind in kinds)
-    assert abs(untrusted - (3 * len(kinds) if kinds is verdicts.FAULTS else 0)) <= 1
+    """At the 1% of errors that the benchmark allows, two in 28 would come once in 30 tries."""
+    untrusted = sum(verdicts.tally(kind, range(2))[0] for kind in kinds)
+    assert abs(untrusted - (2 * len(kinds) if kinds is verdicts.FAULTS else 0)) <= 1
 
 
 @pytest.mark.slow

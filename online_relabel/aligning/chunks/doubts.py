@@ -8,6 +8,7 @@ from ...checks import some
 from ...finding import Finding
 from ...kernels import Ints
 from ...symmetry import Labels, Sample, Symmetry
+from ..findings import is_lasting_fault
 
 _WRONG = "relabelling has not made {names} right"
 _UNKNOWN = "the draws cannot tell how the labels act on {names}"
@@ -19,7 +20,6 @@ _REASONS = {
     "unproven logits": _UNKNOWN,
 }
 _MERE_WARNINGS = "left behind", "not sorted", "unusual names"
-_CHUNKS_OWN = "unconverged"  # a monitor judges convergence itself, on all its draws
 
 
 def doubts_among(findings: Iterable[Finding]) -> Iterator[Finding]:
@@ -27,9 +27,7 @@ def doubts_among(findings: Iterable[Finding]) -> Iterator[Finding]:
     for finding in findings:
         if finding.kind in _REASONS:
             yield finding._replace(reason=finding.reason or _REASONS[finding.kind], spoils_all=True)
-        elif finding.kind in _MERE_WARNINGS or (
-            finding.names and finding.withholds_trust and finding.kind != _CHUNKS_OWN
-        ):
+        elif finding.kind in _MERE_WARNINGS or is_lasting_fault(finding):
             yield finding
 
 

@@ -215,7 +215,8 @@ class Series:
         if self.known and self.known.symmetry.sets != symmetry.sets:
             evidence = _with_permutations(evidence, labelled)
         rows = discovery.sample.draw >= 0
-        if not evidence.pieces and outcome.comparison.drift:  # it may begin with a burn-in
+        may_hold_burn_in = outcome.comparison.halves or outcome.comparison.burn_in.length
+        if not evidence.pieces and may_hold_burn_in:
             rows = discovery.sample.draw >= discovery.sample.draw.max() // 2
         if any(role.axes for role in symmetry.roles):
             evidence = evidence.with_chunk(discovery.sample.take(rows), labelled.permutations[rows])

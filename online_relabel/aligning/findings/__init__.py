@@ -1,7 +1,19 @@
-"""The checks of aligned draws. Each takes the `Outcome`, and yields findings with their words."""
+"""The checks of aligned draws. Each takes the `Outcome`, and yields findings with their words.
+
+- `stale`: variables that depend on the labels and were not made right.
+- `undecided`: roles that the draws could not choose between, as `rivals` finds them.
+- `unseen`: what was moved or left where no draw shows whether that is right.
+- `signs`: flips and rotations.
+- `pairing`: the match with an earlier fit.
+- `convergence`: slow or stuck variables, and draws that may be separate fits.
+- `inherited`: what a store's own relabeller had found.
+
+A check that fits none of these gets a module of its own.
+"""
 
 from ...finding import Finding
 from . import convergence, pairing, signs, stale, undecided, unseen
+from .convergence import is_lasting_fault
 from .inherited import inherited_findings
 from .outcome import Outcome
 from .rivals import open_choices
@@ -9,10 +21,10 @@ from .stale import stale_findings
 
 # Warnings are shown in this order.
 _CHECKS = (
-    convergence.odd_draws,
     stale.stale_variables,
     signs.rotations,
     convergence.slow_variables,
+    convergence.lone_chains,
     convergence.too_few_to_show,
     signs.signs_or_swaps,
     unseen.not_sorted,
@@ -32,4 +44,7 @@ def findings_of(outcome: Outcome) -> list[Finding]:
     return [finding for check in _CHECKS for finding in check(outcome)]
 
 
-__all__ = ["Outcome", "findings_of", "inherited_findings", "open_choices", "stale_findings"]
+__all__ = [
+    "Outcome", "findings_of", "inherited_findings", "is_lasting_fault", "open_choices",
+    "stale_findings"
+]  # fmt: skip

@@ -1,39 +1,19 @@
 """Checks of whether the draws are those of a sampler that has converged."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from ...checks import some
 from ...finding import Finding
-from ...monitor import ODD_DRAWS
-from ...symmetry import SHORTEST_CHAIN
+from ...monitor import DISAGREE, lone_chain
+from ...symmetry import SHORTEST_CHAIN, Labels, flattened, spans_of, thinned
 from ..posing import faults_as_fits
 from .outcome import Outcome
 
-
-def odd_draws(outcome: Outcome) -> Iterator[Finding]:
-    """Find a separate group of draws that fits no labelling."""
-    if not (count := len(outcome.odd_draws)):
-        return
-    wording, names = outcome.wording, outcome.chain_names
-    by_chain = defaultdict[int, list[str]](list)
-    for chain, draw in outcome.odd_draws:
-        by_chain[chain].append(str(draw + wording.first))
-    places = [
-        f"{some(draws, '')} of {names[chain]}" if names[1:] else some(draws, "")
-        for chain, draws in by_chain.items()
-    ]
-    looked_at, among = len(outcome.plan.discovery.sample.chain), ""
-    if looked_at < outcome.totals.counts.sum():
-        among = f", of the {looked_at:,} that were looked at,"
-    warning = (
-        f"{count} draws{among} form a separate group that fits no labelling: draws "
-        f"{'; '.join(places)}. They may be failed fits, another mode or the burn-in. The estimates "
-        "from all draws mix the two groups; the summary also gives those without them."
-    )
-    if wording.may_be_fits:
-        warning += f" {wording.about_fits}"
-    yield Finding(ODD_DRAWS, warning, f"{count} draws fit no labelling", spoils_all=True)
+_MOST_TRIED = 20  # stale variables, and values of each
+_UNCONVERGED, _AS_FITS = "unconverged", "fails as fits"
 
 
 def slow_variables(outcome: Outcome) -> Iterator[Finding]:
@@ -49,9 +29,41 @@ def slow_variables(outcome: Outcome) -> Iterator[Finding]:
             "from one stretch of a chain to the next, whatever the labels. Make more "
             "draws. If one is computed from the components' values, recompute it too."
         )
-    is_told_by_rhat = outcome.comparison.disagree or outcome.comparison.drift
+    is_told_by_rhat = outcome.comparison.is_unconverged
     reason = "" if is_told_by_rhat else f"the draws of {some(names, '')} have not converged"
-    yield Finding("unconverged", warning, reason, names)
+    yield Finding(_UNCONVERGED, warning, reason, names)
+
+
+def lone_chains(outcome: Outcome) -> Iterator[Finding]:
+    """Find stale variables in which one chain alone differs, though its labels do not set it apart.
+
+    The verdict leaves stale variables out, but this is how a chain looks that has not converged.
+    """
+    sample, by_chain = outcome.plan.discovery.sample, defaultdict[int, list[str]](list)
+    spans = list(spans_of(sample.chain))
+    for name in outcome.plan.left_stale[:_MOST_TRIED]:
+        values = flattened([sample.arrays[name]])
+        values = values[:, thinned(values.shape[1], _MOST_TRIED)]
+        nth = lone_chain([values[span] for span in spans])
+        if nth is not None and not _has_labels_of_its_own(outcome.labels, spans[nth]):
+            by_chain[int(sample.chain[spans[nth].start])].append(name)
+    for chain, names in by_chain.items():
+        reason = f"{outcome.chain_names[chain]} alone differs in {some(names, '')}"
+        warning = (
+            f"Not converged: {reason}. The other chains agree there although their labels differ, "
+            "so that chain is more likely stuck than stale. Leave it out, or make more draws."
+        )
+        yield Finding(DISAGREE, warning, reason, tuple(names), (chain,))
+
+
+def _has_labels_of_its_own(labels: Sequence[Labels], rows: slice) -> bool:
+    """Tell whether all other draws share the place of some component, and these draws do not."""
+    for each in labels:
+        for codes in each.codes, each.inverse().codes:
+            others = np.delete(codes, rows, axis=0)
+            if ((others == others[0]).all(axis=0) & (codes[rows] != others[0]).any(axis=0)).any():
+                return True
+    return False
 
 
 def too_few_to_show(outcome: Outcome) -> Iterator[Finding]:
@@ -77,8 +89,16 @@ def fails_as_fits(outcome: Outcome) -> Iterator[Finding]:
             faults.append(f"{numbers} would {fault}")
     if faults:
         yield Finding(
-            "fails as fits",
+            _AS_FITS,
             f"Taken for separate fits, number {' and number '.join(faults)}. The estimates "
             f"mix them with the rest. {wording.about_fits}",
-            "" if outcome.odd_draws else "some draws would not pass as separate fits",
+            "" if outcome.comparison.odd_draws else "some draws would not pass as separate fits",
         )
+
+
+def is_lasting_fault(finding: Finding) -> bool:
+    """Tell whether a finding on a pilot or a chunk withholds trust from later draws too.
+
+    Those about convergence do not, since a monitor judges that itself, on all its draws.
+    """
+    return finding.withholds_trust and finding.kind not in (DISAGREE, _UNCONVERGED, _AS_FITS)

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...draws import LARGEST, Components, Packing
-from ...kernels import Floats, Index, Ints
+from ...draws import LARGEST, LOG_POSTERIOR_NAMES, Components, Packing
+from ...kernels import Floats, Index
 from ...monitor import (
-    APART,
+    KEEP,
     OBSERVATIONS_EACH,
     Classification,
     DrawLabels,
     LabelRecord,
     commonest,
+    new_full_totals,
     new_record,
     new_totals,
 )
@@ -22,10 +23,6 @@ from ..labelling.sources import Block, LabelSource, keys_of
 from .own_methods import OwnMethod
 from .plan import AlignmentPlan
 from .requirements import Requirements
-
-_MOST_DISCRIMINATED = 50  # values of a component
-_TAIL = 0.05  # of the draws, at either end; drawing them in narrows a normal by only a tenth
-_DRAWS_A_VALUE = 20  # that a covariance needs
 
 
 def allocations_in(symmetry: Symmetry, nth: int, discovery: Discovery) -> Role | None:
@@ -53,6 +50,8 @@ class Aligner:
     ----------
     raw, totals : Totals
         Of the reported variables.
+    hidden : tuple of str
+        The log posterior, if the draws have it. It is judged with them, but not shown.
     order : list of int
         The sets of labels as they are reported, the main one first.
     held : list of dict
@@ -73,17 +72,22 @@ class Aligner:
         self.order = sorted(range(len(sets)), key=lambda nth: nth != discovery.main)
         self._z = [allocations_in(plan.symmetry, nth, discovery) for nth in range(len(sets))]
         self.reported = self._reported()
+        self.hidden = tuple(
+            name
+            for name in LOG_POSTERIOR_NAMES
+            if self._sample.shapes.get(name) == () and name not in self.reported
+        )
+        self.reported += self.hidden
         self._classes = self._classification()
         shapes = {name: self._sample.arrays[name].shape[1:] for name in self.reported}
         self.packing = Packing(shapes | (self._classes.shapes if self._classes else {}))
         records = [self._new_record(nth, chains) for nth in self.order]
-        self.totals = new_totals(chains, self.packing, records)
+        self.totals = new_full_totals(chains, self.packing, records, KEEP)
         self.raw = new_totals(chains, self.packing)
         self.held: list[dict[int, Labels | None]] = [{} for _ in sets]
         self.has_moved = [np.zeros(each.k, bool) for each in sets]
         self.sampled = plan.renamed(plan.labels)
         self._keys = keys_of(self._sample.chain, self._sample.draw)
-        self._values: Floats | None = None  # the relabelled sample's, once they are needed
 
     def labels(self, block: Block, is_warm_up: bool = False) -> list[Labels]:
         """Return the final labels of usable draws, for each set."""
@@ -111,13 +115,6 @@ class Aligner:
                 self._note(nth, chain, labels[nth].take(rows))
             if with_raw:
                 self.raw.add(chain, self._packed(block.arrays, rows))
-
-    def sampled_values(self) -> Floats:
-        """Return the relabelled sample's reported values, packed, once all draws are counted."""
-        if self._values is None:
-            moved = self.plan.symmetry.applied(self._sample.arrays, self.sampled)
-            self._values = self._packed(moved, slice(None))
-        return self._values
 
     def _labels_of(
         self, nth: int, moved: Arrays, labels: Sequence[Labels], rows: Index
@@ -172,23 +169,4 @@ class Aligner:
             return new_record(Components(1, []), method, chains, None)
         components = components_in(self.packing, symmetry.roles_in(nth), symmetry.sets[nth].k)
         n = self._sample.arrays[z.names[0]][0].size if z else None
-        record = new_record(components, method, chains, n)
-        record.are_apart = self._are_apart
-        return record
-
-    def _are_apart(self, first: Ints, second: Ints, chains: Sequence[int]) -> bool:
-        """Tell whether some combination of two components' values sets them well apart."""
-        rows = np.isin(self._sample.chain, chains)
-        if not 0 < len(first) <= min(rows.sum() / _DRAWS_A_VALUE, _MOST_DISCRIMINATED):
-            return False
-        one, other = (self.sampled_values()[:, positions][rows] for positions in (first, second))
-        # Heavy tails widen a component's sd, and leave its label clear in nearly every draw.
-        one, other = (
-            x.clip(*np.quantile(x, [_TAIL, 1 - _TAIL], axis=0, method="nearest"))
-            for x in (one, other)
-        )
-        scale = np.hypot(one.std(axis=0), other.std(axis=0))
-        scale = np.maximum(scale, 1e-9 * (np.abs(one[0]) + np.abs(other[0])) + 1e-300)  # constants
-        gap = (one.mean(axis=0) - other.mean(axis=0)) / scale
-        spread = np.cov((one / scale).T) + np.cov((other / scale).T) + 1e-8 * np.eye(len(gap))
-        return bool(gap @ np.linalg.solve(spread, gap) > APART**2)
+        return new_record(components, method, chains, n)

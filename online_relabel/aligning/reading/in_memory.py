@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...checks import InputError
-from ...draws import Origin, chains_and_draws, permuted_along
+from ...draws import LOG_POSTERIOR_NAMES, Origin, chains_and_draws, permuted_along
 from ...kernels import Ints
 from ...symmetry import Arrays, Labels, Sample, is_bookkeeping, new_sample, stride_for, unchanged
 from ..discovery import Discovery
@@ -123,7 +123,11 @@ class ArrayDraws:
     def follow(self, relabeller: PilotRelabeller) -> Origin:
         """Label and move all draws by a pilot's relabeller, and return their origin."""
         pilot, container = relabeller.pilot, self._container
-        arrays = {name: x for name, x in self.arrays.items() if not is_bookkeeping(name)}
+        arrays = {
+            name: array
+            for name, array in self.arrays.items()
+            if name in LOG_POSTERIOR_NAMES or not is_bookkeeping(name)
+        }
         form = relabeller.form_for({name: x.shape[2:] for name, x in arrays.items()})
         symmetry = form.symmetry
         pilot.require_dims(container.completed(Request()).dims)

@@ -1,7 +1,6 @@
 """What `align` returns."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,16 +11,17 @@ from ...checks import some
 from ...finding import Finding
 from ...kernels import Array, Ints
 from ...monitor import (
+    DISAGREE,
     DRIFT,
     IMPRECISE,
+    ODD_DRAWS,
     Column,
     Comparison,
     Estimates,
-    Report,
+    Voice,
     format_rhat,
     largest,
     rhat_column,
-    value_column,
 )
 from ...warning import warn
 from ..findings import Outcome
@@ -52,7 +52,7 @@ class Alignment(Estimates):
         What was done with each variable.
     odd_draws : list of (int, int)
         The chain and draw of each in a separate group that fits no labelling. Of long chains,
-        up to 2,000 evenly spaced draws are looked at.
+        up to 1,000 evenly spaced draws each are looked at.
     stale : list of str
         The variables that depend on the labels, but could not be made right.
 
@@ -73,17 +73,17 @@ class Alignment(Estimates):
     def __init__(self, outcome: Outcome, doubts: Sequence[Finding]) -> None:
         aligner, plan = outcome.aligner, outcome.plan
         self._outcome, self._aligner, self._plan = outcome, aligner, plan
-        self._first = outcome.wording.first
+        self._first, self._hidden = outcome.wording.first, aligner.hidden
         self.totals, self.doubts = outcome.totals, list(doubts)
         self.earlier: Callable[[], Earlier] = partial(plan.as_earlier, outcome.labels)
         self.batch = None if aligner.own is None else aligner.own.batch
-        self.odd_draws, self.stale = list(outcome.odd_draws), list(plan.stale)
+        self.odd_draws, self.stale = list(outcome.comparison.odd_draws), list(plan.stale)
         self.roles = roles_in_words(outcome)
 
     @property
     def raw_max_rhat(self) -> float:
         """The largest R-hat before relabelling."""
-        return largest(self._aligner.raw.statistics().rhat)
+        return largest(self._reported(self._aligner.raw.statistics().rhat))
 
     @property
     def raw_rhat(self) -> dict[str, Any]:
@@ -133,11 +133,14 @@ class Alignment(Estimates):
         return f"<Alignment: {self._lengths()}; {'' if self.trusted else 'not '}trusted>"
 
     def _comparison(self) -> Comparison:
-        found = self._outcome.comparison
-        if not self._outcome.odd_draws:
-            return found
-        # Those draws widen the components, which then only seem confused.
-        return replace(found, clarities=[replace(each, confused=[]) for each in found.clarities])
+        return self._outcome.comparison
+
+    def _voice(self) -> Voice:
+        to_drop, to_swap = "Leave them out, as in array[:, {}:].", "say draws_first=True"
+        if self._outcome.wording.for_shell:
+            to_drop, to_swap = "Leave them out, by making --burn-in {} larger.", "swap their names"
+        voice, to_swap = super()._voice(), f"If draws were taken for chains, {to_swap}."
+        return voice._replace(to_drop_start=to_drop, to_swap_axes=to_swap)
 
     def _findings(self, comparison: Comparison) -> list[Finding]:
         findings = super()._findings(comparison)
@@ -153,8 +156,10 @@ class Alignment(Estimates):
         if finding.kind == DRIFT and finding.warning:
             warning = (
                 "Not converged, if these are a sampler's draws: their first and second halves "
-                f"disagree (split R-hat {comparison.split_rhat:.3f})."
+                f"disagree (split R-hat {comparison.halves.rhat:.3f})."
             )
+        elif finding.kind in (DISAGREE, ODD_DRAWS) and finding.warning:
+            warning = finding.warning
         elif finding.kind == IMPRECISE:
             warning = "As draws, these are too few to judge convergence."
         else:
@@ -184,21 +189,6 @@ class Alignment(Estimates):
     def _details(self, comparison: Comparison) -> list[str]:
         return about_changes(self._outcome, self.roles)
 
-    def _appendix(self, comparison: Comparison) -> Report | None:
-        """Return the estimates without any odd draws, or else without any odd chains."""
-        if not (odd := set(self._outcome.odd_draws)):
-            return super()._appendix(comparison)
-        sample, shown = self._plan.discovery.sample, self._shown()
-        places = zip(sample.chain.tolist(), sample.draw.tolist(), strict=True)
-        values = self._aligner.sampled_values()[[place not in odd for place in places]][:, shown]
-        mean, sd = values.mean(axis=0), values.std(axis=0, ddof=1)
-        columns = [
-            Column("", self._row_names(shown)),
-            value_column("mean", mean, sd),
-            value_column("sd", sd, sd),
-        ]
-        return Report(f"Without the {len(odd)} draws that fit no labelling", columns)
-
     def _shown(self) -> Ints:
         symmetry, named = self._plan.symmetry, self._plan.discovery.request.named
         limits = {
@@ -209,6 +199,7 @@ class Alignment(Estimates):
         spans = [
             np.r_[span]
             for name, span in self._aligner.packing.spans.items()
+            if name not in self._hidden
             if name in named or span.stop - span.start <= limits.get(name, _MOST_SHOWN)
         ]
         return np.concatenate([np.empty(0, np.int64), *spans])

@@ -11,7 +11,14 @@ from online_relabel.checks import InputError
 from online_relabel.draws import Draw, Origin, Packing
 from online_relabel.kernels import Array, Floats, SavedArrays, entry_point
 from online_relabel.method import Relabeller, labelled_by, stepper_of
-from online_relabel.monitor import KeptDraws, Totals, new_totals
+from online_relabel.monitor import (
+    KeptDraws,
+    Totals,
+    new_order_statistics,
+    new_totals,
+    restored_order_statistics,
+    saved_order_statistics,
+)
 from online_relabel.store import Field, draw_fields
 
 from ...models import Mixture
@@ -35,6 +42,8 @@ _FIRST_DRAWS = 256  # most references come from these
 class Telescoping(Ensemble):
     """Chains of a model whose k is unknown."""
 
+    monitored = slice(CLUSTERS, SHARED)
+
     def __init__(self, model: Mixture, relabeller: Relabeller, plan: Plan) -> None:
         super().__init__(model, plan)
         _require_blank(relabeller)
@@ -45,6 +54,7 @@ class Telescoping(Ensemble):
         self._chains = [new_chain(self.sweeper, seed) for seed in seeds]
         self.groups: dict[int, Group] = {}
         self.totals = new_totals(plan.chains, Packing(dict.fromkeys(HEAD[CLUSTERS:], ())))
+        self.totals.quantiles = new_order_statistics(plan.chains, len(HEAD[CLUSTERS:]))
         # Whether a draw has each k, and each number of clusters.
         self.shares = new_totals(plan.chains, Packing(dict.fromkeys(HEAD[:2], (model.k,))))
 
@@ -129,7 +139,7 @@ class Telescoping(Ensemble):
             chosen = np.flatnonzero(clusters == count)
             if count not in self.groups:
                 group = Group(self.sweeper.with_k(count), self._relabeller, self.plan)
-                group.start(records[chosen])
+                group.start(records[chosen], has_quantiles=self.totals.quantiles is not None)
                 self.groups[count] = group
             self.groups[count].add(draws, chosen)
         return draws
@@ -206,6 +216,7 @@ class Telescoping(Ensemble):
             "share_moments": np.stack(self.shares.moments),
             "groups": np.array(sorted(self.groups), np.int64),
         }
+        arrays |= saved_order_statistics(self.totals.quantiles)
         for count, group in sorted(self.groups.items()):
             own = group.saved() | (group.labels.saved() if with_labels else {})
             arrays |= {f"group.{count}.{key}": array for key, array in own.items()}
@@ -215,7 +226,7 @@ class Telescoping(Ensemble):
         self, arrays: SavedArrays, is_labelling: bool, rebuilt: Callable[[Any], Relabeller]
     ) -> None:
         """Go on from a checkpoint."""
-        fresh = self.saved(False)
+        fresh = {key: x for key, x in self.saved(False).items() if not key.startswith("quantiles.")}
         counts = arrays.like(fresh.pop("groups"), "groups", grown=0)
         records, words, sweeps, *moments = (arrays.like(x, key) for key, x in fresh.items())
         self.require_possible(records)
@@ -227,6 +238,8 @@ class Telescoping(Ensemble):
             Totals(totals.packing, np.full(self.plan.chains, sweeps[1]), [*saved])
             for totals, saved in zip([self.totals, self.shares], moments, strict=True)
         )
+        size, lengths = len(HEAD[CLUSTERS:]), self.totals.counts
+        self.totals.quantiles = restored_order_statistics(arrays, size, lengths)
         for count in counts.tolist():
             start = f"group.{count}."
             own = SavedArrays(

@@ -17,7 +17,16 @@ from online_relabel.kernels import (
     specialised,
 )
 from online_relabel.method import Relabeller, labelled_by, new_packed_draw
-from online_relabel.monitor import LabelRecord, Totals, new_label_counts, new_moments
+from online_relabel.monitor import (
+    LabelRecord,
+    OrderStatistics,
+    Totals,
+    new_label_counts,
+    new_moments,
+    new_order_statistics,
+    restored_order_statistics,
+    saved_order_statistics,
+)
 
 from ...models import Mixture
 from ..labels import REFERENCE_DRAWS, SharedLabels
@@ -26,6 +35,8 @@ from ..plan import Plan
 from . import replay
 from .records import RowLayout
 from .replay import Round, Tallies
+
+_QUANTILE_BYTES = 2_000_000  # for each group, of which there may be dozens
 
 
 class Group:
@@ -42,27 +53,32 @@ class Group:
             np.zeros((plan.chains, *new_label_counts(model.k).shape), np.int64),
             np.zeros((model.n, model.k), np.int64),
         )
+        self._quantiles: list[OrderStatistics] | None = None
 
     @property
     def totals(self) -> Totals:
         """A copy of the totals so far."""
         seen, moments, labels, allocations = deepcopy(self._tallies)
+        quantiles = self._quantiles and [each.reordered(slice(None)) for each in self._quantiles]
         layout, by = self.model.sweeper.layout, labelled_by(self.labels.relabeller)
         components = components_of(layout, layout.axes, layout.k)
         record = LabelRecord(components, by, [*labels], allocations)
-        return Totals(layout, seen, [*moments], [record])
+        return Totals(layout, seen, [*moments], [record], quantiles=quantiles)
 
     @property
     def example(self) -> Floats:
         """The values of an early draw."""
         return self._example
 
-    def start(self, records: Floats) -> None:
+    def start(self, records: Floats, has_quantiles: bool) -> None:
         """Find a reference from the first draws, as a run with this k would from its burn-in."""
         spaced = records[:: -(-len(records) // REFERENCE_DRAWS)]
         values = self._rows.values(spaced, self.model.k)
         self._example = values[-1].copy()
         self.labels.start(values)
+        if has_quantiles:
+            chains = len(self._tallies.seen)
+            self._quantiles = new_order_statistics(chains, len(self._example), _QUANTILE_BYTES)
 
     def add(self, draws: Round, chosen: Ints) -> None:
         """Relabel and monitor these draws of a round."""
@@ -84,16 +100,26 @@ class Group:
             new_scratch(model.layout.size, k),
             self._tallies,
         )
+        if self._quantiles is not None:
+            values = self._rows.values(draws.records[chosen, : self._rows.size(k)], k)
+            starts = np.searchsorted(chosen, draws.length * np.arange(1, len(self._quantiles)))
+            for quantiles, own in zip(self._quantiles, np.split(values, starts), strict=True):
+                quantiles.add(own)
 
     def saved(self) -> dict[str, Array]:
         """Return all but the relabeller's state."""
+        return self._fixed() | saved_order_statistics(self._quantiles)
+
+    def _fixed(self) -> dict[str, Array]:
+        """Return the arrays whose shapes never change."""
         return {**self._tallies._asdict(), "example": self._example}
 
     def restore(self, arrays: SavedArrays) -> None:
         """Go on from what this and its labels saved."""
-        *tallies, self._example = (arrays.like(x, key) for key, x in self.saved().items())
+        *tallies, self._example = (arrays.like(x, key) for key, x in self._fixed().items())
         self._tallies = Tallies._make(tallies)
         if self._tallies.seen.min() < 0:
             raise ValueError("its groups are impossible")
         self.model.sweeper.check_support(self._example)
+        self._quantiles = restored_order_statistics(arrays, len(self._example), self._tallies.seen)
         self.labels.restore(arrays, True, self._example)

@@ -235,7 +235,7 @@ def test_the_raw_chain_depends_on_the_seed_alone(overlapping, tmp_path):
     resumed = samplers.resume(tmp_path / "run", draws=300)
     np.testing.assert_array_equal(raw(resumed), expected)
     assert "Hamiltonian" in samplers.load(tmp_path / "run").summary(full=True)
-    assert zarr.open_group(tmp_path / "run", mode="r").attrs["online_relabel_format"] == 2
+    assert zarr.open_group(tmp_path / "run", mode="r").attrs["online_relabel_format"] == 3
     draws = samplers.stream(overlapping, Identity(), draws=300, burn_in=100, seed=3, moves="auto")
     np.testing.assert_array_equal([draw["mean"] for draw in draws], expected[0])
 

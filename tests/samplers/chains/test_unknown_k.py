@@ -53,7 +53,7 @@ def raw_records(model, rate, length, seed=0):
     own = model.sweeper
     start, stretch = (
         chain.new_chain(own, np.random.SeedSequence(seed)),
-        chain.Stretch(length, True, False, rate),
+        chain.TelescopingStretch(length, True, False, rate),
     )
     return chain.advance(own, telescope.new_tables(own), start, stretch, ints(1)).records[100:]
 
@@ -109,8 +109,12 @@ def test_splits_that_look_ahead_keep_the_joint_law():
         variances, z = 4 / rng.gamma(4, size=k), rng.choice(k, n, p=weights)
         own.observations[0, :n] = rng.normal(means[z], variances[z] ** 0.5)
         before = rows.record(np.r_[weights, means, variances, 4], k)
-        start = chain.Chain(before, chain.state_of(np.random.Generator(np.random.SFC64(seed))))
-        after = chain.advance(own, tables, start, chain.Stretch(1, False, False, 20.0), ints(1))
+        start = chain.TelescopingChain(
+            before, chain.state_of(np.random.Generator(np.random.SFC64(seed)))
+        )
+        after = chain.advance(
+            own, tables, start, chain.TelescopingStretch(1, False, False, 20.0), ints(1)
+        )
         ends = [rows.parameters(x, int(x[0])) for x in (before, after.chain.record)]
         features = [[len(p["mean"]), np.ptp(p["mean"]), np.log(p["variance"]).mean()] for p in ends]
         changes.append(np.subtract(*features))
@@ -209,10 +213,12 @@ def test_sweeps_and_splits_keep_the_joint_law(family, changes):
         x = family.observe(params, family.labels(params, rng), rng)
         family.install(own, x)
         record = rows.record(np.concatenate([np.ravel(v) for v in params.values()]), families.K)
-        start = chain.Chain(
+        start = chain.TelescopingChain(
             record, chain.state_of(np.random.Generator(np.random.SFC64(rng.integers(2**62))))
         )
-        end = chain.advance(own, tables, start, chain.Stretch(5, False, False, 1.0), ints(1)).chain
+        end = chain.advance(
+            own, tables, start, chain.TelescopingStretch(5, False, False, 1.0), ints(1)
+        ).chain
         changed.append(
             np.subtract(features(rows.parameters(end.record, 3), x), features(params, x))
         )

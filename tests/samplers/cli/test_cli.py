@@ -50,6 +50,8 @@ def test_json_holds_what_the_library_gives(acidity, flag):
         "mcse": 0,
         "occupied_mean": acidity.prior.beta,
         "occupied_sd": 0,
+        **dict.fromkeys(["2.5%", "97.5%"], acidity.prior.beta),
+        **{"rank_rhat": None, "ess_bulk": 1200, "ess_tail": 1200},  # as ArviZ has it
     } | dict.fromkeys(["rhat", "split_rhat", "ess"])
 
 

@@ -197,7 +197,7 @@ def test_loo_prefers_two_components_to_one_for_acidity(acidity):
     np.testing.assert_allclose(data["2"].log_likelihood["observations"][1, 7], expected)
 
 
-@pytest.mark.parametrize(("k", "d"), [(3, 13), (2, 60), (12, 5), (40, 1)])
+@pytest.mark.parametrize(("k", "d"), [(3, 16), (2, 60), (12, 5), (40, 1)])
 def test_a_summary_fits_a_page_and_says_what_it_leaves_out(k, d):
     rng = np.random.default_rng(0)
     x = rng.normal(20.0 * rng.integers(k, size=(600, 1)), 1, (600, d))

@@ -225,7 +225,8 @@ def test_memory_does_not_grow_with_the_draws(galaxy):
         sample(galaxy, draws=draws, chains=2, seed=0)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-    assert peaks[2] < peaks[1] + 1_000_000
+    quantiles = 8 * 20 * 512 * 19 * 2  # their bound, which 50,000 draws do not yet reach
+    assert peaks[2] < peaks[1] + quantiles
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
@@ -357,11 +358,11 @@ def test_the_summary_gives_each_figure_and_where_it_comes_from(acidity):
     run = sample(samplers.NormalMixture(acidity.x, 2), draws=5000, seed=0, keep=1000)
     lines = run.summary(full=True).splitlines()
     row = next(line.split()[1:] for line in lines if line.startswith("mean[1]"))
-    interval = np.quantile(run.draws["mean"][..., 1], [0.025, 0.975])
+    interval = run.quantile([0.025, 0.975])["mean"][:, 1]
     figures = [
         x["mean"][1] for x in (run.mean, run.sd, run.mcse, run.ess, run.rhat, run.split_rhat)
     ]
     expected = [*figures[:2], *interval, *figures[2:]]
     np.testing.assert_allclose(np.array(row, float), expected, rtol=0.05)
-    assert "come from the 4,000 draws that were kept in memory." in " ".join(lines)
-    assert "2.5%" not in sample(acidity, draws=50, seed=0, keep=0).summary()
+    assert "comes from the 4,000 draws that were kept in memory." in " ".join(lines)
+    assert "2.5%" in sample(acidity, draws=50, seed=0, keep=0).summary()

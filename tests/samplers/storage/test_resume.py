@@ -68,7 +68,7 @@ def test_the_store_holds_every_thinned_draw_and_says_how_they_were_made(galaxy, 
             tree.sample_stats.permutation[0].values, [d.permutation for d in draws]
         )
         np.testing.assert_equal(tree.observed_data["x"].values, galaxy.x)
-        assert tree.attrs["online_relabel_format"] == 2
+        assert tree.attrs["online_relabel_format"] == 3
         assert json.loads(tree.attrs["model"])["arguments"]["prior"]["mean_sd"] == np.ptp(galaxy.x)
         assert json.loads(tree.attrs["method"]) == {
             "class": "Celeux",
@@ -282,7 +282,7 @@ class Trap:
 
 
 DAMAGE = [
-    (lambda p: edit_root(p, online_relabel_format=3), "format 3.*Upgrade"),
+    (lambda p: edit_root(p, online_relabel_format=4), "format 4.*Upgrade"),
     (lambda p: edit_root(p, online_relabel_format=None), "not written by online-relabel"),
     (lambda p: (p / "zarr.json").unlink(), "not a store"),
     (lambda p: (p / "zarr.json").write_text("{"), "damaged"),
@@ -351,3 +351,14 @@ def test_the_commands_store_summarise_and_extend(path):
     assert report == json.loads(command("summary", path, "--json").stdout)
     assert stored(path)["z"].shape == (4, report["draws"] // 2, 272)
     assert "not a store" in command("summary", path.parent, status=1).stderr
+
+
+@pytest.mark.parametrize("k", [2, range(1, 5)])
+def test_quantiles_outlast_a_checkpoint_bit_for_bit(tmp_path, k):
+    model, levels = samplers.NormalMixture(samplers.datasets.acidity(), k), [0.025, 0.5, 0.975]
+    options = {"draws": 9000, "burn_in": 50, "chains": 2, "seed": 1, "keep": 0}
+    whole = samplers.sample(model, **options)
+    samplers.sample(model, store=tmp_path / "run", callback=lambda x: x.counts[0] > 3000, **options)
+    for run in samplers.resume(tmp_path / "run"), samplers.load(tmp_path / "run"):
+        np.testing.assert_equal(dict(run.quantile(levels)), dict(whole.quantile(levels)))
+        assert run.to_pandas().equals(whole.to_pandas())

@@ -1,86 +1,20 @@
-"""What a comparison of chains and components has found, in words. Every door reports these."""
+"""What is said of components: that they are empty, or cannot be told apart."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..checks import counted
-from ..draws import LabelledBy
-from ..finding import Finding
-from .clarity import Clarity
-from .comparison import Comparison
-from .summary import percent
-from .verdict import CONFUSED, DISAGREE, DRIFT, HANDFUL, NOTHING_COMPARED, ODD_CHAINS
+from ...draws import LabelledBy
+from ...finding import Finding
+from ..clarity import Clarity
+from ..comparison import Comparison
+from ..summary import percent
+from ..verdict import CONFUSED
 
-LOW_ESS = 100
-IMPRECISE = "imprecise"
 _OFTEN = 0.05  # of the draws; a component that is empty in fewer is hardly moved by the prior
 _MOST_PAIRS = 10
 _LONGEST_LIST = 3  # labels in a row; more are given as a range
 _BLUNT_METHODS = "Identity", "OrderConstraint"  # these may be why components look alike
-
-
-def about_chains(found: Comparison, chain_names: Sequence[str], ess: float) -> list[Finding]:
-    """Return what is wrong with the chains. A low `ess` is told only if nothing worse is."""
-    findings = [*_disagreements(found, chain_names)]
-    if found.is_handful:
-        findings = [finding._replace(warning="") for finding in findings]
-        findings.append(Finding(HANDFUL, reason="there are too few draws to judge"))
-    if found.compared == "nothing":
-        findings.append(Finding(NOTHING_COMPARED, reason="no value could be compared"))
-    if ess < LOW_ESS and not any(finding.warning for finding in findings):
-        warning = (
-            f"The estimates are imprecise: the smallest effective sample size (ESS) is {ess:.0f}. "
-            f"Make more draws, until it is well over {LOW_ESS}."
-        )
-        findings.append(Finding(IMPRECISE, warning))
-    return findings
-
-
-def _disagreements(found: Comparison, chain_names: Sequence[str]) -> Iterator[Finding]:
-    if found.odd_chains:
-        yield _about_odd_chains(found, chain_names)
-    elif found.disagree:
-        yield Finding(
-            DISAGREE,
-            f"Not converged: the chains disagree (R-hat {found.rhat:.3f}), so these "
-            "estimates are not reliable. They may need more draws, or sit in different modes.",
-            f"the chains disagree (R-hat {found.rhat:.3f})",
-        )
-    elif found.drift:
-        yield Finding(
-            DRIFT,
-            "Not converged: the first and second halves of the draws disagree (split R-hat "
-            f"{found.split_rhat:.3f}). Use a longer burn-in, or more draws.",
-            f"the chains are still drifting (split R-hat {found.split_rhat:.3f})",
-        )
-
-
-def _about_odd_chains(found: Comparison, chain_names: Sequence[str]) -> Finding:
-    each = [
-        chain_names[chain] + _about_gap(gap, found.height)
-        for chain, gap in zip(found.odd_chains, found.gaps, strict=True)
-    ]
-    if any(gap > 0 for gap in found.gaps):
-        advice = "The other chains may be the ones that are stuck."
-    elif all(gap < 0 for gap in found.gaps):
-        advice = "A mode that is far lower is usually one that a chain got stuck in."
-    else:
-        advice = "Without a log posterior, the draws cannot say which mode is the better."
-    warning = (
-        f"Not converged: the chains disagree (R-hat {found.rhat:.3f}) by more than their labels. "
-        f"In another mode: {', '.join(each)}. The estimates from all chains mix the modes. {advice}"
-    )
-    reason = f"{counted(len(each), 'chain')} {'sit' if each[1:] else 'sits'} in another mode"
-    return Finding(ODD_CHAINS, warning, reason, chains=tuple(found.odd_chains))
-
-
-def _about_gap(gap: float, height: str) -> str:
-    if not math.isfinite(gap):
-        return ""
-    size = f"{abs(gap):,.0f}" if abs(gap) >= 100 else f"{abs(gap):.3g}"
-    return f" ({size} {'higher' if gap > 0 else 'lower'} in {height})"
 
 
 def about_components(
