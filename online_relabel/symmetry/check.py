@@ -27,7 +27,10 @@ _SLOW = 0.4  # of the draws: what they are worth if each has a correlation of 0.
 
 
 class Leftover(NamedTuple):
-    """The shares of its variance that the labels may explain in a variable that is not stale."""
+    """The shares of its variance that the labels may explain in a variable that is not stale.
+
+    `align` waives them in three cases, which `RoleJudge` in its `discovery` lists.
+    """
 
     steady: float = 0.04  # a shift of 0.4 sds between two labellings
     # A chain that switches now and then does so in some states more than in others.

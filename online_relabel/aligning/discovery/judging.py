@@ -88,7 +88,8 @@ class RoleJudge:
         """Tell whether a role that the draws show is right, though some dependence is left."""
         subject, role = choice.subject, choice.chosen[0]
         # Chains may not have converged, and under stick-breaking a weight depends on its place.
-        # What is left of a component's own parameter is for R-hat to judge.
+        # What is left of a component's own parameter is for R-hat to judge. It counts as one if
+        # it holds weights or has a usual name: a name may excuse, though it never accuses.
         if role.only_moves and is_a_components_own(subject, subject.block(self._sample.arrays)):
             return True
         # An allocation that opens a new cluster changes the permutation itself.

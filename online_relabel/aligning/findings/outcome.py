@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...monitor import Comparison, compare_chains
+from ...symmetry import Arrays, Role
 from ..planning import Aligner, AlignmentPlan
 from ..wording import Wording
 from .rivals import OpenChoice, open_choices
@@ -17,6 +18,12 @@ class Outcome:
 
     Attributes
     ----------
+    plan
+        The roles, the sample of raw draws, and what is stale.
+    wording
+        How to name options to this user.
+    aligner
+        What took the draws through the plan. It knows each chain's labels.
     labels
         The final labels of the plan's sample, for each set.
     has_moved
@@ -39,6 +46,28 @@ class Outcome:
     def comparison(self) -> Comparison:
         """The comparison of the relabelled chains."""
         return compare_chains(self.totals, self.totals.heights)
+
+    @cached_property
+    def relabelled(self) -> Arrays:
+        """Each variable's sampled draws under the final labels, but for those of odd chains."""
+        return self.plan.relabelled_sample(self.labels)
+
+    @cached_property
+    def roles_carried_out(self) -> list[Role]:
+        """The plan's roles that have changed some draw, as what they came to.
+
+        Values with a slice of zeros may be planned as logits against that class. If it never
+        moved, they were only permuted, and that is their role here.
+        """
+        roles = []
+        for role in self.plan.symmetry.roles:
+            has_moved = self.has_moved[role.label_set]
+            if role.logit_axis is not None and not has_moved[role.origin]:
+                role = replace(role, axes=tuple(sorted({*role.axes, role.logit_axis})), values=None)
+            followed = [j for each in role.carries for j in each] if role.carries else slice(None)
+            if has_moved[followed].any():
+                roles.append(role)
+        return roles
 
     @cached_property
     def moves_unseen(self) -> bool:

@@ -46,7 +46,7 @@ def still_flipping(outcome: Outcome) -> Iterator[Finding]:
     plan, arrays = outcome.plan, outcome.plan.discovery.sample.arrays
     names = [name for role in plan.symmetry.roles if not role.values for name in role.names]
     matrices = [name for name in names if arrays[name].ndim > 2 and name not in plan.stale]
-    moved = plan.relabelled_sample(outcome.labels) if matrices else {}
+    moved = outcome.relabelled if matrices else {}
     flipping = [n for n in matrices if flipping_values(flattened([moved[n]])).mean() > _MANY_FLIP]
     if flipping:
         yield Finding(

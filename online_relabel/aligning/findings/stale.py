@@ -59,7 +59,7 @@ def stale_findings(
 
 
 def _with_remedies(plan: AlignmentPlan) -> list[StaleVariable]:
-    found, moved = plan.explanation, set(plan.symmetry.names)
+    found, with_roles = plan.explanation, set(plan.symmetry.names)
     remedies, likeliest = dict[str, Option](), dict[str, Option]()
     for choice in found.choices:
         names = choice.subject.names
@@ -71,7 +71,7 @@ def _with_remedies(plan: AlignmentPlan) -> list[StaleVariable]:
     for family in _would_be_siblings(plan, lost):
         remedies |= dict.fromkeys(family.names, (family,))
     return [
-        StaleVariable(name, remedies.get(name, ()), likeliest.get(name, ()), name in moved)
+        StaleVariable(name, remedies.get(name, ()), likeliest.get(name, ()), name in with_roles)
         for name in plan.stale
     ]
 

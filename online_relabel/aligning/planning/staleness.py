@@ -3,6 +3,7 @@
 `staleness_of` gathers them. Each test is explained where it is made:
 
 - `discovery.explanation.explained` judges each variable for which a role was chosen.
+- `plan._without_unlikely_logits` takes back logits that the final order would make absurd.
 - `symmetry.check.dependent` tests each variable that stays as it is.
 - `symmetry.dependence` measures how much of a variable's variance the labels explain, for both.
 """
@@ -28,21 +29,21 @@ def staleness_of(
     discovery: Discovery, found: Explanation, labels: Sequence[Labels], earlier: Earlier | None
 ) -> Staleness:
     """Return the variables that are stale once the sample has its final `labels`."""
-    sample, moved = discovery.sample, set(found.symmetry.names)
+    sample, with_roles = discovery.sample, set(found.symmetry.names)
 
-    # Roles were judged as they were chosen, so what moves needs no second test.
+    # Roles were judged as they were chosen, so what has one needs no second test.
     stale = set(found.unexplained)
 
     # What stays must not depend on the labels. Chains that sit in another mode have no say.
     main, main_labels = without_chains(found.odd_chains, sample, labels)
-    suspects = dependent(main, found.symmetry, main_labels, skipped=moved)
+    suspects = dependent(main, found.symmetry, main_labels, skipped=with_roles)
     suspects = [name for name in suspects if name not in stale]
     unconverged = only_slow(main, suspects, main_labels)
     stale |= set(suspects) - set(unconverged)
 
     # Draws that are all renamed alike show no dependence, but an earlier fit may have shown it.
     if earlier is not None and any(each.changes().any() for each in labels):
-        stale |= _known_to_depend(earlier, discovery) - moved
+        stale |= _known_to_depend(earlier, discovery) - with_roles
 
     # A matrix that rotates has a finding of its own.
     stale -= discovery.rotations.keys()

@@ -19,25 +19,21 @@ _MOST_CHAINS = 12
 def roles_in_words(outcome: Outcome) -> dict[str, str]:
     """Say what was done with each sampled variable. Only labels that changed anything count."""
     plan, roles = outcome.plan, []
-    for role in plan.symmetry.roles:
-        has_moved = outcome.has_moved[role.label_set]
-        if role.logit_axis is not None and not has_moved[role.origin]:  # they only permuted
-            role = replace(role, axes=tuple(sorted({*role.axes, role.logit_axis})), values=None)
-        elif role.logit_axis is not None and len(_references(plan, role)) > 1:
+    for role in outcome.roles_carried_out:
+        if role.values == "logits" and role.logit_axis is not None and _references(plan, role)[1:]:
             role = replace(role, origin=-1)
-        followed = [j for each in role.carries for j in each] if role.carries else slice(None)
-        if has_moved[followed].any():  # the summary numbers the sets in its own order
-            roles.append(replace(role, label_set=outcome.aligner.order.index(role.label_set)))
+        # The summary numbers the sets in its own order.
+        roles.append(replace(role, label_set=outcome.aligner.order.index(role.label_set)))
     words = dict.fromkeys(plan.discovery.sample.arrays, "unchanged")
     words |= replace(plan.symmetry, roles=tuple(roles)).described(outcome.wording.first)
     return words | dict.fromkeys(plan.left_stale, "stale")
 
 
-def _references(plan: AlignmentPlan, role: Role) -> set[int]:
+def _references(plan: AlignmentPlan, role: Role) -> list[int]:
     """Return the reference classes that the draws leave open for some logits."""
     choices = (c for c in plan.explanation.choices if c.subject.names == role.names)
     rivals = (rival for choice in choices for option in choice.rivals for rival in option)
-    return {rival.origin for rival in rivals if rival.values == "logits"}
+    return sorted({rival.origin for rival in rivals if rival.values == "logits"})
 
 
 def about_changes(outcome: Outcome, roles: Mapping[str, str]) -> list[str]:
