@@ -66,6 +66,21 @@ def transitions(rng, k=3, alike=2):
     return Posterior({"mean": mean, "A": np.stack(rows, axis=1)}, k)
 
 
+def cycle(rng, k=3, alike=2, onward=0.25):
+    """The first states share a mean. All stay equally long, and then mostly move on to the next."""
+    moves = np.where(np.roll(np.eye(k), 1, axis=1), onward, (0.3 - onward) / (k - 2))
+    rows = [rng.dirichlet(500 * row + 0.5, N) for row in np.where(np.eye(k), 0.7, moves)]
+    mean = normal(rng, 3.0 * np.maximum(np.arange(k) - alike + 1, 0), 0.2)
+    return Posterior({"mean": mean, "A": np.stack(rows, axis=1)}, k)
+
+
+def noise_matrix(rng, k=8):
+    """Means that lie 10 sds apart, beside a matrix that is fresh noise in every draw."""
+    return Posterior(
+        {"mean": normal(rng, 10.0 * np.arange(k), 1), "A": normal(rng, 0, np.ones((k, k)))}, k
+    )
+
+
 def empty_states(rng, real=3, k=6):
     """Real states seldom move to the empty ones, whose rows come from a sparse prior."""
     is_real = np.arange(k) < real
@@ -162,6 +177,9 @@ POSTERIORS = {
     "2 of 3 states differ only in transitions": transitions,
     "4 of 6 states differ only in transitions": partial(transitions, k=6, alike=4),
     "5 of 5 states differ only in transitions": partial(transitions, k=5, alike=5),
+    "2 of 3 states differ only in their place in a cycle": cycle,
+    "4 of 5 states differ only in their place in a cycle": partial(cycle, k=5, alike=4),
+    "Well apart, beside a matrix of noise": noise_matrix,
     "3 real states of 6": empty_states,
     "One signal, 200 noisy columns": needle,
     "One signal, 200 noisy columns, k = 6": partial(needle, k=6),

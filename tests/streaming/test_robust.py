@@ -118,6 +118,30 @@ def test_a_matrix_of_noise_does_not_outvote_the_rest(concentration):
     assert result.warned == []
 
 
+@pytest.mark.parametrize("k", [3, 8])
+@pytest.mark.parametrize("concentration", [None, 0.02, 1])
+def test_the_first_draws_are_right_beside_a_matrix_of_noise(k, concentration):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        posterior = known.noise_matrix(rng, k)
+        if concentration:
+            posterior.params["A"] = rng.dirichlet([concentration] * k, (known.N, k))
+        params, truth = shuffled(posterior, rng)
+        relabeller = Robust(axes=posterior.axes)
+        found = np.array([relabeller.update(x).permutation for x in draws_of(params, range(60))])
+        assert known.share_wrong(posterior, truth[:60], found) == 0
+
+
+@pytest.mark.parametrize(("k", "alike", "onward"), [(3, 2, 0.2), (3, 2, 0.25), (4, 2, 0.25)])
+def test_states_that_differ_only_in_their_place_in_a_cycle_are_told_apart(k, alike, onward):
+    rng = np.random.default_rng(0)
+    posterior = known.cycle(rng, k, alike, onward)._replace(skipped=10)
+    params, truth = shuffled(posterior, rng)
+    result = fed(Robust(axes=posterior.axes), {name: x[None, :600] for name, x in params.items()})
+    assert known.share_wrong(posterior, truth[:600], result.permutations[0]) == 0
+    assert result.warned == []
+
+
 @pytest.mark.slow
 def test_too_many_alike_states_are_labelled_rightly_or_warned_of():
     rng = np.random.default_rng(0)

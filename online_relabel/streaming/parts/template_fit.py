@@ -64,6 +64,12 @@ def is_muted(sample: WarmUpDraws, column: int) -> bool:
 
 
 @inlined
+def centre_of(sample: WarmUpDraws, column: int) -> float:
+    """Return a column's median over all components."""
+    return float(sample.overall[column, _CENTRE])
+
+
+@inlined
 def floor_of(sample: WarmUpDraws, column: int) -> float:
     """Return a column's least spread, which is 0 unless its values pile up at its bottom."""
     return float(sample.overall[column, _FLOOR])
@@ -134,7 +140,7 @@ def _weight(spread: float) -> float:
 
 
 @inlined
-def _typical(spreads: Floats, otherwise: float) -> float:
+def geometric_mean(spreads: Floats, otherwise: float) -> float:
     """Return the geometric mean of the spreads that are not zero."""
     logs, count = 0.0, 0
     for spread in spreads:
@@ -149,7 +155,7 @@ def _steady(spreads: Floats, overall: float, floor: float, n: int) -> None:
     if floor:
         for label in range(len(spreads)):
             spreads[label] = max(spreads[label] or overall / len(spreads), floor)
-    typical = _typical(spreads, overall / len(spreads))
+    typical = geometric_mean(spreads, overall / len(spreads))
     for label in range(len(spreads)):
         spread = spreads[label] or typical / 2
         pull = min(max(typical / spread, 1 / _MOST_PULL), _MOST_PULL)
@@ -241,7 +247,7 @@ def _clearest_column(sample: WarmUpDraws, template: Template) -> int:
                 for t in range(n):
                     sample.values[t] = sample.draws[t, column, sample.trial[t, rank]]
                 centres[rank], spreads[rank] = median_and_spread(sample.values[:n])
-            clarity, least = 0.0, _typical(spreads, sample.overall[column, _SPREAD] / k)
+            clarity, least = 0.0, geometric_mean(spreads, sample.overall[column, _SPREAD] / k)
             for rank in range(1, k):
                 noise = max(spreads[rank], spreads[rank - 1], least)
                 clarity += math.log1p(((centres[rank] - centres[rank - 1]) / noise) ** 2)
