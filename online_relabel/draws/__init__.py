@@ -22,7 +22,7 @@ from .layout import (
     Axes, Layout, component_axes, gather_rows, invert, is_location, permute_values
 )  # fmt: skip
 from .ordering import by_location, sort_twins, write_location_order
-from .packing import LARGEST, Packing, Shapes, first_unusable, shapes_of
+from .packing import LARGEST, Packing, Shapes, advice_on_padding, first_unusable, shapes_of
 from .probabilities import carried_log_probs, deviance, make_finite, normalised, write_probabilities
 from .stack import chains_and_draws, draw_at, mapped, permuted_along, permuted_stack
 from .layout import LOG_POSTERIOR_NAMES, ChainDraws
@@ -32,6 +32,7 @@ from .weights import (
 )  # fmt: skip
 
 __all__ = [
+    "advice_on_padding",
     "has_unnamed_axes", "with_swapped_axes",
     "Axes", "ChainDraws", "Draw", "DrawLike", "LARGEST", "LabelledBy", "Layout", "Origin",
     "Packing", "Shapes", "UNKNOWN_METHOD", "are_weights", "as_draw", "by_location",

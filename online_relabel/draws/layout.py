@@ -91,7 +91,11 @@ class Layout(Packing):
         ]
         if not lengths:
             if not fallback:
-                raise InputError("No parameter has a component axis, so nothing can be relabelled.")
+                raise InputError(
+                    "No parameter has a component axis, so nothing can be relabelled. For scalars "
+                    "such as mu1, mu2 and a lone weight, use Hook(chains=..., burn_in=...) in your "
+                    "loop, or align(draws) afterwards. Both learn which belong to components."
+                )
             return fallback
         first, k = lengths[0]
         for name, length in lengths:
@@ -100,7 +104,8 @@ class Layout(Packing):
                     f"{first!r} has {k} components but {name!r} has {length}. Give the component "
                     f"axes with axes=, such as {self._likely_axes(name)}. Allocations and "
                     "probabilities go in Draw(params, z=..., probs=...). If a parameter follows "
-                    "the labels in another way, use align(pilot).relabeller()."
+                    "the labels in another way, as k - 1 logits do, use Hook(chains=..., "
+                    "burn_in=...)."
                 )
         if k > MOST_COMPONENTS:
             raise InputError(

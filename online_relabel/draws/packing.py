@@ -44,9 +44,11 @@ class Packing:
             values[span] = array if array.ndim < 2 else array.ravel()
         position = first_unusable(values, self.required)
         if position >= 0:
+            name = self._owner_of(position)
             raise InputError(
                 f"{self.name_at(position)} is {values[position]}. Parameters must be finite and "
                 f"within ±{LARGEST:g}: skip this draw, or mend the sampler."
+                + advice_on_padding(name, arrays[name])
             )
 
     def unpack(self, values: Array) -> dict[str, Any]:
@@ -58,9 +60,27 @@ class Packing:
 
     def name_at(self, position: int, first: int = 0) -> str:
         """Return the name of one element, such as ``A[0,2]``, counting from `first`."""
-        name, span = next(item for item in self.spans.items() if position < item[1].stop)
-        index = np.unravel_index(position - span.start, self.shapes[name])
+        name = self._owner_of(position)
+        index = np.unravel_index(position - self.spans[name].start, self.shapes[name])
         return f"{name}[{','.join(str(i + first) for i in index)}]" if index else str(name)
+
+    def _owner_of(self, position: int) -> str:
+        return next(name for name, span in self.spans.items() if position < span.stop)
+
+
+def advice_on_padding(name: str, array: Array) -> str:
+    """Return sentences to end an error with, if whole rows of one draw's parameter are NaN."""
+    if not array.ndim:
+        return ""
+    is_nan = np.isnan(array).reshape(len(array), -1)
+    is_padding = is_nan.all(axis=1)
+    if not is_padding.any() or is_nan[~is_padding].any():
+        return ""
+    is_absent = "np.isnan(x)" if array.ndim == 1 else f"np.isnan(x[:{', 0' * (array.ndim - 1)}])"
+    return (
+        " But if the number of components varies, and NaN stands for an absent one, keep every "
+        f"draw: make stream = VaryingK(), and call stream.update({{{name!r}: x[~{is_absent}]}})."
+    )
 
 
 def shapes_of(arrays: Arrays) -> dict[str, tuple[int, ...]]:

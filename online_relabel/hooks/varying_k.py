@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError, chain_number, whole_number
-from ..draws import Axes, Draw, DrawLike, Packing, as_draw, layout_of, shapes_of
+from ..draws import (
+    Axes,
+    Draw,
+    DrawLike,
+    Packing,
+    Shapes,
+    as_draw,
+    component_axes,
+    layout_of,
+    shapes_of,
+)
 from ..method import (
     BoundModel,
     CompiledRelabeller,
@@ -41,6 +51,7 @@ class VaryingK:
     ----------
     relabellers, monitors : dict
         For each k seen so far. A chain's draws of one k count as one chain of that monitor.
+        Draws with no components have neither, and count only towards `shares`.
 
     Examples
     --------
@@ -71,6 +82,7 @@ class VaryingK:
         stepper = stepper_of(relabeller)
         self._axes = (stepper.settings.axes if stepper else {}) | dict(axes or {})
         self._known: dict[Any, tuple[int, Packing]] = {}
+        self._without_components = 0
         self.relabellers: dict[int, Relabeller] = {}
         self.monitors: dict[int, Monitor] = {}
 
@@ -78,6 +90,8 @@ class VaryingK:
     def shares(self) -> dict[int, float]:
         """The fraction of all draws that had each k."""
         counts = {k: int(self.monitors[k].counts.sum()) for k in sorted(self.monitors)}
+        if self._without_components:
+            counts = {0: self._without_components} | counts
         return {k: count / sum(counts.values()) for k, count in counts.items()}
 
     def update(self, draw: DrawLike, chain: int = 0) -> Draw:
@@ -98,6 +112,8 @@ class VaryingK:
         chain = chain_number(chain, self._chains)
         draw = as_draw(draw)
         shapes = shapes_of(draw.arrays)
+        if self._has_no_components(shapes):
+            return self._count_empty(draw)
         key = (*shapes.items(), np.shape(draw.probs), np.shape(draw.log_probs))
         k, packing = self._known.get(key) or (self._count_components(draw), Packing(shapes))
         monitor = self.monitors.get(k) or Monitor(self._chains)
@@ -109,6 +125,26 @@ class VaryingK:
         out = relabeller.update(draw)
         monitor.update(out, chain)
         self._known[key], self.relabellers[k], self.monitors[k] = (k, packing), relabeller, monitor
+        return out
+
+    def _has_no_components(self, shapes: Shapes) -> bool:
+        """Tell whether there are component axes, and all have length 0."""
+        if not any(0 in shape for shape in shapes.values()):
+            return False
+        lengths = set[int]()
+        for name, shape in shapes.items():
+            if shape == (0,) and self._axes.get(name) != ():  # a plain [] has lost its other axes
+                lengths.add(0)
+            elif shape:
+                axes = component_axes(name, shape, self._axes.get(name, 0))
+                lengths.update(shape[axis] for axis in axes)
+        return lengths == {0}
+
+    def _count_empty(self, draw: Draw) -> Draw:
+        """Count a draw that has no components, and return its copy."""
+        out = deepcopy(draw)
+        out.permutation = np.empty(0, np.int64)
+        self._without_components += 1
         return out
 
     def _count_components(self, draw: Draw) -> int:

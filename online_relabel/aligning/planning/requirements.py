@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ... import checks
-from ...draws import LARGEST
+from ...draws import LARGEST, advice_on_padding
 from ...kernels import Ints, Mask
 from ...symmetry import Arrays, Symmetry
 from ..labelling.sources import Block
@@ -78,6 +78,7 @@ class Requirements:
                 cause = (
                     f"{element} is {value}. What decides the labels must be finite and within "
                     f"±{LARGEST:g}: leave out this draw, or let others decide with <on>."
+                    + advice_on_padding(bad.name, block.arrays[bad.name][bad.row])
                 )
             raise OptionError(f"{block.place(bad.row)}: {cause}") from None
         return block
