@@ -35,6 +35,7 @@ class Method(ClassConstant):
     compares_parameters: bool = False
     resists_empties: bool = False  # although it compares parameters
     reads_probabilities: bool = False  # from the draw, even inside a sampler
+    labels_observations: bool = False  # its reference is a fixed label for each of them
     uses_model: bool = False
     checks_itself: bool = True
     ascends: bool = False  # it asks the model about points other than the draw

@@ -90,7 +90,7 @@ class CompiledRelabeller(Relabeller):
         """
         draw, stepper = as_draw(draw), self.stepper
         workspace = stepper.started(draw)
-        permutation = workspace.run(workspace.load(draw))
+        permutation = workspace.run(packed := workspace.load(draw))
         stepper.workspace = workspace
         out = rearranged(draw, permutation, stepper.origin(workspace))
         if (mode_at := stepper.method.mode_at) >= 0:
@@ -98,7 +98,9 @@ class CompiledRelabeller(Relabeller):
         if (check := workspace.check).wait:
             check.wait -= 1
         elif stepper.method.checks_itself:
-            check.take(workspace.packed.values, permutation)
+            if check.reference is not None and check.reservoir.seen:  # the first may be it
+                check.reference.take(packed.z, packed.log_probs, permutation)
+            check.take(packed.values, permutation)
         return out
 
     def check(self) -> list[str]:

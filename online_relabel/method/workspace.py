@@ -11,7 +11,7 @@ import numpy as np
 from ..checks import InputError
 from ..draws import Draw, gather_rows, labels_used, layout_of, make_finite, read
 from ..kernels import Floats, Ints, Solver, entry_point, interpreted, new_solver
-from ..self_check import SelfCheck
+from ..self_check import ReferenceCheck, SelfCheck
 from ..symmetry import LabelSet, Role, Symmetry
 from .bound_model import BoundModel, compiled_part
 from .settings import Settings
@@ -25,6 +25,7 @@ class Runnable(Protocol):
     deciders: Callable[[Settings, BoundModel | None, Draw], Sequence[str] | None] | None
     without_allocations: Callable[[Workspace], State] | None
     compares_parameters: bool
+    labels_observations: bool
 
     @property
     def step(self) -> Step:
@@ -108,7 +109,11 @@ class Workspace:
         if self.model is not None and self.model.is_compiled:
             declared.update(layout.shapes)
         symmetry = Symmetry((LabelSet(layout.k),), roles)
-        return SelfCheck(layout, symmetry, self.method.compares_parameters, declared)
+        reference = None
+        if self.method.labels_observations and self.model is None:
+            reference = ReferenceCheck(self.reference, layout.k)
+        compares = self.method.compares_parameters
+        return SelfCheck(layout, symmetry, compares, declared, reference=reference)
 
     @cached_property
     def solver(self) -> Solver:

@@ -14,10 +14,12 @@ from ..finding import Finding
 from ..kernels import Array, Floats, Ints
 from ..symmetry import Labels, Role, Sample, Symmetry, is_bookkeeping, is_named_like_a_component
 from ..warning import warn
-from .faults import Fault, faults_in
+from .fault import Fault
+from .faults import faults_in
+from .reference import ReferenceCheck
 from .reservoir import Reservoir, new_reservoir, offer, pass_over, sample_of
-from .suspects import misread_allocations, suspects_in
-from .wording import finding_on_unchecked, findings_about, spoilt
+from .suspects import is_reordered_alike, misread_allocations, suspects_in
+from .wording import POOR_REFERENCE, finding_on_unchecked, findings_about, spoilt
 
 _FIRST_CHECK, _GROWTH = 200, 4  # draws; all checks together then cost little more than the last
 _LEAST_DRAWS = 20  # fewer can show nothing
@@ -34,6 +36,8 @@ class SelfCheck:
         The variables of which the user, or else a pilot run, has said how they follow the labels.
     stale
         A warning for each variable that is known to be wrong. It has been given already.
+    reference
+        The check of a fixed reference of the observations' labels. Its caller gives it the draws.
 
     Attributes
     ----------
@@ -51,6 +55,7 @@ class SelfCheck:
         declared: Collection[str],
         has_pilot: bool = False,
         stale: Mapping[str, str] | None = None,
+        reference: ReferenceCheck | None = None,
     ) -> None:
         roles = (role for role in symmetry.roles if 0 not in packing.shapes[role.names[0]])
         self._symmetry = replace(symmetry, roles=tuple(roles))
@@ -59,6 +64,7 @@ class SelfCheck:
         self.wait, self.named, self.findings = 0, set(self._stale), LiveFindings()
         self._waited, self._due, self._checked_at = 0, _FIRST_CHECK, 0
         self._has_pilot, self._has_switched, self._shown = has_pilot, False, list[Fault]()
+        self.reference, self._is_misled = reference, False
         self._misread: list[Fault] | None = None
         self.findings.renew = self._renew
         self._publish([], [])
@@ -109,26 +115,39 @@ class SelfCheck:
         self._catch_up()
         if self.reservoir.seen >= _LEAST_DRAWS and not self._misread:
             self._checked_at = self.reservoir.seen
+            if self._has_poor_reference(is_tentative):  # any other fault may follow from that
+                self.findings.last = (POOR_REFERENCE,)
+                return [POOR_REFERENCE.warning]
             with np.errstate(all="ignore"):  # values that do not decide may be anything
                 shown, suspects, unchecked = self._examined()
             shown = [*self._shown, *(fault for fault in shown if fault not in self._shown)]
             faults = self._publish([*shown, *suspects], unchecked)
             if not is_tentative:
-                self._shown = shown
-                self._warn(faults)
+                self._shown = [fault for fault in shown if not fault.is_tentative]
+                self._warn([fault for fault in faults if not fault.is_tentative])
         return [*dict.fromkeys(x.warning for x in self.findings.last if x.warning)]
+
+    def _has_poor_reference(self, is_tentative: bool) -> bool:
+        """Tell whether the reference has given wrong labels, and warn of that once."""
+        if self._is_misled:
+            return True
+        is_misled = self.reference is not None and self.reference.has_misled()
+        if is_misled and not is_tentative:
+            self._is_misled, self.findings.last = True, (POOR_REFERENCE,)
+            warn(POOR_REFERENCE.warning, stacklevel=_users_level())
+        return is_misled
 
     def _examined(self) -> tuple[list[Fault], list[Fault], list[str]]:
         """Return the faults, the suspects, and the variables that could not be checked."""
         symmetry = self._symmetry
-        sample, labels = sample_of(self.reservoir, self._packing, symmetry.sets)
-        moved = symmetry.applied(sample.arrays, labels)
-        faults = faults_in(sample, moved, symmetry, labels, self._compares_parameters)
-        suspects = []
-        if len(labels) == 1:
-            suspects = [*suspects_in(sample, moved, symmetry, labels[0], self._declared)]
-        is_untested = not labels[0].varies and labels[0].changes().any()
-        return faults, suspects, self._unchecked(sample, labels[0]) if is_untested else []
+        sample = sample_of(self.reservoir, self._packing, symmetry)
+        faults = faults_in(sample, symmetry, self._compares_parameters)
+        suspects, unchecked = [], []
+        if len(sample.labels) == 1:
+            suspects = [*suspects_in(sample, symmetry, self._declared, self._has_pilot)]
+        if is_reordered_alike(sample):
+            unchecked = self._unchecked(sample.raw, sample.labels[0])
+        return faults, suspects, unchecked
 
     def _renew(self) -> None:
         self._catch_up()

@@ -1,9 +1,8 @@
 """What is wrong with a sample of relabelled draws, and what would mend it."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import combinations
-from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,74 +14,66 @@ from ..symmetry import (
     Labels,
     Leftover,
     Role,
-    Sample,
     Symmetry,
+    chi_squared_limit,
     differing,
     flattened,
-    flipping_values,
     is_bookkeeping,
     leftovers,
     only_slow,
-    switching_columns,
     tamed,
     thinned,
     variance_of,
 )
+from .fault import Fault
+from .relabelled import RelabelledSample
+from .trading import MOST_COLUMNS, flipping, switching, with_axes
+from .turns import chains_of
 
-_MOST_COLUMNS, _LONGEST_AXIS = 32, 60  # of a variable, in which switches are looked for
 _MOST_MENDED = 12  # variables for which a remedy is sought
-_APART, _DISTINCT = 2.5, 4.0  # combined sds: between sorted values, and between two components
+_DISTINCT = 4.0  # combined sds between two components
 _FAR_NARROWER = 2.0  # the ratio of typical sds
-_TOGETHER, _MOST_FLIPPING = 0.9, 200  # the correlation of two values' signs; the values compared
-_NEXT_TO_NOTHING = 0.15  # of the mean; a flat Dirichlet leaves a seventh of its values below
-_SPARSE = 1 / 3  # the share of such values that only a sparse prior gives
 _MOST_AXES = 4  # of length k, whose 16 subsets are tried
-
-Kind = Literal[
-    "stale", "switching", "flipping", "allocations",  # the draws show these
-    "square", "rival axis", "weight", "siblings", "formula", "shared",  # these are suspected
-]  # fmt: skip
-
-
-class Fault(NamedTuple):
-    """A variable that is wrong, or that gives reason to think so."""
-
-    name: str
-    kind: Kind
-    axes: tuple[int, ...] | None = None  # along which it should have been permuted, if known
+_TELLING_COLUMNS = 8  # by which chains are told apart
+_BRIEF = 0.05  # the share of the draws that a rare labelling has
+_SLOW_STEPS = 20  # that are worth one draw, at an autocorrelation of 0.9
+_SURPRISE = 7.0  # nats: once in 1,000 checks
+LEAST_ALLOCATIONS = 8  # fewer small whole numbers may well be parameters
 
 
 def faults_in(
-    sample: Sample,
-    moved: Arrays,
-    symmetry: Symmetry,
-    labels: Sequence[Labels],
-    compares_parameters: bool,
+    sample: RelabelledSample, symmetry: Symmetry, compares_parameters: bool
 ) -> list[Fault]:
     """Return the variables that still depend on the labels, trade places or flip their signs.
 
     A method that goes by the observations may rightly leave parameters trading places.
     """
-    found = {fault.name: fault for fault in _stale(sample, moved, symmetry, labels)}
-    fractional = {n: x for n, x in moved.items() if not (is_bookkeeping(n) or _is_whole(x))}
-    switching = dict.fromkeys(x.name for x in _switching(fractional)) if compares_parameters else {}
-    for fault in [*(_with_axes(n, sample.arrays[n]) for n in switching), *_flipping(fractional)]:
-        without_remedy = Fault(fault.name, "stale")
-        if found.get(fault.name, without_remedy) == without_remedy:
+    found = {fault.name: fault for fault in _stale(sample, symmetry)}
+    fractional = {n: x for n, x in sample.moved.items() if not (is_bookkeeping(n) or is_whole(x))}
+    trading = dict.fromkeys(x.name for x in switching(fractional)) if compares_parameters else {}
+    for fault in [
+        *(with_axes(n, sample.raw.arrays[n]) for n in trading),
+        *flipping(fractional),
+    ]:
+        earlier = found.get(fault.name)
+        if earlier is None or (earlier.kind == "stale" and earlier.axes is None):
             found[fault.name] = fault
     return list(found.values())
 
 
-def _stale(
-    sample: Sample, moved: Arrays, symmetry: Symmetry, labels: Sequence[Labels]
-) -> Iterator[Fault]:
+def _stale(relabelled: RelabelledSample, symmetry: Symmetry) -> Iterator[Fault]:
     """Yield the variables that differ along with the labels, and not just by mixing slowly."""
+    relabelled = _in_chains(relabelled, symmetry)
+    sample, moved, labels = relabelled
     names = differing(sample, moved, symmetry, labels)
     slow = only_slow(sample, names, labels) if names else []
     if not (stale := [name for name in names if name not in slow]):
         return
     dependence = Dependence(labels, sample.chain)
-    is_clear = _are_components_distinct(moved, symmetry)
+    shares = leftovers({name: moved[name] for name in stale}, dependence)
+    blurred = set(symmetry.names)
+    if _are_components_distinct(moved, symmetry):
+        blurred = _blurred_in_a_spell(relabelled, symmetry)
     for nth, name in enumerate(stale):
         fault, narrowing = Fault(name, "stale"), 1.0
         if len(labels) == 1 and nth < _MOST_MENDED:
@@ -91,8 +82,54 @@ def _stale(
             )
         # Overlapping or empty components take their labels from their values, which then depend
         # on them. There only a far better way to move a variable shows that it was moved wrongly.
-        if is_clear or name not in symmetry.names or narrowing > _FAR_NARROWER:
-            yield fault
+        if name in blurred and narrowing <= _FAR_NARROWER:
+            continue
+        if fault == Fault(name, "stale") and not dependence.is_steady:
+            fault = fault._replace(is_tentative=_may_be_chance(shares.get(name, 0), relabelled))
+        yield fault
+
+
+def _in_chains(sample: RelabelledSample, symmetry: Symmetry) -> RelabelledSample:
+    """Return the draws by chain. The labels show the chains, as do values that go with them."""
+    numbers, labellings = sample.raw.draw, sample.labellings()
+    if not labellings.any():
+        return sample
+    by_labels = sample.in_chains(chains_of(numbers, labellings))
+    raw, moved, labels = by_labels
+    if not (names := differing(raw, moved, symmetry, labels)):
+        return by_labels
+    shares = Dependence(labels, raw.chain).shares(flattened(moved[name] for name in names))
+    telling = np.argsort(-shares)[: np.clip(np.count_nonzero(shares), 1, _TELLING_COLUMNS)]
+    values = flattened(sample.moved[name] for name in names)[:, telling]
+    return sample.in_chains(chains_of(numbers, labellings, values))
+
+
+def _blurred_in_a_spell(sample: RelabelledSample, symmetry: Symmetry) -> set[str]:
+    """Return the variables that differ only in a few draws in which the components are upset.
+
+    A chain switches by way of such draws, as when a component empties and fills again. So they have
+    labels of their own, and differ from the rest in the very values that tell the components apart.
+    """
+    labellings = sample.labellings()
+    is_rare = np.bincount(labellings)[labellings] < _BRIEF * len(labellings)
+    if not 0 < is_rare.mean() < 1 / 2:
+        return set()
+    shares = leftovers(sample.moved, Dependence(sample.labels, sample.raw.chain))
+    steady = tuple(role for role in symmetry.roles if not any(map(shares.get, role.names)))
+    if _are_components_distinct(sample.moved, replace(symmetry, roles=steady)):
+        return set()
+    raw, moved, labels = sample.take(~is_rare)
+    return {*symmetry.names} - {*differing(raw, moved, symmetry, labels)}
+
+
+def _may_be_chance(share: float, sample: RelabelledSample) -> bool:
+    """Tell whether slow chains, taken in no fixed order, could differ by this share of a variance.
+
+    However many they are, all their draws together are worth about the same.
+    """
+    k = max(each.k for each in sample.labels)
+    limit = chi_squared_limit(int(np.clip(sample.labellings().max(), 1, 2 * k)), _SURPRISE)
+    return bool(0 < share < limit / (limit + sample.raw.draw.max() / _SLOW_STEPS))
 
 
 def _are_components_distinct(moved: Arrays, symmetry: Symmetry) -> bool:
@@ -103,7 +140,7 @@ def _are_components_distinct(moved: Arrays, symmetry: Symmetry) -> bool:
             block = role.block(moved)
             places = Grid(role.name, np.arange(block[0].size).reshape(block[0].shape), role.axes)
             columns = places.by_component()
-            own = tamed(flattened([block])[:, columns[:, thinned(columns.shape[1], _MOST_COLUMNS)]])
+            own = tamed(flattened([block])[:, columns[:, thinned(columns.shape[1], MOST_COLUMNS)]])
             means, variances = own.mean(axis=0), own.var(axis=0)
             gaps, noise = means[:, None] - means, variances[:, None] + variances
             is_apart |= (gaps**2 > _DISTINCT**2 * noise).any(axis=2)
@@ -142,68 +179,12 @@ def log_spread(values: Floats) -> float:
     return float(np.log(variance_of(values) + floor).mean() / 2)
 
 
-def _switching(arrays: Arrays) -> Iterator[Fault]:
-    """Yield the variables whose values trade places along an axis, or within a square."""
-    views = defaultdict[int, list[tuple[Fault, Floats]]](list)
-    for name, values in arrays.items():
-        shape = () if _are_sparse_shares(values) else values.shape[1:]
-        squares = [x for x in combinations(range(len(shape)), 2) if shape[x[0]] == shape[x[1]]]
-        for axes in [*((axis,) for axis in range(len(shape))), *squares]:
-            if 1 < shape[axes[0]] <= _LONGEST_AXIS:
-                places = shape[axes[0]] ** len(axes)
-                view = np.moveaxis(values, np.add(axes, 1).tolist(), range(1, len(axes) + 1))
-                view = view.reshape(len(values), places, -1)
-                view = view[..., thinned(view.shape[-1], _MOST_COLUMNS)]
-                views[places].append((Fault(name, "switching", axes), view))
-    for group in views.values():
-        owners = [fault for fault, view in group for _ in range(view.shape[-1])]
-        values = np.dstack([view for _, view in group])
-        ordered = tamed(np.sort(values, axis=1))
-        # Sorting narrows skewed noise too, but leaves no gap between neighbours.
-        gaps, spreads = np.diff(ordered.mean(axis=0), axis=0), ordered.var(axis=0)
-        columns = np.flatnonzero((gaps**2 > _APART**2 * (spreads[1:] + spreads[:-1])).any(axis=0))
-        columns = columns[switching_columns(values[..., columns])] if len(columns) else columns
-        yield from dict.fromkeys(owners[column] for column in columns)
-
-
-def _with_axes(name: str, values: Floats) -> Fault:
-    """Return the fault of a variable that switches, with the axes along which its raw draws do."""
-    found = [fault.axes for fault in _switching({name: values}) if fault.axes]
-    single = [axes for axes in found if len(axes) == 1]
-    return Fault(
-        name, "switching", single[0] if len(single) == 1 else max(found, key=len, default=None)
-    )
-
-
-def _are_sparse_shares(values: Floats) -> bool:
-    """Tell whether most are next to 0. A sparse prior then puts the large one anywhere."""
-    is_share = values.ndim > 1 and 0 <= values.min() <= values.max() <= 1
-    return is_share and bool((values < _NEXT_TO_NOTHING * values.mean()).mean() > _SPARSE)
-
-
-def _flipping(arrays: Arrays) -> list[Fault]:
-    """Return the variables with values that flip along with others.
-
-    An empty component, pushed aside by the real ones, may flip a value by itself.
-    """
-    if not (signed := {name: x for name, x in arrays.items() if x.min() < 0}):
-        return []
-    values = flattened(signed.values())
-    columns = np.flatnonzero(flipping_values(values))
-    columns = columns[thinned(len(columns), _MOST_FLIPPING)]
-    signs = np.sign(values[:, columns])
-    signs -= signs.mean(axis=0)
-    signs /= np.linalg.norm(signs, axis=0) + 1e-300
-    columns = columns[(np.abs(signs.T @ signs) > _TOGETHER).sum(axis=0) > 1]
-    owners = np.cumsum([x[0].size for x in signed.values()]).searchsorted(columns, "right")
-    return [Fault(name, "flipping") for nth, name in enumerate(signed) if nth in owners]
-
-
 def are_labels(values: Floats, k: int, least: int | None = None) -> bool:
     """Tell whether these could be allocations to k components, from 0 or from 1."""
     is_long = values.ndim > 1 and values[0].size >= (least or k + 1)
-    return is_long and _is_whole(values) and bool(0 <= values.min() <= values.max() <= k)
+    return is_long and is_whole(values) and bool(0 <= values.min() <= values.max() <= k)
 
 
-def _is_whole(values: Floats) -> bool:
+def is_whole(values: Floats) -> bool:
+    """Tell whether all values are whole numbers."""
     return bool((values[-1] % 1 == 0).all() and (values % 1 == 0).all())

@@ -8,15 +8,14 @@ from numba.extending import register_jitable
 
 from ..draws import Packing
 from ..kernels import Array, Floats, Ints
-from ..symmetry import Labels, LabelSet, Sample, new_sample, parted, tamed, thinned
+from ..symmetry import LabelSet, Symmetry, new_sample, parted
+from .relabelled import RelabelledSample
 
 _SEEN, _KEPT, _NEXT = range(3)
 _LEAST_DRAWS, _MOST_DRAWS, _MOST_VALUES = 32, 512, 1_000_000
 _GOLDEN, _SILVER = 0.6180339887498949, 0.41421356237309515
 # The first draws are left out: a share may be burn-in, and for so many a relabeller is learning.
 _BURN_IN, _LEARNING = 0.1, 50
-_CHAINS = (*range(1, 9), 10, 12, 16, 20, 24, 32)
-_TELLING_COLUMNS, _SMOOTHER = 8, 0.7
 
 
 class Reservoir(NamedTuple):
@@ -67,36 +66,12 @@ def offer(reservoir: Reservoir, values: Floats, labels: Array) -> int:
     return int(counts[_NEXT]) - seen - 1
 
 
-def sample_of(
-    reservoir: Reservoir, packing: Packing, sets: Sequence[LabelSet]
-) -> tuple[Sample, list[Labels]]:
-    """Return the kept draws and their labels, in order of chain."""
+def sample_of(reservoir: Reservoir, packing: Packing, symmetry: Symmetry) -> RelabelledSample:
+    """Return the kept draws in the order in which they came, as one chain."""
     numbers, seen = reservoir.numbers[: reservoir.counts[_KEPT]], reservoir.seen
     rows = np.flatnonzero(numbers >= max(_BURN_IN * seen, min(_LEARNING, seen / 3)))
     rows = rows[numbers[rows].argsort()]
-    chain = numbers[rows] % _count_chains(reservoir.values[rows], numbers[rows])
-    order = chain.argsort(kind="stable")
-    rows = rows[order]
-    labels = parted(reservoir.labels[rows], sets)
+    labels = parted(reservoir.labels[rows], symmetry.sets)
     arrays = {name: x for name, x in packing.unpack(reservoir.values[rows]).items() if x.size}
-    return new_sample(arrays, chain[order], numbers[rows]), labels
-
-
-def _count_chains(values: Floats, numbers: Ints) -> int:
-    """Return how many chains take turns: the number that makes their paths smoothest.
-
-    Chains that come one after another count as one.
-    """
-    values = tamed(
-        np.nan_to_num(values[:, thinned(values.shape[1], _TELLING_COLUMNS)], False, 0, 0, 0)
-    )
-    values = values.clip(-1e140, 1e140)
-    values /= values.std(axis=0) + 1e-300
-    best, least = 1, np.inf
-    for count in (each for each in _CHAINS if each == 1 or 8 * each <= len(numbers)):
-        chain = (numbers % count).astype(np.int8)
-        path = values[chain.argsort(kind="stable")]
-        steps = path[1:] - path[:-1]
-        if (roughness := float(np.vdot(steps, steps))) < _SMOOTHER * least:
-            best, least = count, roughness
-    return best
+    raw = new_sample(arrays, np.zeros(len(rows), np.int64), numbers[rows])
+    return RelabelledSample(raw, symmetry.applied(raw.arrays, labels), labels)

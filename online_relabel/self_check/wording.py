@@ -5,26 +5,35 @@ from collections.abc import Sequence
 
 from ..checks import some
 from ..finding import Finding
-from .faults import Fault
+from .fault import Fault
 
-_PILOT = "relabel with align(pilot).relabeller(), where pilot is a short run of several chains"
+_HOOK = "use Hook(chains=..., burn_in=...), which learns how each variable follows the labels"
 _SHARED = "If it does not depend on the labels, say axes={{{0!r}: ()}}."
+
+POOR_REFERENCE = Finding(
+    "reference",
+    "The reference is unlike the later draws, and has given some of them wrong labels. Unless you "
+    "gave one it is the first draw, which may have come from the prior or the burn-in. Start again "
+    "after the burn-in, or use Hook(chains=..., burn_in=..., relabeller=...), which finds a sound "
+    "reference. The number of components need not be at fault.",
+    "the reference has misled the relabeller",
+    spoils_all=True,
+)
 
 
 def findings_about(faults: Sequence[Fault], has_pilot: bool) -> list[Finding]:
     """Return a finding for each fault. Variables that get the very same advice share a warning."""
 
     def group_of(fault: Fault) -> object:
-        is_alone = fault.axes is not None or fault.kind in ("allocations", "weight")
+        has_own_axes = fault.axes is not None and fault.kind != "shared"
+        is_alone = has_own_axes or fault.kind in ("allocations", "weight")
         return fault.name if is_alone and not has_pilot else fault.kind
 
     groups = defaultdict[object, list[Fault]](list)
     for fault in faults:
         groups[group_of(fault)].append(fault)
     advise = _for_pilot if has_pilot else _for_arguments
-    warnings = {
-        key: advise(group[0], some(fault.name for fault in group)) for key, group in groups.items()
-    }
+    warnings = {key: advise(group) for key, group in groups.items()}
     return [spoilt(fault.name, fault.kind, warnings[group_of(fault)]) for fault in faults]
 
 
@@ -39,12 +48,13 @@ def finding_on_unchecked(names: Sequence[str]) -> Finding:
     note = (
         "Every draw was reordered in the same way: each array along its first axis, and no scalar. "
         f"So the draws cannot show whether that is right for {some(names)}. If it is not, give "
-        f"their axes=, or {_PILOT}."
+        f"their axes=, or {_HOOK}."
     )
     return Finding("unchecked", names=tuple(names), note=note)
 
 
-def _for_arguments(fault: Fault, names: str) -> str:
+def _for_arguments(group: Sequence[Fault]) -> str:
+    fault, names = group[0], some(fault.name for fault in group)
     name, axes = fault.name, f"axes={{{fault.name!r}: {fault.axes}}}"
     match fault.kind:
         case "allocations":
@@ -67,17 +77,27 @@ def _for_arguments(fault: Fault, names: str) -> str:
                 f"components. Say which, as in {axes}; axes={{{name!r}: (0,)}} confirms the first."
             )
         case "shared":
+            own = {each.name: (0,) for each in group}
             return (
-                f"{names} was reordered with the components, since it has one value for each. The "
-                "labels have not switched, so the draws cannot tell whether that is right. If all "
-                f"components share it, start again with {axes}; axes={{{name!r}: (0,)}} confirms "
-                "that each has its own."
+                f"{names} {'were' if group[1:] else 'was'} reordered with the components, since "
+                "the lengths match. The labels have not switched, so the draws cannot tell whether "
+                f"that is right. To move nothing without cause, {_HOOK}. Or, for a vector that all "
+                f"components share, start again with axes={{{group[-1].name!r}: ()}}; axes={own} "
+                "confirms that each has its own value."
+            )
+        case "logits":
+            return (
+                f"{names} may hold logits or weights for all components but one, but kept the old "
+                "labels while the components were reordered. No axes= can mend that, so "
+                f"{_HOOK}. If all components share it, leave it out of the draw."
             )
         case "weight" | "siblings":
-            what = "one component's weight" if fault.kind == "weight" else "one for each component"
+            what = "one for each component"
+            if fault.kind == "weight":
+                what = "one component's weight, or its log odds"
             return (
                 f"{names} may be {what}, but kept the old labels while the components were "
-                f"reordered. If so, pass one array with a value for each component, or {_PILOT}. "
+                f"reordered. If so, pass one array with a value for each component, or {_HOOK}. "
                 + _SHARED.format(name)
             )
         case "formula":
@@ -89,20 +109,20 @@ def _for_arguments(fault: Fault, names: str) -> str:
         case "flipping":
             return (
                 f"Values of {names} take both signs after relabelling, so their means say nothing. "
-                f"This relabeller only permutes. To mend the signs, {_PILOT}."
+                f"This relabeller only permutes. To mend the signs, {_HOOK}."
             )
         case "switching":
             mend = f"{axes} and on={name!r}" if fault.axes else f"on={name!r}"
             return (
                 f"Values of {names} still trade places after relabelling, so their estimates mix "
-                f"the components. The surest remedy is to {_PILOT}. If there is only one set of "
+                f"the components. The surest remedy is to {_HOOK}. If there is only one set of "
                 f"labels, {mend} may do as well."
             )
     if fault.axes is None:
         return (
             f"These still depend on the sampler's labels after relabelling, so their estimates are "
             f"wrong: {names}. No permutation of their own values mends that. Recompute them from "
-            f"the relabelled parameters, or {_PILOT}; that also mends weights, logits and numbered "
+            f"the relabelled parameters, or {_HOOK}. It also mends weights, logits and numbered "
             "variables. Chains that sit in different modes can look like this too."
         )
     found = f"{names} still depends on the sampler's labels after relabelling, so its estimates are"
@@ -114,7 +134,8 @@ def _for_arguments(fault: Fault, names: str) -> str:
     )
 
 
-def _for_pilot(fault: Fault, names: str) -> str:
+def _for_pilot(group: Sequence[Fault]) -> str:
+    fault, names = group[0], some(fault.name for fault in group)
     faults = {
         "flipping": "take both signs",
         "switching": "still trade places",

@@ -55,6 +55,7 @@ class CronWest(AllocationMatcher):
         observed=lambda _, draw: (None, carried_log_probs(draw, _OR_ECR)),
         reads_probabilities=True,
         pivots_on_mode=True,
+        labels_observations=True,
         effort=3,
         saved_parts=("tables", "counts"),
     )

@@ -113,6 +113,7 @@ class ECR(AllocationMatcher):
         step,
         first_state,
         observed=observed,
+        labels_observations=True,
         forked=forked,
         pooled=pooled,
         pivots_on_mode=True,

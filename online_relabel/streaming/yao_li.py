@@ -124,6 +124,7 @@ class YaoLi(CompiledRelabeller):
         step,
         first_state,
         observed=observed,
+        labels_observations=True,
         uses_model=True,
         can_step_from=can_step_from,
     )

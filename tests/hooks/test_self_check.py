@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import samplers
-from online_relabel import ECR, Draw, Identity, InputError, Monitor, Robust, YaoLi, align
+from online_relabel import ECR, Draw, Hook, Identity, InputError, Monitor, Robust, YaoLi, align
 from tests import known_labels
 from tests.hooked import bare_faults, fed, recorded
 
@@ -90,7 +90,7 @@ def test_means_with_as_many_dimensions_as_components_are_not_warned_of(switching
 
 @pytest.mark.parametrize("switching", ORDERS)
 @pytest.mark.parametrize("kind", ["weight", "siblings", "difference", "allocations"])
-def test_what_no_axes_can_express_is_named_and_a_pilot_mends_it(switching, kind):
+def test_what_no_axes_can_express_is_named_and_a_hook_or_a_pilot_mends_it(switching, kind):
     raw, orders = sampled(switching, {"mu": [0, 4], "own": [0.3, 0.7]}, {})
     own, home = raw.pop("own"), np.arange(20) % 2
     extra = {
@@ -103,10 +103,14 @@ def test_what_no_axes_can_express_is_named_and_a_pilot_mends_it(switching, kind)
     assert len(result.warned) == 1
     assert all(repr(name) in result.warned[0] for name in extra)
     assert not result.trusted
-    if "align(pilot)" in result.warned[0]:
+    if kind in ("weight", "siblings"):
+        assert "Hook(" in result.warned[0]
         pilot = align({name: x[:, :100] for name, x in (raw | extra).items()})
         mended = fed(pilot.relabeller(), raw | extra)
         assert (mended.trusted, mended.warned) == (True, [])
+        with Hook(chains=2, burn_in=100) as hook:
+            hook.extend(raw | extra)
+        assert (hook.trusted, hook.stale) == (True, [])
 
 
 def test_a_vector_that_is_fixed_by_position_and_outvotes_the_rest_is_found_out():
@@ -264,5 +268,5 @@ def test_a_shared_vector_of_length_k_is_not_reordered_in_silence():
         ):
             assert result.trusted
             np.testing.assert_allclose(result.mean["beta"], expected, atol=0.01)
-    other = monitored({"mu": draws["mu"], "kappa": draws["beta"]})
+    other = monitored({"mu": draws["mu"], "kappa": draws["beta"][..., 0]})
     assert "whether that is right for 'kappa'" in " ".join(other.summary().split())
