@@ -5,11 +5,21 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from ...kernels import Floats
-from ...symmetry import Arrays, Labels, LabelSet, Role, Sample, Symmetry, applied, flattened
+from ...symmetry import (
+    Arrays,
+    Labels,
+    LabelSet,
+    Role,
+    Sample,
+    Symmetry,
+    applied,
+    dependent,
+    flattened,
+)
 from ..request import Request
 from .choosing import Choice, Score, Weigher
 from .judging import RoleJudge, is_moved_though_wrong
-from .odd_modes import chains_in_other_modes, without_chains
+from .odd_modes import chains_at_other_heights, chains_in_other_modes, without_chains
 from .ties import TieBreaker
 
 
@@ -69,7 +79,33 @@ def explanation_by(
     showing_arrays = {name: sample.arrays[name] for role in showing for name in role.names}
     relabelled = applied(showing, showing_arrays, labels)
     parameters = [_moved_values(role, relabelled) for role in showing if not role.values]
-    odd = chains_in_other_modes(sample, parameters)
+    found = _explanation_without(
+        chains_in_other_modes(sample, parameters), sample, request, sets, labels, showing
+    )
+    # Where the labels go with modes of different heights, all that differs would seem stale.
+    apart = chains_at_other_heights(sample, labels)
+    if set(apart) - set(found.odd_chains) and (stale := _stale_in(found, sample, labels)):
+        rival = _explanation_without(apart, sample, request, sets, labels, showing)
+        if _stale_in(rival, sample, labels) < stale:
+            return rival
+    return found
+
+
+def _stale_in(found: Explanation, sample: Sample, labels: Sequence[Labels]) -> frozenset[str]:
+    main, main_labels = without_chains(found.odd_chains, sample, labels)
+    symmetry = found.symmetry
+    return found.unexplained.union(dependent(main, symmetry, main_labels, symmetry.names))
+
+
+def _explanation_without(
+    odd: Sequence[int],
+    sample: Sample,
+    request: Request,
+    sets: Sequence[LabelSet],
+    labels: Sequence[Labels],
+    showing: Sequence[Role],
+) -> Explanation:
+    """Choose every variable's role, giving the `odd` chains no say."""
     main, main_labels = without_chains(odd, sample, labels)
     weigher = Weigher(main, request, sets, main_labels, showing)
     singles = weigher.variables()

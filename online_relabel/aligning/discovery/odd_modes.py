@@ -4,11 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...kernels import Floats
+from ...draws import LOG_POSTERIOR_NAMES
+from ...kernels import Floats, Mask
 from ...monitor import Groups, odd_chains
-from ...symmetry import Labels, Sample, flattened, spans_of, tamed
+from ...symmetry import SHORTEST_CHAIN, Labels, Sample, flattened, spans_of, tamed
 
 _LEAST_CHAINS = 3  # of two that differ, neither is the odd one
+_FAR_LOWER = 3.0  # combined sds of two chains' log posteriors, which then hardly overlap
 
 
 def chains_in_other_modes(sample: Sample, blocks: Iterable[Floats]) -> list[int]:
@@ -25,6 +27,35 @@ def chains_in_other_modes(sample: Sample, blocks: Iterable[Floats]) -> list[int]
     if 2 * len(odd) >= len(spans):
         return []
     return [int(sample.chain[spans[nth].start]) for nth in odd]
+
+
+def chains_at_other_heights(sample: Sample, labels: Sequence[Labels]) -> list[int]:
+    """Return the chains whose log posterior is far below the best one's, however many they are.
+
+    No relabelling changes it, so they sit in another mode. If only they differ in their labels,
+    they are needed to show the roles, and the higher chains are returned instead.
+    """
+    name = next((name for name in LOG_POSTERIOR_NAMES if sample.shapes.get(name) == ()), None)
+    spans = [span for span in spans_of(sample.chain) if span.stop - span.start >= SHORTEST_CHAIN]
+    if name is None or len(spans) < 2:
+        return []
+    heights = [tamed(sample.arrays[name][span]) for span in spans]
+    best = max(heights, key=np.mean)
+    if not np.ptp(best):  # a constant only stands in for one, and gives no scale
+        return []
+    lower = [
+        int(sample.chain[span.start])
+        for span, own in zip(spans, heights, strict=True)
+        if best.mean() - own.mean() > _FAR_LOWER * np.hypot(best.std(), own.std())
+    ]
+    is_lower = np.isin(sample.chain, lower)
+
+    def differ_in_labels(rows: Mask) -> bool:
+        return any(each.take(rows).varies for each in labels)
+
+    if lower and differ_in_labels(is_lower) and not differ_in_labels(~is_lower):
+        return sorted(set(sample.chain[~is_lower].tolist()))
+    return lower
 
 
 def without_chains(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ...checks import some
 from ...finding import Finding
 from ...symmetry import flattened, flipping_values
+from ..discovery import without_chains
 from .outcome import Outcome
 
 _MANY_FLIP = 0.2  # of its values; an empty component, pushed aside by the others, may flip a few
@@ -46,7 +47,12 @@ def still_flipping(outcome: Outcome) -> Iterator[Finding]:
     plan, arrays = outcome.plan, outcome.plan.discovery.sample.arrays
     names = [name for role in plan.symmetry.roles if not role.values for name in role.names]
     matrices = [name for name in names if arrays[name].ndim > 2 and name not in plan.stale]
-    moved = outcome.relabelled if matrices else {}
+    if not matrices:
+        return
+    # Another mode may have other signs, and has a finding of its own.
+    odd = [*plan.explanation.odd_chains, *outcome.comparison.odd_chains]
+    sample, labels = without_chains(odd, plan.discovery.sample, outcome.labels)
+    moved = plan.symmetry.applied(sample.arrays, labels)
     flipping = [n for n in matrices if flipping_values(flattened([moved[n]])).mean() > _MANY_FLIP]
     if flipping:
         yield Finding(
