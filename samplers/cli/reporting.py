@@ -48,6 +48,7 @@ def plain_messages() -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.showwarning = show
             warnings.simplefilter("always", UserWarning)  # they are part of the output
+            warnings.filterwarnings("ignore", "A component has collapsed")  # the report says it
             try:
                 yield
             except (InputError, MissingExtraError) as error:

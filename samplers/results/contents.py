@@ -1,10 +1,12 @@
 """What a `Run` is a view of."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from online_relabel.finding import Finding
 from online_relabel.kernels import Array, Floats, Ints
 from online_relabel.monitor import Totals
 
@@ -27,6 +29,13 @@ class RunResults:
     history: Floats = field(default_factory=lambda: np.empty((0, 2)))  # draws; the largest R-hat
     stop_reason: StopReason | None = None
     notes: list[str] = field(default_factory=list)
+    troubles: Callable[[], Iterable[str | None]] = tuple  # the model's, with the chains as they are
+
+    def degeneracies(self) -> list[Finding]:
+        """Return the findings that a chain has degenerated, where no posterior describes it."""
+        warnings = sorted(filter(None, self.troubles()))
+        reason = "a component has collapsed"
+        return [Finding("collapsed", each, reason, spoils_all=True) for each in warnings]
 
     @property
     def allocations(self) -> Ints:

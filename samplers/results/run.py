@@ -251,7 +251,7 @@ class Run(Predictive):
         findings += [*self._about_too_few(comparison), *super()._findings(comparison)]
         if isinstance(self.relabeller, PosteriorMode):
             findings.append(Finding("modes", note=_about_modes(self.relabeller)))
-        return [*findings, *self._about_targets()]
+        return [*findings, *self._results().degeneracies(), *self._about_targets()]
 
     def _kept_count(self) -> int:
         return int(self._results().kept["permutations"][..., 0].size)

@@ -35,6 +35,7 @@ class RunState:
             history=self.history,
             stop_reason=self.stop_reason,
             notes=[note] if (note := ensemble.moves_note) else [],
+            troubles=ensemble.troubles,
         )
 
     def add(self, kept: Sequence[Kept], start: int, stride: int) -> None:
