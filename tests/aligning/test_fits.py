@@ -288,3 +288,11 @@ def test_transition_logits_are_named_and_the_advice_mends_them(cases, name):
     means = [found["estimates"][0]["parameters"][x]["mean"] for x in advice[1].split(",")]
     np.testing.assert_allclose(sorted(means), [-2.4, -1.0], atol=0.2)
     assert found["trusted"]
+
+
+def test_bare_vectors_of_labels_have_a_summary():
+    z = np.random.default_rng(0).integers(3, size=60)
+    together = align_fits([z, (z + 1) % 3, (z + 2) % 3])
+    np.testing.assert_equal(together.fits, [z] * 3)
+    assert "3 fits with k = 3, in 1 mode" in together.summary()
+    assert "Verdict: trusted" in together._repr_html_()

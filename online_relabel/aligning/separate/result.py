@@ -87,7 +87,8 @@ class AlignedFits:
             self.modes[places] = key[1]
             self.mean[key], self.sd[key] = self._estimates(places)
         has_tables = bool(groups[-1].columns.memberships)
-        self._are_memberships = has_tables and list(fits[0].arrays) == [BARE]
+        are_labels = any(role.values == "labels" for role in roles)  # these have no means
+        self._are_memberships = has_tables and list(fits[0].arrays) == [BARE] and not are_labels
         self._rule = _rule(has_tables, threshold)
 
     @property
