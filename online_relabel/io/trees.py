@@ -37,7 +37,16 @@ def opened_tree(path: Path) -> Iterator[Any]:
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} cannot be read: {error}") from error
     with tree:
-        yield tree
+        yield _sorted(tree) if path.is_dir() else tree
+
+
+def _sorted(tree: Any) -> Any:
+    """Return a store's groups and variables by name. Zarr lists them as its reads happen to end."""
+    groups = {}
+    for node in sorted(tree.subtree, key=lambda node: node.path):
+        dataset = node.to_dataset(inherit=False)
+        groups[node.path] = dataset[[*sorted(dataset.data_vars), *sorted(dataset.coords)]]
+    return type(tree).from_dict(groups)
 
 
 def read_tree(path: Path) -> Any:

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 import samplers
-from online_relabel import Identity
+from online_relabel import Identity, Store, align
 from online_relabel.io import trees
 from online_relabel.store import read_posterior
 from samplers.cli import main
@@ -43,3 +43,11 @@ def test_a_copy_without_a_mark_gets_advice_that_works(acidity, tmp_path):
     assert f"say: online-relabel relabel {path}." in command("summary", path).stderr
     followed = json.loads(command("relabel", path, "--json").stdout)["parameters"]["mean"]["mean"]
     np.testing.assert_allclose(followed, run.mean["mean"], atol=0.1)
+
+
+def test_a_stores_variables_are_read_in_the_order_of_their_names(tmp_path):
+    rng, names = np.random.default_rng(0), list("qwertyuiop")
+    with Store(path := tmp_path / "run.zarr", chains=2) as store:
+        store.extend({name: rng.normal(size=(2, 50)) for name in names})
+    assert list(align(path).roles) == sorted(names)
+    assert list(json.loads(command("relabel", path, "--json").stdout)["roles"]) == sorted(names)
