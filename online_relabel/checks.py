@@ -59,17 +59,31 @@ def require_chunk_fits(leading: tuple[int, int], first: int, chains: int, is_swa
     """
     given, draws = leading
     if given > 1 and given != chains == draws and first == 0:
-        if is_swapped:
-            advice = "If its arrays are (chain, draw, ...), leave draws_first=True out."
-        else:
-            advice = "If its arrays are (draw, chain, ...), say draws_first=True."
+        advice = _about_axes(is_swapped)
         if given < chains:
             advice += " If it does hold only some chains, pass them one at a time, with chain=."
-        raise InputError(
-            f"The chunk reads as {given:,} chains of {draws:,} draws, but there are {chains:,} "
-            f"chains. {advice}"
-        )
+        raise _misfit(leading, chains, advice)
     chain_number(first + given - 1, chains)
+
+
+def require_every_chain(leading: tuple[int, int], chains: int, is_swapped: bool) -> None:
+    """Refuse a chunk of so many chains and draws, unless it has draws of every chain."""
+    if leading[0] != chains:
+        advice = _about_axes(is_swapped) if leading[1] == chains else "Is chains= right?"
+        raise _misfit(leading, chains, f"It needs draws of every chain. {advice}")
+
+
+def _about_axes(is_swapped: bool) -> str:
+    if is_swapped:
+        return "If its arrays are (chain, draw, ...), leave draws_first=True out."
+    return "If its arrays are (draw, chain, ...), say draws_first=True."
+
+
+def _misfit(leading: tuple[int, int], chains: int, advice: str) -> InputError:
+    return InputError(
+        f"The chunk reads as {leading[0]:,} chains of {leading[1]:,} draws, but there are "
+        f"{chains:,} chains. {advice}"
+    )
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

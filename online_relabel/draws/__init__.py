@@ -2,13 +2,15 @@
 
 from . import labelled
 from .attribute import FINDINGS_ATTRIBUTE, findings_as_json, findings_from_json
-from .chunk import as_stack, has_unnamed_axes, is_chunk, with_origin, with_swapped_axes
+from .chunk import as_stack, has_unnamed_axes, with_origin, with_swapped_axes
 from .doubts import ChainDoubts
 from .components import Components, Grid, components_of, guessed_k, guessed_layout
 from .draw import (
     Draw, DrawLike, as_draw, check_observations, labels_used, layout_of, parts_of, read, rearranged,
     with_arrays
 )  # fmt: skip
+from .forms import Bare, flattened, has_names, is_named_tuple, rebuilt
+from .misplaced import as_one_draw
 from .origin import (
     UNKNOWN_METHOD,
     LabelledBy,
@@ -34,6 +36,7 @@ from .weights import (
 __all__ = [
     "advice_on_padding",
     "has_unnamed_axes", "with_swapped_axes",
+    "Bare", "flattened", "has_names", "is_named_tuple", "rebuilt",
     "Axes", "ChainDraws", "Draw", "DrawLike", "LARGEST", "LabelledBy", "Layout", "Origin",
     "Packing", "Shapes", "UNKNOWN_METHOD", "are_weights", "as_draw", "by_location",
     "carried_log_probs", "chains_and_draws", "component_axes", "deviance", "draw_at",
@@ -43,6 +46,6 @@ __all__ = [
     "LOG_POSTERIOR_NAMES", "Components", "Grid", "components_of", "guessed_k", "guessed_layout",
     "is_named_like_weights", "sums_to_one", "LiveFindings", "Watched", "labels_used",
     "check_observations", "with_arrays", "RelabelledChains", "has_rows_of_weights",
-    "sums_to_about_one", "weight_columns", "labelled", "as_stack", "is_chunk", "ChainDoubts",
+    "sums_to_about_one", "weight_columns", "labelled", "as_stack", "as_one_draw", "ChainDoubts",
     "origin_with", "with_origin", "FINDINGS_ATTRIBUTE", "findings_as_json", "findings_from_json"
 ]  # fmt: skip

@@ -1,6 +1,5 @@
 """Chunks: some draws of every chain, in whatever form a sampler or `relabel` hands them over."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,17 +8,9 @@ from .. import checks
 from ..checks import InputError
 from . import labelled
 from .draw import Draw
+from .forms import flattened, has_names, is_named_tuple, rebuilt
 from .origin import Origin, RelabelledChains
 from .stack import mapped
-
-
-def is_chunk(draws: object) -> bool:
-    """Tell whether something says of itself that it holds whole chains."""
-    if type(draws) is dict:
-        return False
-    if isinstance(draws, Draw):
-        return np.ndim(draws.permutation) > 1
-    return isinstance(draws, RelabelledChains) or labelled.has_chains(draws)
 
 
 def as_stack(draws: Any, draws_first: bool = False) -> Draw:
@@ -31,7 +22,7 @@ def as_stack(draws: Any, draws_first: bool = False) -> Draw:
         draws = draws.to_dataset(name=draws.name or "params")
     if labelled.is_labelled(draws):  # its dimensions have names, so their order does not matter
         return _stack_of(labelled.arrays_and_axes(draws, None)[0])
-    if not isinstance(draws, Mapping):
+    if not has_names(draws):
         raise InputError(
             "draws must map names to (chain, draw, ...) arrays, or be an xarray or ArviZ object. "
             f"It is a {type(draws).__name__}."
@@ -43,8 +34,11 @@ def as_stack(draws: Any, draws_first: bool = False) -> Draw:
 def with_origin(chunk: Any, origin: Origin | None) -> Any:
     """Return a newly made chunk, marked so that a monitor or a store can read its origin.
 
-    An xarray or ArviZ object has room only for the findings, as they stand now.
+    An xarray or ArviZ object has room only for the findings, as they stand now. A named tuple has
+    no room at all, so it becomes a dict of its fields.
     """
+    if origin and is_named_tuple(chunk):
+        chunk = chunk._asdict()
     chunk = RelabelledChains(chunk) if type(chunk) is dict else chunk
     if isinstance(chunk, Draw | RelabelledChains):
         chunk.origin = origin
@@ -53,8 +47,8 @@ def with_origin(chunk: Any, origin: Origin | None) -> Any:
     return chunk
 
 
-def _stack_of(draws: Mapping[str, Any]) -> Draw:
-    arrays = dict(draws)
+def _stack_of(draws: Any) -> Draw:
+    arrays = dict(flattened(draws)[0])
     is_labels = "z" in arrays and checks.real_array("z", arrays["z"]).dtype.kind in "iu"
     z = arrays.pop("z") if is_labels else None
     stack = Draw(arrays, z)
@@ -66,19 +60,20 @@ def _stack_of(draws: Mapping[str, Any]) -> Draw:
 
 def has_unnamed_axes(draws: object) -> bool:
     """Tell whether only their order says which axis of some draws is the chain's."""
-    return isinstance(draws, Mapping | np.ndarray) and not labelled.is_labelled(draws)
+    return (has_names(draws) or isinstance(draws, np.ndarray)) and not labelled.is_labelled(draws)
 
 
 def with_swapped_axes(draws: Any) -> Any:
-    """Return a view of an array, a mapping or a `Draw`, with its first two axes exchanged."""
-    if not isinstance(draws, Mapping):
+    """Return a view of an array, or of named ones, with the first two axes exchanged."""
+    if not has_names(draws):
         return _swapped(draws)
     if isinstance(draws, Draw):
         out = mapped(draws, _swapped)
         out.permutation, out.signs = _swapped(draws.permutation), _swapped(draws.signs)
-        out.origin, out.is_bare = draws.origin, draws.is_bare
+        out.origin = draws.origin
         return out
-    arrays = {name: _swapped(checks.real_array(name, array)) for name, array in draws.items()}
+    leaves, nesting = flattened(draws)
+    arrays = rebuilt(nesting, {n: _swapped(checks.real_array(n, x)) for n, x in leaves.items()})
     if isinstance(draws, RelabelledChains):
         arrays = RelabelledChains(arrays)
         arrays.origin = draws.origin

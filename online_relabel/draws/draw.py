@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import InputError
 from ..kernels import Array, Floats, Ints, Params
+from .forms import BARE_NAME, Bare, Form, flattened, is_named_tuple, rebuilt
 from .layout import Axes, Layout
 from .origin import UNKNOWN_METHOD, Origin
 from .packing import shapes_of
-
-_BARE = "params"
 
 
 class Draw(Mapping[str, Any]):
@@ -26,7 +25,8 @@ class Draw(Mapping[str, Any]):
     params : mapping of str to array_like, or array_like
         The parameters. An array's first axis runs over the components, and a scalar is
         shared by them. A bare ``(k, p)`` array is one parameter, named ``"params"``.
-        A DataFrame is a mapping of its columns.
+        A DataFrame is a mapping of its columns. Mappings and named tuples may be nested, and
+        each leaf is then named by its path, as in ``"position.mean"``.
     z : array_like of int, optional
         Each observation's component, from 0 to k - 1.
     probs : array_like, shape (n, k), optional
@@ -54,7 +54,7 @@ class Draw(Mapping[str, Any]):
     """
 
     __slots__ = (
-        "arrays", "is_bare", "log_probs", "mode", "origin", "permutation", "probs", "signs", "z"
+        "arrays", "form", "log_probs", "mode", "origin", "permutation", "probs", "signs", "z"
     )  # fmt: skip
     __eq__, __hash__ = object.__eq__, object.__hash__  # arrays have no single truth value
 
@@ -66,11 +66,9 @@ class Draw(Mapping[str, Any]):
         log_probs: ArrayLike | None = None,
     ) -> None:
         named = params if type(params) is dict else _named(params)
-        self.is_bare = named is None
-        self.arrays = {
-            name: checks.real_array(name, value)
-            for name, value in ({_BARE: params} if named is None else named).items()
-        }
+        self.form: Form | None  # None for a plain mapping
+        leaves, self.form = ({BARE_NAME: params}, Bare()) if named is None else flattened(named)
+        self.arrays = {name: checks.real_array(name, value) for name, value in leaves.items()}
         self.z: Any = None if z is None else checks.real_array("z", z)
         self.probs: Any = None if probs is None else checks.real_array("probs", probs)
         self.log_probs: Any = (
@@ -83,8 +81,8 @@ class Draw(Mapping[str, Any]):
 
     @property
     def params(self) -> Any:
-        """The parameters: a dict, or the array if the draw was made from a bare one."""
-        return self.arrays[_BARE] if self.is_bare else dict(self)
+        """The parameters in the form in which they came: a dict, nested, or one array."""
+        return rebuilt(self.form, self.arrays if isinstance(self.form, Bare) else self)
 
     def permuted(self, permutation: ArrayLike, axes: Axes | None = None) -> Draw:
         """Return a copy whose component ``j`` is this draw's ``permutation[j]``.
@@ -186,7 +184,7 @@ def rearranged(draw: Draw, permutation: Ints, origin: Origin) -> Draw:
 def with_arrays(draw: Draw, arrays: dict[str, Array], permutation: Ints, origin: Origin) -> Draw:
     """Return the permuted copy of a checked draw, given its parameters under the new labels."""
     out = Draw.__new__(Draw)
-    out.is_bare, out.permutation, out.arrays = draw.is_bare, permutation, arrays
+    out.form, out.permutation, out.arrays = draw.form, permutation, arrays
     out.origin, out.mode, out.signs = origin, None, None
     out.z = None if draw.z is None else permutation.argsort()[draw.z.astype(np.int64, copy=False)]
     out.probs = None if draw.probs is None else draw.probs[:, permutation]
@@ -196,6 +194,8 @@ def with_arrays(draw: Draw, arrays: dict[str, Array], permutation: Ints, origin:
 
 def _named(params: Any) -> Any:
     """Return `params` if it has names, as a DataFrame does too, and None for a bare array."""
+    if is_named_tuple(params):
+        return params
     if isinstance(params, Mapping) or hasattr(params, "columns"):
         return {name: params[name] for name in getattr(params, "columns", params)}
     if hasattr(params, "keys") and any(isinstance(key, str) for key in params.keys()):  # noqa: SIM118

@@ -18,7 +18,9 @@ _LONG_BLOCK = 8  # words; from here on, copying a block at a time is faster than
 def mapped(stack: Draw, function: Callable[[Array], Any]) -> Draw:
     """Apply a function to every array of a draw."""
     extras = (None if x is None else function(x) for x in (stack.z, stack.probs, stack.log_probs))
-    return Draw({name: function(array) for name, array in stack.arrays.items()}, *extras)
+    out = Draw({name: function(array) for name, array in stack.arrays.items()}, *extras)
+    out.form = stack.form
+    return out
 
 
 def draw_at(stack: Draw, index: tuple[int, ...]) -> Draw:

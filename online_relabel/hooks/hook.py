@@ -18,7 +18,7 @@ from ..progress import Progress
 from ..store import PathLike, Store
 from ..warning import warn
 from .course import Course
-from .inputs import Variables, one_chunk, one_draw, one_step
+from .inputs import Reader, Variables
 from .learning import Options
 from .outlet import Outlet
 
@@ -46,6 +46,10 @@ class Hook(Estimates):
         The method that gives each draw its permutation, such as ``YaoLi(model=model)``. It is
         copied, and finds its reference from the burn-in. By default a chain keeps one permutation
         until it switches, and from then on `Robust` labels each draw.
+    names : list of str, optional
+        A name for each slot, if a draw is one flat vector. Slots make up variables as a file's
+        columns do: ``"mu[1]"`` and ``"mu[2]"`` become ``mu``. A relabelled draw's ``params`` is
+        flat again.
     store : str, path-like or Store, optional
         A new folder for the relabelled draws, or a `Store` of your own, which is left open.
     thin : int
@@ -79,6 +83,7 @@ class Hook(Estimates):
         burn_in: int = 0,
         *,
         relabeller: Relabeller | None = None,
+        names: Iterable[str] | None = None,
         store: PathLike | Store | None = None,
         thin: int = 1,
         progress: bool = False,
@@ -107,6 +112,7 @@ class Hook(Estimates):
             has_own_method=relabeller is not None,
         )
         self._options = Options(request, relabeller)
+        self._reader = Reader(self._chains, names)
         self._owns_store = not isinstance(store, Store | None)
         self._outlet = Outlet(monitor, _opened(store, self._chains), thin)
         self._course: Course | None = None  # from the first draw on
@@ -166,11 +172,12 @@ class Hook(Estimates):
         InputError
             If the draw cannot be used. The hook is then as it was before.
         """
+        known = self._course.variables if self._course else None
         if type(chain) is not int:
             if isinstance(chain, str) and chain == "all":
-                return self._take_chunk(one_step(draw))
+                return self._take_chunk(self._reader.one_step(draw, known))
             chain = self._only_chain() if chain is None else chain
-        nth, given = chain_number(chain, self._chains), one_draw(draw)
+        nth, given = chain_number(chain, self._chains), self._reader.one_draw(draw, known)
         course = self._course_for(given)
         arrays = course.variables.of_draw(given, 2 * course.numbers[nth] >= -self._burn_in - 1)
         self._course, self._reading = course, None
@@ -204,7 +211,7 @@ class Hook(Estimates):
         >>> hook.counts, hook.mean["mu"].round().astype(int)
         (array([200, 200]), array([0, 5, 9]))
         """
-        self._take_chunk(one_chunk(chunk, draws_first))
+        self._take_chunk(self._reader.one_chunk(chunk, draws_first))
 
     def close(self) -> None:
         """Count and store any draws that are held back, and close the store.
@@ -262,15 +269,8 @@ class Hook(Estimates):
         return self._course or Course(Variables(draw), self._options, self._outlet, self._burn_in)
 
     def _take_chunk(self, chunk: Draw) -> Draw | None:
-        chains, length = chains_and_draws(parts_of(chunk))
-        if chains != self._chains:
-            hint = (
-                " If the draws come first, say draws_first=True." if length == self._chains else ""
-            )
-            raise InputError(f"The hook has chains={self._chains}, but these are {chains}.{hint}")
-        first = draw_at(chunk, (0, 0))
-        first.is_bare = chunk.is_bare
-        course = self._course_for(first)
+        length = chains_and_draws(parts_of(chunk))[1]
+        course = self._course_for(draw_at(chunk, (0, 0)))
         numbers = np.add.outer(course.numbers, np.arange(length))
         arrays = course.variables.of_chunk(chunk, 2 * numbers >= -self._burn_in - 1)
         self._course, self._reading = course, None

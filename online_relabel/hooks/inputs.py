@@ -1,55 +1,73 @@
 """Turning what users hand to a hook into named arrays, and relabelled arrays back into a draw."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..aligning import Request
-from ..checks import InputError, listed
+from ..checks import InputError, listed, require_every_chain
 from ..draws import (
     LARGEST,
     Draw,
     DrawLike,
     Packing,
     as_draw,
+    as_one_draw,
     chains_and_draws,
     labelled,
     mapped,
     parts_of,
     shapes_of,
+    with_swapped_axes,
 )
 from ..kernels import Array
 from ..symmetry import Arrays
+from .slots import NamedSlots
 
 _BESIDE = "z", "probs", "log_probs"  # what a `Draw` holds beside its parameters
 
 
-def one_draw(draw: DrawLike) -> Draw:
-    """Return one state of one chain."""
-    return as_draw(draw)
+class Reader:
+    """Turns what is handed to a hook of so many chains into a `Draw`.
 
+    Each method is given the `Variables` of earlier draws, if there were any.
+    """
 
-def one_step(states: DrawLike) -> Draw:
-    """Return a state of every chain as a chunk of (chain, 1, ...) arrays."""
-    step = as_draw(states)
-    if scalars := [name for name, array in parts_of(step).items() if not array.ndim]:
-        raise InputError(
-            f'With chain="all" each variable needs an axis of chains, unlike {listed(scalars)}.'
-        )
-    return _like(step, mapped(step, lambda array: array[:, None]))
+    def __init__(self, chains: int, names: Iterable[str] | None) -> None:
+        self._chains, self._slots = chains, None if names is None else NamedSlots(names)
 
+    def one_draw(self, draw: DrawLike, known: "Variables | None") -> Draw:
+        """Return one state of one chain."""
+        if self._slots is not None:
+            return self._slots.gathered(as_draw(draw), leading=0)
+        return as_one_draw(draw, self._chains, known.packing.shapes if known else None)
 
-def one_chunk(chunk: Any, draws_first: bool) -> Draw:
-    """Return a chunk as (chain, draw, ...) arrays."""
-    if labelled.is_labelled(chunk):  # its dimensions have names, so their order does not matter
-        return Draw(labelled.arrays_and_axes(chunk, None)[0])
-    stack = as_draw(chunk)
-    chains_and_draws(parts_of(stack))
-    if not draws_first:
-        return stack
-    return _like(stack, mapped(stack, lambda array: array.swapaxes(0, 1)))
+    def one_step(self, states: DrawLike, known: "Variables | None") -> Draw:
+        """Return a state of every chain as a chunk of (chain, 1, ...) arrays."""
+        if self._slots is not None:
+            step = self._slots.gathered(as_draw(states), leading=1)
+        else:
+            step = as_one_draw(states, self._chains, known.packing.shapes if known else None)
+        for name, array in parts_of(step).items():
+            if array.shape[:1] != (self._chains,):
+                raise InputError(
+                    f'With chain="all" each variable needs a first axis of {self._chains} chains, '
+                    f"but {name!r} has the shape {array.shape}. Several steps go to extend()."
+                )
+        return mapped(step, lambda array: array[:, None])
+
+    def one_chunk(self, chunk: Any, draws_first: bool) -> Draw:
+        """Return a chunk as (chain, draw, ...) arrays."""
+        if labelled.is_labelled(chunk):  # its dimensions have names, so their order does not matter
+            stack, draws_first = Draw(labelled.arrays_and_axes(chunk, None)[0]), False
+        else:
+            stack = as_draw(chunk)
+        if draws_first:
+            stack = with_swapped_axes(stack)
+        require_every_chain(chains_and_draws(parts_of(stack)), self._chains, draws_first)
+        return stack if self._slots is None else self._slots.gathered(stack, leading=2)
 
 
 class Variables:
@@ -70,7 +88,7 @@ class Variables:
                 f"The draw has {listed(twice)} both among its parameters and beside them. Give "
                 "the parameter another name."
             )
-        self._is_bare = first.is_bare
+        self._form = first.form
         self.packing = packing = Packing(shapes_of(parts_of(first)))
         if not packing.size:
             raise InputError("The draw has no values.")
@@ -116,7 +134,7 @@ class Variables:
     def as_draw(self, arrays: Arrays) -> Draw:
         """Return named arrays, of one draw or of many, in the form in which they came."""
         draw = Draw.__new__(Draw)  # they are checked arrays already
-        draw.is_bare, draw.arrays = self._is_bare, dict(arrays)
+        draw.form, draw.arrays = self._form, dict(arrays)
         draw.z = draw.probs = draw.log_probs = None
         draw.permutation = draw.signs = draw.mode = draw.origin = None
         for name in self.beside:
@@ -163,8 +181,3 @@ def _is_padded(array: Array) -> bool:
     """Tell whether an array of one draw has NaN in some places, and numbers in others."""
     is_missing = np.isnan(array)
     return bool(is_missing.any() and not is_missing.all())
-
-
-def _like(given: Draw, made: Draw) -> Draw:
-    made.is_bare = given.is_bare
-    return made

@@ -138,7 +138,7 @@ def _grids(origin: Origin) -> object:
 def _taken(stack: Draw, rows: Index | int) -> Draw:
     """Return some draws of a stack, with their permutations."""
     out = mapped(stack, lambda array: array[rows])
-    out.is_bare, out.origin = stack.is_bare, stack.origin
+    out.origin = stack.origin
     if stack.permutation is not None:
         out.permutation = stack.permutation[rows]
     return out

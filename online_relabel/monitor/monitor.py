@@ -17,7 +17,7 @@ from ..draws import (
     Draw,
     DrawLike,
     Shapes,
-    as_draw,
+    as_one_draw,
     as_stack,
     chains_and_draws,
     draw_at,
@@ -97,9 +97,8 @@ class Monitor(SampledEstimates):
         if type(draw) not in (Draw, dict) and xarrays.has_chains(draw):
             self.extend(draw, chain, derived=derived)
             return
-        draw = as_draw(draw)
-        if np.ndim(draw.permutation) > 1:
-            raise InputError("This Draw holds whole chains. Pass it to the monitor's extend().")
+        expected = self.intake.packing.shapes if self.intake else None
+        draw = as_one_draw(draw, len(self.totals.counts), expected)
         more = chunks.derived_arrays(derived)
         intake, totals = self._begun(draw, draw, shapes_of(more))
         values = np.empty((1, intake.packing.size))

@@ -15,12 +15,11 @@ from ..draws import (
     Draw,
     DrawLike,
     Layout,
-    as_draw,
+    as_one_draw,
     as_stack,
     chains_and_draws,
     draw_at,
     findings_as_json,
-    is_chunk,
     parts_of,
     shapes_of,
 )
@@ -35,7 +34,6 @@ from .folder import Folder, PathLike, as_path
 _FLUSH_SECONDS = 10.0
 # For draws that have only allocations. Their k may grow, so their permutations are not stored.
 _ANY_K = checks.MOST_COMPONENTS + 1
-_LEAST_CHUNK = 20  # draws; a shorter axis may as well run over components
 
 
 class Store:
@@ -113,14 +111,8 @@ class Store:
         """
         self._require_open()
         chain = chain_number(chain, len(self._counts))
-        if is_chunk(draw):
-            raise InputError("This is a chunk of several draws. Pass it to the store's extend().")
-        is_plain, draw = not isinstance(draw, Draw), as_draw(draw)
-        if is_plain and self._seems_a_chunk(draw):
-            raise InputError(
-                f"The shapes {shapes_of(draw.arrays)} are those of a chunk of several draws. Pass "
-                "it to the store's extend(). If it is one draw after all, pass Draw(params)."
-            )
+        expected = self._layout.shapes if self._layout else None
+        draw = as_one_draw(draw, len(self._counts), expected)
         layout = self._layout or _layout_of(draw, self._store_z)
         values = np.empty(layout.size)
         layout.pack(draw.arrays, values)
@@ -160,7 +152,7 @@ class Store:
         self._require_open()
         stack = as_stack(chunk, draws_first)
         leading = chains_and_draws(parts_of(stack))
-        self._require_all_chains(leading, draws_first)
+        checks.require_every_chain(leading, len(self._counts), draws_first)
         first = _first_draw(stack, leading)
         layout = self._layout or _layout_of(first, self._store_z)
         values, first_labels = _packed(layout, stack, leading), self._labels_of(first, layout.k)
@@ -227,34 +219,6 @@ class Store:
     def _require_open(self) -> None:
         if self._is_closed:
             raise InputError("This store is closed. Open it again with append=True.")
-
-    def _seems_a_chunk(self, draw: Draw) -> bool:
-        """Tell whether the shapes of some plain arrays can only be those of many draws."""
-        shapes = shapes_of(draw.arrays)
-        if self._layout is not None:
-            if shapes == self._layout.shapes:
-                return False
-            return {name: shape[2:] for name, shape in shapes.items()} == self._layout.shapes
-        leading = {shape[:2] for shape in shapes.values()}
-        if len(leading) != 1 or all(len(shape) < 3 for shape in shapes.values()):
-            return False
-        chains, draws = sorted(leading.pop())
-        has_matrices = any(draws in shape[2:] for shape in shapes.values())  # such as covariances
-        return chains == len(self._counts) and draws >= _LEAST_CHUNK and not has_matrices
-
-    def _require_all_chains(self, leading: tuple[int, int], draws_first: bool) -> None:
-        chains = len(self._counts)
-        if leading[0] == chains:
-            return
-        advice = "A chunk needs draws of every chain. Is chains= right?"
-        if leading[1] == chains and draws_first:
-            advice = "If its chains come first, leave draws_first= out."
-        elif leading[1] == chains:
-            advice = "If its draws come first, say draws_first=True."
-        raise InputError(
-            f"The chunk reads as {leading[0]} chains of {leading[1]} draws, but the store has "
-            f"{chains} chains. {advice}"
-        )
 
     def _ready_for(self, layout: Layout, draw: Draw, labels: dict[str, Any]) -> Appender:
         """Return the appender for draws like this one, having flushed it if that is due."""

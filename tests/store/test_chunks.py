@@ -80,7 +80,7 @@ def test_a_bad_chunk_stores_nothing(tmp_path, chunk):
     with Store(tmp_path / "run.zarr", 2) as store:
         for given, draws_first, message in [
             (turned, False, "say draws_first=True"),
-            (chunk, True, "leave draws_first= out"),
+            (chunk, True, "leave draws_first=True out"),
             ({"mu": chunk["mu"][:1]}, False, "every chain"),
             (chunk | {"mu": spoilt}, False, "Chain 1, draw 49"),
             (chunk | {"s": chunk["s"][:, 1:]}, False, "same chains and draws"),

@@ -13,8 +13,11 @@ from ...draws import (
     as_draw,
     chains_and_draws,
     draw_at,
+    flattened,
+    has_names,
     labelled,
     parts_of,
+    rebuilt,
     shapes_of,
 )
 from ...finding import Finding
@@ -30,7 +33,7 @@ OWN_PERMUTATIONS = "sample_stats/permutation"  # as this library's samplers and 
 
 
 class Container:
-    """A mapping of names to arrays. Its subclasses hold the other kinds.
+    """A mapping or a named tuple of arrays, perhaps nested. Its subclasses hold the other kinds.
 
     Attributes
     ----------
@@ -86,7 +89,8 @@ class Container:
 
     def rebuilt(self, changed: dict[str, Any], permutations: Ints) -> Any:
         """Return the same kind of object, relabelled."""
-        return dict(self._draws) | changed
+        leaves, nesting = flattened(self._draws)
+        return rebuilt(nesting, {**leaves, **changed})
 
     def _note_unread(self, names: Sequence[str]) -> None:
         if names:
@@ -99,8 +103,8 @@ def container_of(draws: Any, dims: Sequence[str] | None = None) -> Container:
         return Labelled(draws, dims)
     if dims is None and frames.is_frame(draws):
         return _Table(draws)
-    if dims is None and isinstance(draws, Mapping):
-        return _OneDraw(draws) if isinstance(draws, Draw) else Container(draws, draws)
+    if dims is None and has_names(draws):
+        return _OneDraw(draws) if isinstance(draws, Draw) else Container(draws, flattened(draws)[0])
     if dims is None and is_list_of_chains(draws):
         return _Chains(draws)
     if dims is None and is_list_of_runs(draws):
@@ -116,16 +120,14 @@ def container_of(draws: Any, dims: Sequence[str] | None = None) -> Container:
 def is_list_of_chains(draws: object) -> bool:
     """Tell whether `draws` has a mapping for each chain."""
     is_list = isinstance(draws, list | tuple) and len(draws) > 0
-    return is_list and all(isinstance(x, Mapping) and not isinstance(x, Draw) for x in draws)  # type: ignore[attr-defined]
+    return is_list and all(has_names(x) and not isinstance(x, Draw) for x in draws)  # type: ignore[attr-defined]
 
 
 def is_list_of_runs(draws: object) -> bool:
     """Tell whether `draws` has a list of draws for each chain."""
     if not (isinstance(draws, list | tuple) and draws):
         return False
-    return all(
-        isinstance(run, list | tuple) and run and isinstance(run[0], Mapping) for run in draws
-    )
+    return all(isinstance(run, list | tuple) and run and has_names(run[0]) for run in draws)
 
 
 class _OneDraw(Container):
@@ -147,14 +149,15 @@ class _OneDraw(Container):
         out = Draw(
             {name: parts[name] for name in self._draws}, **{n: parts[n] for n in self._extras}
         )
-        out.permutation = permutations
+        out.form, out.permutation = self._draws.form, permutations
         return out
 
 
 class _Chains(Container):
     """A mapping of names to (draw, ...) arrays for each chain."""
 
-    def __init__(self, chains: Sequence[Mapping[str, Any]]) -> None:
+    def __init__(self, given: Sequence[Any]) -> None:
+        chains = [flattened(chain)[0] for chain in given]
         shapes = [{name: np.shape(x) for name, x in chain.items()} for chain in chains]
         for nth, own in enumerate(shapes):
             if differing := [n for n in shapes[0] | own if own.get(n) != shapes[0].get(n)]:
@@ -163,12 +166,12 @@ class _Chains(Container):
                     f"The chains need the same variables and lengths, but {name!r} has the shape "
                     f"{shapes[0].get(name)} in chain 0 and {own.get(name)} in chain {nth}."
                 )
-        super().__init__(chains, {name: np.stack([x[name] for x in chains]) for name in shapes[0]})
+        super().__init__(given, {name: np.stack([x[name] for x in chains]) for name in shapes[0]})
 
-    def rebuilt(self, changed: dict[str, Any], permutations: Ints) -> list[dict[str, Any]]:
+    def rebuilt(self, changed: dict[str, Any], permutations: Ints) -> list[Any]:
         return [
-            dict(chain) | {name: array[nth] for name, array in changed.items()}
-            for nth, chain in enumerate(self._draws)
+            rebuilt(nesting, {**leaves, **{name: array[nth] for name, array in changed.items()}})
+            for nth, (leaves, nesting) in enumerate(map(flattened, self._draws))
         ]
 
 
@@ -189,14 +192,16 @@ class _Runs(_OneDraw):
                     )
         stacked = {n: np.array([[own[n] for own in run] for run in parts]) for n in parts[0][0]}
         params = {name: stacked.pop(name) for name in first}
-        super().__init__(Draw(params, **stacked))
+        stack = Draw(params, **stacked)
+        stack.form = first.form
+        super().__init__(stack)
 
     def rebuilt(self, changed: dict[str, Any], permutations: Ints) -> Any:
         stack = super().rebuilt(changed, permutations)
 
         def at(chain: int, nth: int) -> Any:
             draw = draw_at(stack, (chain, nth))
-            return draw if isinstance(self._runs[chain][nth], Draw) else dict(draw)
+            return draw if isinstance(self._runs[chain][nth], Draw) else draw.params
 
         return [[at(chain, nth) for nth in range(len(run))] for chain, run in enumerate(self._runs)]
 

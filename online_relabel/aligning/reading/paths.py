@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...checks import InputError
+from ...draws import is_named_tuple
 from ...io import ChainFiles, frames, open_chains, require_names, staged, trees
 from ...warning import warn
 from .containers import Labelled, container_of, is_list_of_chains, is_list_of_runs
@@ -78,6 +79,7 @@ def paths_in(given: object) -> list[Path]:
     items = [given] if isinstance(given, str | os.PathLike) else given
     if (
         not isinstance(items, Sequence | Iterator)
+        or is_named_tuple(items)
         or is_list_of_chains(items)
         or is_list_of_runs(items)
     ):
