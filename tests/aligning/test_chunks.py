@@ -136,6 +136,14 @@ def test_a_monitor_and_a_store_learn_of_a_doubt(rng, kind, tmp_path):
     np.testing.assert_allclose(np.diag(told.mean["Q"]), [8, 0, 4], atol=0.05)
 
 
+def test_a_scalar_that_sorting_may_have_left_behind_is_in_doubt_until_it_is_marked(rng):
+    raw = {"mu": chunk_of(rng, [SHIFTED] * 2)[0]["mu"], "s": rng.normal(size=(2, 100))}
+    for axes, is_trusted in (None, False), ({"s": ()}, True):
+        monitor = Monitor(2)
+        monitor.extend(relabel(raw, Robust(), axes=axes))
+        assert monitor.trusted == is_trusted
+
+
 @pytest.mark.parametrize("form", [np.log, lambda p: 7 * (p - np.eye(3))])
 def test_log_transitions_and_rates_move_along_both_axes(rng, form):
     truth = chunk_of(rng, [SAME])[1]

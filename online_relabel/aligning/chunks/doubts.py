@@ -18,8 +18,9 @@ _REASONS = {
     "undecided": _UNKNOWN,
     "moved on a guess": _UNKNOWN,
     "unproven logits": _UNKNOWN,
+    "left behind": _UNKNOWN,
 }
-_MERE_WARNINGS = "left behind", "not sorted", "unusual names"
+_MERE_WARNINGS = "not sorted", "unusual names"
 
 
 def doubts_among(findings: Iterable[Finding]) -> Iterator[Finding]:
