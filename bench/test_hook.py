@@ -1,4 +1,4 @@
-"""The hook's check of itself, and the relabeller that follows a pilot run."""
+"""A hook's memory, a relabeller's check of itself, and a pilot's relabeller."""
 
 import time
 import tracemalloc
@@ -11,9 +11,34 @@ import pytest
 
 from online_relabel import Draw, Robust, align
 
+from . import memory
 from .timing import in_turns
 
 CALLS, K = 100_000, 6
+
+
+# Four chains that switch in every draw. One draw in a hundred comes by itself.
+HOOKED = """
+import sys
+import numpy as np
+from online_relabel import Hook
+
+draws, burn_in = map(int, sys.argv[1:])
+rng, shape = np.random.default_rng(1), (4, 2500, 6)
+with Hook(chains=4, burn_in=burn_in) as hook:
+    for nth in range((draws // 4 + burn_in) // 2500):
+        orders = rng.permuted(np.broadcast_to(np.arange(6), shape), axis=2)
+        chunk = {
+            "mean": rng.normal(4 * orders, 0.3),
+            "variance": rng.gamma(20, 0.05 * (1 + orders)),
+            "beta": rng.gamma(2, 1, shape[:2]),
+        }
+        singly = 250 if nth % 10 == 0 else 0
+        for step, chain in np.ndindex(singly, 4):
+            hook.update({name: x[chain, step] for name, x in chunk.items()}, chain)
+        hook.extend({name: x[:, singly:] for name, x in chunk.items()})
+assert hook.counts.sum() == draws and hook.trusted
+"""
 
 
 def shuffled(kind):
@@ -50,6 +75,16 @@ def unchecked(first):
     relabeller.update(first)
     relabeller.stepper.workspace.check.wait = CALLS
     return relabeller
+
+
+def test_the_memory_of_a_hook(benchmark, report):
+    memory.peak_megabytes(HOOKED, 10_000, 2500)  # so that no later process compiles
+    short = memory.peak_megabytes(HOOKED, 100_000, 2500)
+    long = benchmark.pedantic(memory.peak_megabytes, (HOOKED, 10_000_000, 2500))
+    burnt = memory.peak_megabytes(HOOKED, 100_000, 1_000_000)
+    report("Peak memory of a hook, with 100,000 draws", short, "MB")
+    report("With 10,000,000, against that", long / short, "×", at_most=1.05)
+    report("With 400 times the burn-in, against that", burnt / short, "×", at_most=1.05)
 
 
 def test_the_cost_of_the_check(benchmark, report, one_core):

@@ -25,6 +25,7 @@ class Model:
     orders: np.ndarray  # (chain, draw, k): position j holds the true component orders[..., j]
     signs: np.ndarray  # likewise: times this
     variables: list = field(default_factory=list)
+    location: Variable = None  # of a mixture
 
     def draws(self, orders=None, signs=None, kinds=KINDS):
         """Return the variables as a sampler with these labels would have written them."""
@@ -151,6 +152,7 @@ def mixture(rng, length):
     noise, around, other, count = build.noise, build.around, build.other, build.count
     location = rng.permutation(k) * rng.uniform(1.5, 4) + rng.normal(0, 5) + 0.15 * noise(k)
     build.add("follows", lambda n, t, o, s: {n: location[t, o]})
+    build.model.location = build.model.variables[0]
     weights = np.exp(rng.choice([0, 0.5, 1]) * rng.normal(size=k) + 0.1 * noise(k))
     weights /= weights.sum(axis=1, keepdims=True)
     vector, rows, columns = around(k), around(k, other()), around(other(), k)
@@ -189,6 +191,48 @@ def mixture(rng, length):
     build.add_some("derived", derived, 3)
     build.add_some("independent", [lambda n, t, o, s: {n: np.sort(location[t])}], 2, least=-4)
     return build.finished()
+
+
+def log_density_of(model):
+    """Return a log density of a mixture's draws that is the same under any labels.
+
+    It reads the labels off the locations, and holds each variable against the first draw's under
+    those labels. It ignores what is derived.
+    """
+    plain, plus = np.arange(model.k), np.ones(model.k, int)
+    ((key, centres),) = model.location.under(0, plain, plus).items()
+
+    def gaps(variable, draw, order):
+        return np.array([draw[n] - x for n, x in variable.under(0, order, plus).items()], float)
+
+    def suits(variable, distance):
+        orders = np.random.default_rng(0).permuted(np.tile(plain, (12, 1)), axis=1)
+        found = [
+            [distance(gaps(variable, variable.under(t, x, plus), x)) for t in (1, 2, 3)]
+            for x in orders
+        ]
+        return np.allclose(found, found[0], rtol=1e-9, atol=0)
+
+    terms = []
+    for variable in (each for each in model.variables if each.kind != "derived"):
+        distance = next(each for each in _DISTANCES if suits(variable, each))
+        unit = distance(gaps(variable, variable.under(1, plain, plus), plain)) or 1
+        terms.append((variable, distance, unit))
+
+    def log_density(draw):
+        order = centres.argsort()[np.argsort(draw[key]).argsort()]
+        return -sum(distance(gaps(x, draw, order)) / unit for x, distance, unit in terms)
+
+    return log_density
+
+
+# For plain values; for logits with their reference class, and without it; and for labels.
+_DISTANCES = [
+    lambda gaps: (gaps**2).sum(),
+    lambda gaps: gaps[0].var(axis=0).sum(),
+    lambda gaps: np.insert(gaps[0], 0, 0, axis=0).var(axis=0).sum(),
+    np.count_nonzero,
+]
 
 
 def _loadings(build, items):

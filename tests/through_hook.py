@@ -57,6 +57,9 @@ def hooked(raw, burn_in=BURN_IN, z=None, chunk=None, **options):
     return SimpleNamespace(hook=hook, draws=store.draws, warned=warned)
 
 
+FAULTS = "wrong and trusted", "wrong, and not trusted", "right, but the labels are distrusted"
+
+
 def late_model(seed):
     """Return a random model whose labels are the same everywhere until some draw."""
     model = random_models.random_model(seed, LENGTH)
@@ -75,13 +78,18 @@ def renaming(names, seed):
     return {name: f"{stems[name[:3]]}{name[3:]}" for name in names}
 
 
-def outcome(seed, is_renamed=False, chunk=None, has_density=False):
-    """Return the model's family, the variables that came out wrong, and the hook."""
+def outcome(seed, is_renamed=False, chunk=None, has_density=False, is_mendable=False):
+    """Return the model, the variables that came out wrong, and the hook.
+
+    A mendable model leaves out the variables for which no hook could be trusted.
+    """
     model = late_model(seed)
+    if is_mendable:
+        model.variables = [x for x in model.variables if x.kind not in ("derived", "unconverged")]
     raw, options = model.draws(), {}
     if has_density:
         raw = {name: x[:1] for name, x in raw.items() if name not in model.names("derived")}
-        options["log_density"] = model.log_density
+        options["log_density"] = random_models.log_density_of(model)
     names = renaming(raw, seed) if is_renamed else dict(zip(raw, raw, strict=True))
     result = hooked({names[name]: x for name, x in raw.items()}, chunk=chunk, **options)
     found = {name: result.draws[new] for name, new in names.items()}
@@ -89,7 +97,27 @@ def outcome(seed, is_renamed=False, chunk=None, has_density=False):
     # Chains that never agree cannot be trusted, however right their labels are.
     can_agree = not (model.names("unconverged") or model.names("rotates"))
     wrong = _wrong_variables(model, raw, found)
-    return SimpleNamespace(model=model, wrong=wrong, can_agree=can_agree, **vars(result))
+    return SimpleNamespace(
+        model=model, wrong=wrong, can_agree=can_agree, names=names, **vars(result)
+    )
+
+
+def grade(result):
+    """Return what an `outcome` comes to, in words."""
+    verdict, model = result.hook.verdict, result.model
+    if result.wrong and not verdict.trusted:
+        is_hopeless = set(result.wrong) <= model.names("derived") | model.names("rotates")
+        return "unmendable, and not trusted" if is_hopeless else "wrong, and not trusted"
+    if result.wrong:
+        named = {name for each in verdict.findings if each.warning for name in each.names}
+        is_named = all(result.names[name] in named for name in result.wrong)
+        return "wrong and trusted, with a warning" if is_named else "wrong and trusted"
+    if verdict.trusted:
+        return "right and trusted"
+    if not result.can_agree:
+        return "right, in chains that have not converged"
+    is_blamed = any(each.withholds_trust for each in result.hook._read().findings)
+    return "right, but the labels are distrusted" if is_blamed else "right, but R-hat is high"
 
 
 def _wrong_variables(model, raw, found):

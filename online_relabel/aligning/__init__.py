@@ -4,6 +4,7 @@ from .api import align, earlier_of, relabel
 from .discovery import Discovery, discover
 from .findings import Outcome, findings_of, is_lasting_fault, stale_findings
 from .following import ByParameters, PilotRelabeller, outcome_of_sample, relabeller_from
+from .following import Proof, proof_by, suits, with_proof
 from .joint import agreeing_renaming
 from .labelling.sources import Block, SetLabeller
 from .planning import AlignmentPlan, MakeMethod, OwnMethod, checked, planned, wanted_in
@@ -23,5 +24,6 @@ __all__ = [
     "stale_findings", "wanted_in", "AlignedFits", "align_fits", "aligned_rows", "aligned_runs",
     "paths_in", "runs_at", "write_runs", "relabeller_from", "AlignmentPlan", "Block", "Names",
     "Outcome", "about_roles", "agreeing_renaming", "checked", "findings_of", "names_in",
-    "outcome_of_sample", "request_of", "roles_in_words", "view_for", "SetLabeller"
+    "outcome_of_sample", "request_of", "roles_in_words", "view_for", "SetLabeller",
+    "Proof", "proof_by", "suits", "with_proof"
 ]  # fmt: skip

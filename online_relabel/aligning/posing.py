@@ -26,7 +26,8 @@ _OFTEN = 0.25  # of the steps; each fit has labels of its own, but a chain seldo
 def may_be_fits(plan: AlignmentPlan) -> bool:
     """Tell whether the draws are of one chain, and either few or under ever new labels."""
     discovery, chain = plan.discovery, plan.discovery.sample.chain
-    if chain.any() or len(chain) < 2 or discovery.request.has_own_method:
+    request = discovery.request
+    if chain.any() or len(chain) < 2 or request.has_own_method or request.is_pilot:
         return False
     changes = np.diff(discovery.labels[discovery.main].codes, axis=0).any(axis=1)
     return len(chain) <= _FEW or bool(changes.mean() > _OFTEN)

@@ -41,6 +41,7 @@ class Request:
     order: Literal["keep", "location"] = "keep"
     has_own_method: bool = False  # a relabeller or batch method is to give the permutations
     # What comes with the draws:
+    is_pilot: bool = False  # they are some of a run that goes on, however few they are
     dims: Mapping[str, Sequence[str]] = field(default_factory=dict)  # each variable's dimensions
     followers: frozenset[str] = frozenset()  # from other groups: they move, and decide nothing
     # Defaults in which the command differs from Python:

@@ -9,6 +9,7 @@ from copy import copy, deepcopy
 
 import numpy as np
 
+from ..aligning import AlignmentPlan
 from ..draws import Draw
 from ..finding import Finding
 from ..kernels import Array, Ints
@@ -55,6 +56,7 @@ class Course:
         self._revised: dict[str, None] = {}
         self._unsure: dict[str, None] = {}
         self._spoilt: dict[str, None] = {}  # under former lessons
+        self._former_doubts: dict[Finding, None] = {}
 
     @property
     def is_holding(self) -> bool:
@@ -70,18 +72,18 @@ class Course:
             self.numbers[chain] = number + 1
             return None
         if self._queue or lesson is None or chain not in lesson.chains:
-            out = self._take(alone(arrays, chain, number), [chain], 1)
+            out = self.take(alone(arrays, chain, number))
             return None if out is None else _row_of(out, -1)
-        if (relabelled := lesson.relabel_one(arrays, chain)) is None:
+        if (relabelled := lesson.relabel_one(arrays, chain, number)) is None:
             self._is_waiting = True
-            self._enqueue(alone(arrays, chain, number), [chain], 1)
+            self._enqueue(alone(arrays, chain, number), np.array([chain]))
             return None
         out = self._as_draw(lesson, relabelled)
         try:
             self.outlet.add_one(out, chain, number)
         except BaseException:
             if self.outlet.has_counted(chain, number):  # it is still to be stored
-                self._enqueue(alone(arrays, chain, number), [chain], 1)
+                self._enqueue(alone(arrays, chain, number), np.array([chain]))
             raise
         self.numbers[chain] = number + 1
         return out
@@ -89,10 +91,28 @@ class Course:
     def take_chunk(self, arrays: Arrays) -> Draw | None:
         """Take checked (chain, draw, ...) arrays. Return the last step if it has been counted."""
         draws, chains = in_turns(arrays, np.array(self.numbers)), len(self.numbers)
-        out = self._take(draws, list(range(chains)), draws.count // chains)
+        out = self.take(draws)
         if out is None or len(out.permutation) < chains or min(self.numbers) <= 0:
             return None
         return _row_of(out, slice(-chains, None))
+
+    def take(self, draws: RawDraws) -> Draw | None:
+        """Take checked draws of any chains. Return the last that were counted, if none is held."""
+        is_late = draws.draw >= 0
+        late = draws if is_late.all() else draws.take(is_late)
+        if self.lesson is not None and late.count:
+            self.lesson.require_usable(late)
+        if late is not draws:
+            self._evidence.add_to_pilot(draws.take(self._evidence.wants(draws.draw)))  # type: ignore[arg-type]
+        self._enqueue(late, draws.chain)
+        return self._work(is_final=False)
+
+    def study(self, sample: RawDraws) -> AlignmentPlan:
+        """Learn from a sample of the draws that it is about to be given. None of those is held."""
+        self._evidence.add_held(sample)
+        plan = self._learn()
+        np.maximum.at(self._heard, sample.chain, sample.draw + 1)
+        return plan
 
     def settle(self) -> None:
         """Learn from any draws that are held back, however few, and count them."""
@@ -102,13 +122,15 @@ class Course:
         """Return itself if it holds nothing back, and else a settled copy that stores nothing."""
         if not self._queue:
             return self
-        course = deepcopy(self, {id(self._options): self._options})
+        users_own = self._options, self.outlet.derived  # these may hold all the data
+        course = deepcopy(self, {id(each): each for each in users_own})
         course.settle()
         return course
 
     def known_findings(self) -> list[Finding]:
         """Return what has come to light in learning."""
         found = [] if self.lesson is None else list(self.lesson.findings)
+        found += [each for each in self._former_doubts if each not in found]
         for names, about in (self._revised, about_revised), (self._unsure, about_unsure):
             if fresh := _unnamed(names, found):
                 found.append(about(fresh))
@@ -122,22 +144,10 @@ class Course:
             found.append(about_spoilt(fresh))
         return found
 
-    def _take(self, draws: RawDraws, chains: list[int], length: int) -> Draw | None:
-        """Take so many draws of each of some chains. Return the last counted, if none is held."""
-        is_late = draws.draw >= 0
-        late = draws if is_late.all() else draws.take(is_late)
-        if self.lesson is not None and late.count:
-            self.lesson.require_usable(late)
-        if late is not draws:
-            self._evidence.add_to_pilot(draws.take(self._evidence.wants(draws.draw)))  # type: ignore[arg-type]
-        self._enqueue(late, chains, length)
-        return self._work(is_final=False)
-
-    def _enqueue(self, draws: RawDraws, chains: list[int], length: int) -> None:
-        numbers = self.numbers.copy()
-        for chain in chains:
-            numbers[chain] += length
-        self.numbers, self._queue = numbers, [*self._queue, draws] if draws.count else self._queue
+    def _enqueue(self, late: RawDraws, chain: Ints) -> None:
+        """Queue the `late` ones of some draws, given the chain of each of them all."""
+        numbers = (self.numbers + np.bincount(chain, minlength=len(self.numbers))).tolist()
+        self.numbers, self._queue = numbers, [*self._queue, late] if late.count else self._queue
 
     def _work(self, is_final: bool) -> Draw | None:
         """Count all that can be. Return the last of them, unless some are still held."""
@@ -164,22 +174,16 @@ class Course:
         is_suspect, is_heard = lesson.are_suspect(relabelled), draws.draw < self._heard[draws.chain]
         count, out = _first(is_suspect & ~is_heard), None
         if count:
-            draws, rows = draws.take(slice(count)), relabelled.rows[:count]
-            moved = {name: array[:count] for name, array in relabelled.arrays.items()}
-            self._note_unsure(lesson, Relabelled(moved, rows), np.flatnonzero(is_suspect[:count]))
-            out = self._as_draw(lesson, Relabelled(moved, rows))
+            draws, relabelled = draws.take(slice(count)), relabelled.take(slice(count))
+            if len(suspects := np.flatnonzero(is_suspect[:count])):
+                relabelled = lesson.relabel_strays(draws, relabelled.rows, suspects)
+                self._unsure |= dict.fromkeys(lesson.unsure_in(relabelled.take(suspects)))
+            out = self._as_draw(lesson, relabelled)
             self.outlet.add(out, draws.chain, draws.draw)
-            lesson.note_counted(draws, rows)
+            lesson.note_counted(draws, relabelled.rows)
         rest = [queue.take(slice(count, None))] if count < queue.count else []
         self._queue, self._is_waiting = rest, count < len(is_suspect)
         return out
-
-    def _note_unsure(self, lesson: Lesson, draws: Relabelled, suspects: Ints) -> None:
-        """Note what lies far out in draws that are counted although their labels are not shown."""
-        if len(suspects) and len(rows := suspects[~lesson.are_shown(draws.rows[suspects])]):
-            values = lesson.usual.values_of({name: x[rows] for name, x in draws.arrays.items()})
-            is_far = np.asarray(lesson.usual.are_far(values).any(axis=0))
-            self._unsure |= dict.fromkeys(lesson.usual.names_at(is_far))
 
     def _learn_from_held(self, is_final: bool) -> bool:
         """Learn from the front of the queue, and say so; or say that it is too short for that."""
@@ -198,16 +202,17 @@ class Course:
         np.maximum.at(self._heard, heard.chain, heard.draw + 1)
         return True
 
-    def _learn(self) -> None:
+    def _learn(self) -> AlignmentPlan:
         has_counted = self.outlet.monitor.totals.counts.any()
-        sample, former = self._evidence.sample(), self._memory if has_counted else None
-        learnt = learn(sample, self.variables, self._options, former)
-        if self.lesson is not None:
+        former = self._memory if has_counted else None
+        learnt = learn(self._evidence, self.variables, self._options, former)
+        if self.lesson is not None and has_counted:
             self._spoilt |= dict.fromkeys(self.lesson.spoilt())
+            self._former_doubts |= dict.fromkeys(self.lesson.doubts_outlived_by(learnt.lesson))
         self._revised |= dict.fromkeys(learnt.revised)
         self.outlet.expect(learnt.lesson.origin)
         self.lesson, self._memory, self._is_waiting = learnt.lesson, learnt.memory, False
-        self._evidence.thin(sample, learnt.is_rare)
+        return learnt.plan
 
     def _as_draw(self, lesson: Lesson, relabelled: Relabelled) -> Draw:
         out = self.variables.as_draw(relabelled.arrays)

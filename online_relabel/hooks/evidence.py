@@ -98,6 +98,11 @@ class Evidence:
         self._parts = [together(self._parts)]
         return new_sample(*self._parts[0])
 
+    def examples(self, count: int) -> Arrays:
+        """Return a few evenly spaced draws, with their own types of number."""
+        draws = together(self._parts)
+        return draws.take(np.linspace(0, draws.count - 1, count).astype(np.int64)).arrays
+
     def thin(self, sample: Sample, is_rare: Mask) -> None:
         """Go back within its bounds. The sampled draws of a rare kind are thinned by themselves."""
         draws, length = together(self._parts), -(-len(sample.chain) // self._chains)

@@ -1,10 +1,11 @@
 """What a hook has to say about its labels and roles."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from ..aligning import Outcome, findings_of, is_lasting_fault, roles_in_words
 from ..checks import some
 from ..finding import Finding
+from ..symmetry import is_bookkeeping
 
 _NOT_RIGHT = "relabelling has not made {names} right"
 _IN_DOUBT = "the draws cannot show how {names} should be relabelled"
@@ -16,10 +17,12 @@ _OPEN = "undecided", "signs or swaps", "not sorted", "unusual names", "rotation"
 _TELL = "say how it follows the labels with axes=, complement=, siblings=, signs= or z="
 
 
-def about_outcome(outcome: Outcome) -> list[Finding]:
+def about_outcome(outcome: Outcome, proved: Collection[str]) -> list[Finding]:
     """Return what is wrong with a lesson, or in doubt. Wrong estimates are never trusted."""
     found = []
     for finding in findings_of(outcome):
+        if finding.kind not in _WRONG and all(name in proved for name in finding.names):
+            continue
         is_guess = finding.kind in _GUESSED or (
             finding.kind == "undecided" and outcome.moves_unseen
         )
@@ -38,9 +41,31 @@ def about_outcome(outcome: Outcome) -> list[Finding]:
     return found
 
 
-def roles_of(outcome: Outcome, names: Iterable[str]) -> dict[str, str]:
-    """Say what is done with each variable."""
-    return dict.fromkeys(names, "unchanged") | roles_in_words(outcome)
+def roles_of(outcome: Outcome, names: Iterable[str], proved: Collection[str]) -> dict[str, str]:
+    """Say what is done with each variable. A proved role counts before any draw needs it."""
+    described = outcome.plan.symmetry.described()
+    words = dict.fromkeys(names, "unchanged") | roles_in_words(outcome)
+    return words | {name: role for name, role in described.items() if name in proved}
+
+
+def about_grounds(outcome: Outcome, proved: Collection[str], has_density: bool) -> Finding:
+    """Note whether the roles were proved, or found from the draws."""
+    names = [name for name in outcome.plan.discovery.sample.arrays if not is_bookkeeping(name)]
+    unproved = [name for name in names if name not in proved]
+    if not unproved:
+        note = "The roles were proved: swapping the labels leaves the log density unchanged."
+    elif proved:
+        note = (
+            f"The roles were proved by the log density, but for {some(unproved)}, which it does "
+            "not settle. There the draws decided."
+        )
+    elif any(moved.any() for moved in outcome.has_moved):
+        note = "The roles were found from the draws, and not proved by a log density."
+    else:
+        note = "No switch of labels has been seen, so no role has been needed or proved."
+    if has_density and not proved:
+        note += " No swap of labels was found that leaves log_density unchanged."
+    return Finding("grounds", note=note)
 
 
 def about_revised(names: Sequence[str]) -> Finding:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,22 +12,33 @@ from ..aligning import Names, about_roles, names_in, request_of
 from ..checks import InputError, chain_number, one_of, whole_number
 from ..draws import Axes, Draw, DrawLike, chains_and_draws, draw_at, parts_of
 from ..finding import Finding
-from ..kernels import Floats
 from ..method import Relabeller, require_relabeller
-from ..monitor import Comparison, Estimates, Monitor, Report, Totals, format_rhat, warnings_of
+from ..monitor import (
+    KEEP,
+    Comparison,
+    Monitor,
+    Report,
+    SampledEstimates,
+    Totals,
+    format_rhat,
+    warnings_of,
+)
 from ..progress import Progress
 from ..store import PathLike, Store
 from ..warning import warn
 from .course import Course
+from .density import LogDensity, UsersDensity
 from .inputs import Reader, Variables
 from .learning import Options
-from .outlet import Outlet
+from .outlet import Derived, Outlet
+from .own_method import UsersMethod
+from .reading import Reading
 
 _USERS_CALL = 3
 _SHOWING_SHARE = 0.02  # of the run's time, at most, goes to the diagnostics on the progress line
 
 
-class Hook(Estimates):
+class Hook(SampledEstimates):
     """Relabel, monitor and store the draws of your own sampler, in constant memory.
 
     It needs no description of the model. The later half of the burn-in shows how each variable
@@ -50,6 +62,15 @@ class Hook(Estimates):
         A name for each slot, if a draw is one flat vector. Slots make up variables as a file's
         columns do: ``"mu[1]"`` and ``"mu[2]"`` become ``mu``. A relabelled draw's ``params`` is
         flat again.
+    log_density : callable, optional
+        The log posterior of a draw, up to a constant. The hook keeps the roles under which a swap
+        leaves it unchanged. They are then proved, even by one chain that has never switched. It is
+        called only while the hook learns.
+    derived : callable, optional
+        A function of a relabelled draw that returns a dict of further quantities to estimate, such
+        as a difference of two means. They are not stored.
+    keep : int
+        As for `Monitor`: at most this many evenly spaced draws of each chain stay in memory.
     store : str, path-like or Store, optional
         A new folder for the relabelled draws, or a `Store` of your own, which is left open.
     thin : int
@@ -84,6 +105,9 @@ class Hook(Estimates):
         *,
         relabeller: Relabeller | None = None,
         names: Iterable[str] | None = None,
+        log_density: LogDensity | None = None,
+        derived: Derived | None = None,
+        keep: int = KEEP,
         store: PathLike | Store | None = None,
         thin: int = 1,
         progress: bool = False,
@@ -100,10 +124,13 @@ class Hook(Estimates):
     ) -> None:
         self._chains = whole_number("chains", chains, least=1)
         self._burn_in = whole_number("burn_in", burn_in, least=0)
-        thin, monitor = whole_number("thin", thin, least=1), Monitor(self._chains)
+        thin, monitor = whole_number("thin", thin, least=1), Monitor(self._chains, keep=keep)
         one_of("order", order, ("keep", "location"))
         if relabeller is not None:
             require_relabeller(relabeller)
+        for name, function in ("log_density", log_density), ("derived", derived):
+            if not (function is None or callable(function)):
+                raise InputError(f"{name} must be a function of a draw, not {function!r}.")
         request = replace(
             request_of(params, axes, z, probs, log_probs, siblings, complement),
             on=names_in(on),
@@ -111,12 +138,13 @@ class Hook(Estimates):
             order=order,
             has_own_method=relabeller is not None,
         )
-        self._options = Options(request, relabeller)
+        method = None if relabeller is None else partial(UsersMethod, relabeller)
+        self._options = Options(request, method, log_density)
         self._reader = Reader(self._chains, names)
         self._owns_store = not isinstance(store, Store | None)
-        self._outlet = Outlet(monitor, _opened(store, self._chains), thin)
+        self._outlet = Outlet(monitor, _opened(store, self._chains), thin, derived)
         self._course: Course | None = None  # from the first draw on
-        self._reading: Course | None = None  # as it is read, until the next draw
+        self._reading: Reading | None = None  # until the next draw
         self._refusal = ""  # why it takes no more draws
         self._told: object = None  # the lesson whose findings have been warned of
         self._warned: set[str] = set()
@@ -126,23 +154,17 @@ class Hook(Estimates):
     @property
     def totals(self) -> Totals:  # type: ignore[override]
         """The totals of all draws after the burn-in, for the library's own use."""
-        return self._read_outlet().totals
-
-    @property
-    def probabilities(self) -> Floats | None:
-        """(n, k): the share of draws in which each observation had each label; None without z."""
-        return self._read_outlet().monitor.probabilities
+        return self._read().totals
 
     @property
     def roles(self) -> dict[str, str]:
         """What is done with each variable, in words. It is empty during the burn-in."""
-        course = self._read()
-        return dict(course.lesson.roles) if course and course.lesson else {}
+        return self._read().roles
 
     @property
     def stale(self) -> list[str]:
         """The variables that depend on the labels, but have not been made right."""
-        faults = [each for each in self._own_findings() if each.kind in ("stale", "revised")]
+        faults = [each for each in self._read().findings if each.kind in ("stale", "revised")]
         return list(dict.fromkeys(name for each in faults for name in each.names))
 
     @property
@@ -213,6 +235,20 @@ class Hook(Estimates):
         """
         self._take_chunk(self._reader.one_chunk(chunk, draws_first))
 
+    def after(self, draws: int) -> Monitor:
+        """Return a monitor without each chain's first so many draws after the burn-in.
+
+        It is as from `Monitor.after`, and keeps the hook's findings. The hook is not changed.
+        """
+        return self._read().as_monitor().after(draws)
+
+    def without(self, chains: int | Iterable[int]) -> Monitor:
+        """Return a monitor without some chains, such as `odd_chains`.
+
+        It is as from `Monitor.without`, and keeps the hook's findings. The hook is not changed.
+        """
+        return self._read().as_monitor().without(chains)
+
     def close(self) -> None:
         """Count and store any draws that are held back, and close the store.
 
@@ -246,7 +282,12 @@ class Hook(Estimates):
         return f"<Hook: {self._lengths()}>"
 
     def __getstate__(self) -> dict[str, Any]:
-        state = vars(self) | {"_reading": None, "_progress": None, "_owns_store": False}
+        state = vars(self) | {
+            "_reading": None,
+            "_compared": None,
+            "_progress": None,
+            "_owns_store": False,
+        }
         if self._outlet.store is not None and not self._refusal:
             state["_refusal"] = (
                 "This is a copy of a hook that writes to a store. It can be read, but only the "
@@ -266,7 +307,12 @@ class Hook(Estimates):
         """Return the course. For a first draw it is new, and not yet kept."""
         if self._refusal:
             raise InputError(self._refusal)
-        return self._course or Course(Variables(draw), self._options, self._outlet, self._burn_in)
+        if self._course is not None:
+            return self._course
+        variables = Variables(draw)
+        if (function := self._options.log_density) is not None:  # so that a mistake fails early
+            UsersDensity(function, variables).of_real_draw(parts_of(draw))
+        return Course(variables, self._options, self._outlet, self._burn_in)
 
     def _take_chunk(self, chunk: Draw) -> Draw | None:
         length = chains_and_draws(parts_of(chunk))[1]
@@ -309,22 +355,13 @@ class Hook(Estimates):
         now = time.monotonic()
         self._show_at = now + max(progress.interval, (now - start) / _SHOWING_SHARE)
 
-    def _read(self) -> Course | None:
-        """Return the course as if it ended here. Reading must not change what it does later."""
-        if self._reading is None and self._course is not None:
-            self._reading = self._course.settled()
+    def _read(self) -> Reading:
+        if self._reading is None:
+            self._reading = Reading(self._course, self._outlet)
         return self._reading
 
-    def _read_outlet(self) -> Outlet:
-        course = self._read()
-        return self._outlet if course is None else course.outlet
-
-    def _own_findings(self) -> list[Finding]:
-        course = self._read()
-        return [] if course is None else course.findings()
-
     def _findings(self, comparison: Comparison) -> list[Finding]:
-        return [*self._own_findings(), *super()._findings(comparison)]
+        return [*self._read().findings, *super()._findings(comparison)]
 
     def _details(self, comparison: Comparison) -> list[str]:
         roles = {name: role for name, role in self.roles.items() if role != "stale"}

@@ -103,7 +103,7 @@ class Variables:
             request = replace(request, probs="probs")
         if "log_probs" in self.beside:
             request = replace(request, log_probs="log_probs")
-        request = request.with_plain_axes(self.packing.shapes)
+        request = replace(request.with_plain_axes(self.packing.shapes), is_pilot=True)
         request.check(self.packing.shapes)
         return request
 

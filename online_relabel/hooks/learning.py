@@ -1,6 +1,6 @@
 """From a sample of raw draws to a `Lesson`, under the labels of any earlier one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..aligning import (
     AlignmentPlan,
     Discovery,
+    Proof,
     Request,
     SetLabeller,
     Wording,
@@ -17,10 +18,13 @@ from ..aligning import (
     discover,
     outcome_of_sample,
     planned,
+    proof_by,
     relabeller_from,
+    suits,
+    with_proof,
 )
 from ..kernels import Floats, Ints, Mask
-from ..method import Relabeller, labelled_by
+from ..method import labelled_by
 from ..symmetry import (
     TINY,
     Arrays,
@@ -33,17 +37,19 @@ from ..symmetry import (
     row_counters,
     unchanged,
 )
-from .evidence import places_of
-from .findings import about_outcome, roles_of
+from .density import LogDensity, UsersDensity
+from .evidence import Evidence, RawDraws, places_of
+from .findings import about_grounds, about_outcome, roles_of
 from .inputs import Variables
 from .lesson import Lesson, Sources
-from .own_method import UsersMethod
+from .own_method import PermutationSource
 from .shown import ShownLabels
 from .usual import UsualValues
 
 # Lessons in a row that change no role. After so many, new labels come from components that
 # overlap, and each further lesson would only cost time.
 _PATIENCE = 6
+_EXAMPLES = 4  # draws whose density must stay the same
 _SHIFT, _BEYOND_CHANCE = 0.2, 5.0  # sds and standard errors, by which two lessons' means may differ
 
 
@@ -51,7 +57,8 @@ class Options(NamedTuple):
     """What the user has said about the model."""
 
     request: Request
-    relabeller: Relabeller | None
+    method: Callable[[Discovery], PermutationSource] | None
+    log_density: LogDensity | None = None
 
 
 class Memory(NamedTuple):
@@ -62,6 +69,7 @@ class Memory(NamedTuple):
     labels: list[Labels]
     relabelled: Arrays
     fruitless: int  # the lessons in a row that have changed no role
+    proof: Proof | None
 
 
 class Learnt(NamedTuple):
@@ -69,52 +77,70 @@ class Learnt(NamedTuple):
 
     lesson: Lesson
     memory: Memory
-    is_rare: Mask  # the sampled draws whose like there are few of
+    plan: AlignmentPlan
     revised: list[str]  # the variables that the former lesson treated otherwise
 
 
-def learn(whole: Sample, variables: Variables, options: Options, former: Memory | None) -> Learnt:
-    """Find the symmetry of a sample. With a `former` lesson, its components keep their names."""
-    request = options.request
-    counters = [name for name in row_counters(whole) if name not in {*request.named, *request.axes}]
-    if len(counters) == len(whole.arrays):
-        counters = []
-    sample = whole._replace(arrays={n: x for n, x in whole.arrays.items() if n not in counters})
-    discovery = discover(sample, request)
+def learn(
+    evidence: Evidence, variables: Variables, options: Options, former: Memory | None
+) -> Learnt:
+    """Find the symmetry of the evidence. The components of a `former` lesson keep their names."""
+    whole = evidence.sample()
+    sample = _without_counters(whole, options.request)
+    discovery, proof = discover(sample, options.request), None
+    if options.log_density is not None:
+        proof = former.proof if former else None
+        if not (proof and suits(proof, discovery)):
+            density = UsersDensity(options.log_density, variables)
+            proof = proof_by(density, evidence.examples(_EXAMPLES), discovery)
+        discovery = with_proof(discovery, proof) if proof else discovery
+    proved = proof.names if proof else frozenset()
 
-    method = None if options.relabeller is None else UsersMethod(options.relabeller, discovery)
-    plan = _planned(discovery, method, former)
-    labels, source = plan.renamed(plan.labels), SetLabeller.method
-    if method is not None:
-        method.order, source = (
-            plan.renamings[discovery.main].permutations[0],
-            labelled_by(method.relabeller),
-        )
+    method = options.method(discovery) if options.method else None
+    plan = _planned(discovery, method, former, proved)
+    labels, order = plan.renamed(plan.labels), plan.renamings[discovery.main].permutations[0]
+    source = labelled_by(method.relabeller) if method else SetLabeller.method
+    counters = [name for name in whole.arrays if name not in sample.arrays]
     follower = relabeller_from(plan, labels, {}, counters, source)
     symmetry, rows = follower.pilot.symmetry, joined(labels)
-    relabelled = symmetry.applied(sample.arrays, labels)
+    relabelled = symmetry.applied(whole.arrays, labels)
 
-    shown = None
-    if not (follower.pilot.is_partition or _is_described(discovery)):
+    settled, shown = _told_of(options.request) | proved, None
+    is_settled = all(name in settled or is_bookkeeping(name) for name in sample.arrays)
+    if not (is_settled or follower.pilot.is_partition):
         shown = _shown_by(discovery, labels)
     is_sure = np.ones(len(rows), bool) if shown is None else shown.has_each(rows)
     allocations = [name for x in symmetry.roles if x.values == "labels" for name in x.names]
     usual = UsualValues(relabelled, is_sure, allocations)
 
     fruitless = former.fruitless + 1 if former and former.symmetry == symmetry else 0
-    steady = None if method or follower.pilot.is_partition else _steady_rows(rows, sample.chain)
-    sources, chains = Sources(steady, method, follower), set(sample.chain.tolist())
+    labels_each_draw = method or proof or follower.pilot.is_partition
+    steady = None if labels_each_draw else _steady_rows(rows, sample.chain)
+    sources, chains = Sources(steady, method, order, follower), set(sample.chain.tolist())
     lesson = Lesson(sources, variables, shown, usual, chains, fruitless < _PATIENCE)
-    outcome = outcome_of_sample(plan, Wording(request))
-    lesson.findings, lesson.roles = about_outcome(outcome), roles_of(outcome, whole.arrays)
+    outcome = outcome_of_sample(plan, Wording(options.request))
+    lesson.settled, lesson.roles = settled, roles_of(outcome, whole.arrays, proved)
+    lesson.findings = about_outcome(outcome, proved)
+    lesson.findings.append(about_grounds(outcome, proved, options.log_density is not None))
 
-    memory = Memory(symmetry, places_of(sample), labels, whole.arrays | relabelled, fruitless)
+    memory = Memory(symmetry, places_of(sample), labels, relabelled, fruitless, proof)
     revised = [] if former is None else _revised(former, memory, usual, sample.chain)
-    return Learnt(lesson, memory, ~is_sure, revised)
+    evidence.thin(whole, ~is_sure)
+    return Learnt(lesson, memory, plan, revised)
+
+
+def _without_counters(whole: Sample, request: Request) -> Sample:
+    """Leave out the scalars that only count the draws."""
+    counters = set(row_counters(whole)) - {*request.named, *request.axes}
+    arrays = {name: array for name, array in whole.arrays.items() if name not in counters}
+    return whole._replace(arrays=arrays or whole.arrays)
 
 
 def _planned(
-    discovery: Discovery, method: UsersMethod | None, former: Memory | None
+    discovery: Discovery,
+    method: PermutationSource | None,
+    former: Memory | None,
+    proved: frozenset[str],
 ) -> AlignmentPlan:
     """Return the plan under the former lesson's labels, the user's order, or the first chain's."""
     sample = discovery.sample
@@ -129,13 +155,17 @@ def _planned(
         elif discovery.request.order == "keep":
             renamings[nth] = labels.take([_usual_draw(joined(plan.labels), sample.chain)]).inverse()
     plan = replace(plan, renamings=tuple(renamings))
-    return checked(plan, plan.renamed(plan.labels))
+    plan = checked(plan, plan.renamed(plan.labels))
+    # What the density shows to owe nothing to the labels can differ along with them only by chance.
+    shared = proved - {name for choice in plan.explanation.choices for name in choice.subject.names}
+    return replace(plan, stale=tuple(name for name in plan.stale if name not in shared))
 
 
-def _in_order_of_arrival(method: UsersMethod, sample: Sample) -> Ints:
+def _in_order_of_arrival(method: PermutationSource, sample: Sample) -> Ints:
     """Return the method's permutations of a sample, which it sees with the chains in turns."""
     turns = np.lexsort([sample.chain, sample.draw])
-    return method.label(sample.take(turns).arrays)[turns.argsort()]
+    draws = RawDraws(sample.arrays, sample.chain, sample.draw)
+    return method.label(draws.take(turns))[turns.argsort()]
 
 
 def _usual_draw(rows: Ints, chain: Ints) -> int:
@@ -162,12 +192,10 @@ def _as_before(plan: AlignmentPlan, nth: int, former: Memory) -> Labels:
     return agreeing_renaming(own, unchanged(label_set.k, len(own.signs)), label_set)
 
 
-def _is_described(discovery: Discovery) -> bool:
-    """Tell whether the user has said how every variable follows the labels."""
-    request = discovery.request
+def _told_of(request: Request) -> set[str]:
+    """Return the variables of which the user has said how they follow the labels."""
     told = {*request.axes, *request.z, *request.tables, *request.complement}
-    told.update(name for family in request.siblings for name in family)
-    return all(name in told or is_bookkeeping(name) for name in discovery.sample.arrays)
+    return told | {name for family in request.siblings for name in family}
 
 
 def _shown_by(discovery: Discovery, final: Sequence[Labels]) -> ShownLabels:

@@ -9,11 +9,11 @@ from .. import checks
 from ..aligning import PilotRelabeller
 from ..draws import Layout, Origin
 from ..finding import Finding
-from ..kernels import Array, Ints, Mask
+from ..kernels import Array, Index, Ints, Mask
 from ..symmetry import Arrays, Labels, parted
 from .evidence import RawDraws
 from .inputs import Variables
-from .own_method import UsersMethod
+from .own_method import PermutationSource
 from .shown import ShownLabels
 from .usual import UsualValues
 
@@ -24,12 +24,17 @@ class Relabelled(NamedTuple):
     arrays: Arrays
     rows: Ints  # the labels of all sets, joined
 
+    def take(self, draws: Index) -> "Relabelled":
+        """Return some draws of a stack."""
+        return Relabelled({name: x[draws] for name, x in self.arrays.items()}, self.rows[draws])
+
 
 class Sources(NamedTuple):
     """What gives the draws their labels. The first of these that is there does."""
 
     steady: dict[int, Ints] | None  # each chain's one row of labels, if no chain has switched
-    method: UsersMethod | None
+    method: PermutationSource | None
+    order: Ints  # the renaming that follows the method's permutation
     follower: PilotRelabeller
 
 
@@ -47,6 +52,8 @@ class Lesson:
     ----------
     chains
         Those that it has learnt from.
+    settled
+        The variables whose roles the user has given, or the log density has proved.
     findings
         What was in doubt when it was learnt.
     roles
@@ -62,12 +69,13 @@ class Lesson:
         chains: set[int],
         is_wary: bool,
     ) -> None:
-        self._steady, self.method, self.follower = sources
+        self._steady, self.method, self._order, self.follower = sources
         self._variables, self.usual, self.chains = variables, usual, chains
         self._shown = None if shown is None or shown.has_all else shown
         self._is_wary = is_wary
         self._form = self.follower.form_for(variables.packing.shapes)
         self._form.check.named = set(variables.packing.shapes)  # the hook words its own warnings
+        self.settled: set[str] = set()
         self.findings: list[Finding] = []
         self.roles: dict[str, str] = {}
 
@@ -83,13 +91,13 @@ class Lesson:
         """Refuse draws whose allocations or probabilities do not fit."""
         self.follower.require_usable(draws.arrays, draws.chain, draws.draw)
 
-    def relabel_one(self, arrays: dict[str, Array], chain: int) -> Relabelled | None:
+    def relabel_one(self, arrays: dict[str, Array], chain: int, number: int) -> Relabelled | None:
         """Return one draw relabelled, or None if it is suspect."""
         z = self.follower.checked_labels(arrays, self._form)
         if self._steady is not None:
             row = self._steady[chain].copy()
         else:
-            own = None if self.method is None else self.method.label_one(arrays)
+            own = self.method.label_one(arrays, chain, number)[self._order] if self.method else None
             row = self.follower.label_one(arrays, z, own)
         moved = self._form.mover(arrays, row)
         is_shown = self._shown is None or self._shown.has(row)
@@ -106,20 +114,35 @@ class Lesson:
             chains, which = np.unique(draws.chain, return_inverse=True)
             rows = np.array([self._steady[chain] for chain in chains.tolist()])[which]
         else:
-            own = None if self.method is None else self.method.label(draws.arrays)
+            own = self.method.label(draws).take(self._order, axis=1) if self.method else None
             rows = self.follower.label_rows(draws.arrays, own)
-        moved = self._form.symmetry.applied(draws.arrays, self.follower.parted(rows))
-        return Relabelled(moved, rows)
+        return self._under(rows, draws)
+
+    def relabel_strays(self, draws: RawDraws, rows: Ints, suspects: Ints) -> Relabelled:
+        """Return draws under their `rows`, but label the suspects of steady chains one by one.
+
+        They switch too briefly for a lesson to have shown it.
+        """
+        rows = rows.copy()
+        if self._steady is not None:
+            rows[suspects] = self.follower.label_rows(draws.take(suspects).arrays)
+        return self._under(rows, draws)
 
     def are_suspect(self, draws: Relabelled) -> Mask:
         """Tell which draws have labels that were never shown, or seem to switch in a new way."""
         values = self.usual.values_of(draws.arrays)
-        is_new = ~self.are_shown(draws.rows)
+        is_new = ~self._are_shown(draws.rows)
         if not self._is_wary:
             is_new &= self.usual.are_far(values).any(axis=1)
         return is_new | self.usual.are_strays(values)
 
-    def are_shown(self, rows: Ints) -> Mask:
+    def unsure_in(self, suspects: Relabelled) -> list[str]:
+        """Return the variables that lie far out in draws whose labels have never been shown."""
+        values = self.usual.values_of(suspects.arrays)[~self._are_shown(suspects.rows)]
+        names = self.usual.names_at(np.asarray(self.usual.are_far(values).any(axis=0)))
+        return [name for name in names if name not in self.settled]
+
+    def _are_shown(self, rows: Ints) -> Mask:
         """Tell under which rows of labels the roles are known to be right."""
         return np.ones(len(rows), bool) if self._shown is None else self._shown.has_each(rows)
 
@@ -134,6 +157,11 @@ class Lesson:
         faults = [finding for finding in check.findings.last if finding.withholds_trust]
         return [name for finding in faults for name in finding.names]
 
+    def doubts_outlived_by(self, later: "Lesson") -> list[Finding]:
+        """Return its warnings about variables that a later lesson treats otherwise."""
+        changed = {name for name, role in self.roles.items() if later.roles[name] != role}
+        return [each for each in self.findings if each.warning and changed & set(each.names)]
+
     def main_labels(self, rows: Ints) -> tuple[Ints, Array | None]:
         """Return the main set's permutations and signs, from one row of labels or from several."""
         pilot = self.follower.pilot
@@ -143,6 +171,10 @@ class Lesson:
         main: Labels = parted(rows.reshape(-1, rows.shape[-1]), sets)[pilot.main]
         permutations, signs = (part.reshape(*rows.shape[:-1], -1) for part in main)
         return permutations, signs if sets[pilot.main].flips else None
+
+    def _under(self, rows: Ints, draws: RawDraws) -> Relabelled:
+        moved = self._form.symmetry.applied(draws.arrays, self.follower.parted(rows))
+        return Relabelled(moved, rows)
 
     def allocations_in(self, arrays: Arrays) -> Ints | None:
         """Return the main set's allocations, from 0, if it has any."""

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..draws import Draw, LiveFindings, Origin, mapped
+from ..checks import InputError, real_array
+from ..draws import Draw, LiveFindings, Origin, chains_and_draws, mapped, parts_of
 from ..kernels import Index, Ints
 from ..monitor import Monitor, Totals, new_record
 from ..store import Store
@@ -27,34 +28,33 @@ class Outlet:
         The hook's own, as its monitor and its store are to keep them.
     """
 
-    def __init__(self, monitor: Monitor, store: Store | None, thin: int) -> None:
-        self.monitor, self.store, self._thin = monitor, store, thin
+    def __init__(
+        self, monitor: Monitor, store: Store | None, thin: int, derived: Derived | None = None
+    ) -> None:
+        self.monitor, self.store, self.derived, self._thin = monitor, store, derived, thin
         self._stored_before = None if store is None else store.counts
         self.findings = LiveFindings()
         self._first: Origin | None = None
         self._latest: Origin | None = None
 
-    @property
     def totals(self) -> Totals:
-        """The monitor's totals, with the components as they are known by now."""
+        """Return the monitor's totals, with the components as they are known by now."""
         totals, first, latest = self.monitor.totals, self._first, self._latest
-        if not (first and latest and latest.watched and totals.packing):
+        if not (first and first.watched and latest and latest.watched and totals.packing):
             return totals
-        watched, components = latest.watched
-        if components is None or _grids(latest) == _grids(first):
+        (watched, components), spans = latest.watched, totals.packing.spans
+        is_same = _grids(latest) == _grids(first)
+        if components is None or is_same or not watched.shapes.keys() <= spans.keys():
             return totals
-        packing, spans = totals.packing, totals.packing.spans
-        if not watched.shapes.keys() <= spans.keys():
-            return totals
-        places = np.concatenate([np.r_[spans[name]] for name in watched.shapes])
+        places = np.concatenate([np.arange(0), *(np.r_[spans[name]] for name in watched.shapes)])
         grids = [grid._replace(positions=places[grid.positions]) for grid in components.grids]
-        record = new_record(
-            components._replace(grids=grids), latest.method, len(totals.counts), None
-        )
+        chains = len(totals.counts)
+        record = new_record(components._replace(grids=grids), latest.method, chains, None)
+        if totals.labels and latest.layout.k == first.layout.k:  # its counts of labels still hold
+            record = replace(totals.labels[0], components=record.components)
         # Allocations that were taken for parameters at first have no means worth comparing.
-        assert first.watched is not None
         labels = [name for name in first.watched.packing.shapes if name not in watched.shapes]
-        ignored = np.concatenate([np.arange(0), *(np.r_[packing.spans[name]] for name in labels)])
+        ignored = np.concatenate([totals.ignored, *(np.r_[spans[name]] for name in labels)])
         return replace(totals, labels=[record], ignored=ignored)
 
     def expect(self, origin: Origin) -> None:
@@ -71,7 +71,7 @@ class Outlet:
         """Count and store the next draw of a chain."""
         draw.origin = self._latest
         taken = self._as_first(draw)
-        self.monitor.update(taken, chain)
+        self.monitor.update(taken, chain, derived=self._derived_of(draw))
         if self.store is not None and number % self._thin == 0:
             self.store.update(taken, chain)
 
@@ -81,9 +81,9 @@ class Outlet:
         counts = self.monitor.counts
         steps, rest = _in_steps(np.flatnonzero(number >= counts[chain]), chain, len(counts))
         if steps.size:
-            self.monitor.extend(_taken(stack, steps))
+            self._count(_taken(stack, steps), 0)
         for each in np.unique(chain[rest]).tolist():
-            self.monitor.extend(_taken(stack, rest[chain[rest] == each][None]), each)
+            self._count(_taken(stack, rest[chain[rest] == each][None]), each)
         if self.store is None:
             return
         stored = (self.store.counts - self._stored_before)[chain]
@@ -96,6 +96,25 @@ class Outlet:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"store": None}  # it has one writer
+
+    def _count(self, chunk: Draw, first_chain: int) -> None:
+        """Add (chain, draw, ...) arrays to the monitor."""
+        derived, leading = None, chains_and_draws(parts_of(chunk))
+        if self.derived is not None:
+            each = [self._derived_of(_taken(chunk, at)) or {} for at in np.ndindex(leading)]
+            if any(own.keys() != each[0].keys() for own in each):
+                raise InputError("derived must return the same names for every draw.")
+            stacked = {name: real_array(name, [own[name] for own in each]) for name in each[0]}
+            derived = {name: x.reshape(*leading, *x.shape[1:]) for name, x in stacked.items()}
+        self.monitor.extend(chunk, first_chain, derived=derived)
+
+    def _derived_of(self, draw: Draw) -> Mapping[str, Any] | None:
+        if self.derived is None:
+            return None
+        found = self.derived(mapped(draw, np.copy))  # the user's function may change it
+        if not isinstance(found, Mapping):
+            raise InputError(f"derived must return a dict of names and values, not {found!r}.")
+        return {name: np.copy(real_array(name, value)) for name, value in found.items()}
 
     def _as_first(self, draw: Draw) -> Draw:
         """Return a draw or a stack with the first origin, and with labels that fit it."""
@@ -135,7 +154,7 @@ def _grids(origin: Origin) -> object:
     return components.k, [(grid.name, grid.axes) for grid in components.grids]
 
 
-def _taken(stack: Draw, rows: Index | int) -> Draw:
+def _taken(stack: Draw, rows: Index | int | tuple[int, ...]) -> Draw:
     """Return some draws of a stack, with their permutations."""
     out = mapped(stack, lambda array: array[rows])
     out.origin = stack.origin

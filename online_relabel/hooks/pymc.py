@@ -1,9 +1,8 @@
-"""Relabelled estimates while PyMC samples."""
+"""Relabelled estimates while PyMC samples: a hook's course, fed from PyMC's trace."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from copy import deepcopy
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,35 +10,39 @@ import numpy as np
 from ..aligning import (
     AlignmentPlan,
     ByParameters,
-    PilotRelabeller,
+    Discovery,
     Request,
     Wording,
-    discover,
-    planned,
-    relabeller_from,
+    names_in,
     stale_findings,
     wanted_in,
 )
 from ..checks import InputError, listed
 from ..draws import Draw
 from ..kernels import Ints
-from ..method import Relabeller, chosen_permutation, labelled_by, require_relabeller
+from ..method import Relabeller, chosen_permutation, require_relabeller
 from ..monitor import Monitor, warnings_of
 from ..streaming.robust import Robust
-from ..symmetry import new_sample, stride_for
+from ..symmetry import Arrays, stride_for
 from ..warning import warn
+from .course import Course
+from .evidence import RawDraws
+from .inputs import Variables
+from .learning import Options
+from .outlet import Outlet
 
 _GROWTH = 3  # of a chain, between one look at the whole trace and the next
 _TELLING_DRAWS = 27
+_READ_AT_ONCE = 200  # steps of every chain
 
 
 class PyMCCallback:
     """A ``callback`` for ``pymc.sample`` that relabels and monitors each draw after tuning.
 
-    It relabels as ``align(trace).relabeller()`` does, with the trace so far for a pilot run. Each
-    time that a chain has tripled in length, it looks at the whole trace again and renews the
-    estimates. PyMC's own trace keeps the raw labels: pass it to `align`, or to `relabel` with this
-    callback's relabeller.
+    It relabels as a `Hook` does, with the trace so far for a pilot run. Unlike a hook it can read
+    the draws again. So it renews the estimates whenever it learns more, and each time that a chain
+    has tripled in length. PyMC's own trace keeps the raw labels: pass it to `align`, or to
+    `relabel` with this callback's relabeller.
 
     Parameters
     ----------
@@ -82,20 +85,19 @@ class PyMCCallback:
             raise InputError("A relabeller needs params: the variables that it is to see.")
         self.monitor = Monitor()
         self.stale: list[str] = []
-        names = None if params is None else [params] if isinstance(params, str) else list(params)
         self._request = Request(
-            params=names,
-            z=[] if z is None else [z],
+            params=None if params is None else names_in(params),
+            z=names_in(z),
             probs=probs,
             log_probs=log_probs,
-            order="keep" if names is None else "location",
+            order="keep" if params is None else "location",
             has_own_method=relabeller is not None,
         )
-        self._permutations: dict[int, list[Ints]] = defaultdict(list)  # from the user's relabeller
+        self._own = None if relabeller is None else _OwnPermutations(relabeller, self._request)
         self._traces: dict[int, tuple[Any, int, int]] = {}  # each with its first draw and its end
         self._due: dict[int, int] = {}
-        self._follower: PilotRelabeller | None = None
-        self._followed: list[str] = []
+        self._course: Course | None = None
+        self._monitored: set[str] = set()
         self._warned: set[str] = set()
 
     def __call__(self, trace: Any, draw: Any) -> None:
@@ -111,64 +113,58 @@ class PyMCCallback:
         known, first, _ = self._traces.get(chain, (trace, end - 1, end))
         if known is not trace:
             raise InputError("This callback has served another run of pymc.sample. Make a new one.")
-        if self._request.has_own_method:
-            self._permutations[chain].append(self._permutation_of(point))
-        self._traces[chain] = trace, first, end
-        if self._follower is None or end - first >= self._due.get(chain, 0):
-            self._due[chain] = _GROWTH * (end - first)
-            self._start_anew(sum(np.size(x) for x in point.values()))
-        else:
-            self._count(self._follower, chain, end - first - 1)
+        if self._own is not None:
+            self._own.record(point, chain)
+        self._traces[chain], length = (trace, first, end), end - first
 
-    def _permutation_of(self, point: Any) -> Any:
-        request = self._request
-        extras = (
-            name and point[name]
-            for name in (next(iter(request.z), None), request.probs, request.log_probs)
-        )
-        draw = Draw({name: point[name] for name in request.params or ()}, *extras)
-        return chosen_permutation(self.relabeller, draw, None)
+        if (course := self._course) is not None and length < self._due.get(chain, 0):
+            lesson = course.lesson
+            course.take_one(Draw(point).arrays, chain)
+            cannot_wait = length < _TELLING_DRAWS or getattr(draw, "is_last", False)
+            if course.lesson is lesson and not (course.is_holding and cannot_wait):
+                return
+        self._due[chain] = _GROWTH * length
+        self._start_anew(Variables(Draw(point)))
 
-    def _start_anew(self, size: int) -> None:
+    def _start_anew(self, variables: Variables) -> None:
         """Take the trace so far for a pilot run, and count all its draws again."""
         lengths = {chain: end - first for chain, (_, first, end) in sorted(self._traces.items())}
-        places = [
+        self.monitor.__init__(max(lengths) + 1)  # type: ignore[misc]  # the user may hold it
+        outlet = Outlet(self.monitor, None, 1)
+        method = None if self._own is None else self._own.for_discovery
+        course = Course(variables, Options(self._request, method), outlet, burn_in=0)
+        spaced = [
             (chain, draw)
             for chain, length in lengths.items()
-            for draw in range(0, length, stride_for(length, len(lengths), size))
+            for draw in range(length)[:: -stride_for(length, len(lengths), variables.packing.size)]
         ]
-        points = [self._point(*place) for place in places]
-        arrays = {name: np.array([point[name] for point in points]) for name in points[0]}
-        discovery = discover(new_sample(arrays, *np.array(places).T), self._request)
-        given = None
-        if self._request.has_own_method:
-            given = np.array([self._permutations[chain][draw] for chain, draw in places])
-        plan = planned(discovery, own=given)
-        self._follow(plan)
-        self.monitor.__init__(max(lengths) + 1)  # type: ignore[misc]  # the user may hold it
-        assert self._follower is not None
-        for draw, chain in product(range(max(lengths.values())), lengths):
-            if draw < lengths[chain]:
-                self._count(self._follower, chain, draw)
-        if min(lengths.values()) >= _TELLING_DRAWS:
-            self._warn_of_stale(plan)
+        self._follow(course, course.study(self._draws_at(spaced)))
+        for places in _in_turns(lengths):
+            course.take(self._draws_at(places))
+        self._course = course
 
-    def _follow(self, plan: AlignmentPlan) -> None:
-        """Relabel from now on as this plan says."""
-        wording = Wording(self._request)
-        stale = {n: " ".join(warnings_of(stale_findings(plan, wording, [n]))) for n in plan.stale}
-        labels, method = plan.renamed(plan.labels), labelled_by(self.relabeller)
-        follower = relabeller_from(plan, labels, stale, method=method)
-        if self._follower is not None:
-            self._warned.update(self._follower.named - {*self.stale})
-        follower.named |= self._warned
-        self._follower, self.stale = follower, list(plan.stale)
-        self._followed = [*dict.fromkeys([*wanted_in(plan), *follower.source.deciding])]
-        if not self._request.has_own_method:
+    def _follow(self, course: Course, plan: AlignmentPlan) -> None:
+        """Monitor only what is wanted and made right, and show the user what was learnt."""
+        assert course.lesson is not None
+        follower, shapes = course.lesson.follower, course.variables.packing.shapes
+        monitored = [*dict.fromkeys([*wanted_in(plan), *follower.source.deciding])]
+        course.outlet.expect(follower.form_for({name: shapes[name] for name in monitored}).origin)
+        self._monitored, self.stale = set(monitored), list(plan.stale)
+        course.outlet.findings.renew = self._renew_findings
+        if self._own is None:
             source = follower.source
             self.relabeller = deepcopy(
                 source.robust if isinstance(source, ByParameters) else follower
             )
+        if min(end - first for _, first, end in self._traces.values()) >= _TELLING_DRAWS:
+            self._warn_of_stale(plan)
+
+    def _renew_findings(self) -> None:
+        """Give the monitor what is wrong with the variables that it has."""
+        if (course := self._course) is not None:
+            faults = (each for each in course.findings() if each.withholds_trust)
+            own = (each for each in faults if self._monitored.intersection(each.names))
+            course.outlet.findings.last = tuple(own)
 
     def _warn_of_stale(self, plan: AlignmentPlan) -> None:
         # PyMC's transformed copies end in two underscores, and nobody reads them.
@@ -177,11 +173,48 @@ class PyMCCallback:
         for message in warnings_of(stale_findings(plan, Wording(self._request), fresh)):
             warn(message)
 
-    def _point(self, chain: int, draw: int) -> Any:
-        trace, first, _ = self._traces[chain]
-        return trace.point(first + draw)
+    def _draws_at(self, places: list[tuple[int, int]]) -> RawDraws:
+        points = []
+        for chain, draw in places:
+            trace, first, _ = self._traces[chain]
+            points.append(trace.point(first + draw))
+        arrays = {name: np.array([point[name] for point in points]) for name in points[0]}
+        return RawDraws(arrays, *np.array(places).T)
 
-    def _count(self, follower: PilotRelabeller, chain: int, draw: int) -> None:
-        point, own = self._point(chain, draw), self._permutations.get(chain)
-        given = Draw({name: point[name] for name in self._followed})
-        self.monitor.update(follower.moved(given, own[draw] if own else None), chain)
+
+class _OwnPermutations:
+    """What the user's relabeller gave each draw. It sees each once, however often that is read."""
+
+    has_own_order = True
+
+    def __init__(self, relabeller: Relabeller, request: Request) -> None:
+        self.relabeller, self._request = relabeller, request
+        self._permutations: dict[int, list[Ints]] = defaultdict(list)
+
+    def for_discovery(self, _: Discovery) -> "_OwnPermutations":
+        """Return itself, since it owes nothing to a pilot."""
+        return self
+
+    def record(self, point: Any, chain: int) -> None:
+        """Show the relabeller the next draw of a chain."""
+        request = self._request
+        names = next(iter(request.z), None), request.probs, request.log_probs
+        beside = (None if name is None else point[name] for name in names)
+        draw = Draw({name: point[name] for name in request.params or ()}, *beside)
+        self._permutations[chain].append(chosen_permutation(self.relabeller, draw, None))
+
+    def label(self, draws: RawDraws) -> Ints:
+        """Return the permutations of some draws."""
+        places = zip(draws.chain.tolist(), draws.draw.tolist(), strict=True)
+        return np.array([self._permutations[chain][draw] for chain, draw in places])
+
+    def label_one(self, arrays: Arrays, chain: int, number: int) -> Ints:
+        """Return the permutation of one draw."""
+        return self._permutations[chain][number]
+
+
+def _in_turns(lengths: dict[int, int]) -> Iterator[list[tuple[int, int]]]:
+    """Yield the chain and number of every draw, in stretches in which the chains take turns."""
+    for start in range(0, max(lengths.values()), _READ_AT_ONCE):
+        steps = range(start, start + _READ_AT_ONCE)
+        yield [(chain, draw) for draw in steps for chain in lengths if draw < lengths[chain]]

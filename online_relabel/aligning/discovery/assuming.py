@@ -48,7 +48,7 @@ def with_assumed_sets(
         if k := _guessed_k(sample, free, request):
             return _with_set(found, LabelSet(k), sample, request, is_expected)
         has_more_chains_than_draws = sample.chain.max() > sample.draw.max()
-        if is_expected or has_more_chains_than_draws:
+        if is_expected or (has_more_chains_than_draws and not request.is_pilot):
             raise _no_components(free)
     if found.labellers:
         return found

@@ -1,7 +1,17 @@
 """Giving later draws, one by one, the labels and signs that `align` gave a pilot run."""
 
 from .outcome import outcome_of_sample
+from .proof import Proof, proof_by, suits, with_proof
 from .relabeller import PilotRelabeller, relabeller_from
 from .sources import ByParameters
 
-__all__ = ["ByParameters", "PilotRelabeller", "outcome_of_sample", "relabeller_from"]
+__all__ = [
+    "ByParameters",
+    "PilotRelabeller",
+    "outcome_of_sample",
+    "relabeller_from",
+    "Proof",
+    "proof_by",
+    "suits",
+    "with_proof",
+]

@@ -1,0 +1,42 @@
+"""A hook as it is read between two draws."""
+
+from copy import copy
+from functools import cached_property
+
+from ..draws import ChainDoubts, LiveFindings
+from ..finding import Finding
+from ..monitor import Monitor
+from .course import Course
+from .outlet import Outlet
+
+
+class Reading:
+    """What a hook would hold if its run ended here. Making one changes nothing in the hook."""
+
+    def __init__(self, course: Course | None, outlet: Outlet) -> None:
+        self._course = None if course is None else course.settled()
+        self._outlet = outlet if self._course is None else self._course.outlet
+        self.totals = self._outlet.totals()
+
+    @property
+    def roles(self) -> dict[str, str]:
+        """What is done with each variable, in words."""
+        lesson = self._course.lesson if self._course else None
+        return dict(lesson.roles) if lesson else {}
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """What the hook has to say of its labels and roles."""
+        return self._course.findings() if self._course else []
+
+    def as_monitor(self) -> Monitor:
+        """Return a monitor with these findings. It shares the totals, so it must not be fed."""
+        monitor, findings = copy(self._outlet.monitor), LiveFindings()
+        monitor.totals, monitor.doubts, findings.last = (
+            self.totals,
+            ChainDoubts(),
+            (*self.findings,),
+        )
+        for chain in range(len(self.totals.counts)):
+            monitor.doubts.heed(chain, findings)
+        return monitor
