@@ -16,8 +16,8 @@ from ..kernels import Array, Ints
 from ..symmetry import Arrays
 from .evidence import Evidence, RawDraws, alone, in_turns, together
 from .findings import about_revised, about_spoilt, about_unsure
-from .inputs import Variables
-from .learning import Memory, Options, learn
+from .inputs import DrawVariables
+from .learning import LessonRecord, Options, learn
 from .lesson import Lesson, Relabelled
 from .outlet import Outlet
 
@@ -39,7 +39,7 @@ class Course:
     """
 
     def __init__(
-        self, variables: Variables, options: Options, outlet: Outlet, burn_in: int
+        self, variables: DrawVariables, options: Options, outlet: Outlet, burn_in: int
     ) -> None:
         chains, size = len(outlet.monitor.counts), variables.packing.size
         self.variables, self.outlet = variables, outlet
@@ -49,7 +49,7 @@ class Course:
         self._hold = int(np.clip(_HELD_VALUES // (size * chains), _LEAST_PILOT, _MOST_HELD))
         self._block = max(_BLOCK_VALUES // (size * chains), 1) * chains
         self.lesson: Lesson | None = None
-        self._memory: Memory | None = None
+        self._memory: LessonRecord | None = None
         self._queue: list[RawDraws] = []
         self._is_waiting = False  # the first draw in the queue is suspect
         self._heard = np.zeros(chains, np.int64)  # each chain's draws before this are never held

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import InputError
 from ..symmetry import Arrays
-from .inputs import Variables
+from .inputs import DrawVariables
 
 LogDensity = Callable[[Any], Any]
 
@@ -17,7 +17,7 @@ LogDensity = Callable[[Any], Any]
 class UsersDensity:
     """Hands the user's function a copy of each draw, in the form in which draws come."""
 
-    def __init__(self, function: LogDensity, variables: Variables) -> None:
+    def __init__(self, function: LogDensity, variables: DrawVariables) -> None:
         self._function, self._variables = function, variables
 
     def __call__(self, arrays: Arrays) -> float:

@@ -28,11 +28,11 @@ from ..store import PathLike, Store
 from ..warning import warn
 from .course import Course
 from .density import LogDensity, UsersDensity
-from .inputs import Reader, Variables
+from .inputs import DrawVariables, InputReader
 from .learning import Options
 from .outlet import Derived, Outlet
 from .own_method import UsersMethod
-from .reading import Reading
+from .snapshot import Snapshot
 
 _USERS_CALL = 3
 _SHOWING_SHARE = 0.02  # of the run's time, at most, goes to the diagnostics on the progress line
@@ -140,11 +140,11 @@ class Hook(SampledEstimates):
         )
         method = None if relabeller is None else partial(UsersMethod, relabeller)
         self._options = Options(request, method, log_density)
-        self._reader = Reader(self._chains, names)
+        self._reader = InputReader(self._chains, names)
         self._owns_store = not isinstance(store, Store | None)
         self._outlet = Outlet(monitor, _opened(store, self._chains), thin, derived)
         self._course: Course | None = None  # from the first draw on
-        self._reading: Reading | None = None  # until the next draw
+        self._reading: Snapshot | None = None  # until the next draw
         self._refusal = ""  # why it takes no more draws
         self._told: object = None  # the lesson whose findings have been warned of
         self._warned: set[str] = set()
@@ -309,7 +309,7 @@ class Hook(SampledEstimates):
             raise InputError(self._refusal)
         if self._course is not None:
             return self._course
-        variables = Variables(draw)
+        variables = DrawVariables(draw)
         if (function := self._options.log_density) is not None:  # so that a mistake fails early
             UsersDensity(function, variables).of_real_draw(parts_of(draw))
         return Course(variables, self._options, self._outlet, self._burn_in)
@@ -355,9 +355,9 @@ class Hook(SampledEstimates):
         now = time.monotonic()
         self._show_at = now + max(progress.interval, (now - start) / _SHOWING_SHARE)
 
-    def _read(self) -> Reading:
+    def _read(self) -> Snapshot:
         if self._reading is None:
-            self._reading = Reading(self._course, self._outlet)
+            self._reading = Snapshot(self._course, self._outlet)
         return self._reading
 
     def _findings(self, comparison: Comparison) -> list[Finding]:

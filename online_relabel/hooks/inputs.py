@@ -29,22 +29,22 @@ from .slots import NamedSlots
 _BESIDE = "z", "probs", "log_probs"  # what a `Draw` holds beside its parameters
 
 
-class Reader:
+class InputReader:
     """Turns what is handed to a hook of so many chains into a `Draw`.
 
-    Each method is given the `Variables` of earlier draws, if there were any.
+    Each method is given the `DrawVariables` of earlier draws, if there were any.
     """
 
     def __init__(self, chains: int, names: Iterable[str] | None) -> None:
         self._chains, self._slots = chains, None if names is None else NamedSlots(names)
 
-    def one_draw(self, draw: DrawLike, known: "Variables | None") -> Draw:
+    def one_draw(self, draw: DrawLike, known: "DrawVariables | None") -> Draw:
         """Return one state of one chain."""
         if self._slots is not None:
             return self._slots.gathered(as_draw(draw), leading=0)
         return as_one_draw(draw, self._chains, known.packing.shapes if known else None)
 
-    def one_step(self, states: DrawLike, known: "Variables | None") -> Draw:
+    def one_step(self, states: DrawLike, known: "DrawVariables | None") -> Draw:
         """Return a state of every chain as a chunk of (chain, 1, ...) arrays."""
         if self._slots is not None:
             step = self._slots.gathered(as_draw(states), leading=1)
@@ -70,7 +70,7 @@ class Reader:
         return stack if self._slots is None else self._slots.gathered(stack, leading=2)
 
 
-class Variables:
+class DrawVariables:
     """The variables that every draw must have, as the first one had them.
 
     A `Draw`'s allocations and probabilities are named arrays like the rest.

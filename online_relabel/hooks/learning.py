@@ -40,7 +40,7 @@ from ..symmetry import (
 from .density import LogDensity, UsersDensity
 from .evidence import Evidence, RawDraws, places_of
 from .findings import about_grounds, about_outcome, roles_of
-from .inputs import Variables
+from .inputs import DrawVariables
 from .lesson import Lesson, Sources
 from .own_method import PermutationSource
 from .shown import ShownLabels
@@ -61,7 +61,7 @@ class Options(NamedTuple):
     log_density: LogDensity | None = None
 
 
-class Memory(NamedTuple):
+class LessonRecord(NamedTuple):
     """What the next lesson must know of this one."""
 
     symmetry: Symmetry
@@ -76,57 +76,82 @@ class Learnt(NamedTuple):
     """A lesson, and what came to light with it."""
 
     lesson: Lesson
-    memory: Memory
+    memory: LessonRecord
     plan: AlignmentPlan
     revised: list[str]  # the variables that the former lesson treated otherwise
 
 
 def learn(
-    evidence: Evidence, variables: Variables, options: Options, former: Memory | None
+    evidence: Evidence, variables: DrawVariables, options: Options, former: LessonRecord | None
 ) -> Learnt:
     """Find the symmetry of the evidence. The components of a `former` lesson keep their names."""
     whole = evidence.sample()
     sample = _without_counters(whole, options.request)
-    discovery, proof = discover(sample, options.request), None
-    if options.log_density is not None:
-        proof = former.proof if former else None
-        if not (proof and suits(proof, discovery)):
-            density = UsersDensity(options.log_density, variables)
-            proof = proof_by(density, evidence.examples(_EXAMPLES), discovery)
-        discovery = with_proof(discovery, proof) if proof else discovery
-    proved = proof.names if proof else frozenset()
+    discovery = discover(sample, options.request)
+    proof = _proof_for(discovery, evidence, variables, options, former)
+    proved: frozenset[str] = frozenset()
+    if proof is not None:
+        discovery, proved = with_proof(discovery, proof), proof.names
 
     method = options.method(discovery) if options.method else None
     plan = _planned(discovery, method, former, proved)
-    labels, order = plan.renamed(plan.labels), plan.renamings[discovery.main].permutations[0]
-    source = labelled_by(method.relabeller) if method else SetLabeller.method
-    counters = [name for name in whole.arrays if name not in sample.arrays]
-    follower = relabeller_from(plan, labels, {}, counters, source)
-    symmetry, rows = follower.pilot.symmetry, joined(labels)
+    labels = plan.renamed(plan.labels)
+    sources = _sources_for(plan, method, whole, is_proved=proof is not None)
+    symmetry = sources.follower.pilot.symmetry
     relabelled = symmetry.applied(whole.arrays, labels)
 
-    settled, shown = _told_of(options.request) | proved, None
-    is_settled = all(name in settled or is_bookkeeping(name) for name in sample.arrays)
-    if not (is_settled or follower.pilot.is_partition):
-        shown = _shown_by(discovery, labels)
-    is_sure = np.ones(len(rows), bool) if shown is None else shown.has_each(rows)
+    settled = _told_of(options.request) | proved
+    shown = None if sources.follower.pilot.is_partition else _shown_by(discovery, labels, settled)
+    is_sure = np.ones(len(sample.chain), bool) if shown is None else shown.has_each(joined(labels))
     allocations = [name for x in symmetry.roles if x.values == "labels" for name in x.names]
     usual = UsualValues(relabelled, is_sure, allocations)
 
     fruitless = former.fruitless + 1 if former and former.symmetry == symmetry else 0
-    labels_each_draw = method or proof or follower.pilot.is_partition
-    steady = None if labels_each_draw else _steady_rows(rows, sample.chain)
-    sources, chains = Sources(steady, method, order, follower), set(sample.chain.tolist())
+    chains = set(sample.chain.tolist())
     lesson = Lesson(sources, variables, shown, usual, chains, fruitless < _PATIENCE)
     outcome = outcome_of_sample(plan, Wording(options.request))
     lesson.settled, lesson.roles = settled, roles_of(outcome, whole.arrays, proved)
     lesson.findings = about_outcome(outcome, proved)
     lesson.findings.append(about_grounds(outcome, proved, options.log_density is not None))
 
-    memory = Memory(symmetry, places_of(sample), labels, relabelled, fruitless, proof)
+    memory = LessonRecord(symmetry, places_of(sample), labels, relabelled, fruitless, proof)
     revised = [] if former is None else _revised(former, memory, usual, sample.chain)
     evidence.thin(whole, ~is_sure)
     return Learnt(lesson, memory, plan, revised)
+
+
+def _proof_for(
+    discovery: Discovery,
+    evidence: Evidence,
+    variables: DrawVariables,
+    options: Options,
+    former: LessonRecord | None,
+) -> Proof | None:
+    """Return a symmetry of the user's log density. A former one is not sought again."""
+    if options.log_density is None:
+        return None
+    if former and former.proof and suits(former.proof, discovery):
+        return former.proof
+    density = UsersDensity(options.log_density, variables)
+    return proof_by(density, evidence.examples(_EXAMPLES), discovery)
+
+
+def _sources_for(
+    plan: AlignmentPlan, method: PermutationSource | None, whole: Sample, is_proved: bool
+) -> Sources:
+    """Return what is to label later draws.
+
+    Chains that have not switched keep their labels, unless the components are known for sure.
+    Labelling each draw would sort any values that overlap, such as unlike slots of one vector.
+    """
+    sample, labels = plan.discovery.sample, plan.renamed(plan.labels)
+    counters = [name for name in whole.arrays if name not in sample.arrays]
+    source = labelled_by(method.relabeller) if method else SetLabeller.method
+    follower = relabeller_from(plan, labels, {}, counters, source)
+    steady = None
+    if not (method or is_proved or follower.pilot.is_partition):
+        steady = _steady_rows(joined(labels), sample.chain)
+    return Sources(steady, method, plan.renamings[plan.discovery.main].permutations[0], follower)
 
 
 def _without_counters(whole: Sample, request: Request) -> Sample:
@@ -139,7 +164,7 @@ def _without_counters(whole: Sample, request: Request) -> Sample:
 def _planned(
     discovery: Discovery,
     method: PermutationSource | None,
-    former: Memory | None,
+    former: LessonRecord | None,
     proved: frozenset[str],
 ) -> AlignmentPlan:
     """Return the plan under the former lesson's labels, the user's order, or the first chain's."""
@@ -175,7 +200,7 @@ def _usual_draw(rows: Ints, chain: Ints) -> int:
     return int(firsts[counts == counts.max()].min())
 
 
-def _as_before(plan: AlignmentPlan, nth: int, former: Memory) -> Labels:
+def _as_before(plan: AlignmentPlan, nth: int, former: LessonRecord) -> Labels:
     """Return the renaming under which one set labels the former lesson's draws as that did."""
     label_set, places = plan.symmetry.sets[nth], places_of(plan.discovery.sample)
     _, now, then = np.intersect1d(places, former.places, return_indices=True)
@@ -198,9 +223,13 @@ def _told_of(request: Request) -> set[str]:
     return told | {name for family in request.siblings for name in family}
 
 
-def _shown_by(discovery: Discovery, final: Sequence[Labels]) -> ShownLabels:
-    """Return the labels against which the roles were weighed, in the final order."""
+def _shown_by(
+    discovery: Discovery, final: Sequence[Labels], settled: set[str]
+) -> ShownLabels | None:
+    """Return the labels against which the roles were weighed; or None if all are `settled`."""
     sample, sets = discovery.sample, discovery.explanation.symmetry.sets
+    if all(name in settled or is_bookkeeping(name) for name in sample.arrays):
+        return None
     weighed = [
         own.then(agreeing_renaming(own, wanted, label_set))
         for own, wanted, label_set in zip(discovery.labels, final, sets, strict=True)
@@ -219,7 +248,9 @@ def _steady_rows(rows: Ints, chain: Ints) -> dict[int, Ints] | None:
     return dict(zip(chains.tolist(), rows[firsts], strict=True))
 
 
-def _revised(former: Memory, memory: Memory, usual: UsualValues, chain: Ints) -> list[str]:
+def _revised(
+    former: LessonRecord, memory: LessonRecord, usual: UsualValues, chain: Ints
+) -> list[str]:
     """Return the variables to which two lessons give other values in the same draws.
 
     Where components overlap, or a variable looks alike under any labels, that may do no harm.

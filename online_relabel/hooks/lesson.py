@@ -12,7 +12,7 @@ from ..finding import Finding
 from ..kernels import Array, Index, Ints, Mask
 from ..symmetry import Arrays, Labels, parted
 from .evidence import RawDraws
-from .inputs import Variables
+from .inputs import DrawVariables
 from .own_method import PermutationSource
 from .shown import ShownLabels
 from .usual import UsualValues
@@ -63,7 +63,7 @@ class Lesson:
     def __init__(
         self,
         sources: Sources,
-        variables: Variables,
+        variables: DrawVariables,
         shown: ShownLabels | None,
         usual: UsualValues,
         chains: set[int],

@@ -27,7 +27,7 @@ from ..symmetry import Arrays, stride_for
 from ..warning import warn
 from .course import Course
 from .evidence import RawDraws
-from .inputs import Variables
+from .inputs import DrawVariables
 from .learning import Options
 from .outlet import Outlet
 
@@ -124,9 +124,9 @@ class PyMCCallback:
             if course.lesson is lesson and not (course.is_holding and cannot_wait):
                 return
         self._due[chain] = _GROWTH * length
-        self._start_anew(Variables(Draw(point)))
+        self._start_anew(DrawVariables(Draw(point)))
 
-    def _start_anew(self, variables: Variables) -> None:
+    def _start_anew(self, variables: DrawVariables) -> None:
         """Take the trace so far for a pilot run, and count all its draws again."""
         lengths = {chain: end - first for chain, (_, first, end) in sorted(self._traces.items())}
         self.monitor.__init__(max(lengths) + 1)  # type: ignore[misc]  # the user may hold it

@@ -10,7 +10,7 @@ from .course import Course
 from .outlet import Outlet
 
 
-class Reading:
+class Snapshot:
     """What a hook would hold if its run ended here. Making one changes nothing in the hook."""
 
     def __init__(self, course: Course | None, outlet: Outlet) -> None:
