@@ -17,7 +17,7 @@ from ..symmetry import Arrays
 from .evidence import Evidence, RawDraws, alone, in_turns, together
 from .findings import about_revised, about_spoilt, about_unsure
 from .inputs import DrawVariables
-from .learning import LessonRecord, Options, learn
+from .learning import Learnt, LessonRecord, Options, learn
 from .lesson import Lesson, Relabelled
 from .outlet import Outlet
 
@@ -47,6 +47,8 @@ class Course:
         self.numbers = [-burn_in] * chains
         self._evidence = Evidence(chains, burn_in, size)
         self._hold = int(np.clip(_HELD_VALUES // (size * chains), _LEAST_PILOT, _MOST_HELD))
+        self._needed = self._hold  # the draws of a chain that the next lesson waits for
+        self._waited_for: set[str] = set()  # variables whose roles were open
         self._block = max(_BLOCK_VALUES // (size * chains), 1) * chains
         self.lesson: Lesson | None = None
         self._memory: LessonRecord | None = None
@@ -110,9 +112,10 @@ class Course:
     def study(self, sample: RawDraws) -> AlignmentPlan:
         """Learn from a sample of the draws that it is about to be given. None of those is held."""
         self._evidence.add_held(sample)
-        plan = self._learn()
+        learnt = self._learnt()
+        self._adopt(learnt)
         np.maximum.at(self._heard, sample.chain, sample.draw + 1)
-        return plan
+        return learnt.plan
 
     def settle(self) -> None:
         """Learn from any draws that are held back, however few, and count them."""
@@ -155,10 +158,11 @@ class Course:
         while self._queue:
             first = int(self._queue[0].chain[0])
             is_known = self.lesson is not None and first in self.lesson.chains
+            has_pilot = self._evidence.pilot_lengths[first] >= _LEAST_PILOT
             if is_known and not self._is_waiting:
                 out = self._count_some()
-            elif not is_known and self._evidence.pilot_lengths[first] >= _LEAST_PILOT:
-                self._learn()
+            elif has_pilot and not is_known and self._needed == self._hold:
+                self._learn(may_wait=not is_final)
             elif not self._learn_from_held(is_final):
                 return None
         return out
@@ -188,31 +192,42 @@ class Course:
     def _learn_from_held(self, is_final: bool) -> bool:
         """Learn from the front of the queue, and say so; or say that it is too short for that."""
         lengths = np.array(self.numbers) - self.outlet.monitor.totals.counts
-        if lengths.max() < self._hold and not is_final:
+        if lengths.max() < self._needed and not is_final:
             return False
         queue = together(self._queue)
         self._queue = [queue]
         places = queue.draw - self.outlet.monitor.totals.counts[queue.chain]  # in their own chains
-        held = queue.take(np.arange(min(_first(places >= self._hold - 1) + 1, queue.count)))
+        held = queue.take(np.arange(min(_first(places >= self._needed - 1) + 1, queue.count)))
         # A switch among the last of them may be the start of something that they cannot show yet.
         is_all = is_final and held.count == queue.count
         heard = held if is_all else held.take(slice(-(-held.count // 2)))
         self._evidence.add_held(held)
-        self._learn()
-        np.maximum.at(self._heard, heard.chain, heard.draw + 1)
+        if self._learn(may_wait=not is_all):
+            np.maximum.at(self._heard, heard.chain, heard.draw + 1)
         return True
 
-    def _learn(self) -> AlignmentPlan:
-        has_counted = self.outlet.monitor.totals.counts.any()
-        former = self._memory if has_counted else None
-        learnt = learn(self._evidence, self.variables, self._options, former)
-        if self.lesson is not None and has_counted:
+    def _learn(self, may_wait: bool) -> bool:
+        """Adopt a new lesson, and say so; or wait for more draws, if they may settle a role."""
+        learnt, room = self._learnt(), self._evidence.room
+        undecided = learnt.lesson.undecided - self._waited_for
+        if may_wait and undecided and self._needed == self._hold < room:
+            self._needed, self._waited_for = room, self._waited_for | undecided
+            return False
+        self._adopt(learnt)
+        return True
+
+    def _learnt(self) -> Learnt:
+        former = self._memory if self.outlet.monitor.totals.counts.any() else None
+        return learn(self._evidence, self.variables, self._options, former)
+
+    def _adopt(self, learnt: Learnt) -> None:
+        if self.lesson is not None and self.outlet.monitor.totals.counts.any():
             self._spoilt |= dict.fromkeys(self.lesson.spoilt())
             self._former_doubts |= dict.fromkeys(self.lesson.doubts_outlived_by(learnt.lesson))
         self._revised |= dict.fromkeys(learnt.revised)
         self.outlet.expect(learnt.lesson.origin)
         self.lesson, self._memory, self._is_waiting = learnt.lesson, learnt.memory, False
-        return learnt.plan
+        self._needed = self._hold
 
     def _as_draw(self, lesson: Lesson, relabelled: Relabelled) -> Draw:
         out = self.variables.as_draw(relabelled.arrays)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels import Index, Ints, Mask
-from ..symmetry import Arrays, Sample, new_sample, stride_for, thinned
+from ..symmetry import Arrays, Sample, new_sample, room_for, stride_for, thinned
 
 _DRAW_BITS = 41  # no chain has 2⁴⁰ draws, in its burn-in or after it
 
@@ -97,6 +97,12 @@ class Evidence:
         """Return all that it holds."""
         self._parts = [together(self._parts)]
         return new_sample(*self._parts[0])
+
+    @property
+    def room(self) -> int:
+        """How many more draws of each chain would make it as large as `align`'s sample."""
+        most = room_for(self._chains, self._size)
+        return most - sum(part.count for part in self._parts) // self._chains
 
     def examples(self, count: int) -> Arrays:
         """Return a few evenly spaced draws, with their own types of number."""

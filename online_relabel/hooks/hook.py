@@ -43,7 +43,7 @@ class Hook(SampledEstimates):
 
     It needs no description of the model. The later half of the burn-in shows how each variable
     follows the labels, and the first chain's labels are kept. If a later draw switches in a way
-    that has not been seen, the hook holds up to 100 draws of each chain back, learns from them,
+    that has not been seen, the hook holds a bounded number of draws back, learns from them,
     and only then counts them. `mean`, `rhat`, `trusted` and the rest are as on `Monitor`, and
     cover the draws that are held back too.
 
@@ -56,8 +56,7 @@ class Hook(SampledEstimates):
         draws after them are held back until they can show their labels.
     relabeller : Relabeller, optional
         The method that gives each draw its permutation, such as ``YaoLi(model=model)``. It is
-        copied, and finds its reference from the burn-in. By default a chain keeps one permutation
-        until it switches, and from then on `Robust` labels each draw.
+        copied, and finds its reference from the burn-in. By default it is `Robust`.
     names : list of str, optional
         A name for each slot, if a draw is one flat vector. Slots make up variables as a file's
         columns do: ``"mu[1]"`` and ``"mu[2]"`` become ``mu``. A relabelled draw's ``params`` is
@@ -361,7 +360,9 @@ class Hook(SampledEstimates):
         return self._reading
 
     def _findings(self, comparison: Comparison) -> list[Finding]:
-        return [*self._read().findings, *super()._findings(comparison)]
+        # The values that the totals ignore are stale or are labels, and no bookkeeping.
+        others = [each for each in super()._findings(comparison) if each.kind != "bookkeeping"]
+        return [*self._read().findings, *others]
 
     def _details(self, comparison: Comparison) -> list[str]:
         roles = {name: role for name, role in self.roles.items() if role != "stale"}

@@ -141,15 +141,17 @@ def _sources_for(
 ) -> Sources:
     """Return what is to label later draws.
 
-    Chains that have not switched keep their labels, unless the components are known for sure.
-    Labelling each draw would sort any values that overlap, such as unlike slots of one vector.
+    Each draw is labelled by itself wherever there are components. But a lone vector may hold unlike
+    slots, which would be sorted where they overlap. Its chains keep their labels until they switch.
     """
     sample, labels = plan.discovery.sample, plan.renamed(plan.labels)
     counters = [name for name in whole.arrays if name not in sample.arrays]
     source = labelled_by(method.relabeller) if method else SetLabeller.method
     follower = relabeller_from(plan, labels, {}, counters, source)
+    blocks = [role.block(sample.arrays) for roles in follower.pilot.deciders for role in roles]
+    may_be_slots = len(blocks) <= 1 and all(block.ndim == 2 for block in blocks)
     steady = None
-    if not (method or is_proved or follower.pilot.is_partition):
+    if may_be_slots and not (method or is_proved or follower.pilot.is_partition):
         steady = _steady_rows(joined(labels), sample.chain)
     return Sources(steady, method, plan.renamings[plan.discovery.main].permutations[0], follower)
 

@@ -87,6 +87,11 @@ class Lesson:
         axes = {name: origin.layout.axes[name] for name in shapes}
         return origin._replace(layout=Layout(shapes, axes, origin.layout.k), findings=None)
 
+    @property
+    def undecided(self) -> set[str]:
+        """The variables whose roles the draws left open, and which more draws might settle."""
+        return {name for each in self.findings if each.kind == "undecided" for name in each.names}
+
     def require_usable(self, draws: RawDraws) -> None:
         """Refuse draws whose allocations or probabilities do not fit."""
         self.follower.require_usable(draws.arrays, draws.chain, draws.draw)

@@ -1,7 +1,10 @@
 """A hook as it is read between two draws."""
 
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from ..draws import ChainDoubts, LiveFindings
 from ..finding import Finding
@@ -16,7 +19,11 @@ class Snapshot:
     def __init__(self, course: Course | None, outlet: Outlet) -> None:
         self._course = None if course is None else course.settled()
         self._outlet = outlet if self._course is None else self._course.outlet
-        self.totals = self._outlet.totals()
+        self.totals = totals = self._outlet.totals()
+        # Stale variables would make the chains seem to disagree, and so hide the cause.
+        spans = totals.packing.spans if totals.packing else {}
+        if stale := [spans[n] for n, role in self.roles.items() if role == "stale" and n in spans]:
+            self.totals = replace(totals, ignored=np.r_[(totals.ignored, *stale)])
 
     @property
     def roles(self) -> dict[str, str]:

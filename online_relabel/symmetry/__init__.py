@@ -18,7 +18,7 @@ from .offsets import Offset, axes_of_length, common_offset
 from .roles import Arrays, Role, Symmetry, applied, components_in
 from .sample import (
     MAD_TO_SD, TINY, Sample, centre_and_scale, flattened, is_bookkeeping, new_sample, row_counters,
-    spans_of, stride_for, thinned
+    room_for, spans_of, stride_for, thinned
 )  # fmt: skip
 from .switching import (
     MOST_COLUMNS, SHORTEST_CHAIN, are_positions_alike, flipping_values, scrambled, switching_columns
@@ -34,5 +34,5 @@ __all__ = [
     "stem_and_indices", "MOST_COLUMNS", "SHORTEST_CHAIN", "are_positions_alike", "flipping_values",
     "scrambled", "switching_columns", "joined", "parted", "components_in", "computed",
     "differing", "scale_power", "is_named_like_coefficients", "MAD_TO_SD", "TINY", "Offset",
-    "axes_of_length", "common_offset"
+    "axes_of_length", "common_offset", "room_for"
 ]  # fmt: skip

@@ -72,8 +72,13 @@ def _with_gaps_filled(values: Floats) -> Floats:
 
 def stride_for(length: int, chains: int, size: int) -> int:
     """Return how far apart the sampled draws of a chain are, if a draw has `size` values."""
-    room = max(min(_MOST_DRAWS, _MOST_VALUES // max(size, 1)) // chains, _LEAST_OF_A_CHAIN)
+    room = room_for(chains, size)
     return max(-(-length // room), 1) | 1  # odd, as a sampler may swap labels in every draw
+
+
+def room_for(chains: int, size: int) -> int:
+    """Return the most draws of each chain that a sample holds, if a draw has `size` values."""
+    return max(min(_MOST_DRAWS, _MOST_VALUES // max(size, 1)) // chains, _LEAST_OF_A_CHAIN)
 
 
 def thinned(count: int, most: int) -> slice:

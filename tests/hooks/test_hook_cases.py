@@ -191,17 +191,15 @@ def test_sorting_without_evidence_is_not_trusted_until_the_weight_is_named():
 
 
 @pytest.mark.slow
-def test_a_role_too_slight_for_the_burn_in_is_not_trusted_and_its_advice_works():
+def test_a_role_too_slight_for_the_burn_in_is_waited_for():
     rng, length = np.random.default_rng(0), 3000
     orders = np.tile([[[0, 1, 2]], [[1, 2, 0]]], (1, length, 1))
     truth = {"x": rng.normal([0, 5, 9], 0.1, (2, length, 3))}
     truth["y"] = rng.normal([0, 0.35, 0.7], 1, (2, length, 3))
     raw = {name: taken(x, orders, 0) for name, x in truth.items()}
-    result = hooked(raw, 50, chunk=length)
-    assert not result.hook.trusted or np.array_equal(result.draws["y"], truth["y"][:, 50:])
-    for advice in {"burn_in": 1000}, {"burn_in": 50, "axes": {"y": (0,)}}:
-        result = hooked(raw, chunk=length, **advice)
-        np.testing.assert_array_equal(result.draws["y"], truth["y"][:, advice["burn_in"] :])
+    for options in {"burn_in": 50}, {"burn_in": 50, "axes": {"y": (0,)}}:
+        result = hooked(raw, chunk=length, **options)
+        np.testing.assert_array_equal(result.draws["y"], truth["y"][:, 50:])
         assert result.hook.trusted
 
 
