@@ -44,6 +44,12 @@ nav:
       - Installing, and a first run: installing.md
   - Guides:
       - My own loop: guides/own-loop.md
+      - While my sampler runs:
+          - emcee: guides/emcee.md
+          - pints: guides/pints.md
+          - BlackJAX: guides/blackjax.md
+          - NumPyro: guides/numpyro.md
+          - PyMC: guides/pymc.md
       - My sampler's output: guides/sampler-output.md
       - Separate fits: separate-fits.md
       - My data: guides/own-data.md

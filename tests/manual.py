@@ -6,6 +6,7 @@ from functools import cache
 
 from tests.oracles import ROOT
 
+SAMPLERS = "blackjax", "emcee", "numpyro", "pints", "pymc"  # each has a guide of its name
 NUMBER = r"-?\d[\d,]*(?:\.\d*)?(?:e[-+]?\d+)?"
 CELL = r"\S+(?: \S+)*"  # two spaces part the cells of a table
 

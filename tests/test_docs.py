@@ -1,6 +1,5 @@
 """The manual's code runs, and prints what is shown. What installs and tests is left to CI."""
 
-import importlib.util
 import json
 import re
 import shlex
@@ -15,7 +14,7 @@ from click.testing import CliRunner
 import online_relabel
 import samplers
 from samplers.cli import main
-from tests.manual import NUMBER, check_shown, examples, is_alike
+from tests.manual import NUMBER, SAMPLERS, check_shown, examples, is_alike
 from tests.oracles import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -30,7 +29,7 @@ def pages_with(language):
     pages = [
         pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in COMPILING_MORE))
         for page in PAGES
-        if blocks(page, language)
+        if blocks(page, language) and page.stem not in SAMPLERS  # those have tests of their own
     ]
     return pytest.mark.parametrize("page", pages)
 
@@ -42,12 +41,9 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 @pages_with("python")
-@pytest.mark.filterwarnings("ignore:::pymc", "ignore:::pytensor", "ignore:::rich")
 def test_python_blocks_run(page, capsys):
     namespace = {"__name__": "__main__"}
     for block, shown in examples(page, "python"):
-        if "import pymc" in block and not importlib.util.find_spec("pymc"):
-            pytest.skip("the last block needs PyMC")
         exec(compile(block, page.name, "exec"), namespace)
         check_shown(page, block, shown, capsys.readouterr().out)
 

@@ -32,17 +32,6 @@ def test_the_block_model_example():
     np.testing.assert_array_less(gap, 4 * monitor.sd["edges"][names][:, names])
 
 
-def test_the_emcee_example():
-    pytest.importorskip("emcee")
-    example = runpy.run_path(ROOT / "examples" / "emcee_mixture.py")
-    raw, relabelled = example["main"]()
-    assert relabelled.max_rhat < 1.05 < 10 < raw.max_rhat
-    clusters = example["DATA"].reshape(3, -1).mean(axis=1)
-    np.testing.assert_array_less(
-        np.abs(relabelled.mean["mean"] - clusters), relabelled.sd["mean"] / 4
-    )
-
-
 @pytest.fixture(scope="module")
 def pymc_sample():
     pm = pytest.importorskip("pymc")
