@@ -4,9 +4,10 @@ from .api import align, earlier_of, relabel
 from .discovery import Discovery, discover
 from .findings import Outcome, findings_of, is_lasting_fault, stale_findings
 from .following import ByParameters, PilotRelabeller, outcome_of_sample, relabeller_from
-from .following import Proof, proof_by, suits, with_proof
+from .following import Proof, proof_by, rounding_of, suits, with_proof
 from .joint import agreeing_renaming
 from .labelling.sources import Block, SetLabeller
+from .labelling.template import cheapest
 from .planning import AlignmentPlan, MakeMethod, OwnMethod, checked, planned, wanted_in
 from .planning.own_methods import PRIMING_DRAWS, Batch, Streaming, View, view_for
 from .reading import draws_at, paths_in
@@ -25,5 +26,5 @@ __all__ = [
     "paths_in", "runs_at", "write_runs", "relabeller_from", "AlignmentPlan", "Block", "Names",
     "Outcome", "about_roles", "agreeing_renaming", "checked", "findings_of", "names_in",
     "outcome_of_sample", "request_of", "roles_in_words", "view_for", "SetLabeller",
-    "Proof", "proof_by", "suits", "with_proof"
+    "Proof", "proof_by", "rounding_of", "cheapest", "suits", "with_proof"
 ]  # fmt: skip

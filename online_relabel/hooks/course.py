@@ -43,6 +43,7 @@ class Course:
     ) -> None:
         chains, size = len(outlet.monitor.counts), variables.packing.size
         self.variables, self.outlet = variables, outlet
+        outlet.derives_from_params = variables.form is not None and not variables.beside
         self._options = options._replace(request=variables.completed(options.request))
         self.numbers = [-burn_in] * chains
         self._evidence = Evidence(chains, burn_in, size)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..aligning import rounding_of
 from ..checks import InputError
+from ..kernels import Floats, Ints
 from ..symmetry import Arrays
 from .inputs import DrawVariables
 
@@ -28,6 +30,16 @@ class UsersDensity:
                 return self.of_real_draw(arrays)
             except Exception:  # a wrong role can give a matrix that is not positive definite
                 return math.nan
+
+    def is_kept_by(self, examples: Arrays, name: str, move: Ints) -> bool:
+        """Tell whether moving a vector's slots leaves the density of some draws unchanged."""
+        heights = self._of_each(examples)
+        gaps = self._of_each({**examples, name: examples[name][:, move]}) - heights
+        return bool((np.abs(gaps) <= rounding_of(heights, examples)).all())
+
+    def _of_each(self, draws: Arrays) -> Floats:
+        rows = range(len(next(iter(draws.values()))))
+        return np.array([self({name: x[row, ...] for name, x in draws.items()}) for row in rows])
 
     def of_real_draw(self, arrays: Arrays) -> float:
         """Return the density of a draw that the sampler made. An error in it is the user's."""

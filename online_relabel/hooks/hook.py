@@ -67,7 +67,8 @@ class Hook(SampledEstimates):
         called only while the hook learns.
     derived : callable, optional
         A function of a relabelled draw that returns a dict of further quantities to estimate, such
-        as a difference of two means. They are not stored.
+        as a difference of two means. They are not stored. Like `log_density`, it gets a flat or
+        nested draw in the form in which draws are given.
     keep : int
         As for `Monitor`: at most this many evenly spaced draws of each chain stay in memory.
     store : str, path-like or Store, optional

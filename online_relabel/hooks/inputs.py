@@ -24,7 +24,7 @@ from ..draws import (
 )
 from ..kernels import Array
 from ..symmetry import Arrays
-from .slots import NamedSlots
+from .named_slots import NamedSlots
 
 _BESIDE = "z", "probs", "log_probs"  # what a `Draw` holds beside its parameters
 
@@ -79,6 +79,8 @@ class DrawVariables:
     ----------
     beside
         The names of those that go back beside the parameters.
+    form
+        That of the parameters; None for a plain mapping.
     """
 
     def __init__(self, first: Draw) -> None:
@@ -88,7 +90,7 @@ class DrawVariables:
                 f"The draw has {listed(twice)} both among its parameters and beside them. Give "
                 "the parameter another name."
             )
-        self._form = first.form
+        self.form = first.form
         self.packing = packing = Packing(shapes_of(parts_of(first)))
         if not packing.size:
             raise InputError("The draw has no values.")
@@ -134,7 +136,7 @@ class DrawVariables:
     def as_draw(self, arrays: Arrays) -> Draw:
         """Return named arrays, of one draw or of many, in the form in which they came."""
         draw = Draw.__new__(Draw)  # they are checked arrays already
-        draw.form, draw.arrays = self._form, dict(arrays)
+        draw.form, draw.arrays = self.form, dict(arrays)
         draw.z = draw.probs = draw.log_probs = None
         draw.permutation = draw.signs = draw.mode = draw.origin = None
         for name in self.beside:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ from .inputs import DrawVariables
 from .lesson import Lesson, Sources
 from .own_method import PermutationSource
 from .shown import ShownLabels
+from .unnamed_slots import SlotMoves, slot_moves
 from .usual import UsualValues
 
 # Lessons in a row that change no role. After so many, new labels come from components that
@@ -94,6 +96,8 @@ def learn(
         discovery, proved = with_proof(discovery, proof), proof.names
 
     method = options.method(discovery) if options.method else None
+    if method is None and proof is None:
+        method = _slot_moves_for(discovery, evidence, variables, options)
     plan = _planned(discovery, method, former, proved)
     labels = plan.renamed(plan.labels)
     sources = _sources_for(plan, method, whole, is_proved=proof is not None)
@@ -101,7 +105,9 @@ def learn(
     relabelled = symmetry.applied(whole.arrays, labels)
 
     settled = _told_of(options.request) | proved
-    shown = None if sources.follower.pilot.is_partition else _shown_by(discovery, labels, settled)
+    shown = None
+    if not (sources.follower.pilot.is_partition or sources.are_slots):
+        shown = _shown_by(discovery, labels, settled)
     is_sure = np.ones(len(sample.chain), bool) if shown is None else shown.has_each(joined(labels))
     allocations = [name for x in symmetry.roles if x.values == "labels" for name in x.names]
     usual = UsualValues(relabelled, is_sure, allocations)
@@ -136,6 +142,16 @@ def _proof_for(
     return proof_by(density, evidence.examples(_EXAMPLES), discovery)
 
 
+def _slot_moves_for(
+    discovery: Discovery, evidence: Evidence, variables: DrawVariables, options: Options
+) -> SlotMoves | None:
+    """Return the moves of a flat vector's slots, each of which any log density must confirm."""
+    if options.log_density is None:
+        return slot_moves(discovery, None)
+    density = UsersDensity(options.log_density, variables)
+    return slot_moves(discovery, partial(density.is_kept_by, evidence.examples(_EXAMPLES)))
+
+
 def _sources_for(
     plan: AlignmentPlan, method: PermutationSource | None, whole: Sample, is_proved: bool
 ) -> Sources:
@@ -146,7 +162,8 @@ def _sources_for(
     """
     sample, labels = plan.discovery.sample, plan.renamed(plan.labels)
     counters = [name for name in whole.arrays if name not in sample.arrays]
-    source = labelled_by(method.relabeller) if method else SetLabeller.method
+    own = method.relabeller if method else None
+    source = SetLabeller.method if own is None else labelled_by(own)
     follower = relabeller_from(plan, labels, {}, counters, source)
     blocks = [role.block(sample.arrays) for roles in follower.pilot.deciders for role in roles]
     may_be_slots = len(blocks) <= 1 and all(block.ndim == 2 for block in blocks)

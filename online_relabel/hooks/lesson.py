@@ -15,6 +15,7 @@ from .evidence import RawDraws
 from .inputs import DrawVariables
 from .own_method import PermutationSource
 from .shown import ShownLabels
+from .unnamed_slots import SlotMoves
 from .usual import UsualValues
 
 
@@ -36,6 +37,11 @@ class Sources(NamedTuple):
     method: PermutationSource | None
     order: Ints  # the renaming that follows the method's permutation
     follower: PilotRelabeller
+
+    @property
+    def are_slots(self) -> bool:
+        """Whether the labels move a flat vector's slots, which are then no components."""
+        return isinstance(self.method, SlotMoves)
 
 
 class Lesson:
@@ -70,6 +76,7 @@ class Lesson:
         is_wary: bool,
     ) -> None:
         self._steady, self.method, self._order, self.follower = sources
+        self._are_slots = sources.are_slots
         self._variables, self.usual, self.chains = variables, usual, chains
         self._shown = None if shown is None or shown.has_all else shown
         self._is_wary = is_wary
@@ -85,6 +92,8 @@ class Lesson:
         origin, beside = self._form.origin, self._variables.beside
         shapes = {name: x for name, x in origin.layout.shapes.items() if name not in beside}
         axes = {name: origin.layout.axes[name] for name in shapes}
+        if self._are_slots and origin.watched:
+            origin = origin._replace(watched=origin.watched._replace(components=None))
         return origin._replace(layout=Layout(shapes, axes, origin.layout.k), findings=None)
 
     @property

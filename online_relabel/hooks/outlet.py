@@ -13,7 +13,7 @@ from ..kernels import Index, Ints
 from ..monitor import Monitor, Totals, new_record
 from ..store import Store
 
-Derived = Callable[[Draw], Mapping[str, Any]]
+Derived = Callable[[Any], Mapping[str, Any]]
 
 
 class Outlet:
@@ -26,6 +26,8 @@ class Outlet:
     ----------
     findings
         The hook's own, as its monitor and its store are to keep them.
+    derives_from_params
+        Whether `derived` gets a draw's `params`, because draws come flat or nested.
     """
 
     def __init__(
@@ -33,7 +35,7 @@ class Outlet:
     ) -> None:
         self.monitor, self.store, self.derived, self._thin = monitor, store, derived, thin
         self._stored_before = None if store is None else store.counts
-        self.findings = LiveFindings()
+        self.findings, self.derives_from_params = LiveFindings(), False
         self._first: Origin | None = None
         self._latest: Origin | None = None
 
@@ -111,7 +113,8 @@ class Outlet:
     def _derived_of(self, draw: Draw) -> Mapping[str, Any] | None:
         if self.derived is None:
             return None
-        found = self.derived(mapped(draw, np.copy))  # the user's function may change it
+        own = mapped(draw, np.copy)  # the user's function may change it
+        found = self.derived(own.params if self.derives_from_params else own)
         if not isinstance(found, Mapping):
             raise InputError(f"derived must return a dict of names and values, not {found!r}.")
         return {name: np.copy(real_array(name, value)) for name, value in found.items()}

@@ -33,8 +33,12 @@ class PermutationSource(Protocol):
         Whether the user has chosen which component is called the first, by a reference or a rule.
     """
 
-    relabeller: Relabeller
     has_own_order: bool
+
+    @property
+    def relabeller(self) -> Relabeller | None:
+        """The user's relabeller, if that is what gives the labels."""
+        ...
 
     def label(self, draws: RawDraws) -> Ints:
         """Return the permutations of the next draws."""

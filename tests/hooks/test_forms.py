@@ -186,3 +186,24 @@ def test_a_step_with_many_components_is_no_chunk():
     rng = np.random.default_rng(1)
     Hook(4, 10).update({"a": rng.dirichlet(np.ones(25), 4), "b": np.ones((4, 25, 2))}, "all")
     Hook(4, 10).update(Draw({"b": np.ones((4, 25, 2))}), "all")
+
+
+def test_a_users_functions_get_the_form_that_was_given(raw, truth):
+    def log_density(state):
+        mu, (sd, w) = state.position.values()
+        return (mu * sd * w).sum() - state.noise
+
+    def flat_density(vector):
+        return (vector[:3] * vector[3:6] * vector[6:9]).sum() - vector[9]
+
+    names = [*(f"{stem}[{j}]" for stem in "abc" for j in (1, 2, 3)), "noise"]
+    first = {name: x[:1] for name, x in raw.items()}
+    for chunk, density, options in [
+        (nested(first), log_density, {"derived": lambda x: {"d": x.position["mu"][0]}}),
+        (np.dstack([*first.values()]), flat_density, {"derived": lambda x: {"d": x[0]}}),
+    ]:
+        is_flat = isinstance(chunk, np.ndarray)
+        hook = Hook(1, BURN_IN, log_density=density, names=names if is_flat else None, **options)
+        hook.extend(chunk)
+        assert "The roles were proved: " in hook.summary()
+        np.testing.assert_allclose(hook.mean["d"], truth["position.mu"][0, BURN_IN:, 0].mean())

@@ -1,7 +1,7 @@
 """Giving later draws, one by one, the labels and signs that `align` gave a pilot run."""
 
 from .outcome import outcome_of_sample
-from .proof import Proof, proof_by, suits, with_proof
+from .proof import Proof, proof_by, rounding_of, suits, with_proof
 from .relabeller import PilotRelabeller, relabeller_from
 from .sources import ByParameters
 
@@ -12,6 +12,7 @@ __all__ = [
     "relabeller_from",
     "Proof",
     "proof_by",
+    "rounding_of",
     "suits",
     "with_proof",
 ]

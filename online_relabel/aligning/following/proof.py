@@ -60,14 +60,19 @@ def proof_by(density: Density, examples: Arrays, discovery: Discovery) -> Proof 
     heights = np.array([density(draw) for draw in _each(examples)])
     if not np.isfinite(heights).all() or not _is_one_permutation(discovery):
         return None
-    is_single = any(x.dtype.kind == "f" and x.itemsize < 8 for x in examples.values())
-    is_single |= bool((heights == heights.astype(np.float32)).all())
-    tolerance = (1e-5 if is_single else 1e-10) * max(np.abs(heights).max(), 10)
+    tolerance = rounding_of(heights, examples)
     felt = _felt_by(density, examples, heights, tolerance, discovery)
     for k in _likely_ks(discovery, felt):
         if proof := _Search(density, examples, heights, tolerance, discovery, felt, k).proof():
             return proof
     return None
+
+
+def rounding_of(heights: Floats, examples: Arrays) -> float:
+    """Return how much rounding alone may change the log densities of some draws."""
+    is_single = any(x.dtype.kind == "f" and x.itemsize < 8 for x in examples.values())
+    is_single |= bool((heights == heights.astype(np.float32)).all())
+    return float((1e-5 if is_single else 1e-10) * max(np.abs(heights).max(), 10))
 
 
 def suits(proof: Proof, discovery: Discovery) -> bool:
