@@ -68,6 +68,16 @@ def about_grounds(outcome: Outcome, proved: Collection[str], has_density: bool) 
     return Finding("grounds", note=note)
 
 
+def about_confusable(name: str) -> Finding:
+    """Return the finding that slots of a flat vector may have traded places by chance."""
+    warning = (
+        f"Some slots of {name!r} lie too close for the draws to show which belong to components, "
+        "so they may have traded places. If it is a flat vector of unlike values, pass it by "
+        f"itself with names=. If each slot is a component, say axes={{{name!r}: 0}}."
+    )
+    return Finding("confusable slots", warning, _IN_DOUBT, (name,))
+
+
 def about_revised(names: Sequence[str]) -> Finding:
     """Return the finding that a role came to light after draws were counted under another."""
     warning = (

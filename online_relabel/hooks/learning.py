@@ -40,12 +40,12 @@ from ..symmetry import (
 )
 from .density import LogDensity, UsersDensity
 from .evidence import Evidence, RawDraws, places_of
-from .findings import about_grounds, about_outcome, roles_of
+from .findings import about_confusable, about_grounds, about_outcome, roles_of
 from .inputs import DrawVariables
 from .lesson import Lesson, Sources
 from .own_method import PermutationSource
 from .shown import ShownLabels
-from .unnamed_slots import SlotMoves, slot_moves
+from .unnamed_slots import SlotMoves, confusable_vector, slot_moves
 from .usual import UsualValues
 
 # Lessons in a row that change no role. After so many, new labels come from components that
@@ -118,6 +118,8 @@ def learn(
     outcome = outcome_of_sample(plan, Wording(options.request))
     lesson.settled, lesson.roles = settled, roles_of(outcome, whole.arrays, proved)
     lesson.findings = about_outcome(outcome, proved)
+    if method is None and proof is None and (vector := confusable_vector(discovery)):
+        lesson.findings.append(about_confusable(vector))
     lesson.findings.append(about_grounds(outcome, proved, options.log_density is not None))
 
     memory = LessonRecord(symmetry, places_of(sample), labels, relabelled, fruitless, proof)

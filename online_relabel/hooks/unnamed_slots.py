@@ -12,7 +12,9 @@ from itertools import combinations, permutations
 import numpy as np
 
 from ..aligning import Discovery, cheapest
+from ..draws import is_location
 from ..kernels import Floats, Ints, Mask
+from ..monitor import APART
 from ..symmetry import TINY, Arrays, LabelSet, centre_and_scale, effective_draws
 from .evidence import RawDraws
 
@@ -59,13 +61,12 @@ def slot_moves(discovery: Discovery, keeps_density: KeepsDensity | None) -> Slot
     """Return the moves that a flat vector has shown, if slots could be confused without them.
 
     It is None unless the sample is plainly that of a vector of unlike slots. The slots then count
-    as components, and a monitor withholds trust if some cannot be told apart.
+    as components, and `confusable_vector` tells whether that can be trusted.
     """
     if (name := _lone_vector(discovery)) is None:
         return None
     values, chain = discovery.sample.arrays[name], discovery.sample.chain
-    roughly = np.take_along_axis(values, discovery.labels[0].permutations, axis=1)
-    centre, scale = centre_and_scale(roughly)
+    centre, scale = _usual_slots(discovery, name)
     clusters = _joined(np.abs(centre - centre[:, None]) <= _NEAR * (scale + scale[:, None]))
     if not (near_pairs := (np.bincount(clusters) // 2).sum()):
         return None
@@ -86,6 +87,19 @@ def slot_moves(discovery: Discovery, keeps_density: KeepsDensity | None) -> Slot
     return found if found.are_distinct() else None
 
 
+def confusable_vector(discovery: Discovery) -> str | None:
+    """Return a lone vector whose slots are moved as components, though some lie close together.
+
+    A monitor would excuse a wide slot as an empty component. Only a location's name does so here.
+    """
+    name = _lone_vector(discovery)
+    if name is None or is_location(name) or not discovery.labels[0].varies:
+        return None
+    centre, scale = _usual_slots(discovery, name)
+    is_close = np.abs(centre - centre[:, None]) <= APART * np.hypot(scale, scale[:, None])
+    return name if np.triu(is_close, 1).any() else None
+
+
 class _MoveSearch:
     """Collects the moves that take draws with other labels to the usual ones."""
 
@@ -101,7 +115,7 @@ class _MoveSearch:
         error = self.scale * np.sqrt(1 / self._worth + 1 / self._worth_of(values, chain).min())
         costs = _squares(values.mean(axis=0) - self.centre[:, None], error[:, None])
         slots = self.moves[0]
-        move = _assigned((costs + _PRICE * (slots != slots[:, None]))[None])[0]
+        move = _assigned(np.where(slots == slots[:, None], costs, costs + _PRICE)[None])[0]
         least = costs[slots, move].sum() + _PRICE * np.count_nonzero(move != slots)
         if costs[slots, self.moves].sum(axis=1).min() <= least:
             return True
@@ -146,6 +160,12 @@ def _lone_vector(discovery: Discovery) -> str | None:
     if role.family or role.values or label_set.flips or values.shape[1:] != (label_set.k,):
         return None
     return role.names[0] if label_set.k <= _MOST_SLOTS else None
+
+
+def _usual_slots(discovery: Discovery, name: str) -> tuple[Floats, Floats]:
+    """Return each slot's centre and scale under discovery's labels, which may sort near ones."""
+    values, orders = discovery.sample.arrays[name], discovery.labels[0].permutations
+    return centre_and_scale(np.take_along_axis(values, orders, axis=1))
 
 
 def _kinds_of_slot(moves: Ints) -> int:

@@ -2,7 +2,7 @@
 
 from .agreement import lone_chain, odd_chains
 from .classification import Classification, commonest
-from .clarity import OBSERVATIONS_EACH, LabelRecord, new_label_counts, new_record
+from .clarity import APART, OBSERVATIONS_EACH, LabelRecord, new_label_counts, new_record
 from .comparison import Comparison, compare_chains
 from .estimates import Estimates
 from .findings import IMPRECISE, LOW_ESS, Voice, about_chains, named_components
@@ -22,6 +22,7 @@ from .until import Until, has_met
 from .verdict import CONFUSED, DISAGREE, DRIFT, ODD_DRAWS, Verdict, verdict_from, warnings_of
 
 __all__ = [
+    "APART",
     "CONFUSED", "Classification", "Column", "Comparison", "DISAGREE", "DRIFT", "DrawLabels",
     "Estimates", "Groups", "HIGH_RHAT", "HISTORY_GROWTH", "IMPRECISE", "INTERVAL", "KEEP",
     "KeptDraws", "LOW_ESS", "LabelRecord", "Monitor", "OBSERVATIONS_EACH", "ODD_DRAWS", "Occupied",

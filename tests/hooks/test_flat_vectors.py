@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from online_relabel import Hook
+from online_relabel import Hook, RelabelWarning
 from tests.oracles import DATA
 from tests.through_hook import hooked
 
@@ -114,3 +114,17 @@ def test_components_that_overlap_are_not_taken_for_unlike_slots(kinds, stay):
     hook = Hook(CHAINS, BURN_IN)
     hook.extend(raw.reshape(CHAINS, 600, -1))
     assert not hook.trusted
+
+
+def test_wide_slots_that_lie_close_are_not_excused_and_names_mend_them():
+    rng = np.random.default_rng(1)
+    means, sds = [3.1, 1.6, 0.5, 7.3, 7.35], [0.005, 0.02, 0.05, 0.1, 0.13]
+    truth = rng.normal(means, sds, (CHAINS, LENGTH, 5))
+    raw = np.dstack([np.take_along_axis(truth, orders(3, "often"), axis=2), truth[..., 3:]])
+    with pytest.warns(RelabelWarning, match="with names="), Hook(CHAINS, BURN_IN) as hook:
+        hook.extend(raw)
+    assert not hook.trusted
+    with Hook(CHAINS, BURN_IN, names=["at[1]", "at[2]", "at[3]", "left", "right"]) as hook:
+        hook.extend(raw)
+    assert hook.trusted
+    np.testing.assert_allclose(hook.mean["left"], truth[:, BURN_IN:, 3].mean())
