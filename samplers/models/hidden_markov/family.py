@@ -11,12 +11,11 @@ import numpy as np
 from online_relabel.kernels import Floats, Ints, helper, inlined
 from online_relabel.kernels.lanes import (
     LANES,
-    is_before,
     load,
-    load_some,
     padded,
     store,
-    to_floats,
+    store_some,
+    to_ints,
     where,
 )
 from online_relabel.kernels.views import shaped
@@ -30,7 +29,15 @@ from ..common.priors.weights import (
     log_weighted,
     update_shares,
 )
-from .recursions import SEEN, add_expected_moves, draw_states, filter_states, take_block, write_logs
+from .recursions import (
+    SEEN,
+    add_expected_moves,
+    draw_states,
+    filter_states,
+    take_block,
+    trellis_of,
+    write_logs,
+)
 
 
 @inlined
@@ -55,12 +62,15 @@ def _leave_out_gaps(data: ModelData, start: int, width: int) -> None:
 
 
 @inlined
-def _write_indicators(data: ModelData, start: int, states: Ints) -> None:
-    for i in range(0, len(states), LANES):
-        is_seen = where(is_before(len(states), i), load(data.observations[SEEN], start + i), 0.0)
-        own = to_floats(load_some(states, i))
-        for j in range(len(data.terms)):
-            store(data.block[j], i, where((own - j) * (own - j) < 0.5, is_seen, 0.0))
+def _write_indicators(data: ModelData, start: int, count: int) -> None:
+    k = len(data.terms)
+    path = trellis_of(data, k).path
+    for j in range(k):
+        for i in range(0, count, LANES):
+            gap, is_seen = load(path, start + i) - j, load(data.observations[SEEN], start + i)
+            store(data.block[j], i, where(gap * gap < 0.5, is_seen, 0.0))
+        for i in range(count, padded(count)):
+            data.block[j, i] = 0.0
 
 
 def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, Any]:
@@ -95,8 +105,11 @@ def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, A
         data: ModelData, start: int, count: int, key: np.uint64, rng: np.random.Generator, z: Ints
     ) -> None:
         if start == 0:
-            draw_states(data, key, z)
-        _write_indicators(data, start, z[start : start + count])
+            draw_states(data, key)
+            path = trellis_of(data, len(data.terms)).path
+            for t in range(0, data.n, LANES):
+                store_some(z[: data.n], t, to_ints(load(path, t)))
+        _write_indicators(data, start, count)
         if has_augment:
             emission.augment(_emitting(data), start, padded(count), rng)
         else:

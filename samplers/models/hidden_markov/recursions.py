@@ -3,13 +3,10 @@
 Observations are the emission's rows, then 1 where a value was seen, then 1 where a sequence starts.
 Values are the emission's, whose weights are the initial probabilities, then the transitions. Each
 state's terms end with its moves to each state and its starts. The block's further rows hold the
-tables below.
+trellis.
 
-Each step of a recursion must wait for the one before, so those steps do the least that they can.
-All else is done for eight times at once.
-
-Densities are taken relative to each observation's largest, no transition is below 1e-200, and a
-recursion is scaled up once its sum falls below 1. So no sum can underflow.
+Densities are taken relative to each observation's largest, no transition is below 1e-200, and each
+step of a recursion scales the one before to a sum of 1e150. So no sum can underflow.
 """
 
 import math
@@ -18,18 +15,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from online_relabel.kernels import Floats, Ints, called, inlined, unrolled
+from online_relabel.kernels import Floats, called, inlined, unrolled
 from online_relabel.kernels.lanes import (
     LANES,
     Lanes,
-    is_before,
     lane_numbers,
     load,
-    load_some,
     multiply_add,
-    padded,
     spread,
     store,
+    to_floats,
     to_ints,
     total,
     where,
@@ -40,48 +35,63 @@ from online_relabel.method import ModelData
 
 from ..common.passes import blocks
 from ..common.priors.weights import LEAST_SHARE
+from . import strands
+from .strands import read, revise, write
 
 SEEN, STARTS = -2, -1
 _LEAST = 1e-300
-_SPAN = 64  # times whose states are drawn together; no block is narrower
-_FEW = 4  # states that fit in registers
-_Few = tuple[float, float, float, float]
-_FRESH, _MOST = 1e60, 1e70  # the sum of a recursion that has just been scaled, and its limit
+_SUM = 1e150
+_PADDING = 2.0  # the mark of a time after the last; a start has 1, and any other time 0
 
 
 class Trellis(NamedTuple):
-    """The parts of the working memory. The first three are (k, times), up to a factor each time."""
+    """The parts of the working memory."""
 
-    densities: Floats  # p(observation | state)
-    forward: Floats  # p(state, the observations up to this one)
-    backward: Floats  # p(the observations from this one on | state)
-    offsets: Floats  # the log of what has been taken out of `forward` at each time
-    scales: Floats  # what turns forward × transition × the next backward to a probability
-    transition: Floats  # (k, k), none of them 0
+    # Tables of `strands`, with a row for each state.
+    densities: Floats  # p(observation | state), up to a factor at each time
+    forward: Floats  # p(state, this observation | those before), up to that factor and _SUM
+    backward: Floats  # p(the observations from this one on | state), up to a factor
+    # Tables with one row.
+    marks: Floats
+    states: Floats
+    factors: Floats  # what turns forward × transition × the next backward to a smoothed value
+    spare: Floats
+    # Rows in the order of time.
+    staged: Floats  # for each state: densities on their way in, or smoothed values on the way out
+    offsets: Floats  # the log of what has been taken out of the densities
+    path: Floats  # the states
+    # The parameters, none of them 0.
+    transition: Floats
     arrivals: Floats  # its transpose
-    initial: Floats  # none of them 0 either, times _FRESH
-    tally: Floats  # room for (k, k + 1) integers
+    initial: Floats  # times _SUM
+    tally: Floats  # room for (k + 2, k, LANES) integers
 
 
 def room(k: int) -> tuple[int, int]:
     """Return the values of working memory for each observation, and besides."""
-    rows = 3 * k + 2
-    return rows, 2 * LANES * rows + 3 * k * (k + 1)
+    rows = 4 * k + 6
+    return rows, (LANES + strands.BORDERS) * LANES * rows + (2 * k + 1 + (k + 2) * LANES) * k
 
 
 @inlined
-def trellis_of(data: ModelData) -> Trellis:
-    """Return views of it."""
-    # Rows have room for one more time, and are not a power of two apart, which would clog caches.
-    k, width = len(data.terms), (padded(data.n) + LANES) | LANES
-    memory = flat(data.block[k + blocks.SPARE_ROWS :])
-    rows, rest = shaped(memory, (3 * k + 2, width)), memory[(3 * k + 2) * width :]
+def trellis_of(data: ModelData, k: int) -> Trellis:
+    """Return views of the working memory of k states."""
+    entries = strands.step_count(data.n) + strands.BORDERS
+    width, memory = entries * LANES, flat(data.block[k + blocks.SPARE_ROWS :])
+    tables, rest = shaped(memory, (3, entries, k, LANES)), memory[3 * k * width :]
+    thin_tables, rest = shaped(rest, (4, entries, 1, LANES)), rest[4 * width :]
+    rows, rest = shaped(rest, (k + 2, width)), rest[(k + 2) * width :]
     return Trellis(
-        densities=rows[:k],
-        forward=rows[k : 2 * k],
-        backward=rows[2 * k : 3 * k],
-        offsets=rows[3 * k],
-        scales=rows[3 * k + 1],
+        densities=tables[0],
+        forward=tables[1],
+        backward=tables[2],
+        marks=thin_tables[0],
+        states=thin_tables[1],
+        factors=thin_tables[2],
+        spare=thin_tables[3],
+        staged=rows[:k],
+        offsets=rows[k],
+        path=rows[k + 1],
         transition=shaped(rest, (k, k)),
         arrivals=shaped(rest[k * k :], (k, k)),
         initial=rest[2 * k * k :][:k],
@@ -92,7 +102,7 @@ def trellis_of(data: ModelData) -> Trellis:
 @called
 def take_block(data: ModelData, initial: Floats, start: int, count: int) -> None:
     """Note a block of log densities, to which the log initials have been added."""
-    k, block, trellis = len(initial), data.block, trellis_of(data)
+    k, block, trellis = len(initial), data.block, trellis_of(data, len(initial))
     tops = trellis.offsets[start:]
     for j in range(k):
         added = math.log(max(initial[j], LEAST_SHARE))
@@ -105,19 +115,29 @@ def take_block(data: ModelData, initial: Floats, start: int, count: int) -> None
     for j in range(k):
         for i in range(0, count, LANES):
             density = exp_of_negative(load(block[j], i) - load(tops, i))
-            store(trellis.densities[j], start + i, density)
+            store(trellis.staged[j], start + i, density)
 
 
 @called
 def filter_states(data: ModelData, initial: Floats, transition: Floats) -> None:
     """Go forward through the densities."""
-    trellis = trellis_of(data)
+    trellis = trellis_of(data, len(initial))
+    end, marks = strands.step_count(data.n) * LANES, flat(trellis.spare)
     for j in range(len(initial)):
-        trellis.initial[j] = _FRESH * max(initial[j], LEAST_SHARE)
+        trellis.initial[j] = _SUM * max(initial[j], LEAST_SHARE)
         for target in range(len(initial)):
             floored = max(transition[j, target], LEAST_SHARE)
             trellis.transition[j, target] = trellis.arrivals[target, j] = floored
-    _recurse(data, np.bool_(True))  # a literal would compile it twice
+        for t in range(data.n, end):
+            trellis.staged[j, t] = 1.0
+        strands.from_time_order(trellis.staged[j], trellis.densities, j)
+    for t in range(0, data.n, LANES):
+        store(marks, t, load(data.observations[STARTS], t))
+    for t in range(data.n, end):
+        marks[t] = _PADDING
+    strands.from_time_order(marks, trellis.marks, np.int64(0))  # a literal would compile it twice
+    strands.write_borders(trellis.marks, _PADDING)
+    _recurse(data, np.bool_(True))
 
 
 @inlined
@@ -125,13 +145,13 @@ def _with_k(function: Callable[..., None], data: ModelData, argument: Any) -> No
     """Pass k too, as a constant if it is small, so that loops over the states are written out."""
     k = len(data.terms)
     if k == 2:
-        function(data, argument, np.uint64(2))
+        function(data, argument, np.int64(2))
     elif k == 3:
-        function(data, argument, np.uint64(3))
-    elif k == _FEW:
-        function(data, argument, np.uint64(_FEW))
+        function(data, argument, np.int64(3))
+    elif k == 4:
+        function(data, argument, np.int64(4))
     else:
-        function(data, argument, np.uint64(k))
+        function(data, argument, k)
 
 
 @called
@@ -139,144 +159,176 @@ def _recurse(data: ModelData, is_forward: np.bool_) -> None:
     _with_k(_take_steps, data, is_forward)
 
 
-@unrolled
-def _take_steps(data: ModelData, is_forward: np.bool_, k: np.uint64) -> None:
-    trellis, starts = trellis_of(data), data.observations[STARTS]
+@inlined
+def _take_steps(data: ModelData, is_forward: np.bool_, k: int) -> None:
+    trellis = trellis_of(data, k)
     table = trellis.forward if is_forward else trellis.backward
-    moves = shaped(trellis.arrivals if is_forward else trellis.transition, (int(k), int(k)))
-    first, step = (0, 1) if is_forward else (data.n - 1, -1)
-    latest = 0.0, 0.0, 0.0, 0.0  # the last values written, which saves waiting to read them back
-    for nth in range(data.n):
-        t, last = np.uint64(first + step * nth), np.uint64(first + step * (nth - 1))
-        is_fresh, before, summed = nth == 0 or starts[t if is_forward else last] > 0.0, latest, 0.0
-        for j in range(k):
-            if is_fresh:
-                prior = trellis.initial[j] if is_forward else _FRESH
-            else:
-                prior = _carried(before, table, last, moves[j])
-            table[j, t] = value = prior * trellis.densities[j, t]
-            latest, summed = _pushed(value, latest), summed + value
-        if not 1.0 <= summed <= _MOST:
-            if is_forward:
-                trellis.offsets[t] += math.log(summed / _FRESH)
-            for j in range(k):
-                table[j, t] *= _FRESH / summed
-                latest = _pushed(table[j, t], latest)
-
-
-@inlined
-def _pushed(value: float, latest: _Few) -> _Few:
-    return value, latest[0], latest[1], latest[2]
+    moves = trellis.arrivals if is_forward else trellis.transition
+    given = trellis.densities, trellis.marks, trellis.initial, moves
+    strands.recurse(_take_step, table, 1 if is_forward else -1, given)
 
 
 @unrolled
-def _carried(latest: _Few, table: Floats, t: np.uint64, moves: Floats) -> float:
-    """Return the scalar product of the moves with the table's column t, which was written last."""
-    k, summed = len(moves), -0.0  # to which adding costs nothing
-    for j in range(k):
-        value = latest[k - 1 - j] if k <= _FEW else table[j, t]
-        summed = multiply_add(value, moves[j], summed)
-    return float(summed)
+def _take_step(table: Floats, step: int, previous: int, given: tuple[Floats, ...]) -> bool:
+    densities, marks, initial, moves = given
+    goes_on = _goes_on(marks, min(step, previous))
+    scale, has_changed = _SUM / _sum_at(table, previous), False
+    for j in range(table.shape[1]):
+        fresh = initial[j] if previous < step else _SUM
+        prior = where(goes_on, _carried(table, previous, moves[j]) * scale, fresh)
+        has_changed |= revise(table, step, j, prior * read(densities, step, j))
+    return has_changed
 
 
 @inlined
-def _goes_on(data: ModelData, t: int) -> Lanes:
-    """Tell which of the times from t on have a next one in their sequence."""
-    next_starts = load_some(data.observations[STARTS, : data.n], t + 1)
-    return where(is_before(data.n - 1, t), next_starts, 1.0) < 0.5
+def _goes_on(marks: Floats, step: int) -> Lanes:
+    """Tell which times of a step have a next one in their sequence."""
+    return read(marks, step + 1, 0) < 0.5
+
+
+@unrolled
+def _sum_at(table: Floats, step: int) -> Lanes:
+    summed = read(table, step, 0)
+    for j in range(1, table.shape[1]):
+        summed += read(table, step, j)
+    return summed
+
+
+@unrolled
+def _carried(table: Floats, step: int, moves: Floats) -> Lanes:
+    """Return the scalar product of the moves with a step's rows."""
+    summed = read(table, step, 0) * moves[0]
+    for j in range(1, table.shape[1]):
+        summed = multiply_add(read(table, step, j), moves[j], summed)
+    return summed
 
 
 @called
 def write_logs(data: ModelData, start: int, width: int) -> None:
     """Write log p(state | all) + log p(observation | those before) to the block."""
+    k = len(data.terms)
+    trellis = trellis_of(data, k)
     if start == 0:
         _recurse(data, np.bool_(False))
-    k, block, trellis = len(data.terms), data.block, trellis_of(data)
-    forward, factors = trellis.forward, block[k]
-    # The forward table, flat and one time behind.
-    earlier = flat(block[k + blocks.SPARE_ROWS :])[trellis.densities.size - 1 :]
-    for i in range(0, width, LANES):
-        t, goes_on = start + i, _goes_on(data, start + i)
-        joint = now = before = spread(0.0)
-        for j in range(k):
-            later = spread(0.0)
-            for target in range(k):
-                next_one = load(trellis.backward[target], t + 1)
-                later = multiply_add(next_one, trellis.transition[j, target], later)
-            own = load(forward[j], t)
-            share = own * where(goes_on, later, 1.0)
-            store(block[j], i, share)
-            joint, now = joint + share, now + own
-            before += load(earlier, j * forward.shape[1] + t)
-        before = where(load(data.observations[STARTS], t) >= 0.5, _FRESH, before)
-        scale = 1.0 / (joint * before)
-        store(trellis.scales, t, where(goes_on, scale * before, 0.0))
-        store(factors, i, scale * now)
+        _with_k(_smooth, data, None)
     for j in range(k):
         for i in range(0, width, LANES):
-            share = load(block[j], i) * load(factors, i)
-            logs = log_of_positive(where(share >= _LEAST, share, _LEAST))  # the padding has NaN
-            store(block[j], i, logs + load(trellis.offsets, start + i))
+            share = load(trellis.staged[j], start + i)
+            logs = log_of_positive(where(share >= _LEAST, share, _LEAST))
+            store(data.block[j], i, logs + load(trellis.offsets, start + i))
+
+
+@unrolled
+def _smooth(data: ModelData, _: None, k: int) -> None:
+    """Stage p(state | all) p(observation | those before), up to the factor of the densities."""
+    trellis = trellis_of(data, k)
+    forward, steps = trellis.forward, range(1, strands.step_count(data.n) + 1)
+    for step in steps:
+        joint = spread(0.0)
+        for j in range(k):
+            joint = multiply_add(read(forward, step, j), _future(trellis, step, j), joint)
+        write(trellis.factors, step, 0, _sum_at(forward, step) * (1 / _SUM) / joint)
+    for j in range(k):
+        for step in steps:
+            share = read(forward, step, j) * _future(trellis, step, j)
+            write(trellis.spare, step, 0, share * read(trellis.factors, step, 0))
+        strands.to_time_order(trellis.spare, trellis.staged[j])
+
+
+@inlined
+def _future(trellis: Trellis, step: int, j: int) -> Lanes:
+    """Return p(the observations after a step | state j), up to a factor."""
+    carried = _carried(trellis.backward, step + 1, trellis.transition[j])
+    return where(_goes_on(trellis.marks, step), carried, 1.0)
 
 
 @called
 def add_expected_moves(data: ModelData, start: int, width: int) -> None:
-    """Add the expected transitions, and the starts that the block expects, after `write_logs`."""
-    k, trellis = len(data.terms), trellis_of(data)
+    """Add the starts that the block expects, after `write_logs`.
+
+    The first block brings the expected transitions of all times.
+    """
+    k = len(data.terms)
     counts = data.terms[:, -k - 1 :]
+    if start == 0:
+        _write_expected_moves(trellis_of(data, k), counts)
     for j in range(k):
-        for target in range(k + 1 if start == 0 else 0):
-            counts[j, target] = 0.0
-        counts[j, k] += blocks.dot(data.block[j], data.observations[STARTS, start:], width)
-        for target in range(k):
-            moves = spread(0.0)
-            for t in range(start, start + width, LANES):
-                own = load(trellis.forward[j], t) * load(trellis.scales, t)
-                moves = multiply_add(own, load(trellis.backward[target], t + 1), moves)
-            counts[j, target] += trellis.transition[j, target] * total(moves)
+        starts = blocks.dot(data.block[j], data.observations[STARTS, start:], width)
+        counts[j, k] = counts[j, k] + starts if start else starts
+
+
+@inlined
+def _write_expected_moves(trellis: Trellis, counts: Floats) -> None:
+    steps = range(1, len(trellis.forward) - 1)
+    for step in steps:
+        scale = read(trellis.factors, step, 0) * (_SUM / _sum_at(trellis.forward, step))
+        write(trellis.spare, step, 0, where(_goes_on(trellis.marks, step), scale, 0.0))
+    for j in range(len(counts)):
+        for target in range(len(counts)):
+            moves, chance = spread(0.0), trellis.transition[j, target]
+            for step in steps:
+                later = chance * read(trellis.backward, step + 1, target)
+                joint = read(trellis.forward, step, j) * later
+                moves = multiply_add(joint, read(trellis.spare, step, 0), moves)
+            counts[j, target] = total(moves)
 
 
 @called
-def draw_states(data: ModelData, key: np.uint64, z: Ints) -> None:
-    """Go backward: draw the states, and count their moves and starts."""
-    k, trellis = len(data.terms), trellis_of(data)
-    tally, starts = shaped(trellis.tally.view(np.int64), (k, k + 1)), data.observations[STARTS]
-    choices = shaped(data.block.view(np.int64), (k, _SPAN))
-    for j in range(k):
-        for target in range(k + 1):
-            tally[j, target] = 0
-    later, goes_on = np.uint64(0), 0
-    for start in range((data.n - 1) // _SPAN * _SPAN, -1, -_SPAN):
-        count = min(_SPAN, data.n - start)
-        _with_k(_write_choices, data, (key, start, count, choices))
-        for step in range(count):
-            i, t = np.uint64(count - 1 - step), np.uint64(start + count - 1 - step)
-            z[t] = state = np.uint64(choices[later, i])
-            tally[state, later] += goes_on
-            later, goes_on = state, 1
-            if starts[t]:
-                tally[state, np.uint64(k)] += 1
-                goes_on = 0
-    for j in range(k):
-        for target in range(k + 1):
-            data.terms[j, target - k - 1] = tally[j, target]
+def draw_states(data: ModelData, key: np.uint64) -> None:
+    """Go backward: draw the trellis's path, and count its moves and starts."""
+    trellis = trellis_of(data, len(data.terms))
+    _with_k(_choose_states, data, key)
+    strands.to_time_order(trellis.states, trellis.path)
+    _count_moves(data)
+
+
+@inlined
+def _choose_states(data: ModelData, key: np.uint64, k: int) -> None:
+    trellis = trellis_of(data, k)
+    given = trellis.forward, trellis.marks, trellis.transition, key
+    strands.recurse(_choose_state, trellis.states, -1, given)
 
 
 @unrolled
-def _write_choices(data: ModelData, span: tuple[np.uint64, int, int, Ints], k: np.uint64) -> None:
-    """Write the state that each time's uniform picks, for each that may follow it."""
-    (key, start, count, out), trellis = span, trellis_of(data)
-    for i in range(0, count, LANES):
-        t, goes_on = start + i, _goes_on(data, start + i)
-        shares = uniforms(key, lane_numbers() + np.uint64(t))
-        for later in range(k):
-            summed = states = spread(0.0)
-            for j in range(k):
-                chance = where(goes_on, spread(trellis.transition[j, later]), 1.0)
-                summed = multiply_add(load(trellis.forward[j], t), chance, summed)
-            rest = summed * shares
-            for j in range(np.int64(k) - 1):
-                chance = where(goes_on, spread(trellis.transition[j, later]), 1.0)
-                rest -= load(trellis.forward[j], t) * chance
-                states += where(rest >= 0.0, 1.0, 0.0)
-            store(out[later], i, to_ints(states))
+def _choose_state(
+    states: Floats, step: int, previous: int, given: tuple[Floats, Floats, Floats, np.uint64]
+) -> bool:
+    """Pick a state by its time's own uniform, which is the same in every pass."""
+    forward, marks, transition, key = given
+    k, goes_on = len(transition), _goes_on(marks, step)
+    shares, chosen = uniforms(key, strands.times_at(states, step)), spread(0.0)
+    for later in range(k):  # for each that may follow, so that little waits for the one that does
+        summed = choice = spread(0.0)
+        for j in range(k):
+            chance = where(goes_on, spread(transition[j, later]), 1.0)
+            summed = multiply_add(read(forward, step, j), chance, summed)
+        rest = summed * shares
+        for j in range(k - 1):
+            chance = where(goes_on, spread(transition[j, later]), 1.0)
+            rest -= read(forward, step, j) * chance
+            choice += where(rest >= 0.0, 1.0, 0.0)
+        chosen = where(read(states, previous, 0) >= later, choice, chosen)
+    return revise(states, step, 0, chosen)
+
+
+@unrolled
+def _count_moves(data: ModelData) -> None:
+    k, steps = len(data.terms), strands.step_count(data.n)
+    trellis = trellis_of(data, k)
+    # A state is counted by its origin: the state before, k for a start, and k + 1 for padding.
+    # Each strand counts apart, or every count would wait for the one before.
+    tally, cells = trellis.tally.view(np.int64), flat(trellis.spare).view(np.int64)
+    for step in range(steps):
+        mark = read(trellis.marks, step + 1, 0)
+        origin = where(mark < 0.5, read(trellis.states, step, 0), mark + (k - 1))
+        move = multiply_add(origin, float(k), read(trellis.states, step + 1, 0))
+        store(cells, step * LANES, to_ints(move * LANES + to_floats(lane_numbers())))
+    for move in range((k + 2) * k):
+        store(tally, move * LANES, spread(0))
+    for i in range(steps * LANES):
+        tally[np.uint64(cells[i])] += 1
+    counts = data.terms[:, -k - 1 :]
+    for j in range(k):
+        counts[j, k] = total(to_floats(load(tally, (k * k + j) * LANES)))
+        for target in range(k):
+            counts[j, target] = total(to_floats(load(tally, (j * k + target) * LANES)))

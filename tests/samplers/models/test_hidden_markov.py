@@ -82,6 +82,30 @@ def test_long_recursions_equal_those_in_logarithms_for_any_k(k, n):
     assert tails.min() > 1e-4 / tails.size
 
 
+@pytest.mark.parametrize("k", [3, 5])
+@pytest.mark.parametrize("starts", [[], [64, 129, 191]], ids=["whole", "cut at and near seams"])
+def test_a_chain_that_never_forgets_is_followed_through_all_strands(k, starts):
+    rng, n = np.random.default_rng(k), 509
+    x, cycle = rng.poisson(5, n), np.roll(np.eye(k), 1, axis=1)
+    params = {
+        "initial": rng.dirichlet(np.full(k, 5)),
+        "rate": 5 + 0.05 * np.arange(k),
+        "transition": cycle + 1e-30,
+    }
+    model = HiddenMarkov(np.split(x, starts), k, "poisson")
+    expected = families.PoissonMarkov().log_joint(x, params, starts)
+    np.testing.assert_allclose(model.log_probs(params), expected, rtol=1e-9, atol=1e-8)
+    own, z, is_start = model.sweeper, ints(n), np.isin(range(n), [0, *starts])
+    data, values = own.new_data(), np.concatenate([x.ravel() for x in params.values()])
+    for _ in range(20):
+        own.family.draw_allocations(data, values, rng, z)
+        assert (np.diff(z)[~is_start[1:]] % k == 1).all()
+        counts = np.zeros((k, k + 1))
+        np.add.at(counts, (z[:-1][~is_start[1:]], z[1:][~is_start[1:]]), 1)
+        np.add.at(counts, (z[is_start], k), 1)
+        np.testing.assert_array_equal(data.terms[:, -k - 1 :], counts)
+
+
 def test_a_relabeller_that_reads_probabilities_leaves_the_raw_chain_alone():
     model, raw = HiddenMarkov(np.random.default_rng(0).poisson(5, 50), 3, "poisson"), []
     for relabeller in Identity(), Stephens():
