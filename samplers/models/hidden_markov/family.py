@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from online_relabel.kernels import Floats, Ints, helper, inlined
+from online_relabel.kernels import Floats, Ints, called, helper, inlined
 from online_relabel.kernels.lanes import (
     LANES,
     load,
@@ -18,9 +18,11 @@ from online_relabel.kernels.lanes import (
     to_ints,
     where,
 )
+from online_relabel.kernels.vector_math import new_key
 from online_relabel.kernels.views import shaped
 from online_relabel.method import ModelData
 
+from ..common.passes import blocks
 from ..common.priors.conditionals import Source
 from ..common.priors.reflections import reflect_shares
 from ..common.priors.weights import (
@@ -34,6 +36,7 @@ from .recursions import (
     add_expected_moves,
     draw_states,
     filter_states,
+    mirror_states,
     take_block,
     trellis_of,
     write_logs,
@@ -80,11 +83,15 @@ def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, A
     """
     has_finish, has_augment = hasattr(emission, "finish"), hasattr(emission, "augment")
 
-    def own(function: Any) -> Any:
+    def named(function: Any) -> Any:
         function.__qualname__, function.__module__ = f"{module}.{function.__name__}_states", module
-        return helper(function)
+        return function
 
-    @own
+    def own(function: Any) -> Any:
+        return helper(named(function))
+
+    @called
+    @named
     def prepare(data: ModelData, values: Floats) -> None:
         (emitting, first, transition), k = _split(data, values), len(data.terms)
         emission.prepare(emitting, first)
@@ -109,6 +116,11 @@ def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, A
             path = trellis_of(data, len(data.terms)).path
             for t in range(0, data.n, LANES):
                 store_some(z[: data.n], t, to_ints(load(path, t)))
+        add_path(data, start, count, rng)
+
+    @called
+    @named
+    def add_path(data: ModelData, start: int, count: int, rng: np.random.Generator) -> None:
         _write_indicators(data, start, count)
         if has_augment:
             emission.augment(_emitting(data), start, padded(count), rng)
@@ -132,6 +144,18 @@ def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, A
 
     @own
     def reflect(data: ModelData, values: Floats, rng: np.random.Generator) -> None:
+        # With the path mirrored in between, the second reflection does not undo the first.
+        reflect_values(data, values, rng)
+        prepare(data, values)
+        mirror_states(data, new_key(rng))
+        blocks.clear(data.statistics)
+        for start in range(0, data.n, data.block.shape[1]):
+            add_path(data, start, min(data.block.shape[1], data.n - start), rng)
+        reflect_values(data, values, rng)
+
+    @called
+    @named
+    def reflect_values(data: ModelData, values: Floats, rng: np.random.Generator) -> None:
         (emitting, first, transition), k = _split(data, values), len(data.terms)
         counts, concentration = data.terms[:, -k - 1 :], data.constants[CONCENTRATION]
         if has_finish:

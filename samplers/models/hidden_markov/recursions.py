@@ -275,28 +275,68 @@ def _write_expected_moves(trellis: Trellis, counts: Floats) -> None:
 
 @called
 def draw_states(data: ModelData, key: np.uint64) -> None:
-    """Go backward: draw the trellis's path, and count its moves and starts."""
+    """Draw the trellis's path, and count its moves and starts."""
+    _write_uniforms(data, key)
+    _follow_uniforms(data)
+
+
+@called
+def mirror_states(data: ModelData, key: np.uint64) -> None:
+    """Replace the path by an antithetic one, and count its moves and starts.
+
+    It draws uniforms u among those that would now give the present path, and follows 1 - u. If
+    the path has its conditional law, then u is uniform, so the new path has that law too.
+    """
+    _write_uniforms(data, key)
+    _with_k(_mirror_uniforms, data, None)
+    _follow_uniforms(data)
+
+
+@inlined
+def _write_uniforms(data: ModelData, key: np.uint64) -> None:
+    table = trellis_of(data, len(data.terms)).spare
+    for step in range(1, len(table) - 1):
+        write(table, step, 0, uniforms(key, strands.times_at(table, step)))
+
+
+@unrolled
+def _mirror_uniforms(data: ModelData, _: None, k: int) -> None:
+    trellis = trellis_of(data, k)
+    for step in range(1, len(trellis.states) - 1):
+        state, later = read(trellis.states, step, 0), read(trellis.states, step + 1, 0)
+        goes_on, within = _goes_on(trellis.marks, step), read(trellis.spare, step, 0)
+        summed = beyond = spread(0.0)  # the weight of all states, and that above u
+        for j in range(k):
+            chance = spread(trellis.transition[j, 0])
+            for target in range(1, k):
+                chance = where(later >= target, spread(trellis.transition[j, target]), chance)
+            weight = read(trellis.forward, step, j) * where(goes_on, chance, 1.0)
+            part = where(state < j, 1.0, where(state < j + 1, within, 0.0))
+            summed, beyond = summed + weight, multiply_add(weight, part, beyond)
+        write(trellis.spare, step, 0, beyond / summed)
+
+
+@called
+def _follow_uniforms(data: ModelData) -> None:
+    """Go backward, and pick each state by its uniform in the spare table."""
     trellis = trellis_of(data, len(data.terms))
-    _with_k(_choose_states, data, key)
+    _with_k(_choose_states, data, None)
     strands.to_time_order(trellis.states, trellis.path)
     _count_moves(data)
 
 
 @inlined
-def _choose_states(data: ModelData, key: np.uint64, k: int) -> None:
+def _choose_states(data: ModelData, _: None, k: int) -> None:
     trellis = trellis_of(data, k)
-    given = trellis.forward, trellis.marks, trellis.transition, key
+    given = trellis.forward, trellis.marks, trellis.spare, trellis.transition
     strands.recurse(_choose_state, trellis.states, -1, given)
 
 
 @unrolled
-def _choose_state(
-    states: Floats, step: int, previous: int, given: tuple[Floats, Floats, Floats, np.uint64]
-) -> bool:
-    """Pick a state by its time's own uniform, which is the same in every pass."""
-    forward, marks, transition, key = given
+def _choose_state(states: Floats, step: int, previous: int, given: tuple[Floats, ...]) -> bool:
+    forward, marks, drawn, transition = given
     k, goes_on = len(transition), _goes_on(marks, step)
-    shares, chosen = uniforms(key, strands.times_at(states, step)), spread(0.0)
+    shares, chosen = read(drawn, step, 0), spread(0.0)
     for later in range(k):  # for each that may follow, so that little waits for the one that does
         summed = choice = spread(0.0)
         for j in range(k):

@@ -17,8 +17,9 @@ from online_relabel import (
     YaoLi,
     batch,
 )
-from online_relabel.kernels import ints
+from online_relabel.kernels import ints, kernel
 from samplers import HiddenMarkov, PoissonPrior, sample
+from samplers.models.hidden_markov import recursions
 from tests import families, oracles
 from tests.simulated import TRANSITION, chain_of, markov_statistics
 
@@ -50,6 +51,30 @@ def test_the_recursions_equal_enumeration_with_gaps_and_several_sequences():
     bins = np.where(shares > 1e-3, np.arange(len(paths)), len(paths))
     seen, expected = np.bincount(bins, counts), np.bincount(bins, 20_000 * shares)
     assert stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue > 1e-3
+
+
+@kernel
+def mirror_path(data, key, z):
+    recursions.mirror_states(data, key)
+    for t in range(data.n):
+        z[t] = recursions.trellis_of(data, len(data.terms)).path[t]
+
+
+@pytest.mark.slow
+def test_a_mirrored_path_has_the_enumerated_law_and_lies_opposite():
+    parts = [[np.nan, 4, 9], [2], [1, np.nan, 12, 8], [3, 9]]  # more times than a strand holds
+    paths, logs = path_logs(np.concatenate(parts), np.isin(range(10), [0, 3, 4, 8]))
+    own, shares = HiddenMarkov(parts, 3, "poisson").sweeper, special.softmax(logs)
+    data, values = own.new_data(), np.concatenate([x.ravel() for x in PARAMS.values()])
+    rng, (drawn, mirrored) = np.random.default_rng(0), ints(2, 20_000, 10)
+    for before, after in zip(drawn, mirrored, strict=True):
+        own.family.draw_allocations(data, values, rng, before)
+        mirror_path(data, rng.integers(2**53, dtype=np.uint64), after)
+    bins = np.where(shares > 1e-3, np.arange(len(paths)), len(paths))
+    counts = np.bincount(np.ravel_multi_index(mirrored.T, [3] * 10), minlength=len(paths))
+    seen, expected = np.bincount(bins, counts), np.bincount(bins, 20_000 * shares)
+    assert stats.chisquare(seen[expected > 0], expected[expected > 0]).pvalue > 1e-3
+    assert np.corrcoef(drawn.sum(axis=1), mirrored.sum(axis=1))[0, 1] < -0.3
 
 
 def test_nothing_underflows_where_every_likely_path_is_nearly_forbidden():
