@@ -31,16 +31,9 @@ from ..common.priors.weights import (
     log_weighted,
     update_shares,
 )
-from .recursions import (
-    SEEN,
-    add_expected_moves,
-    draw_states,
-    filter_states,
-    mirror_states,
-    take_block,
-    trellis_of,
-    write_logs,
-)
+from .paths import draw_states, mirror_states
+from .recursions import add_expected_moves, filter_states, take_block, write_logs
+from .trellis import SEEN, trellis_of
 
 
 @inlined

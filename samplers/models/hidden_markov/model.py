@@ -17,7 +17,7 @@ from ..common.reading import Line, Reading
 from ..multivariate.model import MultivariateNormalMixture
 from ..normal.model import NormalMixture
 from ..poisson.model import PoissonMixture
-from . import gaps, multivariate, normal, poisson, recursions
+from . import gaps, multivariate, normal, poisson, trellis
 from .sequences import Sequences, sequences_of
 
 
@@ -127,7 +127,7 @@ class HiddenMarkov(Mixture):
             own.statistic_count,
             axes={"transition": (0, 1)},
         )
-        self.sweeper.is_sequential, self.sweeper.room = True, recursions.room(k)
+        self.sweeper.is_sequential, self.sweeper.room = True, trellis.room(k)
         if for_gaps := self._mixture.predictor.for_gaps:
             self.predictor.for_gaps = self._with_gaps, for_gaps[1] + k + 1
         self.presenter.rows = data.order.argsort()

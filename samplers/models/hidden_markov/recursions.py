@@ -1,17 +1,10 @@
-"""Filtering, smoothing and sampling the states.
-
-Observations are the emission's rows, then 1 where a value was seen, then 1 where a sequence starts.
-Values are the emission's, whose weights are the initial probabilities, then the transitions. Each
-state's terms end with its moves to each state and its starts. The block's further rows hold the
-trellis.
+"""Filtering and smoothing the states.
 
 Densities are taken relative to each observation's largest, no transition is below 1e-200, and each
 step of a recursion scales the one before to a sum of 1e150. So no sum can underflow.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,84 +12,24 @@ from online_relabel.kernels import Floats, called, inlined, unrolled
 from online_relabel.kernels.lanes import (
     LANES,
     Lanes,
-    lane_numbers,
     load,
     multiply_add,
     spread,
     store,
-    to_floats,
-    to_ints,
     total,
     where,
 )
-from online_relabel.kernels.vector_math import exp_of_negative, log_of_positive, uniforms
-from online_relabel.kernels.views import flat, shaped
+from online_relabel.kernels.vector_math import exp_of_negative, log_of_positive
+from online_relabel.kernels.views import flat
 from online_relabel.method import ModelData
 
 from ..common.passes import blocks
 from ..common.priors.weights import LEAST_SHARE
 from . import strands
 from .strands import read, revise, write
+from .trellis import PADDING, SEEN, STARTS, SUM, Trellis, has_next, trellis_of, with_k
 
-SEEN, STARTS = -2, -1
 _LEAST = 1e-300
-_SUM = 1e150
-_PADDING = 2.0  # the mark of a time after the last; a start has 1, and any other time 0
-
-
-class Trellis(NamedTuple):
-    """The parts of the working memory."""
-
-    # Tables of `strands`, with a row for each state.
-    densities: Floats  # p(observation | state), up to a factor at each time
-    forward: Floats  # p(state, this observation | those before), up to that factor and _SUM
-    backward: Floats  # p(the observations from this one on | state), up to a factor
-    # Tables with one row.
-    marks: Floats
-    states: Floats
-    factors: Floats  # what turns forward × transition × the next backward to a smoothed value
-    spare: Floats
-    # Rows in the order of time.
-    staged: Floats  # for each state: densities on their way in, or smoothed values on the way out
-    offsets: Floats  # the log of what has been taken out of the densities
-    path: Floats  # the states
-    # The parameters, none of them 0.
-    transition: Floats
-    arrivals: Floats  # its transpose
-    initial: Floats  # times _SUM
-    tally: Floats  # room for (k + 2, k, LANES) integers
-
-
-def room(k: int) -> tuple[int, int]:
-    """Return the values of working memory for each observation, and besides."""
-    rows = 4 * k + 6
-    return rows, (LANES + strands.BORDERS) * LANES * rows + (2 * k + 1 + (k + 2) * LANES) * k
-
-
-@inlined
-def trellis_of(data: ModelData, k: int) -> Trellis:
-    """Return views of the working memory of k states."""
-    entries = strands.step_count(data.n) + strands.BORDERS
-    width, memory = entries * LANES, flat(data.block[k + blocks.SPARE_ROWS :])
-    tables, rest = shaped(memory, (3, entries, k, LANES)), memory[3 * k * width :]
-    thin_tables, rest = shaped(rest, (4, entries, 1, LANES)), rest[4 * width :]
-    rows, rest = shaped(rest, (k + 2, width)), rest[(k + 2) * width :]
-    return Trellis(
-        densities=tables[0],
-        forward=tables[1],
-        backward=tables[2],
-        marks=thin_tables[0],
-        states=thin_tables[1],
-        factors=thin_tables[2],
-        spare=thin_tables[3],
-        staged=rows[:k],
-        offsets=rows[k],
-        path=rows[k + 1],
-        transition=shaped(rest, (k, k)),
-        arrivals=shaped(rest[k * k :], (k, k)),
-        initial=rest[2 * k * k :][:k],
-        tally=rest[2 * k * k + k :],
-    )
 
 
 @called
@@ -124,7 +57,7 @@ def filter_states(data: ModelData, initial: Floats, transition: Floats) -> None:
     trellis = trellis_of(data, len(initial))
     end, marks = strands.step_count(data.n) * LANES, flat(trellis.spare)
     for j in range(len(initial)):
-        trellis.initial[j] = _SUM * max(initial[j], LEAST_SHARE)
+        trellis.initial[j] = SUM * max(initial[j], LEAST_SHARE)
         for target in range(len(initial)):
             floored = max(transition[j, target], LEAST_SHARE)
             trellis.transition[j, target] = trellis.arrivals[target, j] = floored
@@ -134,29 +67,15 @@ def filter_states(data: ModelData, initial: Floats, transition: Floats) -> None:
     for t in range(0, data.n, LANES):
         store(marks, t, load(data.observations[STARTS], t))
     for t in range(data.n, end):
-        marks[t] = _PADDING
-    strands.from_time_order(marks, trellis.marks, np.int64(0))  # a literal would compile it twice
-    strands.write_borders(trellis.marks, _PADDING)
-    _recurse(data, np.bool_(True))
-
-
-@inlined
-def _with_k(function: Callable[..., None], data: ModelData, argument: Any) -> None:
-    """Pass k too, as a constant if it is small, so that loops over the states are written out."""
-    k = len(data.terms)
-    if k == 2:
-        function(data, argument, np.int64(2))
-    elif k == 3:
-        function(data, argument, np.int64(3))
-    elif k == 4:
-        function(data, argument, np.int64(4))
-    else:
-        function(data, argument, k)
+        marks[t] = PADDING
+    strands.from_time_order(marks, trellis.marks, np.int64(0))
+    strands.write_borders(trellis.marks, PADDING)
+    _recurse(data, np.bool_(True))  # a literal would compile it twice
 
 
 @called
 def _recurse(data: ModelData, is_forward: np.bool_) -> None:
-    _with_k(_take_steps, data, is_forward)
+    with_k(_take_steps, data, is_forward)
 
 
 @inlined
@@ -171,19 +90,13 @@ def _take_steps(data: ModelData, is_forward: np.bool_, k: int) -> None:
 @unrolled
 def _take_step(table: Floats, step: int, previous: int, given: tuple[Floats, ...]) -> bool:
     densities, marks, initial, moves = given
-    goes_on = _goes_on(marks, min(step, previous))
-    scale, has_changed = _SUM / _sum_at(table, previous), False
+    goes_on = has_next(marks, min(step, previous))
+    scale, has_changed = SUM / _sum_at(table, previous), False
     for j in range(table.shape[1]):
-        fresh = initial[j] if previous < step else _SUM
+        fresh = initial[j] if previous < step else SUM
         prior = where(goes_on, _carried(table, previous, moves[j]) * scale, fresh)
         has_changed |= revise(table, step, j, prior * read(densities, step, j))
     return has_changed
-
-
-@inlined
-def _goes_on(marks: Floats, step: int) -> Lanes:
-    """Tell which times of a step have a next one in their sequence."""
-    return read(marks, step + 1, 0) < 0.5
 
 
 @unrolled
@@ -210,7 +123,7 @@ def write_logs(data: ModelData, start: int, width: int) -> None:
     trellis = trellis_of(data, k)
     if start == 0:
         _recurse(data, np.bool_(False))
-        _with_k(_smooth, data, None)
+        with_k(_smooth, data, None)
     for j in range(k):
         for i in range(0, width, LANES):
             share = load(trellis.staged[j], start + i)
@@ -227,7 +140,7 @@ def _smooth(data: ModelData, _: None, k: int) -> None:
         joint = spread(0.0)
         for j in range(k):
             joint = multiply_add(read(forward, step, j), _future(trellis, step, j), joint)
-        write(trellis.factors, step, 0, _sum_at(forward, step) * (1 / _SUM) / joint)
+        write(trellis.factors, step, 0, _sum_at(forward, step) * (1 / SUM) / joint)
     for j in range(k):
         for step in steps:
             share = read(forward, step, j) * _future(trellis, step, j)
@@ -239,7 +152,7 @@ def _smooth(data: ModelData, _: None, k: int) -> None:
 def _future(trellis: Trellis, step: int, j: int) -> Lanes:
     """Return p(the observations after a step | state j), up to a factor."""
     carried = _carried(trellis.backward, step + 1, trellis.transition[j])
-    return where(_goes_on(trellis.marks, step), carried, 1.0)
+    return where(has_next(trellis.marks, step), carried, 1.0)
 
 
 @called
@@ -261,8 +174,8 @@ def add_expected_moves(data: ModelData, start: int, width: int) -> None:
 def _write_expected_moves(trellis: Trellis, counts: Floats) -> None:
     steps = range(1, len(trellis.forward) - 1)
     for step in steps:
-        scale = read(trellis.factors, step, 0) * (_SUM / _sum_at(trellis.forward, step))
-        write(trellis.spare, step, 0, where(_goes_on(trellis.marks, step), scale, 0.0))
+        scale = read(trellis.factors, step, 0) * (SUM / _sum_at(trellis.forward, step))
+        write(trellis.spare, step, 0, where(has_next(trellis.marks, step), scale, 0.0))
     for j in range(len(counts)):
         for target in range(len(counts)):
             moves, chance = spread(0.0), trellis.transition[j, target]
@@ -271,104 +184,3 @@ def _write_expected_moves(trellis: Trellis, counts: Floats) -> None:
                 joint = read(trellis.forward, step, j) * later
                 moves = multiply_add(joint, read(trellis.spare, step, 0), moves)
             counts[j, target] = total(moves)
-
-
-@called
-def draw_states(data: ModelData, key: np.uint64) -> None:
-    """Draw the trellis's path, and count its moves and starts."""
-    _write_uniforms(data, key)
-    _follow_uniforms(data)
-
-
-@called
-def mirror_states(data: ModelData, key: np.uint64) -> None:
-    """Replace the path by an antithetic one, and count its moves and starts.
-
-    It draws uniforms u among those that would now give the present path, and follows 1 - u. If
-    the path has its conditional law, then u is uniform, so the new path has that law too.
-    """
-    _write_uniforms(data, key)
-    _with_k(_mirror_uniforms, data, None)
-    _follow_uniforms(data)
-
-
-@inlined
-def _write_uniforms(data: ModelData, key: np.uint64) -> None:
-    table = trellis_of(data, len(data.terms)).spare
-    for step in range(1, len(table) - 1):
-        write(table, step, 0, uniforms(key, strands.times_at(table, step)))
-
-
-@unrolled
-def _mirror_uniforms(data: ModelData, _: None, k: int) -> None:
-    trellis = trellis_of(data, k)
-    for step in range(1, len(trellis.states) - 1):
-        state, later = read(trellis.states, step, 0), read(trellis.states, step + 1, 0)
-        goes_on, within = _goes_on(trellis.marks, step), read(trellis.spare, step, 0)
-        summed = beyond = spread(0.0)  # the weight of all states, and that above u
-        for j in range(k):
-            chance = spread(trellis.transition[j, 0])
-            for target in range(1, k):
-                chance = where(later >= target, spread(trellis.transition[j, target]), chance)
-            weight = read(trellis.forward, step, j) * where(goes_on, chance, 1.0)
-            part = where(state < j, 1.0, where(state < j + 1, within, 0.0))
-            summed, beyond = summed + weight, multiply_add(weight, part, beyond)
-        write(trellis.spare, step, 0, beyond / summed)
-
-
-@called
-def _follow_uniforms(data: ModelData) -> None:
-    """Go backward, and pick each state by its uniform in the spare table."""
-    trellis = trellis_of(data, len(data.terms))
-    _with_k(_choose_states, data, None)
-    strands.to_time_order(trellis.states, trellis.path)
-    _count_moves(data)
-
-
-@inlined
-def _choose_states(data: ModelData, _: None, k: int) -> None:
-    trellis = trellis_of(data, k)
-    given = trellis.forward, trellis.marks, trellis.spare, trellis.transition
-    strands.recurse(_choose_state, trellis.states, -1, given)
-
-
-@unrolled
-def _choose_state(states: Floats, step: int, previous: int, given: tuple[Floats, ...]) -> bool:
-    forward, marks, drawn, transition = given
-    k, goes_on = len(transition), _goes_on(marks, step)
-    shares, chosen = read(drawn, step, 0), spread(0.0)
-    for later in range(k):  # for each that may follow, so that little waits for the one that does
-        summed = choice = spread(0.0)
-        for j in range(k):
-            chance = where(goes_on, spread(transition[j, later]), 1.0)
-            summed = multiply_add(read(forward, step, j), chance, summed)
-        rest = summed * shares
-        for j in range(k - 1):
-            chance = where(goes_on, spread(transition[j, later]), 1.0)
-            rest -= read(forward, step, j) * chance
-            choice += where(rest >= 0.0, 1.0, 0.0)
-        chosen = where(read(states, previous, 0) >= later, choice, chosen)
-    return revise(states, step, 0, chosen)
-
-
-@unrolled
-def _count_moves(data: ModelData) -> None:
-    k, steps = len(data.terms), strands.step_count(data.n)
-    trellis = trellis_of(data, k)
-    # A state is counted by its origin: the state before, k for a start, and k + 1 for padding.
-    # Each strand counts apart, or every count would wait for the one before.
-    tally, cells = trellis.tally.view(np.int64), flat(trellis.spare).view(np.int64)
-    for step in range(steps):
-        mark = read(trellis.marks, step + 1, 0)
-        origin = where(mark < 0.5, read(trellis.states, step, 0), mark + (k - 1))
-        move = multiply_add(origin, float(k), read(trellis.states, step + 1, 0))
-        store(cells, step * LANES, to_ints(move * LANES + to_floats(lane_numbers())))
-    for move in range((k + 2) * k):
-        store(tally, move * LANES, spread(0))
-    for i in range(steps * LANES):
-        tally[np.uint64(cells[i])] += 1
-    counts = data.terms[:, -k - 1 :]
-    for j in range(k):
-        counts[j, k] = total(to_floats(load(tally, (k * k + j) * LANES)))
-        for target in range(k):
-            counts[j, target] = total(to_floats(load(tally, (j * k + target) * LANES)))

@@ -67,12 +67,12 @@ def revise(table: Floats, step: int, row: int, values: Lanes) -> bool:
 
 
 @called
-def from_time_order(values: Floats, table: Floats, row: int) -> None:
+def from_time_order(values: Floats, table: Floats, row: int | np.int64) -> None:
     """Cut values into strands, and write them to a row of a table."""
     steps = len(table) - BORDERS
     strands = shaped(values, (LANES, steps))
     for step in range(steps):
-        write(table, step + 1, row, load_column(strands, 0, step))
+        write(table, step + 1, int(row), load_column(strands, 0, step))
 
 
 @called

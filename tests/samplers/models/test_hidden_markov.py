@@ -19,7 +19,8 @@ from online_relabel import (
 )
 from online_relabel.kernels import ints, kernel
 from samplers import HiddenMarkov, PoissonPrior, sample
-from samplers.models.hidden_markov import recursions
+from samplers.models.hidden_markov.paths import mirror_states
+from samplers.models.hidden_markov.trellis import trellis_of
 from tests import families, oracles
 from tests.simulated import TRANSITION, chain_of, markov_statistics
 
@@ -33,6 +34,15 @@ def path_logs(x, starts):
     moves = np.where(starts, PARAMS["initial"][paths], TRANSITION[np.roll(paths, 1, 1), paths])
     emitted = np.where(np.isnan(x), 0, stats.poisson.logpmf(x, PARAMS["rate"][paths]))
     return paths, (np.log(moves) + emitted).sum(axis=1)
+
+
+def assert_moves_are_counted(data, z, starts):
+    k = len(data.terms)
+    counts = np.zeros((k, k + 1))
+    for path in np.split(z, starts):
+        np.add.at(counts, (path[:-1], path[1:]), 1)
+        counts[path[0], k] += 1
+    np.testing.assert_array_equal(data.terms[:, -k - 1 :], counts)
 
 
 def test_the_recursions_equal_enumeration_with_gaps_and_several_sequences():
@@ -55,9 +65,9 @@ def test_the_recursions_equal_enumeration_with_gaps_and_several_sequences():
 
 @kernel
 def mirror_path(data, key, z):
-    recursions.mirror_states(data, key)
+    mirror_states(data, key)
     for t in range(data.n):
-        z[t] = recursions.trellis_of(data, len(data.terms)).path[t]
+        z[t] = trellis_of(data, len(data.terms)).path[t]
 
 
 @pytest.mark.slow
@@ -102,6 +112,7 @@ def test_long_recursions_equal_those_in_logarithms_for_any_k(k, n):
     for _ in range(400):
         own.family.draw_allocations(data, values, rng, z)
         seen[np.arange(n), z] += 1
+    assert_moves_are_counted(data, z, starts)
     shares = special.softmax(expected, axis=1)
     tails = np.minimum(stats.binom.cdf(seen, 400, shares), stats.binom.sf(seen - 1, 400, shares))
     assert tails.min() > 1e-4 / tails.size
@@ -125,10 +136,7 @@ def test_a_chain_that_never_forgets_is_followed_through_all_strands(k, starts):
     for _ in range(20):
         own.family.draw_allocations(data, values, rng, z)
         assert (np.diff(z)[~is_start[1:]] % k == 1).all()
-        counts = np.zeros((k, k + 1))
-        np.add.at(counts, (z[:-1][~is_start[1:]], z[1:][~is_start[1:]]), 1)
-        np.add.at(counts, (z[is_start], k), 1)
-        np.testing.assert_array_equal(data.terms[:, -k - 1 :], counts)
+        assert_moves_are_counted(data, z, starts)
 
 
 def test_a_relabeller_that_reads_probabilities_leaves_the_raw_chain_alone():
