@@ -33,7 +33,6 @@ def theirs(vector, matrix, took, axes):
     return monitor.min_ess / took
 
 
-@pytest.mark.skipif(not peers.has_r_package("rjags"), reason="needs JAGS")
 @pytest.mark.parametrize("name", ["hidden Markov", "latent classes"])
 def test_against_peers(benchmark, report, one_core, name):
     if name == "hidden Markov":
@@ -44,17 +43,20 @@ def test_against_peers(benchmark, report, one_core, name):
             draws, took = nuts.hidden_markov(model.x, 3, 2000)
             return theirs(draws["mean"], draws["transition"], took, (0, 1))
 
-        rivals["NUTS"] = by_nuts if find_spec("numpyro") else lambda: np.nan
+        if find_spec("numpyro"):
+            rivals["NUTS"] = by_nuts
     else:
         x = answers(1000, np.random.default_rng(1))[0]
         model, names = samplers.LatentClasses(x, 3), ["weight", "probability"]
         rivals = {"JAGS": lambda: theirs(*peers.jags_draws("classes", x, 3, 5000), (0,))}
+    if not peers.has_r_package("rjags"):
+        del rivals["JAGS"]
     samplers.sample(model, draws=1, seed=1)
     rates = in_turns(benchmark, {"ours": partial(ours, model, names), **rivals}, rounds=2)
     for rival, each in rates.items():
         report(f"{name}: effective draws a second, {rival}", np.median(each))
     for rival in rivals:
-        ratio, target = np.median(rates["ours"] / rates[rival]), 50 if rival == "JAGS" else 10
+        ratio, target = np.median(rates["ours"] / rates[rival]), 50 if rival == "JAGS" else 25
         report(f"{name}: against {rival}", ratio, "×", at_least=target)
 
 
