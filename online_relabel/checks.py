@@ -152,13 +152,19 @@ def labels(name: str, value: object, k: int, first: int = 0) -> Ints:
 
 def permutation(value: Any, k: int) -> Ints:
     """Return a copy of `value` if it holds each of 0 to k - 1 once."""
-    is_plain = type(value) is np.ndarray and value.dtype == np.int64 and value.shape == (k,)
-    if is_plain and sorted(value.tolist()) == list(range(k)):  # the usual case, and far quicker
-        return value.copy()  # type: ignore[no-any-return]
+    return np.array(permutation_list(value, k), np.int64)
+
+
+def permutation_list(value: Any, k: int) -> list[int]:
+    """Return `value` as a list if it holds each of 0 to k - 1 once."""
+    if type(value) is np.ndarray and value.dtype.kind == "i" and value.ndim == 1:
+        found: list[int] = value.tolist()
+        if sorted(found) == list(range(k)):  # the usual case, and far quicker
+            return found
     order = labels("permutation", value, k)
     if order.shape != (k,) or len(set(order.tolist())) != k:
         raise InputError(f"A permutation holds each of 0 to {k - 1} once, unlike {order}.")
-    return order
+    return [*order.tolist()]
 
 
 def permutations(name: str, value: object) -> Ints:

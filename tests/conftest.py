@@ -13,12 +13,14 @@ from hypothesis import settings
 import samplers
 from online_relabel import RelabelWarning
 from online_relabel.io import scanning
+from online_relabel.kernels.notice import NOTICE
 from online_relabel.monitor import Report
 from tests.manual import is_explained
 from tests.oracles import DATA
 
 # The workers, which inherit these, already use every core.
 os.environ |= dict.fromkeys(["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+NOTICE.is_given = True  # or it would reach the output of whichever test compiles first
 gc.set_threshold(200_000)  # Numba leaves millions of objects, which each full collection visits
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,7 +1,10 @@
 """The manual's code runs, and prints what is shown. What installs and tests is left to CI."""
 
+import contextlib
+import io
 import json
 import re
+import runpy
 import shlex
 import shutil
 import subprocess

@@ -11,7 +11,7 @@ from .compiling import (
 )  # fmt: skip
 from .threads import core_count, on_all_cores
 from .ahead import Task, compiling_ahead
-from .cache import announcing
+from .notice import announcing
 from .compiling import sparing
 
 __all__ = [

@@ -15,8 +15,9 @@ from typing import Any
 
 import numba
 
-from .cache import announce, folder_of, is_cached
+from .cache import folder_of, is_cached
 from .compiling import IS_STOCK, NumbaType, entry_point
+from .notice import NOTICE
 from .threads import core_count
 
 Task = tuple[Any, NumbaType]  # a kernel, and its signature
@@ -40,7 +41,7 @@ def compiling_ahead(signs: Sequence[Any], plan: Plan, *arguments: Any) -> Iterat
     count = min(min(core_count(), numba.config.NUMBA_NUM_THREADS) - 1, len(wanted))
     with ExitStack() as stack:
         for nth in range(count if _can_start_python() else 0):
-            announce()
+            NOTICE.announce()
             with suppress(OSError, pickle.PicklingError, AttributeError):
                 work = _compile, (plan, arguments, wanted[nth::count])
                 _OwnPickler(order := io.BytesIO()).dump(work)

@@ -16,10 +16,9 @@ from llvmlite import binding as llvm
 
 from .cache_folders import digest, folders_for, has_one_user, is_trusted
 from .fingerprint import fields_in, fingerprint
+from .notice import NOTICE
 
 _PATIENCE = 120  # seconds; whoever holds a lock for longer has been suspended
-_NOTICE = "Compiling for this computer. That takes up to a minute, once for each kind of fit."
-_listeners: list[Callable[[str], object]] = []
 
 
 class KernelCache:
@@ -42,7 +41,7 @@ class KernelCache:
             with suppress(Exception):  # a damaged pickle can raise anything
                 if content := _content_of(folder / name):
                     return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
-        announce()
+        NOTICE.begin()
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -92,23 +91,6 @@ def is_cached(kernel: Any) -> bool:
         return True
     pattern = f"{_version_of(kernel.py_func)}-*.code"
     return any(any(folder.glob(pattern)) for folder in _folders_to_read(kernel.py_func))
-
-
-@contextmanager
-def announcing(tell: Callable[[str], object]) -> Iterator[None]:
-    """Have the first compilation, if there is one, announced."""
-    _listeners.append(tell)
-    try:
-        yield
-    finally:
-        _listeners[:] = [each for each in _listeners if each is not tell]
-
-
-def announce() -> None:
-    """Tell the first listener, and then no one."""
-    for tell in _listeners[:1]:
-        _listeners.clear()
-        tell(_NOTICE)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from numba.extending import register_jitable
 
 from .cache import KernelCache, folder_of, is_cached, turn_for
 from .cache_folders import source_digest
+from .notice import NOTICE
 
 try:
     from .pipeline import COMPILER_LOCK, HELPER, KERNEL, UNROLLED
@@ -51,7 +52,7 @@ def _compile_in_turns(dispatcher: Any) -> None:
     compile_alone = dispatcher.compile
 
     def compile_locked(signature: NumbaType) -> Any:
-        with COMPILER_LOCK, turn_for(dispatcher.py_func):
+        with COMPILER_LOCK, NOTICE.timing(), turn_for(dispatcher.py_func):
             return compile_alone(signature)
 
     dispatcher.compile = compile_locked

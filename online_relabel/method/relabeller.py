@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import InputError
-from ..draws import Axes, Draw, DrawLike, LabelledBy, as_draw, rearranged
+from ..draws import Axes, Draw, DrawLike, LabelledBy, as_draw, from_flat, permute_values, rearranged
 from ..kernels import Ints
 from .jit_hook import jit_hook, whole_intake
 from .method import Method
@@ -88,11 +88,20 @@ class CompiledRelabeller(Relabeller):
         >>> MinimumVariance().update({"mean": [5.0, 9.0, 1.0]}).permutation
         array([2, 0, 1])
         """
-        draw, stepper = as_draw(draw), self.stepper
-        workspace = stepper.started(draw)
-        permutation = workspace.run(packed := workspace.load(draw))
-        stepper.workspace = workspace
-        out = rearranged(draw, permutation, stepper.origin(workspace))
+        stepper = self.stepper
+        workspace = stepper.workspace
+        if type(draw) is dict and workspace is not None and workspace.load_plain(draw):
+            packed = workspace.packed
+            permutation, values = workspace.run(packed), np.empty(len(packed.values))
+            permute_values(packed.moves, packed.values, permutation, values)
+            out = from_flat(values, permutation, stepper.origin(workspace))
+        else:
+            draw = as_draw(draw)
+            workspace = stepper.started(draw)
+            permutation = workspace.run(packed := workspace.load(draw))
+            stepper.workspace = workspace
+            workspace.takes_plain = packed is workspace.packed and workspace.model is None
+            out = rearranged(draw, permutation, stepper.origin(workspace))
         if (mode_at := stepper.method.mode_at) >= 0:
             out.mode = int(workspace.state.counts[mode_at])
         if (check := workspace.check).wait:

@@ -9,7 +9,16 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..checks import InputError
-from ..draws import Draw, gather_rows, labels_used, layout_of, make_finite, read
+from ..draws import (
+    Draw,
+    Slots,
+    gather_rows,
+    gather_usable_rows,
+    labels_used,
+    layout_of,
+    make_finite,
+    read,
+)
 from ..kernels import Floats, Ints, Solver, entry_point, interpreted, new_solver
 from ..self_check import ReferenceCheck, SelfCheck
 from ..symmetry import LabelSet, Role, Symmetry
@@ -42,6 +51,7 @@ class Workspace:
     """All that a relabeller holds once it has seen a draw, and so knows the layout."""
 
     _entry: Step | None = None
+    takes_plain = False  # it has stepped on parameters alone, and there is no model to ask
 
     def __init__(self, method: Runnable, settings: Settings, draws: Sequence[Draw]) -> None:
         self.method, self.settings = method, settings
@@ -79,6 +89,16 @@ class Workspace:
             make_finite(log_probs)
             packed = packed._replace(log_probs=log_probs)
         return packed
+
+    def load_plain(self, params: dict[str, Any]) -> bool:
+        """Pack a draw into `packed` if it needs no more than that, and tell whether it did.
+
+        Any other, and any that is refused, must go through `load`.
+        """
+        packed = self.packed
+        if not (self.takes_plain and self._slots.fill(params)):
+            return False
+        return gather_usable_rows(packed.values, packed.positions, packed.rows)
 
     def rows_of(self, draw: Draw) -> Floats:
         """Return a copy of a draw's (k, p) deciding values, of which there must be some."""
@@ -121,6 +141,10 @@ class Workspace:
         return new_solver(self.layout.k)
 
     @cached_property
+    def _slots(self) -> Slots:
+        return Slots(self.layout, self.packed.values)
+
+    @cached_property
     def _kernels(self) -> ModelKernels | None:
         return self.model.kernels() if self.model else None
 
@@ -131,7 +155,7 @@ class Workspace:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        made_anew = "_entry", "_kernels", "solver"
+        made_anew = "_entry", "_kernels", "_slots", "solver"
         return {name: x for name, x in vars(self).items() if name not in made_anew}
 
 

@@ -58,6 +58,22 @@ def labels_for(
     return DrawLabels(orders, checks.labels("z", z, record.components.k).reshape(*leading, -1))
 
 
+def labels_of_one(
+    draw: Draw, records: list[LabelRecord], intake: Intake
+) -> tuple[list[int] | None, Ints | None]:
+    """Return copies of one draw's checked permutation and allocations, as far as they count."""
+    if not records:
+        return None, None
+    record, order = records[0], draw.permutation
+    if order is not None and draw.z is None and not intake.classification:
+        return checks.permutation_list(order, record.components.k), None
+    if order is not None:
+        k = np.size(order) if intake.classification else record.components.k
+        order = checks.permutation(order, k)[None]
+    orders, z = labels_for(record, intake, order, draw.z, (1,))
+    return None if orders is None else orders[0].tolist(), None if z is None else z[0]
+
+
 def orders_of(
     stack: Draw, record: LabelRecord, intake: Intake, leading: tuple[int, int]
 ) -> Ints | None:

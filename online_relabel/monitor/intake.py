@@ -113,6 +113,11 @@ class Intake:
         z = checks.labels("z", draws.z, checks.MOST_COMPONENTS)
         return arrays | classification(z.reshape(*leading, n))
 
+    def is_whole(self, origin: Origin) -> bool:
+        """Tell whether the values to estimate are just those of a relabeller's layout, in order."""
+        is_same = list(origin.layout.shapes.items()) == list(self.packing.shapes.items())
+        return is_same and self.components is not None and self.components.k == origin.layout.k
+
     def require_comparable(self, other: "Intake") -> None:
         """Refuse another monitor's intake, unless its values mean the same as these."""
         ours, theirs = self.classification, other.classification

@@ -16,6 +16,7 @@ from ..draws import (
     ChainDoubts,
     Draw,
     DrawLike,
+    Origin,
     Shapes,
     as_one_draw,
     as_stack,
@@ -25,7 +26,9 @@ from ..draws import (
     shapes_of,
 )
 from ..finding import Finding
+from ..interrupts import uninterrupted
 from ..io import xarrays
+from ..kernels import Ints
 from . import chunks
 from .clarity import new_record
 from .comparison import Comparison
@@ -34,6 +37,7 @@ from .kept_draws import KEEP
 from .regrouping import part_of, with_chains_of
 from .sampled import SampledEstimates
 from .totals import Totals, new_full_totals, new_totals
+from .waiting import WaitingDraws
 
 
 class Monitor(SampledEstimates):
@@ -64,13 +68,26 @@ class Monitor(SampledEstimates):
     (array([2.5]), 1.08)
     """
 
+    _totals: Totals
+    _waiting: WaitingDraws
+
     def __init__(self, chains: int = 1, *, axes: Axes | None = None, keep: int = KEEP) -> None:
         if not isinstance(axes, Mapping | None):
             raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
-        self.totals = new_totals(whole_number("chains", chains, least=1))
+        self._start_from(new_totals(whole_number("chains", chains, least=1)))
         self.intake: Intake | None = None  # from the first draw on
         self.doubts = ChainDoubts()
         self._axes, self._keep = dict(axes or {}), whole_number("keep", keep, least=0)
+
+    @property
+    def totals(self) -> Totals:  # type: ignore[override]
+        """The totals of every draw so far, for the library's own use."""
+        return self._waiting.counted(self._totals)
+
+    @property
+    def counts(self) -> Ints:
+        """The number of draws of each chain."""
+        return self._totals.counts + self._waiting.counts
 
     def update(
         self, draw: DrawLike, chain: int = 0, *, derived: Mapping[str, ArrayLike] | None = None
@@ -93,27 +110,43 @@ class Monitor(SampledEstimates):
         InputError
             If the draw cannot be used. The monitor is then as it was before.
         """
-        chain = chain_number(chain, len(self.totals.counts))
+        totals = self._totals
+        chain = chain_number(chain, len(totals.counts))
+        if type(draw) is Draw and derived is None and self._took_flat(draw, chain):
+            return
         if type(draw) not in (Draw, dict) and xarrays.has_chains(draw):
             self.extend(draw, chain, derived=derived)
             return
         expected = self.intake.packing.shapes if self.intake else None
-        draw = as_one_draw(draw, len(self.totals.counts), expected)
+        draw = as_one_draw(draw, len(totals.counts), expected)
         more = chunks.derived_arrays(derived)
         intake, totals = self._begun(draw, draw, shapes_of(more))
-        values = np.empty((1, intake.packing.size))
-        intake.packing.pack(intake.arrays(draw, more, ()), values[0])
-        labels = []
-        for record in totals.labels:
-            order = draw.permutation
-            if order is not None:
-                k = np.size(order) if intake.classification else record.components.k
-                order = checks.permutation(order, k)[None]
-            labels.append(chunks.labels_for(record, intake, order, draw.z, (1,)))
-        totals.add(chain, values, labels)
+        values = np.empty(intake.packing.size)
+        intake.packing.pack(intake.arrays(draw, more, ()), values)
+        if intake.classification:  # k may grow with this draw
+            self._waiting.counted(totals)
+        order, z = chunks.labels_of_one(draw, totals.labels, intake)
+        self.intake, self._totals = intake, totals
         if draw.origin:
             self.doubts.heed(chain, draw.origin.findings)
-        self.intake, self.totals = intake, totals
+            self._origins[chain] = draw.origin if intake.is_whole(draw.origin) else None
+        self._waiting.add(totals, chain, (values, order, z))
+
+    def _took_flat(self, draw: Draw, chain: int) -> bool:
+        """Take a draw that nobody has unpacked, if it is from the same relabeller as the last."""
+        origin = self._origins.get(chain)
+        if draw.flat is None or origin is None or draw.origin is not origin or draw.z is not None:
+            return False
+        values, layout = draw.flat
+        if layout is not origin.layout or draw.permutation is None:
+            return False
+        order = checks.permutation_list(draw.permutation, layout.k)
+        self._waiting.add(self._totals, chain, (values.copy(), order, None))
+        return True
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._waiting.counted(self._totals)
+        return vars(self)
 
     def extend(
         self,
@@ -161,11 +194,13 @@ class Monitor(SampledEstimates):
         for record in totals.labels:
             orders = chunks.orders_of(stack, record, intake, leading)
             labels.append(chunks.labels_for(record, intake, orders, stack.z, leading))
-        for nth, rows in enumerate(values):
-            totals.add(first + nth, rows, [chunks.of_chain(each, nth) for each in labels])
-            if stack.origin:
-                self.doubts.heed(first + nth, stack.origin.findings)
-        self.intake, self.totals = intake, totals
+        with uninterrupted():
+            for nth, rows in enumerate(values):
+                totals.add(first + nth, rows, [chunks.of_chain(each, nth) for each in labels])
+                if stack.origin:
+                    self.doubts.heed(first + nth, stack.origin.findings)
+                self._origins.pop(first + nth, None)
+            self.intake, self._totals = intake, totals
 
     def merge(self, other: Monitor) -> Self:
         """Take in copies of another monitor's chains, as further chains after this one's.
@@ -193,7 +228,8 @@ class Monitor(SampledEstimates):
             self.intake.require_comparable(other.intake)
         totals = with_chains_of(self.totals, other.totals, self._keep)
         self.doubts.add_chains(other.doubts, len(self.totals.counts))
-        self.intake, self.totals = self.intake or other.intake, totals
+        self.intake = self.intake or other.intake
+        self._start_from(totals)
         return self
 
     def after(self, draws: int) -> Monitor:
@@ -252,14 +288,18 @@ class Monitor(SampledEstimates):
 
     def _part(self, chains: Sequence[int], dropped: int) -> Monitor:
         part = copy(self)
-        part.totals = part_of(self.totals, chains, dropped, self._keep)
+        Monitor._start_from(part, part_of(self.totals, chains, dropped, self._keep))
         part.doubts = self.doubts.of_chains(chains)
         return part
+
+    def _start_from(self, totals: Totals) -> None:
+        self._totals, self._waiting = totals, WaitingDraws(len(totals.counts))
+        self._origins: dict[int, Origin | None] = {}  # of each chain's last draw, if taken whole
 
     def _begun(self, example: Draw, source: Draw, derived: Shapes) -> tuple[Intake, Totals]:
         """Return the intake and the totals. For a first draw they are new, and not yet kept."""
         if self.intake is not None:
-            return self.intake, self.totals
+            return self.intake, self._totals
         intake, chains = Intake(example, source, self._axes, derived), len(self.totals.counts)
         records = []
         if intake.components is not None:

@@ -1,11 +1,12 @@
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
 import samplers
-from online_relabel.kernels import compiling
+from online_relabel.kernels import compiling, notice
 from tests.oracles import ROOT
 
 
@@ -155,6 +156,17 @@ def test_compiling_is_announced_once_and_a_damaged_cache_is_made_anew(toy):
     (file,) = toy.rglob("*.code")
     file.write_bytes(file.read_bytes()[:-9] + bytes(9))
     assert [python(code, toy), python(code, toy)] == [first, second]
+
+
+def test_a_long_compilation_is_explained_once_and_a_short_one_not_at_all(capsys, monkeypatch):
+    monkeypatch.setattr(notice, "_SILENCE", 0.2)
+    own, errors = notice.Notice(), []
+    for seconds in 0, 0.4, 0.4:
+        with own.timing():
+            own.begin()
+            time.sleep(seconds)
+        errors.append(capsys.readouterr().err.count("Compiling for this computer"))
+    assert errors == [0, 1, 0]
 
 
 @pytest.mark.parametrize("is_stock", [False, True])

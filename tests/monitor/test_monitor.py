@@ -1,4 +1,6 @@
 import pickle
+from signal import SIGINT, default_int_handler, raise_signal
+from signal import signal as set_handler
 
 import arviz
 import numpy as np
@@ -7,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from online_relabel import InputError, Monitor
+from online_relabel import Draw, InputError, Monitor, Robust
+from online_relabel.monitor import moments
 
 
 def fed(chains):
@@ -199,3 +202,55 @@ def test_names_are_text_in_a_notebook():
     monitor = Monitor()
     monitor.update({"<script>&": 1.0})
     assert "<td>&lt;script&gt;&amp;</td>" in monitor._repr_html_()
+
+
+def test_plain_dicts_take_a_short_cut_to_the_same_result():
+    """A dict of float64 values is never unpacked on its way; a `Draw` of the same values is."""
+    rng = np.random.default_rng(1)
+    draws = [
+        {"mu": rng.permutation(rng.normal([0, 5, 9], 0.3)), "b": rng.normal()} for _ in range(700)
+    ]
+    results = []
+    for wrap in dict, Draw:
+        relabeller, monitor, outs = Robust(), Monitor(2), []
+        for nth, draw in enumerate(draws):
+            monitor.update(out := relabeller.update(wrap(draw)), nth % 2)
+            outs.append((out.permutation.tolist(), out["mu"].tolist(), out["b"]))
+            out["mu"][:], out.permutation[:] = np.nan, 0
+        for bad in {"b": np.inf}, {"mu": np.zeros(4)}, {"c": 1.0}:
+            with pytest.raises(InputError):
+                relabeller.update(wrap(draws[0] | bad))
+        spoilt = relabeller.update(wrap(draws[0]))
+        spoilt.permutation[0] = 7
+        with pytest.raises(InputError, match="permutation"):
+            monitor.update(spoilt)
+        copied = pickle.loads(pickle.dumps(relabeller.update(wrap(draws[1]))))
+        results.append((outs, monitor.counts.tolist(), monitor.summary(), copied["mu"].tolist()))
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("way", ["update", "extend"])
+def test_an_interrupt_counts_draws_wholly_or_not_at_all(monkeypatch, way):
+    x, monitor, add_rows = (
+        np.random.default_rng(1).normal(size=(2, 300)),
+        Monitor(2),
+        moments.add_rows,
+    )
+
+    def interrupted(*arguments):
+        add_rows(*arguments)
+        raise_signal(SIGINT)
+
+    def feed():
+        if way == "extend":
+            monitor.extend({"x": x[:1]})
+        for value in x[0]:
+            monitor.update({"x": value})
+
+    previous = set_handler(SIGINT, default_int_handler)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(moments, "add_rows", interrupted) or feed()
+    assert set_handler(SIGINT, previous) is default_int_handler
+    count = monitor.counts[0]
+    assert count > 1
+    assert monitor.sd["x"] == pytest.approx(x[0, :count].std(ddof=1))
