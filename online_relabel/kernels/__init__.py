@@ -12,9 +12,10 @@ from .compiling import (
 from .threads import core_count, on_all_cores
 from .ahead import Task, compiling_ahead
 from .notice import announcing
-from .compiling import sparing
+from .compiling import sparing, uncached
 
 __all__ = [
+    "uncached",
     "Array", "ClassConstant", "Floats", "Index", "Ints", "Mask", "Params", "SavedArrays", "Shorts",
     "Solver", "Task", "announcing", "called", "compiling_ahead", "core_count", "entry_point",
     "floats", "helper", "inlined", "interpreted", "ints", "isolated", "isolated_zeros", "kernel",

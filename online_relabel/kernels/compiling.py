@@ -48,6 +48,15 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def uncached(function: _Function) -> _Function:
+    """Return a kernel anew, for arguments that hold other kernels, which no cache can name.
+
+    Plain ``numba.njit`` will not do: it would release the arrays that helpers return, for which
+    they have taken no reference, and so free memory that is in use.
+    """
+    return cast(_Function, numba.njit(**_OPTIONS, **KERNEL)(interpreted(function)))
+
+
 def _compile_in_turns(dispatcher: Any) -> None:
     compile_alone = dispatcher.compile
 

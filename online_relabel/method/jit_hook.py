@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import InputError
 from ..draws import Packing, first_unusable, gather_rows, make_finite
-from ..kernels import Array, Floats, Ints, Solver, interpreted
+from ..kernels import Array, Floats, Ints, Solver, uncached
 from ..self_check import Reservoir, offer
 from .step import ModelKernels, PackedDraw, State, Step
 from .workspace import Workspace
@@ -90,12 +90,12 @@ def _with_model(step: Step, workspace: Workspace) -> tuple[Any, Any]:
             "Use YaoLi() and pass log_probs, or call update() from Python."
         )
     kernels = workspace.model.kernels()
-    (_, ecm_step, deviance, log_posterior, _), uncached = kernels, _jit(interpreted(step))
+    (_, ecm_step, deviance, log_posterior, _), own_step = kernels, uncached(step)
 
     def take_step(
         memory: State, draw: PackedDraw, data: Any, solver: Solver, permutation: Ints
     ) -> None:
-        uncached(
+        own_step(
             memory,
             draw,
             ModelKernels(data[0], ecm_step, deviance, log_posterior, data[1]),
