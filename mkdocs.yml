@@ -60,7 +60,7 @@ nav:
   - Reference:
       - Glossary: glossary.md
       - Hook: hook.md
-      - Relabellers in a loop: hooking.md
+      - Relabellers without a hook: hooking.md
       - Other samplers' draws: other-samplers.md
       - Relabelling methods: methods.md
       - Batch methods: batch.md

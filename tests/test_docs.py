@@ -64,6 +64,10 @@ def run(command):
     program, *words = shlex.split(command, comments=True)
     if program in ("pip", "pytest", "mkdocs"):
         return ""
+    if program == "python":
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            runpy.run_path(str(ROOT / words[0]), run_name="__main__")
+        return printed.getvalue()
     assert program == "online-relabel"
     arguments = [x for w in words for x in (sorted(map(str, Path().glob(w))) if "*" in w else [w])]
     options = {"catch_exceptions": False, "prog_name": program, "terminal_width": 100}
