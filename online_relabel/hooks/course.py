@@ -192,12 +192,12 @@ class Course:
 
     def _learn_from_held(self, is_final: bool) -> bool:
         """Learn from the front of the queue, and say so; or say that it is too short for that."""
-        lengths = np.array(self.numbers) - self.outlet.monitor.totals.counts
+        lengths = np.array(self.numbers) - self.outlet.monitor.counts
         if lengths.max() < self._needed and not is_final:
             return False
         queue = together(self._queue)
         self._queue = [queue]
-        places = queue.draw - self.outlet.monitor.totals.counts[queue.chain]  # in their own chains
+        places = queue.draw - self.outlet.monitor.counts[queue.chain]  # in their own chains
         held = queue.take(np.arange(min(_first(places >= self._needed - 1) + 1, queue.count)))
         # A switch among the last of them may be the start of something that they cannot show yet.
         is_all = is_final and held.count == queue.count
@@ -218,11 +218,11 @@ class Course:
         return True
 
     def _learnt(self) -> Learnt:
-        former = self._memory if self.outlet.monitor.totals.counts.any() else None
+        former = self._memory if self.outlet.monitor.counts.any() else None
         return learn(self._evidence, self.variables, self._options, former)
 
     def _adopt(self, learnt: Learnt) -> None:
-        if self.lesson is not None and self.outlet.monitor.totals.counts.any():
+        if self.lesson is not None and self.outlet.monitor.counts.any():
             self._spoilt |= dict.fromkeys(self.lesson.spoilt())
             self._former_doubts |= dict.fromkeys(self.lesson.doubts_outlived_by(learnt.lesson))
         self._revised |= dict.fromkeys(learnt.revised)

@@ -62,12 +62,12 @@ class Outlet:
     def expect(self, origin: Origin) -> None:
         """Take note of the origin of the draws to come."""
         self._latest = origin._replace(findings=self.findings)
-        if not self.monitor.totals.counts.any():
+        if not self.monitor.counts.any():
             self._first = self._latest
 
     def has_counted(self, chain: int, number: int) -> bool:
         """Tell whether the monitor has some draw of a chain."""
-        return bool(number < self.monitor.totals.counts[chain])
+        return bool(number < self.monitor.counts[chain])
 
     def add_one(self, draw: Draw, chain: int, number: int) -> None:
         """Count and store the next draw of a chain."""

@@ -39,11 +39,8 @@ class Snapshot:
     def as_monitor(self) -> Monitor:
         """Return a monitor with these findings. It shares the totals, so it must not be fed."""
         monitor, findings = copy(self._outlet.monitor), LiveFindings()
-        monitor.totals, monitor.doubts, findings.last = (
-            self.totals,
-            ChainDoubts(),
-            (*self.findings,),
-        )
+        monitor.totals, monitor.doubts = self.totals, ChainDoubts()
+        findings.last = tuple(self.findings)
         for chain in range(len(self.totals.counts)):
             monitor.doubts.heed(chain, findings)
         return monitor

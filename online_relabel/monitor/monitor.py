@@ -74,15 +74,20 @@ class Monitor(SampledEstimates):
     def __init__(self, chains: int = 1, *, axes: Axes | None = None, keep: int = KEEP) -> None:
         if not isinstance(axes, Mapping | None):
             raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
-        self._start_from(new_totals(whole_number("chains", chains, least=1)))
+        self.totals = new_totals(whole_number("chains", chains, least=1))
         self.intake: Intake | None = None  # from the first draw on
         self.doubts = ChainDoubts()
         self._axes, self._keep = dict(axes or {}), whole_number("keep", keep, least=0)
 
     @property
-    def totals(self) -> Totals:  # type: ignore[override]
+    def totals(self) -> Totals:
         """The totals of every draw so far, for the library's own use."""
         return self._waiting.counted(self._totals)
+
+    @totals.setter
+    def totals(self, totals: Totals) -> None:
+        self._totals, self._waiting = totals, WaitingDraws(len(totals.counts))
+        self._origins: dict[int, Origin | None] = {}  # of each chain's last draw, if taken whole
 
     @property
     def counts(self) -> Ints:
@@ -229,7 +234,7 @@ class Monitor(SampledEstimates):
         totals = with_chains_of(self.totals, other.totals, self._keep)
         self.doubts.add_chains(other.doubts, len(self.totals.counts))
         self.intake = self.intake or other.intake
-        self._start_from(totals)
+        self.totals = totals
         return self
 
     def after(self, draws: int) -> Monitor:
@@ -288,13 +293,9 @@ class Monitor(SampledEstimates):
 
     def _part(self, chains: Sequence[int], dropped: int) -> Monitor:
         part = copy(self)
-        Monitor._start_from(part, part_of(self.totals, chains, dropped, self._keep))
+        part.totals = part_of(self.totals, chains, dropped, self._keep)
         part.doubts = self.doubts.of_chains(chains)
         return part
-
-    def _start_from(self, totals: Totals) -> None:
-        self._totals, self._waiting = totals, WaitingDraws(len(totals.counts))
-        self._origins: dict[int, Origin | None] = {}  # of each chain's last draw, if taken whole
 
     def _begun(self, example: Draw, source: Draw, derived: Shapes) -> tuple[Intake, Totals]:
         """Return the intake and the totals. For a first draw they are new, and not yet kept."""
