@@ -19,6 +19,7 @@ from tests.oracles import DATA, ROOT
 from tests.stores import stored
 
 PUBLIC = DATA / "public.txt"
+FOR_THE_LIBRARY = "totals", "at_checkpoint", "save_checkpoint", "follow"
 
 
 def signature_of(function):
@@ -45,7 +46,7 @@ def described(name, thing):
         yield f"{name}{signature_of(thing) if is_made_by_users else ''}"
         for member, part in inspect.getmembers(thing):
             own = getattr(getattr(part, "fget", part), "__module__", None) or ""
-            is_private = member.startswith("_") or member == "totals"
+            is_private = member.startswith("_") or member in FOR_THE_LIBRARY
             if not is_private and own.startswith(("online_relabel", "samplers")):
                 yield from described(f"{name}.{member}", part)
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..checks import InputError
 from ..draws import FINDINGS_ATTRIBUTE
+from ..interrupts import uninterrupted
 from ..kernels import Array
 from .fields import Field
 from .folder import Folder
@@ -75,6 +76,7 @@ class Appender:
             for chain, count in enumerate(counts)
         ]
         self._written = list(counts)
+        self._noted: str | None = None  # a kill may have left the group ahead of the root
 
     def append(self, chain: int, arrays: Sequence[Array]) -> None:
         """Add as many rows to each field. A row that fails to be added is not counted."""
@@ -107,16 +109,33 @@ class Appender:
 
     def note_findings(self, text: str) -> None:
         """Put findings among the posterior's attributes. The root gets them with `publish`."""
-        group = nodes_of(self._root)["posterior"]
-        if group["attributes"].get(FINDINGS_ATTRIBUTE, "[]") != text:
+        if text != self._noted:
+            group = nodes_of(self._root)["posterior"]
             attributes = group["attributes"] | {FINDINGS_ATTRIBUTE: text}
+            if text == "[]":
+                del attributes[FINDINGS_ATTRIBUTE]
             own = {"attributes": attributes, "node_type": "group", "zarr_format": 3}
             self._folder.write(f"posterior/{ROOT}", as_bytes(own))
-            group["attributes"] = attributes
+            group["attributes"], self._noted = attributes, text
+
+    def drop_later_rows(self) -> None:
+        """Take off the disk what a former writer had added after the `counts`."""
+        for chain, count in enumerate(self.counts):
+            needed = {str(index) for index in range(-(-count // self._chunks.rows))}
+            for field in self.fields:
+                for chunk in list((self._folder.path / field.path).glob(f"c/{chain}/*")):
+                    if chunk.name not in needed:
+                        self._folder.remove(f"{field.path}/c/{chain}/{chunk.name}")
+            if count % self._chunks.rows:
+                self._write_open_chunks(chain)
+        self._folder.sync()
 
     def _write(self, chain: int) -> None:
-        if self._written[chain] == self.counts[chain]:
-            return
+        if self._written[chain] != self.counts[chain]:
+            with uninterrupted():
+                self._write_open_chunks(chain)
+
+    def _write_open_chunks(self, chain: int) -> None:
         index, last = divmod(self.counts[chain] - 1, self._chunks.rows)
         for field, chunk in zip(self.fields, self._open[chain], strict=True):
             chunk[last + 1 :] = blank(field)

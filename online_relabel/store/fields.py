@@ -54,6 +54,17 @@ def draw_fields(
     return fields
 
 
+def described_fields(description: dict[str, Any], version: int) -> tuple[Layout, list[Field]]:
+    """Return the layout and the fields of a `Store`, from its root attribute ``draw``."""
+    parameters, z_shape = description["parameters"], description["z_shape"]
+    shapes = {name: tuple(shape) for name, shape, _ in parameters}
+    layout = Layout(shapes, {name: axes for name, _, axes in parameters}, description["k"])
+    z_shape = None if z_shape is None else tuple(z_shape)
+    return layout, draw_fields(
+        layout, description["has_permutation"], description["has_mode"], z_shape, version
+    )
+
+
 def dimension_names(name: str, shape: tuple[int, ...], axes: tuple[int, ...]) -> tuple[str, ...]:
     """Name the component axes component, component_2 and so on, and the others as ArviZ would."""
     own = {axis: f"component_{nth}".removesuffix("_1") for nth, axis in enumerate(axes, start=1)}

@@ -31,10 +31,10 @@ class Folder:
     """An existing store, locked for writing. The lock goes with the process, however it ends."""
 
     def __init__(self, path: Path) -> None:
-        from filelock import FileLock, Timeout
+        from filelock import Timeout
 
         self.path, self._changed = path, set[Path]()
-        self._lock = FileLock(path / _LOCK, thread_local=False)
+        self._process, self._lock = os.getpid(), _new_lock(path / _LOCK)
         try:
             with _naming(path):
                 self._lock.acquire(blocking=False)
@@ -44,6 +44,11 @@ class Folder:
             ) from None
         with suppress(OSError):
             (path / _UNFINISHED).unlink()
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether this process holds the lock, and is not a forked child of the one that does."""
+        return os.getpid() == self._process
 
     @classmethod
     def create(cls, path: Path, files: Mapping[str, bytes]) -> Folder:
@@ -97,6 +102,13 @@ class Folder:
                 unfinished.unlink()
             raise
 
+    def remove(self, key: str) -> None:
+        """Delete a folder or a file to which nothing refers any more, if it is there."""
+        target = self.path / key
+        with _naming(self.path), suppress(FileNotFoundError):
+            is_folder = target.is_dir() and not target.is_symlink()
+            patiently(lambda: shutil.rmtree(target) if is_folder else target.unlink())
+
     def sync(self) -> None:
         """Make the files so far outlast a power cut, before anything refers to them."""
         with _naming(self.path):
@@ -106,6 +118,21 @@ class Folder:
     def close(self) -> None:
         """Let another writer in."""
         self._lock.release()
+
+
+def _new_lock(path: Path) -> Any:
+    from filelock import FileLock
+
+    process = os.getpid()
+
+    class ParentsLock(FileLock):
+        """With an older filelock, a forked child's copy unlocks the file when it is dropped."""
+
+        def release(self, force: bool = False) -> None:
+            if os.getpid() == process:
+                super().release(force)
+
+    return ParentsLock(path, thread_local=False)
 
 
 def patiently(action: Callable[[], _Result]) -> _Result:
@@ -121,9 +148,14 @@ def patiently(action: Callable[[], _Result]) -> _Result:
         time.sleep(pause := min(2 * pause, 0.2))
 
 
+def is_free(path: Path) -> bool:
+    """Tell whether a path is new, or is an empty folder."""
+    return not (path.is_symlink() or (path.exists() and (not path.is_dir() or any(path.iterdir()))))
+
+
 def require_free(path: Path) -> None:
     """Refuse a path that holds anything."""
-    if path.is_symlink() or (path.exists() and (not path.is_dir() or any(path.iterdir()))):
+    if not is_free(path):
         raise InputError(
             f"{path} exists and will not be overwritten. Continue it, or choose another name."
         )

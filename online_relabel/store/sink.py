@@ -1,47 +1,43 @@
 """The store that users' own loops write to."""
 
-import json
-import time
-from collections.abc import Iterable
-from typing import Any, Self
+import threading
+import weakref
+from collections.abc import Iterable, Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from .. import checks
 from ..checks import InputError, chain_number, whole_number
 from ..draws import (
-    LARGEST,
-    ChainDoubts,
-    Draw,
     DrawLike,
     Layout,
+    LiveFindings,
     as_one_draw,
     as_stack,
     chains_and_draws,
-    draw_at,
-    findings_as_json,
     parts_of,
     shapes_of,
 )
 from ..finding import Finding
-from ..kernels import Floats
+from ..interrupts import uninterrupted
+from ..kernels import Array, SavedArrays
 from ..warning import warn
-from . import metadata
+from . import metadata, rows
 from .appender import Appender
-from .fields import Field, chunk_rows, draw_fields
-from .folder import Folder, PathLike, as_path
-
-_FLUSH_SECONDS = 10.0
-# For draws that have only allocations. Their k may grow, so their permutations are not stored.
-_ANY_K = checks.MOST_COMPONENTS + 1
+from .folder import Folder, PathLike, as_path, is_free
+from .writer import Writer, first_attributes
 
 
 class Store:
     """Append draws to a Zarr store in ArviZ's layout, in constant memory.
 
     Open it with ``xarray.open_datatree``, also while it is being written. Draws become visible,
-    and safe from a crash, every ten seconds and on `flush` or `close`. What the draws' relabeller
-    finds wrong with them is stored too, so that `align` does not trust them later.
+    and safe from a crash, every ten seconds and on `flush` or `close`, or else when Python exits.
+    What the draws' relabeller finds wrong with them is stored too, so that they are not trusted
+    later. Threads may share a store, but each process needs one of its own.
 
     Parameters
     ----------
@@ -68,29 +64,36 @@ class Store:
     def __init__(
         self, path: PathLike, chains: int = 1, *, store_z: bool = False, append: bool = False
     ) -> None:
-        path = as_path(path)
-        self._counts = [0] * whole_number("chains", chains, least=1)
-        self._store_z, self._is_closed = bool(store_z), False
-        self._appender: Appender | None = None
-        self._layout: Layout | None = None
-        self._doubts, self._findings = ChainDoubts(), list[Finding]()
+        path, chains = as_path(path), whole_number("chains", chains, least=1)
+        with uninterrupted():
+            folder = _existing(path) if append else _created(path, chains, is_resumable=False)
+            self._adopt(Writer(folder, chains, bool(store_z), is_resumable=False))
         if append:
-            metadata.read_root(path)  # before a lock file is put into some other folder
-            self._folder = Folder(path)
-            try:
-                self._reopen()
-            except BaseException:
-                self._folder.close()
-                raise
-        else:
-            files = metadata.new_files({"counts": self._counts}, len(self._counts))
-            self._folder = Folder.create(path, files)
-        self._flushed_at = time.monotonic()
+            with self._writer.releasing_on_error():
+                self._writer.go_on()
+
+    @classmethod
+    def at_checkpoint(
+        cls, path: PathLike, chains: int, *, store_z: bool = False
+    ) -> tuple[Self, SavedArrays | None]:
+        """Return a hook's store as it was at its checkpoint, and the arrays that were saved.
+
+        Without a checkpoint it has no draws, and a free path starts a new one. This is for the
+        library's own use.
+        """
+        path, chains = as_path(path), whole_number("chains", chains, least=1)
+        store, is_new = cls.__new__(cls), is_free(path)
+        with uninterrupted():
+            folder = _created(path, chains, is_resumable=True) if is_new else _existing(path)
+            cls._adopt(store, writer := Writer(folder, chains, store_z, is_resumable=True))
+        with writer.releasing_on_error():
+            return store, None if is_new else writer.go_back()
 
     @property
     def counts(self) -> Any:
         """The number of draws of each chain, flushed or not."""
-        return np.array(self._appender.counts if self._appender else self._counts)
+        with self._lock if self._writer.folder.is_ours else nullcontext():
+            return np.array(self._writer.counts)
 
     def update(self, draw: DrawLike, chain: int = 0) -> None:
         """Append a draw's parameters, and its permutation and mode if it has them.
@@ -109,18 +112,18 @@ class Store:
         OSError
             If the disk is full. The draw is then not stored, and can be given again.
         """
-        self._require_open()
-        chain = chain_number(chain, len(self._counts))
-        expected = self._layout.shapes if self._layout else None
-        draw = as_one_draw(draw, len(self._counts), expected)
-        layout = self._layout or _layout_of(draw, self._store_z)
-        values = np.empty(layout.size)
-        layout.pack(draw.arrays, values)
-        labels = self._labels_of(draw, layout.k)
-        appender = self._ready_for(layout, draw, labels)
-        rows = [*layout.unpack(values[None]).values(), *(x[None] for x in labels.values())]
-        self._doubts.heed(chain, draw.origin.findings if draw.origin else None)
-        appender.append(chain, rows)
+        with self._own_lock():
+            writer = self._open_writer()
+            chain = chain_number(chain, writer.chains)
+            draw = as_one_draw(draw, writer.chains, writer.layout.shapes if writer.layout else None)
+            layout = writer.layout or rows.stored_layout(draw, writer.has_z)
+            values = np.empty(layout.size)
+            layout.pack(draw.arrays, values)
+            labels = rows.labels_of(draw, layout.k, writer.has_z)
+            appender = self._ready_for(layout, labels)
+            arrays = [*layout.unpack(values[None]).values(), *(x[None] for x in labels.values())]
+            writer.heed(chain, draw.origin.findings if draw.origin else None)
+            appender.append(chain, arrays)  # one row counts in one step, so Ctrl-C need not wait
 
     def extend(self, chunk: Any, draws_first: bool = False) -> None:
         """Append a chunk of draws to every chain.
@@ -149,23 +152,27 @@ class Store:
         >>> store.counts
         array([100, 100])
         """
-        self._require_open()
         stack = as_stack(chunk, draws_first)
         leading = chains_and_draws(parts_of(stack))
-        checks.require_every_chain(leading, len(self._counts), draws_first)
-        first = _first_draw(stack, leading)
-        layout = self._layout or _layout_of(first, self._store_z)
-        values, first_labels = _packed(layout, stack, leading), self._labels_of(first, layout.k)
-        labels = []
-        if "permutation" in first_labels:
-            orders = checks.permutations("permutation", stack.permutation)
-            labels.append(orders.reshape(*leading, layout.k))
-        if "z" in first_labels:
-            labels.append(checks.labels("z", stack.z, layout.k))
-        appender = self._ready_for(layout, first, first_labels)
-        for chain, own in enumerate(values):
-            self._doubts.heed(chain, stack.origin.findings if stack.origin else None)
-            appender.append(chain, [*layout.unpack(own).values(), *(x[chain] for x in labels)])
+        with self._own_lock():
+            writer = self._open_writer()
+            checks.require_every_chain(leading, writer.chains, draws_first)
+            first = rows.first_draw(stack, leading)
+            layout = writer.layout or rows.stored_layout(first, writer.has_z)
+            values = rows.packed(layout, stack, leading)
+            first_labels, labels = rows.labels_of(first, layout.k, writer.has_z), []
+            if "permutation" in first_labels:
+                orders = checks.permutations("permutation", stack.permutation)
+                labels.append(orders.reshape(*leading, layout.k))
+            if "z" in first_labels:
+                labels.append(checks.labels("z", stack.z, layout.k))
+            appender = self._ready_for(layout, first_labels)
+            for chain in range(writer.chains):
+                writer.heed(chain, stack.origin.findings if stack.origin else None)
+            with uninterrupted():
+                for chain, own in enumerate(values):
+                    arrays = [*layout.unpack(own).values(), *(x[chain] for x in labels)]
+                    appender.append(chain, arrays)
 
     def add_findings(self, findings: Iterable[Finding]) -> None:
         """Keep further findings about the draws, for good. They reach the disk with the next flush.
@@ -177,172 +184,101 @@ class Store:
         findings : iterable of Finding
             One that withholds trust here does so again wherever the store's draws are judged.
         """
-        self._require_open()
         findings = list(findings)
         if not all(isinstance(each, Finding) for each in findings):
             raise InputError("add_findings takes a list of findings.")
-        self._findings = list(dict.fromkeys([*self._findings, *findings]))
+        with self._own_lock():
+            self._open_writer().add_findings(findings)
+
+    def follow(self, findings: LiveFindings) -> None:
+        """Take a resumed hook's findings before its next draw brings them. For the library."""
+        with self._own_lock():
+            writer = self._open_writer()
+            for chain in range(writer.chains):
+                writer.heed(chain, findings)
+
+    def save_checkpoint(self, arrays: Mapping[str, Array]) -> None:
+        """Flush, and save a hook's arrays with the counts and findings. For the library."""
+        with self._own_lock():
+            self._open_writer().save_checkpoint(arrays)
 
     def flush(self) -> None:
         """Put the draws so far on the disk, and show them to readers."""
-        if self._is_closed:
-            return
-        try:
-            self._doubts.read()  # a last check, whose warning the user may have made an error
-        finally:
-            self._publish()
+        with self._own_lock():
+            if not self._writer.is_closed:
+                self._writer.flush()
 
     def close(self) -> None:
         """Flush, and let another writer in. If flushing fails, the store stays open."""
-        if self._is_closed:
-            return
-        self.flush()
-        self._folder.close()
-        self._is_closed = True
-        if np.ptp(self.counts):
-            warn(
-                f"The chains have {self.counts.tolist()} draws, and readers see "
-                f"{self.counts.min()} of each. The rest appear once append=True evens them out.",
-                stacklevel=2,
-            )
+        _close(self._writer, self._lock)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
-            self.close()
-        finally:
-            self._folder.close()
-            self._is_closed = True
+        with self._writer.releasing_on_error():
+            _close(self._writer, self._lock)
 
-    def _require_open(self) -> None:
-        if self._is_closed:
+    def __reduce__(self) -> NoReturn:
+        raise InputError(
+            f"The store at {self._writer.folder.path} cannot be copied or sent to another process, "
+            "since it has one writer. Send a path instead, and give each process its own store."
+        )
+
+    def _adopt(self, writer: Writer) -> None:
+        self._writer, self._lock = writer, threading.RLock()
+        weakref.finalize(self, _close, writer, self._lock)  # once it is dropped, or at exit
+
+    def _own_lock(self) -> threading.RLock:
+        """Return the lock, but not to a forked child, in which it may be held for ever."""
+        if not self._writer.folder.is_ours:
+            raise InputError(
+                f"{self._writer.folder.path} is being written by the process that opened it, and "
+                "this one has only inherited it. Give each process its own store: "
+                "`online-relabel summary` reads several as the chains of one run."
+            )
+        return self._lock
+
+    def _open_writer(self) -> Writer:
+        if self._writer.is_closed:
             raise InputError("This store is closed. Open it again with append=True.")
+        return self._writer
 
-    def _ready_for(self, layout: Layout, draw: Draw, labels: dict[str, Any]) -> Appender:
+    def _ready_for(self, layout: Layout, labels: dict[str, Any]) -> Appender:
         """Return the appender for draws like this one, having flushed it if that is due."""
-        appender = self._appender or self._begin(layout, draw)
+        writer = self._writer
+        appender = writer.appender or writer.begin(layout, rows.description(layout, labels))
         shapes = [(field.name, field.shape) for field in appender.fields[len(layout.shapes) :]]
         if list(shapes_of(labels).items()) != shapes:
             raise InputError(
                 f"Beside its parameters the draw has {shapes_of(labels)}, but the store has "
                 f"{dict(shapes)}. Give every draw the same parts."
             )
-        if time.monotonic() > self._flushed_at + _FLUSH_SECONDS:
-            self._publish()
+        writer.publish_if_due()
         return appender
 
-    def _publish(self) -> None:
-        """Flush with the findings as they stand, so that the clock never causes a check."""
-        if self._appender is not None:
-            self._appender.note_findings(findings_as_json([*self._findings, *self._doubts.last()]))
-            self._appender.flush()
-            self._appender.publish({"counts": self._appender.counts})
-        self._flushed_at = time.monotonic()
 
-    def _labels_of(self, draw: Draw, k: int) -> dict[str, Any]:
-        labels = {}
-        if draw.permutation is not None and k != _ANY_K:
-            labels["permutation"] = checks.permutation(draw.permutation, k)
-        if draw.mode is not None:
-            labels["mode"] = np.array(whole_number("mode", draw.mode, least=-1))
-        if self._store_z:
-            if draw.z is None:
-                raise InputError("store_z=True needs draws with allocations: Draw(params, z=z).")
-            labels["z"] = checks.labels("z", draw.z, k)
-        return labels
+def _existing(path: Path) -> Folder:
+    metadata.read_root(path)  # before a lock file is put into some other folder
+    return Folder(path)
 
-    def _begin(self, layout: Layout, draw: Draw) -> Appender:
-        """Make the arrays, now that their shapes are known."""
-        description = {
-            "parameters": [
-                [name, layout.shapes[name], layout.axes[name]] for name in layout.shapes
-            ],
-            "k": layout.k,
-            "has_permutation": draw.permutation is not None and layout.k != _ANY_K,
-            "has_mode": draw.mode is not None,
-            "z_shape": draw.z.shape if self._store_z else None,
-        }
-        fields, attributes = _described(description, metadata.FORMAT)[1], {"counts": self._counts}
-        files = metadata.new_files(
-            attributes | {"draw": description},
-            len(self._counts),
-            fields,
-            chunk_rows(fields, len(self._counts)),
+
+def _created(path: Path, chains: int, is_resumable: bool) -> Folder:
+    return Folder.create(path, metadata.new_files(first_attributes(chains, is_resumable), chains))
+
+
+def _close(writer: Writer, lock: threading.RLock) -> None:
+    """Flush and release a store. In a forked child, it is left to the parent."""
+    if not writer.folder.is_ours:
+        return
+    with lock:
+        if writer.is_closed:
+            return
+        writer.flush()
+        writer.release()
+    if np.ptp(counts := writer.counts):
+        warn(
+            f"The chains have {counts} draws, and readers see {min(counts)} of each. The rest "
+            "appear once append=True evens them out.",
+            stacklevel=3,
         )
-        for key, content in files.items():
-            self._folder.write(key, content)
-        root = json.loads(files[metadata.ROOT])
-        self._layout, self._appender = layout, Appender(self._folder, root, fields, self._counts)
-        return self._appender
-
-    def _reopen(self) -> None:
-        path = self._folder.path
-        root = metadata.read_root(path)
-        with metadata.refusing_damage(path):
-            attributes = metadata.attributes_of(root)
-        if "sampling" in attributes:
-            raise InputError(f"{path} holds a run of a bundled sampler. Use samplers.resume.")
-        with metadata.refusing_damage(path):
-            counts = [whole_number("A stored count", each, 0) for each in attributes["counts"]]
-            if len(counts) != len(self._counts):
-                raise InputError(f"{path} has {len(counts)} chains. Say chains={len(counts)}.")
-            if "draw" in attributes:
-                self._store_z |= attributes["draw"]["z_shape"] is not None
-                self._layout, fields = _described(attributes["draw"], metadata.format_of(root))
-                self._appender = Appender(self._folder, root, fields, counts)
-                self._findings = metadata.findings_of(root)
-
-
-def _first_draw(stack: Draw, leading: tuple[int, int]) -> Draw:
-    """Return a chunk's first draw, with its labels and its origin."""
-    draw = draw_at(stack, (0, 0))
-    draw.origin = stack.origin
-    if stack.permutation is not None:
-        if np.shape(stack.permutation)[:-1] != leading:
-            raise InputError(f"The permutations must have shape (*{leading}, k).")
-        draw.permutation = np.asarray(stack.permutation)[0, 0]
-    return draw
-
-
-def _packed(layout: Layout, stack: Draw, leading: tuple[int, int]) -> Floats:
-    """Return a chunk's (chain, draw, size) values, checked as those of single draws are."""
-    values = np.empty((*leading, layout.size))
-    layout.pack(draw_at(stack, (0, 0)).arrays, values[0, 0])  # the rest have its shapes
-    for name, span in layout.spans.items():
-        values[..., span] = stack.arrays[name].reshape(*leading, -1)
-    for chain, draw in np.argwhere(~(np.abs(values) <= LARGEST).all(axis=2)):
-        try:
-            layout.pack(draw_at(stack, (chain, draw)).arrays, values[chain, draw])
-        except InputError as error:
-            raise InputError(f"Chain {chain}, draw {draw}: {error}") from None
-    return values
-
-
-def _layout_of(draw: Draw, store_z: bool) -> Layout:
-    """Return the relabeller's layout, or else one whose components run along the first array."""
-    shapes = shapes_of(draw.arrays)
-    if not shapes and not store_z:
-        raise InputError("The draw has no parameters to store. For allocations, say store_z=True.")
-    if not shapes or (draw.origin and draw.origin.yardstick is not None and _has_only_z(draw)):
-        return Layout(shapes, dict.fromkeys(shapes, ()), _ANY_K)
-    if draw.origin and (layout := draw.origin.layout).shapes == shapes:
-        return Layout(shapes, layout.axes, layout.k)
-    lengths = [np.size(draw.permutation)] if draw.permutation is not None else []
-    k = next(iter(lengths + [shape[0] for shape in shapes.values() if shape and shape[0]]), 1)
-    return Layout(shapes, {name: () for name, shape in shapes.items() if shape[:1] != (k,)}, k)
-
-
-def _has_only_z(draw: Draw) -> bool:
-    return draw.z is not None and draw.probs is None and draw.log_probs is None
-
-
-def _described(description: dict[str, Any], version: int) -> tuple[Layout, list[Field]]:
-    parameters, z_shape = description["parameters"], description["z_shape"]
-    shapes = {name: tuple(shape) for name, shape, _ in parameters}
-    layout = Layout(shapes, {name: axes for name, _, axes in parameters}, description["k"])
-    z_shape = None if z_shape is None else tuple(z_shape)
-    return layout, draw_fields(
-        layout, description["has_permutation"], description["has_mode"], z_shape, version
-    )

@@ -1,49 +1,40 @@
 """The checkpoint file: a header, and the arrays that each part of a run has saved."""
 
-import json
 import shlex
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from online_relabel.checks import InputError
-from online_relabel.kernels import SavedArrays
-from online_relabel.store import metadata, patiently
+from online_relabel.store import checkpoint, metadata
 
 from ..chains import new_ensemble, saved_reference
 from ..models import Mixture
 from ..results import RunState
 from .description import rebuilt_model, rebuilt_plan, rebuilt_relabeller
 
-FILE = "checkpoint.npz"
-
 
 def arrays_of(state: RunState, description: Mapping[str, Any]) -> dict[str, Any]:
     """Return the file's contents."""
     header, arrays = state.saved(description["method"]["arguments"] is not None)
     return {
-        "header": np.frombuffer(metadata.as_bytes({**description, **header}), np.uint8),
+        "header": checkpoint.as_entry({**description, **header}),
         **arrays,
     }
 
 
 def restored(path: Path, model: Mixture | None) -> tuple[RunState, dict[str, Any]]:
     """Return the run at its checkpoint, and its description."""
-    if not (path / FILE).exists():  # copies from version 0.1.0 bear no mark
+    if not (path / checkpoint.FILE).exists():  # copies from version 0.1.0 bear no mark
         raise InputError(
-            f"{path} has no {FILE}, so it is a relabelled copy of a run, or is damaged. For the "
-            f"estimates from its draws say: online-relabel relabel {shlex.quote(str(path))}."
+            f"{path} has no {checkpoint.FILE}, so it is a relabelled copy of a run, or is damaged. "
+            f"For the estimates from its draws say: "
+            f"online-relabel relabel {shlex.quote(str(path))}."
         )
     with metadata.refusing_damage(path):
-        with (
-            patiently(lambda: (path / FILE).open("rb")) as file,
-            np.load(file, allow_pickle=False) as archive,
-        ):
-            arrays = SavedArrays(archive)
-        header = json.loads(arrays["header"].tobytes())
+        arrays = checkpoint.read(path)
+        header = checkpoint.from_entry(arrays["header"])
         data = metadata.read_data(path) if header["model"]["arguments"] and not model else {}
         rebuilt = partial(rebuilt_relabeller, header["method"])
         ensemble = new_ensemble(

@@ -12,13 +12,13 @@ import numpy as np
 
 from online_relabel.checks import InputError
 from online_relabel.monitor import multiples
-from online_relabel.store import Appender, Chunks, Field, Folder, chunk_rows, metadata
+from online_relabel.store import Appender, Chunks, Field, Folder, checkpoint, chunk_rows, metadata
 from online_relabel.warning import warn
 
 from ..chains import Kept
 from ..models import Mixture
 from ..results import RunState
-from . import checkpoint
+from .checkpoint import arrays_of, restored
 from .description import data_of, describe
 
 _LEAST_INTERVAL = 2.0  # seconds between checkpoints; when they fall has no effect on the result
@@ -80,7 +80,7 @@ class Recorder:
 
     def _start_saving(self) -> None:
         description = self._description | {"sampling": self._state.ensemble.plan.described()}
-        arrays = {n: x.copy() for n, x in checkpoint.arrays_of(self._state, description).items()}
+        arrays = {n: x.copy() for n, x in arrays_of(self._state, description).items()}
         self._due = math.inf
         self._pending = self._thread.submit(self._save, self._pending, arrays, description)
 
@@ -91,9 +91,7 @@ class Recorder:
             earlier.result()  # no checkpoint may follow draws that failed to be stored
         began = time.monotonic()
         self._appender.flush()
-        with self._folder.replacing(checkpoint.FILE) as file:
-            np.savez(file, **arrays)
-        self._folder.sync()
+        checkpoint.write(self._folder, arrays)
         self._appender.publish(description)
         took = time.monotonic() - began
         self._due = time.monotonic() + max(_LEAST_INTERVAL, _INTERVAL_FACTOR * took)
@@ -106,7 +104,7 @@ class Recorder:
 def create(path: Path, state: RunState) -> Recorder:
     """Make the store of a run that has yet to start."""
     description, fields, first = describe(state.ensemble), _fields(state), io.BytesIO()
-    np.savez(first, **checkpoint.arrays_of(state, description))
+    np.savez(first, **arrays_of(state, description))
     plan, data = state.ensemble.plan, data_of(state.ensemble.model)
     rows = chunk_rows(fields, plan.chains, multiples(plan.thin, 0, plan.draws))
     files = metadata.new_files(description, plan.chains, fields, rows, data)
@@ -126,7 +124,7 @@ def reopen(path: Path, model: Mixture | None) -> tuple[RunState, Recorder]:
     _require_run(path)
     folder = Folder(path)
     try:
-        state, description = checkpoint.restored(path, model)
+        state, description = restored(path, model)
         if description["method"]["arguments"] is None:
             raise InputError(
                 f"{path} cannot be resumed: its {description['method']['class']} could not be "
@@ -141,7 +139,7 @@ def reopen(path: Path, model: Mixture | None) -> tuple[RunState, Recorder]:
 def read(path: Path, model: Mixture | None) -> RunState:
     """Return a store's run at the last checkpoint, without writing anything."""
     root = _require_run(path)
-    state, _ = checkpoint.restored(path, model)
+    state, _ = restored(path, model)
     Chunks(path, root, _fields(state)).require_present(_stored_counts(state))
     return state
 

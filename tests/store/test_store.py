@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from online_relabel import Draw, InputError, MinimumVariance, Store
-from online_relabel.store import fields, sink
+from online_relabel.store import fields, writer
 from tests.stores import contents, stored
 
 
@@ -51,7 +51,7 @@ def test_readers_see_only_flushed_draws_that_all_chains_have(tmp_path, monkeypat
     for step in range(300):
         store.update({"x": step}, chain=int(step >= 200))
     assert stored(tmp_path / "run.zarr")["x"].shape == (2, 0)
-    monkeypatch.setattr(sink, "_FLUSH_SECONDS", -1)
+    monkeypatch.setattr(writer, "_FLUSH_SECONDS", -1)
     store.update({"x": 300}, chain=1)
     np.testing.assert_equal(stored(tmp_path / "run.zarr")["x"], [range(100), range(200, 300)])
     with pytest.warns(UserWarning, match=r"\[200, 101\] draws"):
