@@ -78,3 +78,11 @@ class PlainNormalMixture:
             if np.abs(rows_of(params) - rows_of(before)).max() < 1e-11:
                 return params
         raise AssertionError("the ascent did not converge")
+
+
+def textbook_waic(log_likelihood):
+    """Return elpd, se and p from all (..., n) terms, as in Vehtari, Gelman and Gabry (2017)."""
+    table = np.reshape(log_likelihood, (-1, np.shape(log_likelihood)[-1]))
+    penalties = table.var(axis=0, ddof=1)
+    terms = special.logsumexp(table, axis=0) - np.log(len(table)) - penalties
+    return terms.sum(), np.sqrt(len(terms) * terms.var(ddof=1)), penalties.sum()

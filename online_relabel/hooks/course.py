@@ -126,7 +126,8 @@ class Course:
         """Return itself if it holds nothing back, and else a settled copy that stores nothing."""
         if not self._queue:
             return self
-        users_own = self._options, self.outlet.derived  # these may hold all the data
+        # These may hold all the data.
+        users_own = self._options, self.outlet.derived, self.outlet.log_likelihood
         course = deepcopy(self, {id(each): each for each in users_own})
         course.settle()
         return course

@@ -30,7 +30,7 @@ from .course import Course
 from .density import LogDensity, UsersDensity
 from .inputs import DrawVariables, InputReader
 from .learning import Options
-from .outlet import Derived, Outlet
+from .outlet import Derived, LogLikelihood, Outlet
 from .own_method import UsersMethod
 from .snapshot import Snapshot
 
@@ -69,6 +69,10 @@ class Hook(SampledEstimates):
         A function of a relabelled draw that returns a dict of further quantities to estimate, such
         as a difference of two means. They are not stored. Like `log_density`, it gets a flat or
         nested draw in the form in which draws are given.
+    log_likelihood : callable, optional
+        A function of a relabelled draw, called like `derived`, that returns each observation's log
+        likelihood, for `waic`. The allocations must be summed out: given z, WAIC chooses too many
+        components.
     keep : int
         As for `Monitor`: at most this many evenly spaced draws of each chain stay in memory.
     store : str, path-like or Store, optional
@@ -107,6 +111,7 @@ class Hook(SampledEstimates):
         names: Iterable[str] | None = None,
         log_density: LogDensity | None = None,
         derived: Derived | None = None,
+        log_likelihood: LogLikelihood | None = None,
         keep: int = KEEP,
         store: PathLike | Store | None = None,
         thin: int = 1,
@@ -128,7 +133,11 @@ class Hook(SampledEstimates):
         one_of("order", order, ("keep", "location"))
         if relabeller is not None:
             require_relabeller(relabeller)
-        for name, function in ("log_density", log_density), ("derived", derived):
+        for name, function in (
+            ("log_density", log_density),
+            ("derived", derived),
+            ("log_likelihood", log_likelihood),
+        ):
             if not (function is None or callable(function)):
                 raise InputError(f"{name} must be a function of a draw, not {function!r}.")
         request = replace(
@@ -142,7 +151,7 @@ class Hook(SampledEstimates):
         self._options = Options(request, method, log_density)
         self._reader = InputReader(self._chains, names)
         self._owns_store = not isinstance(store, Store | None)
-        self._outlet = Outlet(monitor, _opened(store, self._chains), thin, derived)
+        self._outlet = Outlet(monitor, _opened(store, self._chains), thin, derived, log_likelihood)
         self._course: Course | None = None  # from the first draw on
         self._reading: Snapshot | None = None  # until the next draw
         self._refusal = ""  # why it takes no more draws

@@ -9,11 +9,14 @@ import numpy as np
 
 from ..checks import InputError, real_array
 from ..draws import Draw, LiveFindings, Origin, chains_and_draws, mapped, parts_of
-from ..kernels import Index, Ints
+from ..kernels import Array, Index, Ints
 from ..monitor import Monitor, Totals, new_record
 from ..store import Store
 
 Derived = Callable[[Any], Mapping[str, Any]]
+LogLikelihood = Callable[[Any], Any]
+
+_MOST_TERMS = 500_000  # log likelihoods that are gathered before they are counted
 
 
 class Outlet:
@@ -27,13 +30,19 @@ class Outlet:
     findings
         The hook's own, as its monitor and its store are to keep them.
     derives_from_params
-        Whether `derived` gets a draw's `params`, because draws come flat or nested.
+        Whether the user's functions get a draw's `params`, because draws come flat or nested.
     """
 
     def __init__(
-        self, monitor: Monitor, store: Store | None, thin: int, derived: Derived | None = None
+        self,
+        monitor: Monitor,
+        store: Store | None,
+        thin: int,
+        derived: Derived | None = None,
+        log_likelihood: LogLikelihood | None = None,
     ) -> None:
         self.monitor, self.store, self.derived, self._thin = monitor, store, derived, thin
+        self.log_likelihood = log_likelihood
         self._stored_before = None if store is None else store.counts
         self.findings, self.derives_from_params = LiveFindings(), False
         self._first: Origin | None = None
@@ -73,7 +82,8 @@ class Outlet:
         """Count and store the next draw of a chain."""
         draw.origin = self._latest
         taken = self._as_first(draw)
-        self.monitor.update(taken, chain, derived=self._derived_of(draw))
+        derived, terms = self._derived_of(draw), self._log_likelihood_of(draw)
+        self.monitor.update(taken, chain, derived=derived, log_likelihood=terms)
         if self.store is not None and number % self._thin == 0:
             self.store.update(taken, chain)
 
@@ -83,9 +93,9 @@ class Outlet:
         counts = self.monitor.counts
         steps, rest = _in_steps(np.flatnonzero(number >= counts[chain]), chain, len(counts))
         if steps.size:
-            self._count(_taken(stack, steps), 0)
+            self._count(stack, steps, 0)
         for each in np.unique(chain[rest]).tolist():
-            self._count(_taken(stack, rest[chain[rest] == each][None]), each)
+            self._count(stack, rest[chain[rest] == each][None], each)
         if self.store is None:
             return
         stored = (self.store.counts - self._stored_before)[chain]
@@ -99,22 +109,47 @@ class Outlet:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"store": None}  # it has one writer
 
-    def _count(self, chunk: Draw, first_chain: int) -> None:
+    def _count(self, stack: Draw, rows: Ints, first_chain: int) -> None:
+        """Add (chains, steps) of a stack's draws to the monitor, with few likelihoods at a time."""
+        while rows.size:
+            steps = rows.shape[1]
+            if self.log_likelihood is not None:
+                known = self.monitor.intake
+                steps = max(_MOST_TERMS // (known.terms * len(rows)), 1) if known else 1
+            self._count_chunk(_taken(stack, rows[:, :steps]), first_chain)
+            rows = rows[:, steps:]
+
+    def _count_chunk(self, chunk: Draw, first_chain: int) -> None:
         """Add (chain, draw, ...) arrays to the monitor."""
-        derived, leading = None, chains_and_draws(parts_of(chunk))
+        derived, terms, leading = None, None, chains_and_draws(parts_of(chunk))
         if self.derived is not None:
             each = [self._derived_of(_taken(chunk, at)) or {} for at in np.ndindex(leading)]
             if any(own.keys() != each[0].keys() for own in each):
                 raise InputError("derived must return the same names for every draw.")
             stacked = {name: real_array(name, [own[name] for own in each]) for name in each[0]}
             derived = {name: x.reshape(*leading, *x.shape[1:]) for name, x in stacked.items()}
-        self.monitor.extend(chunk, first_chain, derived=derived)
+        if self.log_likelihood is not None:
+            rows = [self._log_likelihood_of(_taken(chunk, at)) for at in np.ndindex(leading)]
+            terms = real_array("log_likelihood", rows)
+            terms = terms.reshape(*leading, *terms.shape[1:])
+        self.monitor.extend(chunk, first_chain, derived=derived, log_likelihood=terms)
+
+    def _log_likelihood_of(self, draw: Draw) -> Array | None:
+        if self.log_likelihood is None:
+            return None
+        if (found := self.log_likelihood(self._as_given(draw))) is None:
+            raise InputError("log_likelihood must return a number for each observation, not None.")
+        return np.copy(real_array("log_likelihood", found))
+
+    def _as_given(self, draw: Draw) -> Any:
+        """Return a draw for one of the user's functions, which may change it."""
+        own = mapped(draw, np.copy)
+        return own.params if self.derives_from_params else own
 
     def _derived_of(self, draw: Draw) -> Mapping[str, Any] | None:
         if self.derived is None:
             return None
-        own = mapped(draw, np.copy)  # the user's function may change it
-        found = self.derived(own.params if self.derives_from_params else own)
+        found = self.derived(self._as_given(draw))
         if not isinstance(found, Mapping):
             raise InputError(f"derived must return a dict of names and values, not {found!r}.")
         return {name: np.copy(real_array(name, value)) for name, value in found.items()}

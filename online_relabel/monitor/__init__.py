@@ -7,6 +7,7 @@ from .comparison import Comparison, compare_chains
 from .estimates import Estimates
 from .findings import IMPRECISE, LOW_ESS, Voice, about_chains, named_components
 from .kept_draws import KEEP, KeptDraws, multiples
+from .likelihoods import LikelihoodSums, Observations, new_likelihood_sums
 from .moments import Groups, new_moments
 from .monitor import Monitor
 from .occupied import Occupied, new_occupied
@@ -20,6 +21,7 @@ from .summary import Column, Report, format_rhat, percent, rhat_column, value_co
 from .totals import DrawLabels, Totals, new_full_totals, new_totals
 from .until import Until, has_met
 from .verdict import CONFUSED, DISAGREE, DRIFT, ODD_DRAWS, Verdict, verdict_from, warnings_of
+from .waic import NoWaicError, Waic, waic_of, warned_of
 
 __all__ = [
     "APART",
@@ -31,5 +33,7 @@ __all__ = [
     "moments", "multiples", "named_components", "new_full_totals", "new_label_counts",
     "new_moments", "new_occupied", "new_order_statistics", "new_record", "new_totals", "occupied",
     "odd_chains", "percent", "restored_order_statistics", "rhat_column", "saved_order_statistics",
-    "value_column", "verdict_from", "warnings_of", "lone_chain"
+    "value_column", "verdict_from", "warnings_of", "lone_chain",
+    "LikelihoodSums", "NoWaicError", "Observations", "Waic", "new_likelihood_sums", "waic_of",
+    "warned_of",
 ]  # fmt: skip

@@ -25,6 +25,12 @@ def derived_arrays(derived: object) -> dict[str, Array]:
     return {name: checks.real_array(name, value) for name, value in derived.items()}
 
 
+def chains_first(name: str, value: object) -> Array:
+    """Return a (draw, chain, ...) array as (chain, draw, ...), if it has two such axes."""
+    array = checks.real_array(name, value)
+    return array.swapaxes(0, 1) if array.ndim > 1 else array
+
+
 def packed(packing: Packing, stack: Draw, leading: tuple[int, int]) -> Any:
     """Return checked (chain, draw, size) values."""
     values = np.empty((*leading, packing.size))

@@ -19,6 +19,7 @@ from .statistics import largest, smallest
 from .summary import Column, Report, count_column, format_rhat, percent, rhat_column, value_column
 from .totals import Totals
 from .verdict import Verdict, verdict_from
+from .waic import NoWaicError, waic_of
 
 _CAPPED = 1 / 3  # of a thinned sample; an ESS below this has lost next to nothing by the thinning
 
@@ -123,7 +124,17 @@ class Estimates(Readings):
             *about_chains(comparison, self._voice(), self.totals.counts, self.min_ess),
             *about_components(comparison, methods, self._first, self._skips_empty()),
             *about_sample(self.totals),
+            *self._about_waic(),
         ]
+
+    def _about_waic(self) -> list[Finding]:
+        if not self.totals.likelihoods:
+            return []
+        try:
+            waic = waic_of(self.totals)
+        except NoWaicError as error:
+            return [Finding("WAIC", note=str(error))]
+        return [Finding("WAIC", note=str(waic)), *waic.findings]
 
     def _voice(self) -> Voice:
         """Return how findings are to name things, and what they are to advise, at this door."""

@@ -20,9 +20,10 @@ from ..draws import (
     labels_used,
     shapes_of,
 )
-from ..kernels import Array
+from ..kernels import Array, Floats
 from ..symmetry import is_bookkeeping
 from .classification import Classification
+from .likelihoods import checked_log_likelihood
 
 
 class Intake:
@@ -38,6 +39,8 @@ class Intake:
         The number of observations whose allocations are counted, if there are any.
     classification
         What stands in for the components' parameters, if the draws have only allocations.
+    terms
+        The number of log likelihoods that come with each draw, or 0.
     """
 
     def __init__(self, example: Draw, source: Draw, axes: Axes, derived: Shapes) -> None:
@@ -62,6 +65,7 @@ class Intake:
         self.packing = Packing({**self.packing.shapes, **derived})
         self.keeps_labels = source.signs is None
         self._derived = set(derived)
+        self.terms = 0
 
     @property
     def bookkeeping(self) -> list[str]:
@@ -116,7 +120,21 @@ class Intake:
     def is_whole(self, origin: Origin) -> bool:
         """Tell whether the values to estimate are just those of a relabeller's layout, in order."""
         is_same = list(origin.layout.shapes.items()) == list(self.packing.shapes.items())
-        return is_same and self.components is not None and self.components.k == origin.layout.k
+        return (
+            is_same
+            and not self.terms
+            and self.components is not None
+            and self.components.k == origin.layout.k
+        )
+
+    def log_likelihood(self, given: object, leading: tuple[int, ...]) -> Floats | None:
+        """Return the checked log likelihoods of a draw or a stack, if the first draw had any."""
+        if (given is None) == bool(self.terms):
+            raise InputError(
+                f"The first draw came {'with' if self.terms else 'without'} log_likelihood=. Give "
+                "it with every draw or with none."
+            )
+        return checked_log_likelihood(given, leading, self.terms) if self.terms else None
 
     def require_comparable(self, other: "Intake") -> None:
         """Refuse another monitor's intake, unless its values mean the same as these."""
@@ -125,6 +143,11 @@ class Intake:
             raise InputError(
                 "The monitors hold their allocations against different reference labels. Give "
                 "the relabellers of both the same reference=."
+            )
+        if self.terms != other.terms:
+            raise InputError(
+                f"The monitors have log likelihoods of {self.terms:,} and of {other.terms:,} "
+                "observations. Give both log_likelihood= for the same data, or neither."
             )
         if self.packing.shapes != other.packing.shapes:
             raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from copy import copy
 from typing import Any, Self
 
@@ -34,6 +35,7 @@ from .clarity import new_record
 from .comparison import Comparison
 from .intake import Intake
 from .kept_draws import KEEP
+from .likelihoods import checked_log_likelihood, new_likelihood_sums
 from .regrouping import part_of, with_chains_of
 from .sampled import SampledEstimates
 from .totals import Totals, new_full_totals, new_totals
@@ -95,7 +97,12 @@ class Monitor(SampledEstimates):
         return self._totals.counts + self._waiting.counts
 
     def update(
-        self, draw: DrawLike, chain: int = 0, *, derived: Mapping[str, ArrayLike] | None = None
+        self,
+        draw: DrawLike,
+        chain: int = 0,
+        *,
+        derived: Mapping[str, ArrayLike] | None = None,
+        log_likelihood: ArrayLike | None = None,
     ) -> None:
         """Add a draw's parameters to one chain.
 
@@ -109,6 +116,9 @@ class Monitor(SampledEstimates):
         derived : mapping of str to array_like, optional
             Quantities computed from the relabelled draw, such as a difference of two means. They
             get the same estimates, and are never taken for components.
+        log_likelihood : array_like of shape (n,), optional
+            Each observation's, for `waic`. The allocations must be summed out: given z, WAIC
+            chooses too many components. Give it with every draw or with none.
 
         Raises
         ------
@@ -117,15 +127,17 @@ class Monitor(SampledEstimates):
         """
         totals = self._totals
         chain = chain_number(chain, len(totals.counts))
-        if type(draw) is Draw and derived is None and self._took_flat(draw, chain):
+        is_alone = derived is None and log_likelihood is None
+        if type(draw) is Draw and is_alone and self._took_flat(draw, chain):
             return
         if type(draw) not in (Draw, dict) and xarrays.has_chains(draw):
-            self.extend(draw, chain, derived=derived)
+            self.extend(draw, chain, derived=derived, log_likelihood=log_likelihood)
             return
         expected = self.intake.packing.shapes if self.intake else None
         draw = as_one_draw(draw, len(totals.counts), expected)
         more = chunks.derived_arrays(derived)
-        intake, totals = self._begun(draw, draw, shapes_of(more))
+        intake, totals = self._begun(draw, draw, shapes_of(more), log_likelihood, ())
+        terms = intake.log_likelihood(log_likelihood, ())
         values = np.empty(intake.packing.size)
         intake.packing.pack(intake.arrays(draw, more, ()), values)
         if intake.classification:  # k may grow with this draw
@@ -135,7 +147,10 @@ class Monitor(SampledEstimates):
         if draw.origin:
             self.doubts.heed(chain, draw.origin.findings)
             self._origins[chain] = draw.origin if intake.is_whole(draw.origin) else None
-        self._waiting.add(totals, chain, (values, order, z))
+        with nullcontext() if terms is None else uninterrupted():
+            self._waiting.add(totals, chain, (values, order, z))
+            if terms is not None:
+                totals.likelihoods[chain].add(terms[None], None if z is None else z[None])
 
     def _took_flat(self, draw: Draw, chain: int) -> bool:
         """Take a draw that nobody has unpacked, if it is from the same relabeller as the last."""
@@ -159,6 +174,7 @@ class Monitor(SampledEstimates):
         chain: int = 0,
         *,
         derived: Mapping[str, ArrayLike] | None = None,
+        log_likelihood: ArrayLike | None = None,
         draws_first: bool = False,
     ) -> None:
         """Add a chunk of draws to each chain, in compiled code.
@@ -172,6 +188,8 @@ class Monitor(SampledEstimates):
             The monitor's chain that takes the first of these.
         derived : mapping of str to array_like, optional
             As for `update`, with the same two leading axes as `draws`.
+        log_likelihood : array_like of shape (chain, draw, n), optional
+            As for `update`, so with the allocations summed out. Its leading axes are as in `draws`.
         draws_first : bool
             The arrays are ``(draw, chain, ...)``, as emcee and ``jax.lax.scan`` give them.
 
@@ -193,7 +211,10 @@ class Monitor(SampledEstimates):
         leading = chains_and_draws(parts_of(stack) | more)
         checks.require_chunk_fits(leading, first, len(self.totals.counts), draws_first)
         shapes = {name: array.shape[2:] for name, array in more.items()}
-        intake, totals = self._begun(draw_at(stack, (0, 0)), stack, shapes)
+        if draws_first and log_likelihood is not None:
+            log_likelihood = chunks.chains_first("log_likelihood", log_likelihood)
+        intake, totals = self._begun(draw_at(stack, (0, 0)), stack, shapes, log_likelihood, leading)
+        terms = intake.log_likelihood(log_likelihood, leading)
         values = chunks.packed(intake.packing, Draw(intake.arrays(stack, more, leading)), leading)
         labels = []
         for record in totals.labels:
@@ -202,6 +223,9 @@ class Monitor(SampledEstimates):
         with uninterrupted():
             for nth, rows in enumerate(values):
                 totals.add(first + nth, rows, [chunks.of_chain(each, nth) for each in labels])
+                if terms is not None:
+                    z = chunks.of_chain(labels[0], nth).z if labels else None
+                    totals.likelihoods[first + nth].add(terms[nth], z)
                 if stack.origin:
                     self.doubts.heed(first + nth, stack.origin.findings)
                 self._origins.pop(first + nth, None)
@@ -249,7 +273,8 @@ class Monitor(SampledEstimates):
         Returns
         -------
         Monitor
-            It can be fed further draws. What rests on allocations comes from its sample.
+            It can be fed further draws. What rests on allocations comes from its sample. It has no
+            `waic`, since draws cannot be taken out of those sums.
 
         Examples
         --------
@@ -297,7 +322,14 @@ class Monitor(SampledEstimates):
         part.doubts = self.doubts.of_chains(chains)
         return part
 
-    def _begun(self, example: Draw, source: Draw, derived: Shapes) -> tuple[Intake, Totals]:
+    def _begun(
+        self,
+        example: Draw,
+        source: Draw,
+        derived: Shapes,
+        log_likelihood: object,
+        leading: tuple[int, ...],
+    ) -> tuple[Intake, Totals]:
         """Return the intake and the totals. For a first draw they are new, and not yet kept."""
         if self.intake is not None:
             return self.intake, self._totals
@@ -307,6 +339,9 @@ class Monitor(SampledEstimates):
             records.append(new_record(intake.components, intake.method, chains, intake.n))
         totals = new_full_totals(chains, intake.packing, records, self._keep, intake.keeps_labels)
         totals.ignored = np.array([intake.packing.spans[x].start for x in intake.bookkeeping], int)
+        if log_likelihood is not None:
+            intake.terms = checked_log_likelihood(log_likelihood, leading, None).shape[-1]
+            totals.likelihoods = [new_likelihood_sums(intake.terms) for _ in range(chains)]
         return intake, totals
 
     def _findings(self, comparison: Comparison) -> list[Finding]:

@@ -11,6 +11,7 @@ from ..kernels import Array, Ints
 from . import moments
 from .clarity import LabelRecord, new_record
 from .kept_draws import KeptDraws, new_sample
+from .likelihoods import LikelihoodSums, new_likelihood_sums
 from .order_statistics import new_order_statistics
 from .totals import Totals, new_totals
 
@@ -61,6 +62,7 @@ def _of_parts(parts: Sequence[ChainPart], like: Totals, keep: int) -> Totals:
     totals = replace(new_totals(len(parts), like.packing), ignored=like.ignored)
     totals.sample = new_sample(len(parts), like.sample.of_chain(0), keep)
     totals.quantiles = new_order_statistics(len(parts), like.packing.size)
+    totals.likelihoods = _likelihoods_of(parts, like)
     for nth, (source, chain, cut) in enumerate(parts):
         if source.sample is None or source.quantiles is None:  # it has no draws
             continue
@@ -80,6 +82,18 @@ def _of_parts(parts: Sequence[ChainPart], like: Totals, keep: int) -> Totals:
     if any(source.sample and not source.sample.capacity for source, _, _ in parts):
         totals.sample = new_sample(len(parts), like.sample.of_chain(0), 0)  # half a sample misleads
     return totals
+
+
+def _likelihoods_of(parts: Sequence[ChainPart], like: Totals) -> list[LikelihoodSums]:
+    """Return copies of the chains' sums. Those of a cut chain start anew, and so give no WAIC."""
+    if not like.likelihoods:
+        return []
+    return [
+        source.likelihoods[chain].copy()
+        if source.likelihoods and not cut
+        else new_likelihood_sums(like.likelihoods[0].n)
+        for source, chain, cut in parts
+    ]
 
 
 def _places_in(source: Totals, like: Totals) -> Ints:

@@ -14,6 +14,7 @@ from .estimates import Estimates
 from .findings import Voice
 from .occupied import Occupied
 from .readings import NoSampleError
+from .waic import Waic, waic_of, warned_of
 
 
 class SampledEstimates(Estimates):
@@ -67,6 +68,14 @@ class SampledEstimates(Estimates):
     def rhat_history(self) -> tuple[Ints, Floats]:
         """Chain lengths at least 5% apart, ending with the present, and `max_rhat` at each."""
         return self._statistics().history()
+
+    @property
+    def waic(self) -> Waic:
+        """WAIC over all draws, if they came with ``log_likelihood=``. It warns if it is unreliable.
+
+        It has ``elpd``, ``se``, ``p``, ``pointwise`` and ``warnings``. See also `compare`.
+        """
+        return warned_of(waic_of(self.totals))
 
     def to_arviz(self) -> Any:
         """Return the kept draws as ArviZ holds them.

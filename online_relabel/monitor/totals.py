@@ -13,6 +13,7 @@ from ..kernels import Array, Floats, Ints
 from . import moments, ranks
 from .clarity import LabelRecord
 from .kept_draws import KeptDraws, affordable, new_sample
+from .likelihoods import LikelihoodSums, Observations
 from .order_statistics import OrderStatistics, SortedStretch, new_order_statistics, quantiles_of
 from .statistics import Statistics
 
@@ -30,8 +31,8 @@ class DrawLabels(NamedTuple):
 class Totals:
     """What is kept of draws that are not kept.
 
-    Draws come in through `add` alone. A compiled sampler calls the same kernels on arrays of its
-    own, and makes a `Totals` of those after each round.
+    Draws come in through `add` alone, and their log likelihoods through `likelihoods`. A compiled
+    sampler calls the same kernels on arrays of its own, and makes a `Totals` of those each round.
     """
 
     packing: Packing | None  # None until the first draw
@@ -42,6 +43,8 @@ class Totals:
     quantiles: list[OrderStatistics] | None = None  # for each chain; an old store has none
     # The positions of values that the verdict leaves out, such as those known to be wrong.
     ignored: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    likelihoods: list[LikelihoodSums] = field(default_factory=list)  # for each chain, or for none
+    observations: Observations | None = None  # those of a bundled model's likelihoods
     _ranked: tuple[object, Floats] | None = field(default=None, init=False)
 
     def add(self, chain: int, values: Floats, labels: Sequence[DrawLabels] = ()) -> None:
