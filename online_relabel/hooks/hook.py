@@ -1,7 +1,7 @@
 """The one object that a user's own loop needs."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, Self
@@ -28,6 +28,7 @@ from ..store import PathLike, Store
 from ..warning import warn
 from .course import Course
 from .density import LogDensity, UsersDensity
+from .evidence import in_turns
 from .inputs import DrawVariables, InputReader
 from .learning import Options
 from .outlet import Derived, LogLikelihood, Outlet
@@ -149,7 +150,8 @@ class Hook(SampledEstimates):
         )
         method = None if relabeller is None else partial(UsersMethod, relabeller)
         self._options = Options(request, method, log_density)
-        self._reader = InputReader(self._chains, names)
+        names = list(names) if isinstance(names, Iterator) else names
+        self._reader, self._lone_reader = InputReader(self._chains, names), InputReader(1, names)
         self._owns_store = not isinstance(store, Store | None)
         self._outlet = Outlet(monitor, _opened(store, self._chains), thin, derived, log_likelihood)
         self._course: Course | None = None  # from the first draw on
@@ -216,8 +218,8 @@ class Hook(SampledEstimates):
         self._tell(course, _USERS_CALL)
         return out
 
-    def extend(self, chunk: Any, draws_first: bool = False) -> None:
-        """Take the next draws of every chain, in compiled code.
+    def extend(self, chunk: Any, draws_first: bool = False, chain: int | None = None) -> None:
+        """Take the next draws of every chain, or of one, in compiled code.
 
         The result is that of calling `update` on the first draw of each chain, then on the second,
         and so on. A chunk may reach across the end of the burn-in.
@@ -228,6 +230,8 @@ class Hook(SampledEstimates):
             Arrays of shape ``(chain, draw, ...)``.
         draws_first : bool
             Whether they have the shape ``(draw, chain, ...)`` instead, as emcee's do.
+        chain : int, optional
+            The one chain that the chunk holds. Its arrays are then ``(1, draw, ...)``.
 
         Raises
         ------
@@ -242,7 +246,10 @@ class Hook(SampledEstimates):
         >>> hook.counts, hook.mean["mu"].round().astype(int)
         (array([200, 200]), array([0, 5, 9]))
         """
-        self._take_chunk(self._reader.one_chunk(chunk, draws_first))
+        if chain is None:
+            self._take_chunk(self._reader.one_chunk(chunk, draws_first))
+        else:
+            self._take_stretch(chunk, draws_first, chain_number(chain, self._chains))
 
     def after(self, draws: int) -> Monitor:
         """Return a monitor without each chain's first so many draws after the burn-in.
@@ -322,6 +329,19 @@ class Hook(SampledEstimates):
         if (function := self._options.log_density) is not None:  # so that a mistake fails early
             UsersDensity(function, variables).of_real_draw(parts_of(draw))
         return Course(variables, self._options, self._outlet, self._burn_in)
+
+    def _take_stretch(self, given: Any, draws_first: bool, chain: int) -> None:
+        try:
+            chunk = self._lone_reader.one_chunk(given, draws_first)
+        except InputError as error:
+            raise InputError(f"With chain=, the arrays must be (1, draw, ...). {error}") from None
+        course = self._course_for(draw_at(chunk, (0, 0)))
+        first = np.array([course.numbers[chain]])
+        numbers = np.add.outer(first, np.arange(chains_and_draws(parts_of(chunk))[1]))
+        draws = in_turns(course.variables.of_chunk(chunk, 2 * numbers >= -self._burn_in - 1), first)
+        self._course, self._reading = course, None
+        course.take(draws._replace(chain=draws.chain + chain))
+        self._tell(course, _USERS_CALL + 1)
 
     def _take_chunk(self, chunk: Draw) -> Draw | None:
         length = chains_and_draws(parts_of(chunk))[1]

@@ -113,6 +113,18 @@ def test_chains_may_come_one_after_another():
     assert hook.trusted
 
 
+def test_chunks_of_single_chains_may_differ_in_length():
+    truth, raw = mixture(BETWEEN)
+    hook = Hook(CHAINS, BURN_IN)
+    for chain, start, stop in (0, 0, 130), (2, 0, 7), (1, 0, 150), (2, 7, 140), (0, 130, 160):
+        hook.extend({name: x[[chain], start:stop] for name, x in raw.items()}, chain=chain)
+    assert (hook.counts + BURN_IN).tolist() == [160, 150, 140]
+    counted = [truth["x"][chain, BURN_IN:stop] for chain, stop in enumerate([160, 150, 140])]
+    np.testing.assert_allclose(hook.mean["x"], np.concatenate(counted).mean(axis=0))
+    with pytest.raises(InputError, match=r"must be \(1, draw, \.\.\.\)"):
+        hook.extend(raw, chain=1)
+
+
 def test_without_a_burn_in_the_first_draws_are_counted_once_there_are_labels():
     truth, raw = mixture(BETWEEN)
     assert_same(hooked(raw, 0, chunk=30).draws, truth)
