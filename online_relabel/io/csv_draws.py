@@ -1,9 +1,8 @@
 """Draws with a row each: plain CSV, and Stan's, which adds comments and may save its warm-up."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import takewhile
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,12 @@ from .dialect import is_no_row
 from .lines import LineBatch, batches_in, is_wide
 from .scanning import is_small
 from .sniffing import Hints, sniff
-from .text import BYTE_ORDER_MARK, numbered_lines, printable, reading, size_of, writing
+from .stan import END_OF_RUN, END_OF_WARM_UP, StanSettings
+from .text import Line, numbered_lines, printable, reading, size_of, writing
 
-_SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
 _COUNTED_CELLS = 100_000  # at a time, to bound the memory
-_END_OF_WARM_UP = "# Adaptation terminated"
+_SURVEYED_LINES = 200  # likewise, before their width is known
+_TO_WATCH = "To follow a run that is still going, use online-relabel watch."
 
 
 class CsvChain:
@@ -29,12 +29,18 @@ class CsvChain:
 
     def __init__(self, path: Path, hints: Hints, names: Sequence[str] = ()) -> None:
         with closing(numbered_lines(path)) as lines:
-            settings = _settings_in(lines)
-            self._is_stan = "stan_version_major" in settings
+            settings = StanSettings(text for _, text in lines)
+            self._is_stan = settings.is_stan
             self.warm_up = _leading_rows(settings, lines) if self._is_stan else 0
+        self.path = path
+        self._last_line: int | None = None  # of a file that may still grow
+        self._rows: int | None = None
+        if self._is_stan:
+            self._stop_at_last_whole_line(settings.planned_draws)
         with closing(numbered_lines(path)) as lines:
-            form = sniff(lines, hints, path, groups_digits=not self._is_stan)
-        self.path, self.dialect, self._header_line = path, form.dialect, form.header_line
+            whole = islice(lines, self._last_line)
+            form = sniff(whole, hints, path, groups_digits=not self._is_stan)
+        self.dialect, self._header_line = form.dialect, form.header_line
         self.names = [*map(printable, names or form.names or ())]
         if form.names and form.names[0] == "" and len(self.names) == form.width - 1:
             self.names.insert(0, "")  # R's row names need none
@@ -54,6 +60,8 @@ class CsvChain:
 
     def count_rows(self) -> int:
         """Return the number of draws."""
+        if self._rows is not None:
+            return self._rows
         return sum(len(rows) for _, rows in self._batches(_COUNTED_CELLS // len(self.names) + 1))
 
     def read(self, columns: Sequence[int], count: int, wanted: range) -> Iterator[TextRows]:
@@ -64,12 +72,6 @@ class CsvChain:
             seen += len(rows)
             rows = rows[(numbers >= 0) & (numbers % wanted.step == 0)]
             cells = batch.cells(rows, self.dialect, len(self.names), self.path)
-            if self._is_stan and len(rows) and not batch.line(rows[-1]).endswith(("\n", "\r")):
-                # Stan ends every line, so a number may have lost digits.
-                raise InputError(
-                    f"{self.path}, line {batch.first + rows[-1]}: the file is cut short. Remove "
-                    "this last line."
-                )
             lines = batch.first + rows
             yield TextRows(cells.columns(places), lambda row, _, at=lines: at[row], (batch, cells))  # type: ignore[misc]
 
@@ -94,38 +96,47 @@ class CsvChain:
     def _batches(self, count: int) -> Iterator[tuple[LineBatch, Ints]]:
         with reading(self.path) as file:
             for batch in batches_in(file, self.path, count, is_small(size_of(self.path))):
-                yield batch, batch.rows(self._header_line, self._is_no_row)
+                whole = batch if self._last_line is None else batch.up_to(self._last_line)
+                if len(whole.is_doubtful):
+                    yield whole, whole.rows(self._header_line, self._is_no_row)
+
+    def _stop_at_last_whole_line(self, planned: int | None) -> None:
+        """Count the rows of Stan's file as it is now, and say so if its run is unfinished."""
+        rows, last, has_ended, is_cut = -1, 0, False, False  # the header is no row
+        with reading(self.path) as file:
+            for batch in batches_in(file, self.path, _SURVEYED_LINES, is_small(size_of(self.path))):
+                own, count = batch.rows(0, self._is_no_row), len(batch.is_doubtful)
+                comments = np.delete(np.arange(count), own).tolist()
+                has_ended |= any(END_OF_RUN.match(batch.line(nth)) for nth in comments)
+                # Stan ends every line, so a number may have lost digits.
+                is_cut = count - 1 in own and not batch.line(count - 1).endswith(("\n", "\r"))
+                rows, last = rows + len(own) - is_cut, batch.first + count - 1 - is_cut
+        self._rows, self._last_line, draws = max(rows, 0), last, rows - self.warm_up
+        if is_cut or (planned is not None and draws < planned and not has_ended):
+            if draws <= 0:
+                raise InputError(
+                    f"The run is unfinished: {self.path} has no draws yet. {_TO_WATCH}"
+                )
+            of_all = "" if planned is None else f" of {planned:,}"
+            cut = ", and a cut last line that is left out" if is_cut else ""
+            warn(
+                f"The run is unfinished: {self.path} has {draws:,}{of_all} draws{cut}. {_TO_WATCH}"
+            )
 
     def _is_no_row(self, text: str) -> bool:
         return is_no_row(text) or (self._is_stan and text.startswith("#"))
 
 
-def _settings_in(lines: Iterator[tuple[int, str]]) -> dict[str, str]:
-    """Read up to and including the header, and return the settings in the comments above it."""
-    texts = (text.removeprefix(BYTE_ORDER_MARK) for _, text in lines)
-    settings: dict[str, str] = {}
-    for text in takewhile(lambda text: text.startswith("#") or not text.strip(), texts):
-        if setting := _SETTING.match(text):
-            settings.setdefault(setting[1], setting[2])
-    return settings
-
-
-def _leading_rows(settings: dict[str, str], lines: Iterator[tuple[int, str]]) -> int:
+def _leading_rows(settings: StanSettings, lines: Iterator[Line]) -> int:
     """Count the rows that are no draws: by Stan's mark after them, or else by its settings."""
-    if settings.get("method") == "variational":  # the approximation's mean comes first
+    if settings.method == "variational":  # the approximation's mean comes first
         return 1
-    if settings.get("save_warmup", "0").lower() not in ("1", "true"):
-        return 0
-    if "fixed_param" in (settings.get("algorithm", "") + settings.get("sampler_t", "")).lower():
+    if not settings.saves_warm_up:
         return 0
     rows = 0
     for _, text in lines:
-        if text.startswith(_END_OF_WARM_UP):
+        if text.startswith(END_OF_WARM_UP):
             return rows
         if not (text.startswith("#") or is_no_row(text)):
             rows += 1
-    warm_up = settings.get("num_warmup", settings.get("warmup", ""))
-    thin = settings.get("thin", "1")
-    if not (warm_up.isdecimal() and thin.isdecimal()):
-        return 0
-    return -(-int(warm_up) // max(int(thin), 1))  # rounded up
+    return settings.warm_up_rows or 0

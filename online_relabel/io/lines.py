@@ -32,6 +32,11 @@ class LineBatch(NamedTuple):
         span = slice(self.edges[nth], self.edges[nth + 1])
         return self.text[span].decode(self.encoding, "surrogateescape")
 
+    def up_to(self, last: int) -> "LineBatch":
+        """Return the lines up to the one with this number."""
+        count = max(last - self.first + 1, 0)
+        return self._replace(edges=self.edges[: count + 1], is_doubtful=self.is_doubtful[:count])
+
     def rows(self, header_line: int, is_no_row: Callable[[str], bool]) -> Ints:
         """Return the places of the lines that are rows."""
         is_row = self.first + np.arange(len(self.is_doubtful)) > header_line

@@ -11,6 +11,8 @@ import pytest
 import xarray
 from click.testing import CliRunner
 
+from online_relabel import RelabelWarning
+from online_relabel.io import open_chains
 from samplers.cli import main
 from tests.oracles import DATA
 
@@ -303,12 +305,41 @@ def test_a_bad_cell_is_located_and_nothing_is_written(tmp_path, column, text, me
 
 
 @pytest.mark.parametrize("lost", [1, 30])
-def test_a_truncated_last_line(tmp_path, lost):
+def test_a_cut_last_line_of_stans_is_left_out(tmp_path, lost):
     path = write_chains(tmp_path, CMDSTAN_HEAD)[0][0]
     path.write_text(path.read_text().removesuffix(ELAPSED)[:-lost])
-    error = refused(path, "--params", "mu")
-    assert f"{path}, line 50:" in error
-    assert "cut short" in error
+    words = "relabel", str(path), "--params", "mu", "--json", "--out", str(tmp_path / "out")
+    result = CliRunner().invoke(main, words)
+    assert json.loads(result.stdout)["draws"] == 19
+    assert f"The run is unfinished: {path} has 19 of 20 draws, and a cut last" in result.stderr
+    written = (tmp_path / "out" / path.name).read_text()
+    assert written.endswith("\n")
+    assert written.count("\n") == path.read_text().count("\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("killed", "has 229 of 5,000 draws. To follow a run that is still going, use"),
+        ("comments_only", "has no draws yet. To follow"),
+        ("header_only_2_36", "has no draws yet."),
+        ("in_saved_warmup", "has no draws yet."),
+    ],
+)
+def test_an_unfinished_run_of_stans_is_called_so(name, words):
+    path = DATA / "cmdstan_live" / f"{name}.csv"
+    stderr = CliRunner().invoke(main, ["relabel", str(path)]).stderr
+    assert f"The run is unfinished: {path} {words}" in stderr
+
+
+def test_rows_that_stan_adds_between_two_passes_are_not_read(tmp_path):
+    path, whole = tmp_path / "live.csv", (DATA / "cmdstan_live" / "killed.csv").read_bytes()
+    path.write_bytes(whole[:8192])
+    with pytest.warns(RelabelWarning, match="unfinished"):
+        files = open_chains([path])
+    path.write_bytes(whole)
+    rows = path.read_bytes()[:8192].count(b"\n-7")  # the last of them is cut
+    assert sum(len(stretch.draw) for stretch in files.read([0])) == files.lengths[0] == rows - 1
 
 
 def test_files_that_cannot_be_used(tmp_path):
