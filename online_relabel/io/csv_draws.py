@@ -15,7 +15,7 @@ from .chain_file import TextRows, Writer
 from .dialect import is_no_row
 from .lines import LineBatch, batches_in, is_wide
 from .scanning import is_small
-from .sniffing import Hints, sniff
+from .sniffing import Hints, TableForm, sniff
 from .stan import END_OF_RUN, END_OF_WARM_UP, StanSettings
 from .text import Line, numbered_lines, printable, reading, size_of, writing
 
@@ -41,19 +41,8 @@ class CsvChain:
             whole = islice(lines, self._last_line)
             form = sniff(whole, hints, path, groups_digits=not self._is_stan)
         self.dialect, self._header_line = form.dialect, form.header_line
-        self.names = [*map(printable, names or form.names or ())]
-        if form.names and form.names[0] == "" and len(self.names) == form.width - 1:
-            self.names.insert(0, "")  # R's row names need none
+        self.names = column_names(form, names, path)
         self.origin = f"{path}, line {self._header_line}" if form.names else str(path)
-        if not self.names:
-            raise InputError(
-                f"{path} has no header. Name its columns with --names 'mu[1],mu[2]' or, for CODA, "
-                "give the index file."
-            )
-        if len(self.names) != form.width:
-            raise InputError(
-                f"--names has {len(self.names)} names, but {path} has {form.width} columns."
-            )
         for note in form.notes:
             warn(note)
         self.readable = list(range(len(self.names)))
@@ -125,6 +114,21 @@ class CsvChain:
 
     def _is_no_row(self, text: str) -> bool:
         return is_no_row(text) or (self._is_stan and text.startswith("#"))
+
+
+def column_names(form: TableForm, given: Sequence[str], path: Path) -> list[str]:
+    """Return the names that the user has `given`, or else the header's."""
+    names = [*map(printable, given or form.names or ())]
+    if form.names and form.names[0] == "" and len(names) == form.width - 1:
+        names.insert(0, "")  # R's row names need none
+    if not names:
+        raise InputError(
+            f"{path} has no header. Name its columns with --names 'mu[1],mu[2]' or, for CODA, "
+            "give the index file."
+        )
+    if len(names) != form.width:
+        raise InputError(f"--names has {len(names)} names, but {path} has {form.width} columns.")
+    return names
 
 
 def _leading_rows(settings: StanSettings, lines: Iterator[Line]) -> int:
