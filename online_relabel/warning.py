@@ -1,6 +1,8 @@
 """The one way in which the library warns. It imports nothing slow."""
 
+import inspect
 import warnings
+from pathlib import Path
 
 
 class RelabelWarning(UserWarning):
@@ -18,3 +20,11 @@ class RelabelWarning(UserWarning):
 def warn(message: str, stacklevel: int = 1) -> None:
     """Warn, with the stack counted from the caller."""
     warnings.warn(message, RelabelWarning, stacklevel=stacklevel + 1)  # noqa: TID251
+
+
+def users_level() -> int:
+    """Return the `stacklevel` of the first caller outside this package."""
+    frame, level = inspect.currentframe(), 0
+    while frame is not None and frame.f_code.co_filename.startswith(str(Path(__file__).parent)):
+        frame, level = frame.f_back, level + 1
+    return level

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeVar
 from ..checks import InputError, one_of
 from ..draws import Axes, has_unnamed_axes, with_origin, with_swapped_axes
 from ..io import open_chains
-from ..method import Relabeller, require_relabeller, stepper_of
+from ..method import CompiledRelabeller, Relabeller, require_relabeller, stepper_of
 from ..monitor import warnings_of
 from ..warning import warn
 from .chunks import series_of
@@ -188,7 +188,8 @@ def relabel(
         else:
             require_relabeller(relabeller)
             stepper = stepper_of(relabeller)
-            with stepper.undoing_on_error() if stepper else nullcontext():
+            lock = relabeller.lock if isinstance(relabeller, CompiledRelabeller) else nullcontext()
+            with lock, stepper.undoing_on_error() if stepper else nullcontext():
                 result, origin = series_of(relabeller, held).relabel(held, request, relabeller)
     _warn(result)
     return with_origin(held.relabelled(), origin)  # type: ignore[no-any-return]
@@ -218,7 +219,8 @@ def _as_pilot(held: ArrayDraws, request: Request, relabeller: PilotRelabeller) -
             "This relabeller takes all that it knows of the variables from its pilot run. Give "
             "params=, axes= and the like to align(pilot), and not here."
         )
-    origin = held.follow(relabeller)
+    with relabeller.lock:
+        origin = held.follow(relabeller)
     out = with_origin(held.relabelled(), origin)
     for message in held.warnings:
         warn(message, stacklevel=_USERS_CALL)

@@ -26,9 +26,7 @@ from .layout import (
 from .ordering import by_location, sort_twins, write_location_order
 from .packing import LARGEST, Packing, Shapes, advice_on_padding, first_unusable, shapes_of
 from .probabilities import carried_log_probs, deviance, make_finite, normalised, write_probabilities
-from .draw import from_flat
-from .layout import gather_usable_rows
-from .slots import Slots
+from .records import RecordedDraw, RecordForm, Slots, recorded_draw
 from .stack import chains_and_draws, draw_at, mapped, permuted_along, permuted_stack
 from .layout import LOG_POSTERIOR_NAMES, ChainDraws
 from .weights import (
@@ -37,7 +35,7 @@ from .weights import (
 )  # fmt: skip
 
 __all__ = [
-    "Slots", "from_flat", "gather_usable_rows",
+    "RecordForm", "RecordedDraw", "Slots", "recorded_draw",
     "advice_on_padding",
     "has_unnamed_axes", "with_swapped_axes",
     "Bare", "flattened", "has_names", "is_named_tuple", "rebuilt",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,9 +54,10 @@ class Draw(Mapping[str, Any]):
     """
 
     __slots__ = (
-        "arrays", "flat", "form", "log_probs", "mode", "origin", "permutation", "probs", "signs",
-        "z"
+        "arrays", "form", "log_probs", "mode", "origin", "permutation", "probs", "recorded",
+        "signs", "z"
     )  # fmt: skip
+    recorded: tuple[bytes, Any, Origin]  # of a `RecordedDraw` alone, which cannot add a slot
     __eq__, __hash__ = object.__eq__, object.__hash__  # arrays have no single truth value
 
     def __init__(
@@ -75,7 +76,6 @@ class Draw(Mapping[str, Any]):
         self.log_probs: Any = (
             None if log_probs is None else checks.real_array("log_probs", log_probs)
         )
-        self.flat: tuple[Floats, Layout] | None = None  # checked values, until `arrays` is read
         self.permutation: Any = None
         self.signs: Any = None
         self.mode: int | None = None
@@ -105,20 +105,6 @@ class Draw(Mapping[str, Any]):
         order = checks.permutation(permutation, layout.k)
         check_observations(self, layout.k)
         return rearranged(self, order, Origin(layout, UNKNOWN_METHOD))
-
-    def _unpacked(self, name: str) -> Any:
-        """Fill in what a draw from `from_flat` has been spared until it is asked for."""
-        if name == "flat":
-            return None
-        if name != "arrays" or self.flat is None:
-            raise AttributeError(f"'Draw' object has no attribute {name!r}")
-        flat, layout = self.flat
-        self.arrays = {n: flat[span].reshape(layout.shapes[n]) for n, span in layout.spans.items()}
-        self.flat = None
-        return self.arrays
-
-    if not TYPE_CHECKING:  # which would then take any misspelt attribute for a real one
-        __getattr__ = _unpacked
 
     def __getitem__(self, name: str) -> Any:
         array = self.arrays[name]
@@ -201,18 +187,10 @@ def with_arrays(draw: Draw, arrays: dict[str, Array], permutation: Ints, origin:
     """Return the permuted copy of a checked draw, given its parameters under the new labels."""
     out = Draw.__new__(Draw)
     out.form, out.permutation, out.arrays = draw.form, permutation, arrays
-    out.origin, out.mode, out.signs, out.flat = origin, None, None, None
+    out.origin, out.mode, out.signs = origin, None, None
     out.z = None if draw.z is None else permutation.argsort()[draw.z.astype(np.int64, copy=False)]
     out.probs = None if draw.probs is None else draw.probs[:, permutation]
     out.log_probs = None if draw.log_probs is None else draw.log_probs[:, permutation]
-    return out
-
-
-def from_flat(values: Floats, permutation: Ints, origin: Origin) -> Draw:
-    """Return a relabelled draw of these values. A monitor needs no more than that."""
-    out = Draw.__new__(Draw)
-    out.flat, out.permutation, out.origin = (values, origin.layout), permutation, origin
-    out.form = out.mode = out.signs = out.z = out.probs = out.log_probs = None
     return out
 
 

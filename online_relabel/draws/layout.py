@@ -11,7 +11,7 @@ import numpy as np
 from ..checks import MOST_COMPONENTS, InputError, listed
 from ..kernels import Floats, Ints, kernel
 from ..kernels.views import flat
-from .packing import LARGEST, Arrays, Packing, Shapes
+from .packing import Arrays, Packing, Shapes
 from .weights import weight_columns
 
 Axes = Mapping[str, int | Sequence[int]]
@@ -178,16 +178,6 @@ def gather_rows(values: Floats, positions: Ints, rows: Floats) -> None:
     sources, out = flat(positions), flat(rows)
     for at in range(rows.size):
         out[at] = values[np.uint64(sources[at])]
-
-
-@kernel
-def gather_usable_rows(values: Floats, positions: Ints, rows: Floats) -> bool:
-    """Do what `gather_rows` does, and tell whether all the values are finite and not too large."""
-    gather_rows(values, positions, rows)
-    is_usable = True
-    for value in values:
-        is_usable &= abs(value) <= LARGEST
-    return is_usable
 
 
 @kernel

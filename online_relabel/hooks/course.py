@@ -6,13 +6,16 @@ queue as it was, so no draw is lost or counted twice.
 """
 
 from copy import copy, deepcopy
+from typing import Any, Literal
 
 import numpy as np
 
 from ..aligning import AlignmentPlan
-from ..draws import Draw
+from ..draws import Draw, as_draw
 from ..finding import Finding
+from ..interrupts import uninterrupted
 from ..kernels import Array, Ints
+from ..method import FAR_OUT, UNFIT, Occasionally, ShortCut
 from ..symmetry import Arrays
 from .evidence import Evidence, RawDraws, alone, in_turns, together
 from .findings import about_revised, about_spoilt, about_unsure
@@ -52,6 +55,7 @@ class Course:
         self._waited_for: set[str] = set()  # variables whose roles were open
         self._block = max(_BLOCK_VALUES // (size * chains), 1) * chains
         self.lesson: Lesson | None = None
+        self._short_cut = Occasionally[ShortCut]()  # through that lesson
         self._memory: LessonRecord | None = None
         self._queue: list[RawDraws] = []
         self._is_waiting = False  # the first draw in the queue is suspect
@@ -66,27 +70,46 @@ class Course:
         """Whether any draws after the burn-in have not been counted."""
         return bool(self._queue)
 
+    def take_plain(self, params: dict[str, Any], chain: int) -> Draw | Literal[False] | None:
+        """Do what `take_one` does with an unchecked dict; or say False if it has no short cut."""
+        way, lesson = self._short_cut.way, self.lesson
+        if way is None or lesson is None or self._queue or chain not in lesson.chains:
+            return False
+        if (number := self.numbers[chain]) < 0 or (status := way.relabel(params)) == UNFIT:
+            return False
+        if not lesson.passes(way, status == FAR_OUT):
+            self._hold_back(as_draw(params).arrays, chain)
+            return None
+        try:
+            out = self.outlet.add_record(way.record.tobytes(), way.form, chain, number)
+        except BaseException:
+            self._keep_if_counted(as_draw(params).arrays, chain)
+            raise
+        self.numbers[chain] = number + 1
+        return out
+
     def take_one(self, arrays: dict[str, Array], chain: int) -> Draw | None:
         """Take a checked draw. Return it relabelled if it has been counted."""
         number, lesson = self.numbers[chain], self.lesson
         if number < 0:
-            if self._evidence.wants(number):
-                self._evidence.add_to_pilot(alone(arrays, chain, number))
-            self.numbers[chain] = number + 1
+            with uninterrupted():
+                if self._evidence.wants(number):
+                    self._evidence.add_to_pilot(alone(arrays, chain, number))
+                self.numbers[chain] = number + 1
             return None
         if self._queue or lesson is None or chain not in lesson.chains:
             out = self.take(alone(arrays, chain, number))
             return None if out is None else _row_of(out, -1)
         if (relabelled := lesson.relabel_one(arrays, chain, number)) is None:
-            self._is_waiting = True
-            self._enqueue(alone(arrays, chain, number), np.array([chain]))
+            self._hold_back(arrays, chain)
             return None
+        if self.variables.form is None and not self.variables.beside:
+            self._short_cut.miss(lesson.short_cut_for, arrays)
         out = self._as_draw(lesson, relabelled)
         try:
             self.outlet.add_one(out, chain, number)
         except BaseException:
-            if self.outlet.has_counted(chain, number):  # it is still to be stored
-                self._enqueue(alone(arrays, chain, number), np.array([chain]))
+            self._keep_if_counted(arrays, chain)
             raise
         self.numbers[chain] = number + 1
         return out
@@ -105,9 +128,10 @@ class Course:
         late = draws if is_late.all() else draws.take(is_late)
         if self.lesson is not None and late.count:
             self.lesson.require_usable(late)
-        if late is not draws:
-            self._evidence.add_to_pilot(draws.take(self._evidence.wants(draws.draw)))  # type: ignore[arg-type]
-        self._enqueue(late, draws.chain)
+        with uninterrupted():
+            if late is not draws:
+                self._evidence.add_to_pilot(draws.take(self._evidence.wants(draws.draw)))  # type: ignore[arg-type]
+            self._enqueue(late, draws.chain)
         return self._work(is_final=False)
 
     def study(self, sample: RawDraws) -> AlignmentPlan:
@@ -148,6 +172,16 @@ class Course:
         if fresh := _unnamed(dict.fromkeys(spoilt), found):
             found.append(about_spoilt(fresh))
         return found
+
+    def _hold_back(self, suspect: Arrays, chain: int) -> None:
+        with uninterrupted():
+            self._is_waiting = True
+            self._enqueue(alone(suspect, chain, self.numbers[chain]), np.array([chain]))
+
+    def _keep_if_counted(self, arrays: Arrays, chain: int) -> None:
+        """Queue a chain's next draw after an error, if it was counted and may yet be stored."""
+        if self.outlet.has_counted(chain, number := self.numbers[chain]):
+            self._enqueue(alone(arrays, chain, number), np.array([chain]))
 
     def _enqueue(self, late: RawDraws, chain: Ints) -> None:
         """Queue the `late` ones of some draws, given the chain of each of them all."""
@@ -229,7 +263,7 @@ class Course:
         self._revised |= dict.fromkeys(learnt.revised)
         self.outlet.expect(learnt.lesson.origin)
         self.lesson, self._memory, self._is_waiting = learnt.lesson, learnt.memory, False
-        self._needed = self._hold
+        self._needed, self._short_cut = self._hold, Occasionally()
 
     def _as_draw(self, lesson: Lesson, relabelled: Relabelled) -> Draw:
         out = self.variables.as_draw(relabelled.arrays)

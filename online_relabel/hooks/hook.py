@@ -12,6 +12,7 @@ from ..aligning import Names, about_roles, names_in, request_of
 from ..checks import InputError, chain_number, one_of, whole_number
 from ..draws import Axes, Draw, DrawLike, chains_and_draws, draw_at, parts_of
 from ..finding import Finding
+from ..locking import Lock, one_at_a_time
 from ..method import Relabeller, require_relabeller
 from ..monitor import (
     KEEP,
@@ -25,7 +26,7 @@ from ..monitor import (
 )
 from ..progress import Progress
 from ..store import PathLike, Store
-from ..warning import warn
+from ..warning import users_level, warn
 from .course import Course
 from .density import LogDensity, UsersDensity
 from .evidence import in_turns
@@ -35,10 +36,10 @@ from .outlet import Derived, LogLikelihood, Outlet
 from .own_method import UsersMethod
 from .snapshot import Snapshot
 
-_USERS_CALL = 3
 _SHOWING_SHARE = 0.02  # of the run's time, at most, goes to the diagnostics on the progress line
 
 
+@one_at_a_time(but=("update",))
 class Hook(SampledEstimates):
     """Relabel, monitor and store the draws of your own sampler, in constant memory.
 
@@ -160,7 +161,7 @@ class Hook(SampledEstimates):
         self._told: object = None  # the lesson whose findings have been warned of
         self._warned: set[str] = set()
         self._progress = Progress(None, 0, shown=True) if progress else None
-        self._show_at = 0.0
+        self._show_at, self.lock = 0.0, Lock()
 
     @property
     def totals(self) -> Totals:  # type: ignore[override]
@@ -205,6 +206,18 @@ class Hook(SampledEstimates):
         InputError
             If the draw cannot be used. The hook is then as it was before.
         """
+        with self.lock:
+            course = self._course
+            if type(draw) is dict and course is not None and not self._refusal:
+                nth = 0 if chain is None and self._chains == 1 else chain
+                self._reading = None
+                if type(nth) is int and (out := course.take_plain(draw, nth)) is not False:
+                    if self._progress is not None:
+                        self._tell(course)
+                    return out
+            return self._take_draw(draw, chain)
+
+    def _take_draw(self, draw: DrawLike, chain: int | Literal["all"] | None) -> Draw | None:
         known = self._course.variables if self._course else None
         if type(chain) is not int:
             if isinstance(chain, str) and chain == "all":
@@ -215,7 +228,7 @@ class Hook(SampledEstimates):
         arrays = course.variables.of_draw(given, 2 * course.numbers[nth] >= -self._burn_in - 1)
         self._course, self._reading = course, None
         out = course.take_one(arrays, nth)
-        self._tell(course, _USERS_CALL)
+        self._tell(course)
         return out
 
     def extend(self, chunk: Any, draws_first: bool = False, chain: int | None = None) -> None:
@@ -282,7 +295,7 @@ class Hook(SampledEstimates):
         if (store := self._outlet.store) is not None:
             store.close() if self._owns_store else store.flush()
         self._refusal = "This hook is closed. Make a new one."
-        self._warn(self._outlet.findings.last, _USERS_CALL)
+        self._warn(self._outlet.findings.last)
 
     def __enter__(self) -> Self:
         return self
@@ -341,7 +354,7 @@ class Hook(SampledEstimates):
         draws = in_turns(course.variables.of_chunk(chunk, 2 * numbers >= -self._burn_in - 1), first)
         self._course, self._reading = course, None
         course.take(draws._replace(chain=draws.chain + chain))
-        self._tell(course, _USERS_CALL + 1)
+        self._tell(course)
 
     def _take_chunk(self, chunk: Draw) -> Draw | None:
         length = chains_and_draws(parts_of(chunk))[1]
@@ -350,23 +363,23 @@ class Hook(SampledEstimates):
         arrays = course.variables.of_chunk(chunk, 2 * numbers >= -self._burn_in - 1)
         self._course, self._reading = course, None
         out = course.take_chunk(arrays)
-        self._tell(course, _USERS_CALL + 1)
+        self._tell(course)
         return out
 
-    def _tell(self, course: Course, stacklevel: int) -> None:
+    def _tell(self, course: Course) -> None:
         """Show the progress, and warn of what a new lesson has brought to light."""
         if self._progress is not None and time.monotonic() >= self._show_at:
             self._show(self._progress)
         if course.lesson is not self._told:
             self._told = course.lesson
             self._outlet.findings.last = tuple(course.known_findings())
-            self._warn(self._outlet.findings.last, stacklevel + 1)
+            self._warn(self._outlet.findings.last)
 
-    def _warn(self, findings: Iterable[Finding], stacklevel: int) -> None:
+    def _warn(self, findings: Iterable[Finding]) -> None:
         for message in warnings_of(findings):
             if message not in self._warned:
                 self._warned.add(message)
-                warn(message, stacklevel=stacklevel)
+                warn(message, stacklevel=users_level())
 
     def _show(self, progress: Progress) -> None:
         """Show the counted draws alone, since settling those that are held takes time."""

@@ -10,10 +10,12 @@ from ..aligning import PilotRelabeller
 from ..draws import Layout, Origin
 from ..finding import Finding
 from ..kernels import Array, Index, Ints, Mask
+from ..method import ShortCut
 from ..symmetry import Arrays, Labels, parted
 from .evidence import RawDraws
 from .inputs import DrawVariables
 from .own_method import PermutationSource
+from .short_cut import short_cut_for
 from .shown import ShownLabels
 from .unnamed_slots import SlotMoves
 from .usual import UsualValues
@@ -79,7 +81,7 @@ class Lesson:
         self._are_slots = sources.are_slots
         self._variables, self.usual, self.chains = variables, usual, chains
         self._shown = None if shown is None or shown.has_all else shown
-        self._is_wary = is_wary
+        self._is_wary, self._watches_allocations = is_wary, usual.watches_allocations
         self._form = self.follower.form_for(variables.packing.shapes)
         self._form.check.named = set(variables.packing.shapes)  # the hook words its own warnings
         self.settled: set[str] = set()
@@ -114,13 +116,37 @@ class Lesson:
             own = self.method.label_one(arrays, chain, number)[self._order] if self.method else None
             row = self.follower.label_one(arrays, z, own)
         moved = self._form.mover(arrays, row)
-        is_shown = self._shown is None or self._shown.has(row)
-        if not (is_shown and self.usual.is_ordinary(moved)):
-            stack = {name: array[None] for name, array in moved.items()}
-            if self.are_suspect(Relabelled(stack, row[None]))[0]:
-                return None
+        if self._is_suspect(Relabelled(moved, row)):
+            return None
         self.follower.check_one(arrays, row, self._form)
         return Relabelled(moved, row)
+
+    def short_cut_for(self, example: Arrays) -> ShortCut | None:
+        """Return a short cut that does what `relabel_one` does with such draws, if there is one."""
+        if self._steady is not None or self.method is not None:
+            return None
+        ordered = {name: example[name] for name in self._variables.packing.shapes}
+        return short_cut_for(self.follower, self._form.symmetry, ordered, self.usual)
+
+    def passes(self, way: ShortCut, is_far_out: bool) -> bool:
+        """Tell whether the draw that has just taken a short cut is beyond suspicion."""
+        is_shown = self._shown is None or self._shown.has(way.permutation)
+        if is_far_out or not is_shown or self._watches_allocations:
+            draw = way.form.draw_from(way.record.tobytes())
+            if self._is_suspect(Relabelled(draw.arrays, draw.permutation)):
+                return False
+        if (check := self._form.check).wait:
+            check.wait -= 1
+        else:
+            check.take(way.given[way.form.places_of_given], way.permutation)
+        return True
+
+    def _is_suspect(self, draw: Relabelled) -> bool:
+        is_shown = self._shown is None or self._shown.has(draw.rows)
+        if is_shown and self.usual.is_ordinary(draw.arrays):
+            return False
+        stack = {name: array[None] for name, array in draw.arrays.items()}
+        return bool(self.are_suspect(Relabelled(stack, draw.rows[None]))[0])
 
     def relabel(self, draws: RawDraws) -> Relabelled:
         """Return draws of chains that it knows, relabelled."""

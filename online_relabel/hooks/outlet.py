@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError, real_array
-from ..draws import Draw, LiveFindings, Origin, chains_and_draws, mapped, parts_of
+from ..draws import (
+    Draw,
+    LiveFindings,
+    Origin,
+    RecordForm,
+    chains_and_draws,
+    mapped,
+    parts_of,
+    recorded_draw,
+)
 from ..kernels import Array, Index, Ints
 from ..monitor import Monitor, Totals, new_record
 from ..store import Store
@@ -47,6 +56,7 @@ class Outlet:
         self.findings, self.derives_from_params = LiveFindings(), False
         self._first: Origin | None = None
         self._latest: Origin | None = None
+        self._takes_records = False  # nothing needs a draw's arrays
 
     def totals(self) -> Totals:
         """Return the monitor's totals, with the components as they are known by now."""
@@ -73,6 +83,10 @@ class Outlet:
         self._latest = origin._replace(findings=self.findings)
         if not self.monitor.counts.any():
             self._first = self._latest
+        assert self._first is not None
+        is_alike = _has_components(self._first) and self._first.layout.k == origin.layout.k
+        needs_arrays = any(x is not None for x in (self.store, self.derived, self.log_likelihood))
+        self._takes_records = is_alike and not needs_arrays
 
     def has_counted(self, chain: int, number: int) -> bool:
         """Tell whether the monitor has some draw of a chain."""
@@ -86,6 +100,16 @@ class Outlet:
         self.monitor.update(taken, chain, derived=derived, log_likelihood=terms)
         if self.store is not None and number % self._thin == 0:
             self.store.update(taken, chain)
+
+    def add_record(self, record: bytes, form: RecordForm, chain: int, number: int) -> Draw:
+        """Count and store the next draw of a chain, and return a copy."""
+        assert self._first is not None
+        assert self._latest is not None
+        if self._takes_records:
+            self.monitor.add_record(record, form, self._first, chain)
+        else:
+            self.add_one(form.draw_from(record), chain, number)
+        return recorded_draw(record, form, self._latest)
 
     def add(self, stack: Draw, chain: Ints, number: Ints) -> None:
         """Count and store those of a stack of draws that have not been yet."""

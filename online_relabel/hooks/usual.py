@@ -92,6 +92,19 @@ class UsualValues:
                 values[span] = arrays[name].ravel()
         return not np.count_nonzero(np.abs(values - self._centre) > self._limits)
 
+    @property
+    def watches_allocations(self) -> bool:
+        """Whether some variable is judged as a whole, which `limits_in` cannot express."""
+        return bool(self._commonest)
+
+    def limits_in(self, packing: Packing) -> Floats:
+        """Return (2, size): each packed value's centre, and how far from it is far out."""
+        limits = np.array([np.zeros(packing.size), np.full(packing.size, np.inf)])
+        for name, span in self.packing.spans.items():
+            if name not in self._commonest:
+                limits[:, packing.spans[name]] = self._centre[span], self._limits[span]
+        return limits
+
     def are_far(self, values: Floats) -> Mask:
         """Tell which of (draws, size) values are far out."""
         return np.asarray(np.abs(values - self._centre) > self._limits)

@@ -18,6 +18,7 @@ from ..draws import (
     layout_of,
     shapes_of,
 )
+from ..locking import Lock, one_at_a_time
 from ..method import (
     BoundModel,
     CompiledRelabeller,
@@ -31,6 +32,7 @@ from ..monitor import Monitor
 from ..streaming.robust import Robust
 
 
+@one_at_a_time(but=())
 class VaryingK:
     """One relabeller and one monitor for each k, for reversible-jump samplers.
 
@@ -82,7 +84,7 @@ class VaryingK:
         stepper = stepper_of(relabeller)
         self._axes = (stepper.settings.axes if stepper else {}) | dict(axes or {})
         self._known: dict[Any, tuple[int, Packing]] = {}
-        self._without_components = 0
+        self._without_components, self.lock = 0, Lock()
         self.relabellers: dict[int, Relabeller] = {}
         self.monitors: dict[int, Monitor] = {}
 

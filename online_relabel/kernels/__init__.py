@@ -13,9 +13,10 @@ from .threads import core_count, on_all_cores
 from .ahead import Task, compiling_ahead
 from .notice import announcing
 from .compiling import sparing, uncached
+from .binding import binder_of
 
 __all__ = [
-    "uncached",
+    "binder_of", "uncached",
     "Array", "ClassConstant", "Floats", "Index", "Ints", "Mask", "Params", "SavedArrays", "Shorts",
     "Solver", "Task", "announcing", "called", "compiling_ahead", "core_count", "entry_point",
     "floats", "helper", "inlined", "interpreted", "ints", "isolated", "isolated_zeros", "kernel",

@@ -8,8 +8,9 @@ import numpy as np
 
 from .. import checks
 from ..checks import InputError
-from ..draws import Axes, Draw, DrawLike, LabelledBy, as_draw, from_flat, permute_values, rearranged
+from ..draws import Axes, Draw, DrawLike, LabelledBy, as_draw
 from ..kernels import Ints
+from ..locking import Lock, one_at_a_time
 from .jit_hook import jit_hook, whole_intake
 from .method import Method
 from .model import Model
@@ -35,6 +36,7 @@ class Relabeller(Protocol):
         ...
 
 
+@one_at_a_time(but=("update",))
 class CompiledRelabeller(Relabeller):
     """The base of the bundled relabellers. Each names its `Method`, and checks its arguments."""
 
@@ -58,6 +60,7 @@ class CompiledRelabeller(Relabeller):
         options = ({"on": names} if names else {}) | options
         settings = Settings(deepcopy(dict(axes or {})), names, model, deepcopy(reference), options)
         self.stepper = Stepper(self._method, settings, type(self).__name__)
+        self.lock = Lock()
 
     def update(self, draw: DrawLike) -> Draw:
         """Relabel one draw.
@@ -88,29 +91,10 @@ class CompiledRelabeller(Relabeller):
         >>> MinimumVariance().update({"mean": [5.0, 9.0, 1.0]}).permutation
         array([2, 0, 1])
         """
-        stepper = self.stepper
-        workspace = stepper.workspace
-        if type(draw) is dict and workspace is not None and workspace.load_plain(draw):
-            packed = workspace.packed
-            permutation, values = workspace.run(packed), np.empty(len(packed.values))
-            permute_values(packed.moves, packed.values, permutation, values)
-            out = from_flat(values, permutation, stepper.origin(workspace))
-        else:
-            draw = as_draw(draw)
-            workspace = stepper.started(draw)
-            permutation = workspace.run(packed := workspace.load(draw))
-            stepper.workspace = workspace
-            workspace.takes_plain = packed is workspace.packed and workspace.model is None
-            out = rearranged(draw, permutation, stepper.origin(workspace))
-        if (mode_at := stepper.method.mode_at) >= 0:
-            out.mode = int(workspace.state.counts[mode_at])
-        if (check := workspace.check).wait:
-            check.wait -= 1
-        elif stepper.method.checks_itself:
-            if check.reference is not None and check.reservoir.seen:  # the first may be it
-                check.reference.take(packed.z, packed.log_probs, permutation)
-            check.take(packed.values, permutation)
-        return out
+        with self.lock:
+            if type(draw) is dict and (out := self.stepper.by_short_cut(draw)) is not None:
+                return out
+            return self.stepper.relabel(draw)
 
     def check(self) -> list[str]:
         """Check now whether any variable still depends on the sampler's labels.

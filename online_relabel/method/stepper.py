@@ -1,6 +1,6 @@
 """A relabeller as the rest of the library drives it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import replace
@@ -9,12 +9,25 @@ from typing import Any
 import numpy as np
 
 from ..checks import InputError
-from ..draws import Draw, LabelledBy, Layout, Origin, Shapes, labels_used
+from ..draws import (
+    Draw,
+    DrawLike,
+    LabelledBy,
+    Layout,
+    Origin,
+    RecordForm,
+    Shapes,
+    as_draw,
+    labels_used,
+    rearranged,
+    recorded_draw,
+)
 from ..kernels import Array, SavedArrays
 from .bound_model import CompiledModel
 from .method import Method
 from .model import Model
 from .settings import Settings
+from .short_cut import UNFIT, Occasionally, ShortCut, plain_plan
 from .workspace import Workspace
 
 
@@ -27,6 +40,7 @@ class Stepper:
         self.workspace: Workspace | None = None
         self._has_adopted = False
         self._origin: Origin | None = None
+        self._short_cut = Occasionally[ShortCut]()
 
     @property
     def reference(self) -> Any:
@@ -58,6 +72,46 @@ class Stepper:
         return Workspace(
             self.method, replace(self.settings, reference=workspace.reference), [first]
         )
+
+    def relabel(self, given: DrawLike) -> Draw:
+        """Return any draw relabelled, or refuse it."""
+        draw = as_draw(given)
+        workspace = self.started(draw)
+        permutation = workspace.run(packed := workspace.load(draw))
+        self.workspace = workspace
+        out = rearranged(draw, permutation, self.origin(workspace))
+        if (mode_at := self.method.mode_at) >= 0:
+            out.mode = int(workspace.state.counts[mode_at])
+        is_plain = type(given) is dict and draw.form is None and packed is workspace.packed
+        if is_plain and workspace.model is None:
+            self._short_cut.miss(self._new_short_cut, draw.arrays)
+        if (check := workspace.check).wait:
+            check.wait -= 1
+        elif self.method.checks_itself:
+            if check.reference is not None and check.reservoir.seen:  # the first may be it
+                check.reference.take(packed.z, packed.log_probs, permutation)
+            check.take(packed.values, permutation)
+        return out
+
+    def by_short_cut(self, params: dict[str, Any]) -> Draw | None:
+        """Return what `relabel` would, or None if the draw is not just like the last ones."""
+        way, workspace = self._short_cut.way, self.workspace
+        if way is None or workspace is None or way.state is not workspace.state:
+            return None
+        if way.relabel(params) == UNFIT:
+            return None
+        out = recorded_draw(way.record.tobytes(), way.form, self.origin(workspace))
+        if (check := workspace.check).wait:
+            check.wait -= 1
+        elif self.method.checks_itself:
+            check.take(way.given, way.permutation)
+        return out
+
+    def _new_short_cut(self, example: Mapping[str, Array]) -> ShortCut:
+        assert self.workspace is not None
+        layout = self.workspace.layout
+        form = RecordForm(example, list(layout.shapes), layout.k)
+        return self.workspace.short_cut_for(form, plain_plan(layout.moves))
 
     def origin(self, workspace: Workspace) -> Origin:
         """Return what a draw is told of its relabelling."""

@@ -11,9 +11,8 @@ import numpy as np
 from ..checks import InputError
 from ..draws import (
     Draw,
-    Slots,
+    RecordForm,
     gather_rows,
-    gather_usable_rows,
     labels_used,
     layout_of,
     make_finite,
@@ -24,6 +23,7 @@ from ..self_check import ReferenceCheck, SelfCheck
 from ..symmetry import LabelSet, Role, Symmetry
 from .bound_model import BoundModel, compiled_part
 from .settings import Settings
+from .short_cut import RecordPlan, ShortCut
 from .signatures import STEP_WITHOUT_MODEL
 from .step import ModelKernels, Observed, PackedDraw, State, Step, new_packed_draw
 
@@ -51,7 +51,6 @@ class Workspace:
     """All that a relabeller holds once it has seen a draw, and so knows the layout."""
 
     _entry: Step | None = None
-    takes_plain = False  # it has stepped on parameters alone, and there is no model to ask
 
     def __init__(self, method: Runnable, settings: Settings, draws: Sequence[Draw]) -> None:
         self.method, self.settings = method, settings
@@ -90,15 +89,9 @@ class Workspace:
             packed = packed._replace(log_probs=log_probs)
         return packed
 
-    def load_plain(self, params: dict[str, Any]) -> bool:
-        """Pack a draw into `packed` if it needs no more than that, and tell whether it did.
-
-        Any other, and any that is refused, must go through `load`.
-        """
-        packed = self.packed
-        if not (self.takes_plain and self._slots.fill(params)):
-            return False
-        return gather_usable_rows(packed.values, packed.positions, packed.rows)
+    def short_cut_for(self, form: RecordForm, plan: RecordPlan) -> ShortCut:
+        """Return a short cut through its step, which must need no model and no probabilities."""
+        return ShortCut(self.method.step, self.state, self.packed, self.solver, form, plan)
 
     def rows_of(self, draw: Draw) -> Floats:
         """Return a copy of a draw's (k, p) deciding values, of which there must be some."""
@@ -141,10 +134,6 @@ class Workspace:
         return new_solver(self.layout.k)
 
     @cached_property
-    def _slots(self) -> Slots:
-        return Slots(self.layout, self.packed.values)
-
-    @cached_property
     def _kernels(self) -> ModelKernels | None:
         return self.model.kernels() if self.model else None
 
@@ -155,7 +144,7 @@ class Workspace:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        made_anew = "_entry", "_kernels", "_slots", "solver"
+        made_anew = "_entry", "_kernels", "solver"
         return {name: x for name, x in vars(self).items() if name not in made_anew}
 
 

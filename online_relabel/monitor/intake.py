@@ -14,6 +14,7 @@ from ..draws import (
     Draw,
     Origin,
     Packing,
+    RecordForm,
     Shapes,
     components_of,
     guessed_layout,
@@ -24,6 +25,7 @@ from ..kernels import Array, Floats
 from ..symmetry import is_bookkeeping
 from .classification import Classification
 from .likelihoods import checked_log_likelihood
+from .waiting import Columns
 
 
 class Intake:
@@ -117,16 +119,6 @@ class Intake:
         z = checks.labels("z", draws.z, checks.MOST_COMPONENTS)
         return arrays | classification(z.reshape(*leading, n))
 
-    def is_whole(self, origin: Origin) -> bool:
-        """Tell whether the values to estimate are just those of a relabeller's layout, in order."""
-        is_same = list(origin.layout.shapes.items()) == list(self.packing.shapes.items())
-        return (
-            is_same
-            and not self.terms
-            and self.components is not None
-            and self.components.k == origin.layout.k
-        )
-
     def log_likelihood(self, given: object, leading: tuple[int, ...]) -> Floats | None:
         """Return the checked log likelihoods of a draw or a stack, if the first draw had any."""
         if (given is None) == bool(self.terms):
@@ -135,6 +127,19 @@ class Intake:
                 "it with every draw or with none."
             )
         return checked_log_likelihood(given, leading, self.terms) if self.terms else None
+
+    def columns_in(self, form: RecordForm) -> Columns | None:
+        """Return where its parts stand in the records of draws that it has taken, if they do."""
+        if self.classification or self.terms or self._derived:
+            return None
+        if not self.components or self.components.k != form.k:
+            return None
+        size, z, first = form.packing.size, None, 0
+        if form.allocations is not None:
+            name, first = form.allocations
+            z = form.packing.spans[name]
+        values = form.places_of(self.packing.shapes)
+        return Columns(size + form.k, values, slice(size, None), z, first)
 
     def require_comparable(self, other: "Intake") -> None:
         """Refuse another monitor's intake, unless its values mean the same as these."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,18 +18,22 @@ from ..draws import (
     Draw,
     DrawLike,
     Origin,
+    RecordedDraw,
+    RecordForm,
     Shapes,
     as_one_draw,
     as_stack,
     chains_and_draws,
     draw_at,
     parts_of,
+    recorded_draw,
     shapes_of,
 )
 from ..finding import Finding
 from ..interrupts import uninterrupted
 from ..io import xarrays
 from ..kernels import Ints
+from ..locking import Lock, one_at_a_time
 from . import chunks
 from .clarity import new_record
 from .comparison import Comparison
@@ -39,9 +43,16 @@ from .likelihoods import checked_log_likelihood, new_likelihood_sums
 from .regrouping import part_of, with_chains_of
 from .sampled import SampledEstimates
 from .totals import Totals, new_full_totals, new_totals
-from .waiting import WaitingDraws
+from .waiting import Columns, WaitingDraws
 
 
+class _KnownForm(NamedTuple):
+    form: RecordForm
+    origin: Origin
+    columns: Columns
+
+
+@one_at_a_time(but=("update", "add_record"))
 class Monitor(SampledEstimates):
     """Running means, quantiles, R-hat and effective sample sizes, in bounded memory.
 
@@ -78,7 +89,7 @@ class Monitor(SampledEstimates):
             raise InputError(f"axes must map names to axes, as in {{'A': (0, 1)}}, not {axes!r}.")
         self.totals = new_totals(whole_number("chains", chains, least=1))
         self.intake: Intake | None = None  # from the first draw on
-        self.doubts = ChainDoubts()
+        self.doubts, self.lock = ChainDoubts(), Lock()
         self._axes, self._keep = dict(axes or {}), whole_number("keep", keep, least=0)
 
     @property
@@ -89,7 +100,7 @@ class Monitor(SampledEstimates):
     @totals.setter
     def totals(self, totals: Totals) -> None:
         self._totals, self._waiting = totals, WaitingDraws(len(totals.counts))
-        self._origins: dict[int, Origin | None] = {}  # of each chain's last draw, if taken whole
+        self._forms: dict[int, _KnownForm] = {}  # of each chain's last draw, if it was a record
 
     @property
     def counts(self) -> Ints:
@@ -125,11 +136,28 @@ class Monitor(SampledEstimates):
         InputError
             If the draw cannot be used. The monitor is then as it was before.
         """
+        with self.lock:
+            is_alone = derived is None and log_likelihood is None
+            if type(draw) is RecordedDraw and is_alone and type(chain) is int:
+                self.add_record(*draw.recorded, chain)
+            else:
+                self._add_draw(draw, chain, derived, log_likelihood)
+
+    def add_record(self, record: bytes, form: RecordForm, origin: Origin, chain: int) -> None:
+        """Add a draw without making its arrays, for the library's own use. It takes no lock."""
+        known = self._forms.get(chain)
+        if known is not None and known.form is form and known.origin is origin:
+            self._waiting.add(self._totals, chain, record, known.columns)
+            return
+        draw = recorded_draw(record, form, origin)
+        self._add_draw(draw, chain, None, None)
+        assert self.intake is not None
+        if columns := self.intake.columns_in(form):
+            self._forms[chain] = _KnownForm(form, origin, columns)
+
+    def _add_draw(self, draw: DrawLike, chain: int, derived: Any, log_likelihood: Any) -> None:
         totals = self._totals
         chain = chain_number(chain, len(totals.counts))
-        is_alone = derived is None and log_likelihood is None
-        if type(draw) is Draw and is_alone and self._took_flat(draw, chain):
-            return
         if type(draw) not in (Draw, dict) and xarrays.has_chains(draw):
             self.extend(draw, chain, derived=derived, log_likelihood=log_likelihood)
             return
@@ -144,29 +172,18 @@ class Monitor(SampledEstimates):
             self._waiting.counted(totals)
         order, z = chunks.labels_of_one(draw, totals.labels, intake)
         self.intake, self._totals = intake, totals
+        self._forms.pop(chain, None)
         if draw.origin:
             self.doubts.heed(chain, draw.origin.findings)
-            self._origins[chain] = draw.origin if intake.is_whole(draw.origin) else None
         with nullcontext() if terms is None else uninterrupted():
-            self._waiting.add(totals, chain, (values, order, z))
+            self._waiting.add_parts(totals, chain, values, order, z)
             if terms is not None:
                 totals.likelihoods[chain].add(terms[None], None if z is None else z[None])
 
-    def _took_flat(self, draw: Draw, chain: int) -> bool:
-        """Take a draw that nobody has unpacked, if it is from the same relabeller as the last."""
-        origin = self._origins.get(chain)
-        if draw.flat is None or origin is None or draw.origin is not origin or draw.z is not None:
-            return False
-        values, layout = draw.flat
-        if layout is not origin.layout or draw.permutation is None:
-            return False
-        order = checks.permutation_list(draw.permutation, layout.k)
-        self._waiting.add(self._totals, chain, (values.copy(), order, None))
-        return True
-
     def __getstate__(self) -> dict[str, Any]:
-        self._waiting.counted(self._totals)
-        return vars(self)
+        with self.lock:
+            self._waiting.counted(self._totals)
+            return vars(self) | {"_forms": {}}
 
     def extend(
         self,
@@ -228,7 +245,7 @@ class Monitor(SampledEstimates):
                     totals.likelihoods[first + nth].add(terms[nth], z)
                 if stack.origin:
                     self.doubts.heed(first + nth, stack.origin.findings)
-                self._origins.pop(first + nth, None)
+                self._forms.pop(first + nth, None)
             self.intake, self._totals = intake, totals
 
     def merge(self, other: Monitor) -> Self:

@@ -1,60 +1,84 @@
 """Checked draws that wait to be counted, since a block costs little more than one draw."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from ..interrupts import uninterrupted
-from ..kernels import Floats, Ints
+from ..kernels import Floats, Index, Ints
 from .totals import DrawLabels, Totals
 
-_MOST_DRAWS = 256  # of each chain; more would save nothing
+_MOST_DRAWS = 512  # of each chain; more would save nothing
 _MOST_VALUES = 250_000  # in all chains
 
-Row = tuple[Floats, list[int] | None, Ints | None]  # values, permutation and allocations
+
+class Columns(NamedTuple):
+    """Where the parts of a draw stand among the float64 numbers of a record."""
+
+    width: int
+    values: Index
+    permutation: slice | None
+    z: slice | None
+    first_label: int = 0
 
 
 class WaitingDraws:
-    """Each chain's latest draws. They must be `counted` before the totals are read."""
+    """Each chain's latest draws, as records. They must be `counted` before the totals are read."""
 
     def __init__(self, chains: int) -> None:
-        self._rows: list[list[Row]] = [[] for _ in range(chains)]
-        self._forms: list[object] = [None] * chains
+        self._records: list[list[bytes]] = [[] for _ in range(chains)]
+        self._columns: list[Columns | None] = [None] * chains
+        self._joined: dict[object, Columns] = {}
         self._room = 1
 
     @property
     def counts(self) -> list[int]:
         """How many draws of each chain are waiting."""
-        return [len(rows) for rows in self._rows]
+        return [len(records) for records in self._records]
 
-    def add(self, totals: Totals, chain: int, row: Row) -> None:
-        """Take over a draw's arrays. It is counted at the latest when its block is full."""
-        values, order, z = row
-        form = order and len(order), None if z is None else len(z)
-        if form != self._forms[chain]:
+    def add(self, totals: Totals, chain: int, record: bytes, columns: Columns) -> None:
+        """Take a draw. It is counted at the latest when its block is full."""
+        if columns is not self._columns[chain]:
             self._count(totals, chain)
-            size = len(self._rows) * max(len(values) + (form[1] or 0), 1)
-            self._forms[chain], self._room = form, min(_MOST_VALUES // size, _MOST_DRAWS)
-        rows = self._rows[chain]
-        rows.append(row)
-        if len(rows) >= self._room:
+            size = len(self._records) * max(columns.width, 1)
+            self._columns[chain], self._room = columns, min(_MOST_VALUES // size, _MOST_DRAWS)
+        records = self._records[chain]
+        records.append(record)
+        if len(records) >= self._room:
             self._count(totals, chain)
+
+    def add_parts(
+        self, totals: Totals, chain: int, values: Floats, order: list[int] | None, z: Ints | None
+    ) -> None:
+        """Take a draw that is no record yet: its values, its permutation and its allocations."""
+        size, k, n = len(values), len(order or ()), 0 if z is None else len(z)
+        if (columns := self._joined.get(key := (size, k, n, z is None))) is None:
+            labels = None if z is None else slice(size + k, None)
+            columns = Columns(
+                size + k + n, slice(size), slice(size, size + k) if k else None, labels
+            )
+            self._joined = {key: columns}
+        record = np.concatenate([values, order or (), () if z is None else z]).tobytes()
+        self.add(totals, chain, record, columns)
 
     def counted(self, totals: Totals) -> Totals:
         """Return the totals, with every draw that was waiting."""
-        if any(self._rows):
-            for chain in range(len(self._rows)):
+        if any(self._records):
+            for chain in range(len(self._records)):
                 self._count(totals, chain)
         return totals
 
     def _count(self, totals: Totals, chain: int) -> None:
-        if not (rows := self._rows[chain]):
+        records, columns = self._records[chain], self._columns[chain]
+        if not records or columns is None:
             return
-        values, orders, z = map(_stacked, zip(*rows, strict=True))
+        rows = np.frombuffer(b"".join(records)).reshape(len(records), columns.width)
+        orders = z = None
+        if columns.permutation is not None:
+            orders = rows[:, columns.permutation].astype(np.int64, order="C")
+        if columns.z is not None:
+            z = rows[:, columns.z].astype(np.int64, order="C") - columns.first_label
+        values = np.array(rows[:, columns.values], order="C")
         with uninterrupted():
             totals.add(chain, values, [DrawLabels(orders, z)] if totals.labels else [])
-            rows.clear()
-
-
-def _stacked(parts: tuple[Any, ...]) -> Any:
-    return None if parts[0] is None else np.array(parts)
+            records.clear()

@@ -1,10 +1,8 @@
 """When a relabeller checks its draws, and whom it tells."""
 
-import inspect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +10,9 @@ import numpy as np
 from ..draws import LiveFindings, Packing
 from ..finding import Finding
 from ..kernels import Array, Floats, Ints
+from ..locking import Lock, one_at_a_time
 from ..symmetry import Labels, Role, Sample, Symmetry, is_bookkeeping, is_named_like_a_component
-from ..warning import warn
+from ..warning import users_level, warn
 from .fault import Fault
 from .faults import faults_in
 from .reference import ReferenceCheck
@@ -24,9 +23,9 @@ from .wording import POOR_REFERENCE, finding_on_unchecked, findings_about, spoil
 _FIRST_CHECK, _GROWTH = 200, 4  # draws; all checks together then cost little more than the last
 _LEAST_DRAWS = 20  # fewer can show nothing
 _NEWS = 1.02  # a monitor that is read after every draw must not cause a check each time
-_PACKAGE = str(Path(__file__).parents[1])
 
 
+@one_at_a_time(but=())
 class SelfCheck:
     """Keeps a sample of a relabeller's draws, and checks it at ever longer intervals.
 
@@ -66,7 +65,7 @@ class SelfCheck:
         self._has_pilot, self._has_switched, self._shown = has_pilot, False, list[Fault]()
         self.reference, self._is_misled = reference, False
         self._misread: list[Fault] | None = None
-        self.findings.renew = self._renew
+        self.findings.renew, self.lock = self.renew, Lock()
         self._publish([], [])
 
     @cached_property
@@ -134,7 +133,7 @@ class SelfCheck:
         is_misled = self.reference is not None and self.reference.has_misled()
         if is_misled and not is_tentative:
             self._is_misled, self.findings.last = True, (POOR_REFERENCE,)
-            warn(POOR_REFERENCE.warning, stacklevel=_users_level())
+            warn(POOR_REFERENCE.warning, stacklevel=users_level())
         return is_misled
 
     def _examined(self) -> tuple[list[Fault], list[Fault], list[str]]:
@@ -149,14 +148,16 @@ class SelfCheck:
             unchecked = self._unchecked(sample.raw, sample.labels[0])
         return faults, suspects, unchecked
 
-    def _renew(self) -> None:
+    def renew(self) -> None:
+        """Check the sample again, if enough draws have come since the last time."""
         self._catch_up()
         if (seen := self.reservoir.seen) > _NEWS * self._checked_at:
             self.run(is_tentative=seen < _FIRST_CHECK)  # so few draws may mislead
 
     def _catch_up(self) -> None:
-        pass_over(self.reservoir, self._waited - self.wait)
-        self._waited = self.wait
+        wait = self.wait  # its relabeller may be counting down in another thread
+        passed, self._waited = self._waited - wait, wait
+        pass_over(self.reservoir, passed)
 
     def _unchecked(self, sample: Sample, labels: Labels) -> list[str]:
         """Return the variables that stayed, and those that moved but might have done otherwise."""
@@ -188,16 +189,8 @@ class SelfCheck:
         new = [fault for fault in faults if fault.name not in self.named]
         self.named.update(fault.name for fault in new)
         for message in dict.fromkeys(x.warning for x in findings_about(new, self._has_pilot)):
-            warn(message, stacklevel=_users_level())
+            warn(message, stacklevel=users_level())
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self.findings.renew = self._renew
-
-
-def _users_level() -> int:
-    """Return the `stacklevel` of the first caller outside this package."""
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    return level
+        self.findings.renew = self.renew

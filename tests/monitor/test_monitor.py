@@ -246,6 +246,7 @@ def test_an_interrupt_counts_draws_wholly_or_not_at_all(monkeypatch, way):
             monitor.extend({"x": x[:1]})
         for value in x[0]:
             monitor.update({"x": value})
+        monitor.mean  # noqa: B018
 
     previous = set_handler(SIGINT, default_int_handler)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):

@@ -21,6 +21,7 @@ from ...draws import (
     with_arrays,
 )
 from ...kernels import Floats, Ints
+from ...locking import Lock
 from ...method import HookIntake, jit_hook, table_shape
 from ...self_check import SelfCheck
 from ...symmetry import Arrays, Labels, LabelSet, Role, Symmetry, parted
@@ -62,6 +63,7 @@ class PilotRelabeller:
         symmetry = widest if pilot.is_partition else pilot.symmetry
         self.requirements = Requirements(symmetry, pilot.request, [self.source])
         self._forms: dict[object, DrawForm] = {}
+        self.lock = Lock()
 
     def update(self, draw: DrawLike) -> Draw:
         """Relabel one draw, which has the pilot's variables or at least those that decide.
@@ -69,7 +71,8 @@ class PilotRelabeller:
         It returns a copy with its `permutation` and, if signs are mended, its `signs`. If a draw
         cannot be used it raises `InputError`, and is as it was before.
         """
-        return self.moved(as_draw(draw), None)
+        with self.lock:
+            return self.moved(as_draw(draw), None)
 
     def moved(self, draw: Draw, permutation: Ints | None) -> Draw:
         """Relabel one draw. The main set's `permutation` may be given, by another relabeller."""
@@ -150,7 +153,8 @@ class PilotRelabeller:
 
     def check(self) -> list[str]:
         """Check now whether any variable still depends on the labels, as `Robust.check` does."""
-        return [*dict.fromkeys(x for form in self._forms.values() for x in form.check.run())]
+        with self.lock:
+            return [*dict.fromkeys(x for form in self._forms.values() for x in form.check.run())]
 
     def compiled(self, example: DrawLike) -> tuple[Callable[..., Ints], Any]:
         """Return the step and the state for a ``numba.njit`` loop, as `Robust.compiled` does.

@@ -46,6 +46,11 @@ class ByParameters:
         assert self.robust.stepper.workspace is not None
         self.workspace = self.robust.stepper.workspace
 
+    @property
+    def reads_a_table(self) -> bool:
+        """Whether allocations are worked out from a table of probabilities."""
+        return bool(self._table)
+
     def label_one(self, draw: Draw, z: Array | None) -> Ints:
         """Return the labels of a draw, whose allocations may have come among its variables."""
         return self.workspace.run(self.workspace.load(self.seen(draw, z)))
