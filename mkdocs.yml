@@ -53,7 +53,8 @@ nav:
       - My sampler's output: guides/sampler-output.md
       - Separate fits: separate-fits.md
       - My data: guides/own-data.md
-      - How many clusters: unknown-k.md
+      - How many components?: guides/how-many.md
+      - An unknown k: unknown-k.md
       - Long runs: long-runs.md
       - Coming from R: from-r.md
       - Troubleshooting: troubleshooting.md

@@ -10,7 +10,7 @@ from . import registry
 _PLACES = registry.by_name(
     *registry.METHODS.values(),
     *("aligning:align", "aligning:Alignment", "aligning:relabel", "checks:InputError"),
-    *("aligning:align_fits", "aligning:AlignedFits", "hooks:Hook"),
+    *("aligning:align_fits", "aligning:AlignedFits", "hooks:Hook", "monitor:compare"),
     *("draws:Draw", "hooks:PyMCCallback", "hooks:VaryingK", "method:Model", "method:Relabeller"),
     *("monitor:Monitor", "store:Store", "warning:RelabelWarning", "batch", "measures", "plot"),
 )

@@ -15,6 +15,7 @@ from .hooks import VaryingK as VaryingK
 from .method import Model as Model
 from .method import Relabeller as Relabeller
 from .monitor import Monitor as Monitor
+from .monitor import compare as compare
 from .store import Store as Store
 from .streaming.celeux import Celeux as Celeux
 from .streaming.cron_west import CronWest as CronWest

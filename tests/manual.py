@@ -43,7 +43,7 @@ def _with_leeway(text):
     titles = {}
     for line in text.splitlines():
         cells = {cell.end(): cell[0] for cell in re.finditer(CELL, line)}
-        if "sd" in cells.values() or not cells:
+        if {"sd", "elpd"} & {*cells.values()} or not cells:
             titles = cells
         row = {
             end: cell for end, cell in cells.items() if end in titles and re.fullmatch(NUMBER, cell)
@@ -51,7 +51,9 @@ def _with_leeway(text):
         sd = next((_value(cell) for end, cell in row.items() if titles[end] == "sd"), 0.0)
         for number in re.finditer(NUMBER, line):
             value = _value(number[0])
-            if number.end() in row:
+            if "elpd" in titles.values() and number.start():  # any cell but k
+                leeway = 0.5 + 0.1 * value if line[number.end() :].startswith("%") else 0.5
+            elif number.end() in row:
                 leeway = _leeway_in_table(titles[number.end()], value, sd)
             else:
                 leeway = _leeway_in_prose(number)

@@ -1,6 +1,7 @@
 """Running estimates, R-hat, the clarity of the labels, and the verdict."""
 
 from .agreement import lone_chain, odd_chains
+from .choosing_k import ERRORS, ChoiceOfK, compare
 from .classification import Classification, commonest
 from .clarity import APART, OBSERVATIONS_EACH, LabelRecord, new_label_counts, new_record
 from .comparison import Comparison, compare_chains
@@ -21,7 +22,7 @@ from .summary import Column, Report, format_rhat, percent, rhat_column, value_co
 from .totals import DrawLabels, Totals, new_full_totals, new_totals
 from .until import Until, has_met
 from .verdict import CONFUSED, DISAGREE, DRIFT, ODD_DRAWS, Verdict, verdict_from, warnings_of
-from .waic import NoWaicError, Waic, waic_of, warned_of
+from .waic import NoWaicError, Waic, waic_from, waic_of, warned_of
 
 __all__ = [
     "APART",
@@ -35,5 +36,5 @@ __all__ = [
     "odd_chains", "percent", "restored_order_statistics", "rhat_column", "saved_order_statistics",
     "value_column", "verdict_from", "warnings_of", "lone_chain",
     "LikelihoodSums", "NoWaicError", "Observations", "Waic", "new_likelihood_sums", "waic_of",
-    "warned_of",
+    "warned_of", "waic_from", "ERRORS", "ChoiceOfK", "compare",
 ]  # fmt: skip

@@ -34,9 +34,13 @@ class LikelihoodSums(NamedTuple):
         return int(self.sums.shape[1])
 
     def add(self, rows: Floats, z: Ints | None = None) -> None:
-        """Add checked (draws, n) log likelihoods, with those draws' allocations if known."""
-        is_followed = z is not None and z.shape == rows.shape
-        _add_rows(*self, rows, np.ascontiguousarray(z) if is_followed else _NO_LABELS)
+        """Add checked (draws, n) log likelihoods, with those draws' allocations if known.
+
+        The rows may be padded.
+        """
+        if z is None or z.shape != rows.shape:
+            z, self.steps[_LAST_LABEL] = _NO_LABELS, -1
+        _add_rows(*self, rows, np.ascontiguousarray(z))
 
     def copy(self) -> "LikelihoodSums":
         """Return sums that share nothing with these."""
@@ -120,9 +124,6 @@ def _add_rows(seen: Ints, sums: Floats, steps: Floats, rows: Floats, z: Ints) ->
         _add_row(sums, seen[0], rows[nth])
         if len(z):
             _add_step(steps, rows[nth], z[nth])
-        else:
-            for column in range(steps.shape[1]):
-                steps[_LAST_LABEL, column] = -1.0
         seen[0] += 1
 
 
@@ -131,7 +132,7 @@ def _add_row(sums: Floats, seen: int, row: Floats) -> None:
     """Add a draw: to the likelihoods' sum, and by Welford's update to the logs' moments."""
     highest, shares, mean, squares = sums[_HIGHEST], sums[_SHARES], sums[_MEAN], sums[_SQUARES]
     weight = 1.0 / (seen + 1)
-    for at in range(0, len(row), LANES):
+    for at in range(0, len(mean), LANES):
         value, so_far = load_some(row, at), load_some(shares, at)
         top = load_some(highest, at) if seen else value
         is_higher = top < value

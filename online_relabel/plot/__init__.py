@@ -10,8 +10,11 @@ from .draws import images
 from .draws import trace
 from .fits import fit
 from .fits import pairs
+from .results import compare
 from .results import loss
 from .results import report
 from .results import rhat
 
-__all__ = ["density", "fit", "images", "loss", "memberships", "pairs", "report", "rhat", "trace"]
+__all__ = [
+    "compare", "density", "fit", "images", "loss", "memberships", "pairs", "report", "rhat", "trace"
+]  # fmt: skip

@@ -1,4 +1,4 @@
-"""Plots of a run's or a batch method's results."""
+"""Plots of the results of a run, of a batch method or of `compare`."""
 
 import textwrap
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..checks import InputError
 from ..extras import optional
+from ..monitor import ERRORS, ChoiceOfK
 from .canvas import PlotAxes, axes_for, of_known_k, require_run
 from .draws import density, trace
 from .fits import fit, has_pairs, pairs
@@ -72,6 +73,47 @@ def loss(result: Any, *, ax: PlotAxes | None = None) -> PlotAxes:
         raise InputError("This needs the result of a batch method that finds modes.")
     ax = axes_for(ax, "modes" if result.clusters is None else "clusters", "loss for each draw")
     ax.bar([str(count) for count in losses], list(losses.values()), color="0.5")
+    return ax
+
+
+def compare(table: ChoiceOfK, *, ax: PlotAxes | None = None) -> PlotAxes:
+    """Plot each k's elpd less the best, with a bar of two standard errors of that difference.
+
+    The chosen k is the first whose bar reaches zero. A fit that is not trusted has an open point.
+
+    Parameters
+    ----------
+    table : ChoiceOfK
+        What `online_relabel.compare` has returned.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import online_relabel, samplers
+    >>> from matplotlib.figure import Figure
+    >>> models = [samplers.NormalMixture(samplers.datasets.acidity(), k) for k in (1, 2)]
+    >>> runs = {model.k: samplers.sample(model, draws=1000, seed=1) for model in models}
+    >>> compare(online_relabel.compare(runs), ax=Figure().subplots()).get_title()
+    'WAIC chooses k = 2'
+    """
+    if not isinstance(table, ChoiceOfK):
+        raise InputError(f"This plot needs the table that compare() returns, not {table!r}.")
+    ax = axes_for(ax, "k", "elpd less the best", f"WAIC chooses k = {table.chosen}")
+    ax.axhline(0, color="0.6", linestyle="--", linewidth=1)
+    ax.axvline(table.chosen, color="0.9", linewidth=16, zorder=0)
+    for is_trusted, face, name in (True, "black", "trusted"), (False, "white", "not trusted"):
+        if rows := {k: row for k, row in table.rows.items() if row.trusted == is_trusted}:
+            heights = [row.difference for row in rows.values()]
+            bars = [ERRORS * row.difference_se for row in rows.values()]
+            ax.errorbar(
+                [*rows], heights, bars, fmt="o", color="black", mfc=face, capsize=3, label=name
+            )
+    ax.set_xticks([*table.rows])
+    ax.legend(frameon=False, loc="lower right")
     return ax
 
 

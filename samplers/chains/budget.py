@@ -12,12 +12,14 @@ from .plan import Plan
 
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 _CHAIN_OVERHEAD = 50_000  # bytes
+_WAIC_BYTES = 64  # of an observation: its four sums, and their copies during a round
 
 
 def require_memory(model: Sweeper, plan: Plan) -> None:
     """Raise an error if the chains' totals or the kept draws cannot fit."""
     size, limit = model.layout.size, memory_limit()
     totals = 2 * new_moments(size).nbytes + model.n * (2 * model.layout.k + 8) + _CHAIN_OVERHEAD
+    totals += _WAIC_BYTES * model.n if plan.waic else 0
     rows = multiples(plan.thin, 0, plan.draws)
     size //= 3 if model.k_prior else 1  # draws seldom have the largest k
     kept = 8 * (size + model.layout.k) * (rows if plan.keep == "all" else min(plan.keep, rows))

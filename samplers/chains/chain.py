@@ -28,6 +28,7 @@ from online_relabel.kernels import (
 )
 from online_relabel.method import ModelData, PackedDraw, State, new_packed_draw
 from online_relabel.monitor import (
+    LikelihoodSums,
     OrderStatistics,
     multiples,
     new_label_counts,
@@ -35,7 +36,7 @@ from online_relabel.monitor import (
     new_occupied,
 )
 
-from ..models import Sweeper
+from ..models import Sweeper, add_log_likelihoods
 from . import loop, moves
 from .generators import generator_at, state_of
 from .labels import Hook, Learnt
@@ -76,6 +77,7 @@ class Stretch(NamedTuple):
     threads: int = 1  # that may share the passes over large data
     tunes: bool = False  # first
     quantiles: OrderStatistics | None = None  # those to go on with, if the draws count
+    likelihoods: LikelihoodSums | None = None  # likewise, if WAIC is wanted
 
 
 class StretchOutcome(NamedTuple):
@@ -86,6 +88,7 @@ class StretchOutcome(NamedTuple):
     kept: Kept
     allocations: Shorts  # (n, k): how often each observation had each label, if asked for
     quantiles: OrderStatistics | None  # the stretch's, with the new draws
+    likelihoods: LikelihoodSums | None  # likewise
 
 
 def new_chain(model: Sweeper, seed: np.random.SeedSequence, may_move: bool) -> Chain:
@@ -177,9 +180,15 @@ def advance(
         quantiles = stretch.quantiles and stretch.quantiles.continuation()
         out = Output(tally, counted, kept, stretch.stride, model.owners, np.empty((0, size)))
         loop_for = partial(run, sweep, relabelling)
-        _in_pieces(loop_for, out, draw, new_scratch(size, k), stretch.length, quantiles)
+        likelihoods = stretch.likelihoods and stretch.likelihoods.copy()
+        readers: list[Callable[[Floats], None]] = [quantiles.add] if quantiles else []
+        if likelihoods:
+            readers.append(partial(add_log_likelihoods, model, sums=likelihoods, halt=halt))
+        _in_pieces(loop_for, out, draw, new_scratch(size, k), stretch.length, readers)
     paused = _paused(draw.values, data, carried, generators, tally, tuning)
-    return StretchOutcome(paused, (state.tables, state.counts), kept, allocations, quantiles)
+    return StretchOutcome(
+        paused, (state.tables, state.counts), kept, allocations, quantiles, likelihoods
+    )
 
 
 def _in_pieces(
@@ -188,21 +197,22 @@ def _in_pieces(
     draw: PackedDraw,
     scratch: Scratch,
     length: int,
-    quantiles: OrderStatistics | None,
+    readers: Sequence[Callable[[Floats], None]],
 ) -> None:
-    """Run the loop. For quantiles it stops now and then, so that all draws need no more room."""
-    if quantiles is None:
+    """Run the loop. For any readers of all draws it stops now and then, so as to need no room."""
+    if not readers:
         run(out, draw, scratch, length)
         return
-    start, piece = int(out.tally.seen[0]), max(_VALUES_AT_ONCE // quantiles.size, 1)
-    every = np.empty((min(piece, length), quantiles.size))
+    start, piece = int(out.tally.seen[0]), max(_VALUES_AT_ONCE // len(draw.values), 1)
+    every = np.empty((min(piece, length), len(draw.values)))
     for done in range(0, length, piece):
         row, count = multiples(out.stride, start, start + done), min(piece, length - done)
         kept = Kept._make(array[row:] for array in out.kept)
         run(out._replace(kept=kept, every=every), draw, scratch, count)
         if out.tally.seen[0] < start + done + count:  # it was halted
             return
-        quantiles.add(every[:count])
+        for read in readers:
+            read(every[:count])
 
 
 def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:

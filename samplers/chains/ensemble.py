@@ -10,7 +10,7 @@ from online_relabel.method import Relabeller
 from online_relabel.monitor import KeptDraws, Totals
 from online_relabel.store import Field
 
-from ..models import Mixture
+from ..models import Mixture, require_terms
 from .budget import require_memory
 from .loop import Kept
 from .plan import Plan
@@ -26,6 +26,8 @@ class Ensemble(ABC):
     monitored = slice(None)  # the part of a kept draw's values that the totals cover
 
     def __init__(self, model: Mixture, plan: Plan) -> None:
+        if plan.waic:
+            require_terms(model)
         require_memory(model.sweeper, plan)
         self.model, self.sweeper, self.plan, self.halt = model, model.sweeper, plan, ints(1)
 

@@ -13,13 +13,14 @@ from online_relabel.monitor import (
     LabelRecord,
     OrderStatistics,
     Totals,
+    new_likelihood_sums,
     new_order_statistics,
     restored_order_statistics,
     saved_order_statistics,
 )
 from online_relabel.store import Field, draw_fields
 
-from ..models import Mixture
+from ..models import Mixture, add_log_likelihoods, observations_of
 from . import moves
 from .chain import (
     Stretch,
@@ -38,6 +39,7 @@ from .plan import Plan
 from .workers import Job, Workers
 
 _STREAM_BUFFER = 500_000  # allocations that `stream` makes ahead
+_SAVED_SUMS = "likelihood_sums"
 
 
 class KnownK(Ensemble):
@@ -53,6 +55,8 @@ class KnownK(Ensemble):
         self.allocations = np.zeros((model.n, model.k), np.int64)
         self._quantiles: list[OrderStatistics] | None  # an old store has none
         self._quantiles = new_order_statistics(plan.chains, layout.size)
+        self._likelihoods = [new_likelihood_sums(model.n) for _ in seeds if plan.waic]
+        self._observations = observations_of(model) if plan.waic else None
         self._components = components_of(layout, layout.axes, layout.k)
 
     @property
@@ -86,6 +90,9 @@ class KnownK(Ensemble):
         start = self.chains[0], self.labels.fork(0)
         length = int(bool(part_count(self.sweeper)) and self.labels.hook.is_compiled)
         advance(self.sweeper, self.labels.hook, *start, Stretch(length, 1, False), self.halt)
+        if self.plan.waic:
+            unused = new_likelihood_sums(self.model.n)
+            add_log_likelihoods(self.sweeper, self.chains[0].values[None].copy(), unused, self.halt)
 
     def burn(self, workers: Workers) -> None:
         """Run a round of the burn-in, and note evenly spaced draws."""
@@ -155,7 +162,9 @@ class KnownK(Ensemble):
             occupied=[tally.occupied for tally in tallies if tally.occupied.any()],
         )
         counts, moments = np.full(len(tallies), self.drawn), [tally.moments for tally in tallies]
-        return Totals(self.sweeper.layout, counts, moments, [record], sample, self._quantiles)
+        totals = Totals(self.sweeper.layout, counts, moments, [record], sample, self._quantiles)
+        totals.likelihoods, totals.observations = self._likelihoods, self._observations
+        return totals
 
     def no_draws(self) -> dict[str, Array]:
         """Return the arrays of kept draws while there are none."""
@@ -193,6 +202,8 @@ class KnownK(Ensemble):
         """Return the chains and what they share."""
         shared: dict[str, Array] = {"snapshots": self.snapshots, "allocations": self.allocations}
         shared |= saved_order_statistics(self._quantiles)
+        if self._likelihoods:
+            shared[_SAVED_SUMS] = np.stack([each.sums for each in self._likelihoods])
         return shared | saved_chains(self.chains) | (self.labels.saved() if with_labels else {})
 
     def restore(
@@ -205,16 +216,22 @@ class KnownK(Ensemble):
         self.labels.restore(arrays, is_labelling, self.chains[0].values)
         counts = np.full(len(self.chains), self.drawn)
         self._quantiles = restored_order_statistics(arrays, self.sweeper.layout.size, counts)
+        if fresh := self._likelihoods:
+            saved = arrays.like(np.stack([each.sums for each in fresh]), _SAVED_SUMS)
+            for each, sums in zip(fresh, saved, strict=True):
+                each.seen[0], each.sums[:] = self.drawn, sums
 
     def _round(self, workers: Workers, stretch: Stretch) -> list[StretchOutcome]:
         hook, threads = self.labels.hook, max(workers.cores // len(self.chains), 1)
         stretch = stretch._replace(threads=threads)
         quantiles = self._quantiles if stretch.counts_labels else None
+        likelihoods = self._likelihoods if stretch.counts_labels else None
         starts = []
         for nth, chain in enumerate(self.chains):
             own = (
                 stretch._replace(quantiles=quantiles[nth].continuation()) if quantiles else stretch
             )
+            own = own._replace(likelihoods=likelihoods[nth]) if likelihoods else own
             starts.append((chain, self.labels.fork(nth), own))
         job = Job(advance, (self.sweeper, hook), starts, hook.is_compiled)
         outcomes: list[StretchOutcome] = workers.run(job, self.halt)
@@ -227,4 +244,6 @@ class KnownK(Ensemble):
         for whole, outcome in zip(quantiles or (), outcomes, strict=False):
             assert outcome.quantiles is not None
             whole.rejoin(outcome.quantiles)
+        if likelihoods:
+            self._likelihoods = [each.likelihoods for each in outcomes if each.likelihoods]
         return outcomes

@@ -24,6 +24,7 @@ class Plan:
     until: Until | None = None
     store_z: bool = False
     moves: str = "gibbs"  # as in stores that do not say
+    waic: bool = False
 
     def __post_init__(self) -> None:
         for name, least in ("draws", 1), ("burn_in", 0), ("chains", 1), ("thin", 1):
@@ -39,7 +40,7 @@ class Plan:
         if not isinstance(self.until, Until | None):
             raise InputError(f"until must be like Until(rhat=1.01, ess=400), not {self.until!r}.")
         one_of("moves", self.moves, ("auto", "gibbs"))
-        self.permute, self.store_z = bool(self.permute), bool(self.store_z)
+        self.permute, self.store_z, self.waic = map(bool, (self.permute, self.store_z, self.waic))
 
     @property
     def is_tuned(self) -> bool:
@@ -47,8 +48,9 @@ class Plan:
         return self.moves == "auto" and self.burn_in >= _LEAST_BURN_IN
 
     def described(self) -> dict[str, Any]:
-        """Return the plan as JSON. A run that only sweeps can be read by any release."""
-        return {name: x for name, x in asdict(self).items() if (name, x) != ("moves", "gibbs")}
+        """Return the plan as JSON. What earlier releases lacked is left out if it is not used."""
+        unused = ("moves", "gibbs"), ("waic", False)
+        return {name: x for name, x in asdict(self).items() if (name, x) not in unused}
 
     def has_met_targets(self, estimates: Estimates) -> bool:
         """Tell whether there are targets, and they hold."""

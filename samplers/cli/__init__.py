@@ -6,6 +6,7 @@ import sys
 
 import click
 
+from .compare import compare
 from .fit import fit
 from .predict import predict
 from .relabel import relabel
@@ -22,7 +23,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-for command in fit, predict, resume, summary, relabel:
+for command in fit, compare, predict, resume, summary, relabel:
     main.add_command(command)
 
 

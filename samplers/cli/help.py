@@ -7,11 +7,21 @@ import click
 Groups = dict[str, str]  # each title, with its flags between spaces
 
 _TABLE = "--sep --decimal --header --skip --sheet --encoding --names --drop-missing"
+_MODEL = (
+    "--prior --covariance --equal-variance --df --weights --predictors --intercept --kappa "
+    "--channels --emission --stay --sequence --counts"
+)
+_LENGTH = "--draws --burn-in --chains --until-rhat --until-ess"
+COMPARE: Groups = {
+    "Usual options": "-k --column --exclude --model --plot --seed --json --help",
+    "The model and its prior": _MODEL,
+    "The length of each run": _LENGTH,
+    "If the table is misread": _TABLE,
+}
 FIT: Groups = {
     "Usual options": "-k --column --exclude --model --classes --plot --seed --full --help",
-    "The model and its prior": "--prior --covariance --equal-variance --df --weights --predictors "
-    "--intercept --kappa --channels --emission --stay --sequence --counts",
-    "The length of the run": "--draws --burn-in --chains --until-rhat --until-ess",
+    "The model and its prior": _MODEL,
+    "The length of the run": _LENGTH,
     "More output": "--clusters --json --out --thin --store-z --overwrite --progress",
     "If the table is misread": _TABLE,
 }

@@ -39,3 +39,16 @@ def save_report(run: Any, path: Path | None) -> None:
             from online_relabel.plot import report
 
             report(run).savefig(path)
+
+
+def save_table(table: Any, path: Path | None) -> None:
+    """Write the plot of what `compare` has found, if one is wanted."""
+    if path is not None:
+        with plain_messages():
+            from matplotlib.figure import Figure
+
+            from online_relabel.plot import compare
+
+            figure = Figure(layout="constrained")
+            compare(table, ax=figure.subplots())
+            figure.savefig(path)

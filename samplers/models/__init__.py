@@ -4,6 +4,7 @@ from .common.passes import blocks
 from .common.priors.conditionals import CENTRAL, DRAWN, GENERATOR, GIVEN
 from .common.passes.marginal import DENSITY, NO_MARGINAL, OFFSET_SD, REALLOCATE, TO_POINT
 from .common.inputs.far_values import far_values
+from .common.likelihood import UNKNOWN_K, add_log_likelihoods, observations_of, require_terms
 from .common.mixture import Mixture
 from .common.inputs.observations import finite_data
 from .potts.lattice import LARGEST_KAPPA, simulated_labels
@@ -27,5 +28,6 @@ __all__ = [
     "LOG_JOINT", "Line", "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE",
     "Reading", "Sweeper", "TO_POINT", "VARYING", "Varying", "blocks", "finite_data",
     "far_values", "predicted",
-    "simulated_labels", "update_weights"
+    "simulated_labels", "update_weights",
+    "UNKNOWN_K", "add_log_likelihoods", "observations_of", "require_terms",
 ]  # fmt: skip

@@ -6,15 +6,26 @@ from typing import Any
 import numpy as np
 
 from online_relabel.checks import InputError
-from online_relabel.kernels import Floats
-from online_relabel.monitor import Estimates, Totals
+from online_relabel.kernels import Floats, ints
+from online_relabel.monitor import (
+    Estimates,
+    NoWaicError,
+    Totals,
+    Waic,
+    new_likelihood_sums,
+    waic_from,
+    waic_of,
+    warned_of,
+)
 
-from ..models import predicted
+from ..models import add_log_likelihoods, observations_of, predicted, require_terms
 from .contents import RunResults
 
 
 class Predictive(Estimates):
     """Estimates that come with a model and kept draws."""
+
+    _kept_waic: tuple[Totals, Waic] | None = None
 
     def __init__(self, results: Callable[[], RunResults]) -> None:
         self._results, found = results, results()
@@ -25,6 +36,15 @@ class Predictive(Estimates):
     def totals(self) -> Totals:  # type: ignore[override]
         """The totals after the latest round, for the library's own use."""
         return self._results().totals
+
+    @property
+    def waic(self) -> Waic:
+        """WAIC, with ``elpd``, ``se``, ``p`` and ``pointwise``. It warns if it is unreliable.
+
+        It covers every draw of a run with ``waic=True``, and otherwise the kept draws. The terms of
+        a hidden Markov model are each given the observations before. See also `compare`.
+        """
+        return warned_of(self._waic())
 
     def predict_proba(self, x: Any, more: Any = None, /) -> Floats:
         """Return each component's probability for new observations, averaged over the kept draws.
@@ -74,6 +94,18 @@ class Predictive(Estimates):
         observations, rows = self.model.predictor.encoded(x, more)
         found = self._log_density(observations, each_draw)
         return found if rows is None else found[..., rows]
+
+    def _waic(self) -> Waic:
+        require_terms(self.model)
+        if (totals := self.totals).likelihoods or not totals.counts.any():
+            return waic_of(totals)
+        if not self._results().kept["values"].size:
+            raise NoWaicError("This run has kept no draws for WAIC. Sample with waic=True.")
+        if self._kept_waic is None or self._kept_waic[0] is not totals:
+            sums, values = new_likelihood_sums(self.model.n), self._kept_values()
+            add_log_likelihoods(self.model.sweeper, np.array(values), sums, ints(1))
+            self._kept_waic = totals, waic_from([sums], observations_of(self.model))
+        return self._kept_waic[1]
 
     def _kept_values(self) -> Floats:
         if not (values := self._results().kept["values"]).size:

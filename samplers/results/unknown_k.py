@@ -18,10 +18,12 @@ from online_relabel.monitor import (
     Column,
     Comparison,
     KeptDraws,
+    NoWaicError,
     Occupied,
     Report,
     Totals,
     Verdict,
+    Waic,
     about_chains,
     compare_chains,
     format_rhat,
@@ -31,7 +33,7 @@ from online_relabel.monitor import (
 
 from ..chains import Telescoping
 from ..chains.telescoping.records import CLUSTERS, HEAD, K
-from ..models import predicted
+from ..models import UNKNOWN_K, predicted
 from .run import Run, Shares
 from .state import RunState
 
@@ -70,6 +72,9 @@ class ConditionalRun(Run):
             mean = self._by_name(totals.statistics([chain]).mean)
             heights[chain] = self.model.log_posterior(mean)
         return heights
+
+    def _waic(self) -> Waic:
+        raise NoWaicError(UNKNOWN_K)
 
     def _opening_notes(self) -> list[str]:
         return []

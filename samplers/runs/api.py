@@ -50,6 +50,7 @@ def sample(
     store_z: bool = False,
     executor: Executor | None = None,
     moves: Moves = "auto",
+    waic: bool = False,
 ) -> Run:
     """Run Gibbs chains, relabelling and monitoring each draw as it is made.
 
@@ -93,6 +94,9 @@ def sample(
     moves : {"auto", "gibbs"}
         By default the burn-in decides which moves to add to the sweep: Hamiltonian steps, jumps
         between modes, scans of the labels, a restart. ``"gibbs"`` is the papers' plain sweep.
+    waic : bool
+        Have ``run.waic`` cover every draw, which slows the run. Otherwise it is worked out from the
+        kept draws, when it is read. The draws are the same either way.
 
     Returns
     -------
@@ -118,6 +122,7 @@ def sample(
         permute=permute,
         until=until,
         store_z=store_z,
+        waic=waic,
         moves=moves,
     )
     _require_callback(callback)

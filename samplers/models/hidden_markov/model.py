@@ -131,6 +131,7 @@ class HiddenMarkov(Mixture):
         if for_gaps := self._mixture.predictor.for_gaps:
             self.predictor.for_gaps = self._with_gaps, for_gaps[1] + k + 1
         self.presenter.rows = data.order.argsort()
+        self.presenter.row_counts = data.is_seen.astype(np.int64)
         self.sweeper.density_work = own.density_work + 6 + k
         self.sweeper.component_work = own.component_work + 30 * k
 
