@@ -29,11 +29,12 @@ from ..method import (
     stepper_of,
 )
 from ..monitor import Monitor
+from ..pickles import Portable
 from ..streaming.robust import Robust
 
 
 @one_at_a_time(but=())
-class VaryingK:
+class VaryingK(Portable):
     """One relabeller and one monitor for each k, for reversible-jump samplers.
 
     Parameters

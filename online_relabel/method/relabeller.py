@@ -11,6 +11,7 @@ from ..checks import InputError
 from ..draws import Axes, Draw, DrawLike, LabelledBy, as_draw
 from ..kernels import Ints
 from ..locking import Lock, one_at_a_time
+from ..pickles import Portable
 from .jit_hook import jit_hook, whole_intake
 from .method import Method
 from .model import Model
@@ -37,7 +38,7 @@ class Relabeller(Protocol):
 
 
 @one_at_a_time(but=("update",))
-class CompiledRelabeller(Relabeller):
+class CompiledRelabeller(Portable, Relabeller):
     """The base of the bundled relabellers. Each names its `Method`, and checks its arguments."""
 
     _method: ClassVar[Method]

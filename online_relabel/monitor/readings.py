@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import InputError, real_array
 from ..kernels import Floats, Ints
+from ..pickles import Portable
 from . import clarity, occupied, ranks
 from .kept_draws import KeptDraws, stacked
 from .occupied import Occupied
@@ -22,7 +23,7 @@ class NoSampleError(InputError, AttributeError):
     """Kept draws are needed. It is an `AttributeError` for tools that look at every attribute."""
 
 
-class Readings:
+class Readings(Portable):
     """Estimates over every draw so far, which can be read at any time."""
 
     totals: Totals

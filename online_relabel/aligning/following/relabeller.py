@@ -23,6 +23,7 @@ from ...draws import (
 from ...kernels import Floats, Ints
 from ...locking import Lock
 from ...method import HookIntake, jit_hook, table_shape
+from ...pickles import Portable
 from ...self_check import SelfCheck
 from ...symmetry import Arrays, Labels, LabelSet, Role, Symmetry, parted
 from ..labelling.sources import Block, SetLabeller
@@ -43,7 +44,7 @@ class DrawForm(NamedTuple):
     labelled: list[Role]  # the variables that hold labels
 
 
-class PilotRelabeller:
+class PilotRelabeller(Portable):
     """Moves every variable of a draw as `align` did those of a pilot run, under the same labels.
 
     Parameters
