@@ -7,7 +7,6 @@ from .following import ByParameters, PilotRelabeller, outcome_of_sample, relabel
 from .following import Proof, proof_by, rounding_of, suits, with_proof
 from .joint import agreeing_renaming
 from .labelling.sources import Block, SetLabeller
-from .labelling.template import cheapest
 from .planning import AlignmentPlan, MakeMethod, OwnMethod, checked, planned, wanted_in
 from .planning.own_methods import PRIMING_DRAWS, Batch, Streaming, View, view_for
 from .reading import draws_at, paths_in
@@ -26,5 +25,5 @@ __all__ = [
     "paths_in", "runs_at", "write_runs", "relabeller_from", "AlignmentPlan", "Block", "Names",
     "Outcome", "about_roles", "agreeing_renaming", "checked", "findings_of", "names_in",
     "outcome_of_sample", "request_of", "roles_in_words", "view_for", "SetLabeller",
-    "Proof", "proof_by", "rounding_of", "cheapest", "suits", "with_proof"
+    "Proof", "proof_by", "rounding_of", "suits", "with_proof"
 ]  # fmt: skip

@@ -11,11 +11,11 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from ..aligning import Discovery, cheapest
+from ..aligning import Discovery
 from ..draws import is_location
 from ..kernels import Floats, Ints, Mask
 from ..monitor import APART
-from ..symmetry import TINY, Arrays, LabelSet, centre_and_scale, effective_draws
+from ..symmetry import TINY, Arrays, LabelSet, centre_and_scale, cheapest, effective_draws
 from .evidence import RawDraws
 
 KeepsDensity = Callable[[str, Ints], bool]  # whether this move of a variable's slots does

@@ -3,13 +3,16 @@
 It knows no files, flags or messages.
 """
 
+from .assignment import cheapest
 from .check import Leftover, computed, dependent, differing, leftovers, only_slow
 from .dependence import Dependence, chi_squared_limit
 from .evidence import (
     Gain, Spread, effective_draws, gain, label_spread, spread_of, tamed, variance_of
 )  # fmt: skip
+from .features import Features, Rows, is_table
 from .formulas import are_stick_fractions, broken_formulas
 from .labels import Labels, LabelSet, joined, parted, unchanged
+from .matching import Match, Summary, match, match_chains
 from .names import (
     families_in, is_named_like_a_component, is_named_like_labels, is_named_like_loadings,
     is_named_like_coefficients, scale_power, stem_and_indices
@@ -25,6 +28,7 @@ from .switching import (
 )  # fmt: skip
 
 __all__ = [
+    "Features", "Match", "Rows", "Summary", "cheapest", "is_table", "match", "match_chains",
     "Arrays", "Dependence", "Gain", "LabelSet", "Labels", "Leftover", "Role", "Sample", "Spread",
     "Symmetry", "applied", "are_stick_fractions", "broken_formulas", "centre_and_scale",
     "chi_squared_limit", "dependent", "effective_draws", "flattened", "gain", "is_bookkeeping",

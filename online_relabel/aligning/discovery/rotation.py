@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...kernels import Floats, Ints
-from ...symmetry import TINY, LabelSet, spans_of, thinned
-from ..labelling.features import Rows
+from ...symmetry import TINY, LabelSet, Rows, spans_of, thinned
 from ..labelling.template import fitted_template
 
 MOST_FACTORS = 50  # a longer axis is not tested for a rotation, which would be slow

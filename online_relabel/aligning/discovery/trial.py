@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...symmetry import Labels, LabelSet, Role, Sample
-from ..labelling.features import Features
+from ...symmetry import Features, Labels, LabelSet, Role, Sample
 from ..labelling.labeller import Labeller
 from ..labelling.sources import SetLabeller
 from ..request import Request

@@ -7,9 +7,8 @@ from ...checks import InputError, listed
 from ...draws import LOG_POSTERIOR_NAMES, LabelledBy, Layout, Origin, Packing, Shapes, Watched
 from ...monitor import commonest
 from ...self_check import SelfCheck
-from ...symmetry import Labels, Role, Symmetry, components_in, is_bookkeeping
+from ...symmetry import Features, Labels, Role, Symmetry, components_in, is_bookkeeping
 from ..discovery import deciding, is_a_components_own
-from ..labelling.features import Features
 from ..labelling.labeller import as_in_first_chain
 from ..labelling.template import template_of
 from ..planning import AlignmentPlan, allocations_in

@@ -12,8 +12,7 @@ from ...kernels import Array, Ints
 from ...method import label_stack
 from ...streaming.ecr import ECR
 from ...streaming.robust import Robust
-from ...symmetry import Arrays, Labels, Role, joined, thinned, unchanged
-from ..labelling.features import Features, is_table
+from ...symmetry import Arrays, Features, Labels, Role, is_table, joined, thinned, unchanged
 from ..labelling.labeller import follower_of_rows
 from ..planning.own_methods import PRIMING_DRAWS, key_of
 from .pilot import Pilot

@@ -11,8 +11,7 @@ import numpy as np
 
 from ...draws import are_weights, is_location, sums_to_about_one
 from ...kernels import Floats, Ints, Mask
-from ...symmetry import MAD_TO_SD, Arrays, Labels, Role, scale_power
-from ..labelling.features import Features, Rows
+from ...symmetry import MAD_TO_SD, Arrays, Features, Labels, Role, Rows, scale_power
 
 # Fits show no noise within themselves, so differences up to these never count as precise.
 _SDS = 0.25  # for a location, in sds of the data about it

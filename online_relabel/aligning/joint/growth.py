@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Floats, Ints
-from ...symmetry import Labels, LabelSet
-from ..labelling.template import cheapest
+from ...symmetry import Labels, LabelSet, cheapest
 from .columns import Columns
 
 

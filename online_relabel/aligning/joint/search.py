@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import Floats, Mask
-from ...symmetry import Labels, LabelSet, unchanged
-from ..labelling.matching import Summary, match
-from ..labelling.template import cheapest
+from ...symmetry import Labels, LabelSet, Summary, cheapest, match, unchanged
 from .columns import Columns
 
 _PIVOTS = 12  # fits to start from, since any may sit in another optimum

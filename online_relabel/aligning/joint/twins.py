@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...kernels import Floats, Ints
-from ...symmetry import Labels, LabelSet
-from ..labelling.template import cheapest
+from ...symmetry import Labels, LabelSet, cheapest
 from .columns import Columns
 from .modes import squared_distances
 

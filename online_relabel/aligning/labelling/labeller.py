@@ -16,7 +16,9 @@ from ...symmetry import (
     TINY,
     Labels,
     LabelSet,
+    Rows,
     flipping_values,
+    match_chains,
     scrambled,
     spans_of,
     switching_columns,
@@ -24,8 +26,6 @@ from ...symmetry import (
     unchanged,
     variance_of,
 )
-from .features import Rows
-from .matching import match_chains
 from .template import FeatureTemplate, Watch, fitted_template, template_of
 
 _REFERENCE_DRAWS = 120  # as many as `Robust` keeps

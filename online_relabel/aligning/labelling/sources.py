@@ -9,8 +9,7 @@ import numpy as np
 
 from ...draws import LabelledBy
 from ...kernels import Ints, Mask
-from ...symmetry import Arrays, Labels, LabelSet, Role, unchanged
-from .features import Features
+from ...symmetry import Arrays, Features, Labels, LabelSet, Role, unchanged
 from .labeller import Labeller
 
 _DRAW_BITS = 40  # no chain has 2⁴⁰ draws

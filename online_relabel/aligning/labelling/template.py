@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Floats, Ints, Mask, new_solver, solve, sparing
-from ...symmetry import TINY, Labels, LabelSet, centre_and_scale, thinned, unchanged
-from .features import Rows
+from ...kernels import Floats, Ints, Mask
+from ...symmetry import TINY, Labels, LabelSet, Rows, centre_and_scale, cheapest, thinned, unchanged
 
 _FITTED_DRAWS, _PASSES = 120, 6  # the medians have settled by then
 _DESCRIBED_DRAWS = 4 * _FITTED_DRAWS  # more are affordable where a single pass will do
@@ -17,28 +16,6 @@ _WATCHED_COLUMNS = 8  # the most telling few show a switch as well as all would
 _FAR = 8.0  # sds: no normal draw is beyond this
 _LANDED = 4.0  # sds: nearly all normal draws are within this
 _LARGEST_SCORE = 1e6  # wild values are drawn in to this, so that their squares stay finite
-_WORK_A_CELL = 100  # microseconds that the uncompiled solver takes for each entry of its costs
-
-
-def cheapest(costs: Floats, savings: Floats, label_set: LabelSet) -> Labels:
-    """Solve (draws, k, k) assignments, in which a pair costs the lesser of its two signs' costs.
-
-    Label j given to component l costs ``costs[j, l] - sign * savings[j, l]``.
-    """
-    count, k, _ = costs.shape
-    permutations = unchanged(k, count).permutations
-    if label_set.permutes:
-        costs = costs - np.abs(savings)
-        # The solver is needed only where two labels want the same component.
-        permutations = costs.argmin(axis=2)
-        solver = new_solver(k)
-        clashes = np.flatnonzero((np.sort(permutations, axis=1) != np.arange(k)).any(axis=1))
-        solving = sparing(solve, _WORK_A_CELL * k * k * len(clashes))
-        for draw in clashes:
-            solver.cost[:] = costs[draw]
-            solving(solver, permutations[draw])
-    chosen = np.take_along_axis(savings, permutations[..., None], axis=2)[..., 0]
-    return Labels(permutations, np.where(chosen < 0, -1, 1).astype(np.int8))
 
 
 class FeatureTemplate(NamedTuple):

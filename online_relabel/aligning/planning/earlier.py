@@ -11,18 +11,20 @@ from ...draws import are_weights, is_location
 from ...kernels import Floats
 from ...symmetry import (
     Arrays,
+    Features,
     Labels,
     LabelSet,
+    Match,
     Role,
     Sample,
+    Summary,
     Symmetry,
     centre_and_scale,
+    match,
     unchanged,
 )
 from ..discovery import Choice, Explanation, Score, Weigher, discover, explained
 from ..joint import close_pairs, columns_of, dissenters, matched_jointly, telling
-from ..labelling.features import Features
-from ..labelling.matching import Match, Summary, match
 from ..request import MOST_OFFERED, OptionError, Request
 
 _BETWEEN_FITS = 0.1  # of the components' spread: fits differ by more than their posteriors say

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Floats, Ints, Mask
-from ...symmetry import TINY, Labels, LabelSet, centre_and_scale, effective_draws, tamed, unchanged
+from ..kernels import Floats, Ints, Mask
+from .assignment import cheapest
+from .evidence import effective_draws, tamed
 from .features import Rows
-from .template import cheapest
+from .labels import Labels, LabelSet, unchanged
+from .sample import TINY, centre_and_scale
 
 _PIVOTS = 4  # chains tried as the one that the others match, since any may sit in another mode
 _INERTIA = 8.0  # the χ² that moving a component must gain, so that alike ones stay

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...draws import permuted_along, sums_to_one
-from ...kernels import Floats, Index
-from ...symmetry import Arrays, Labels, Offset, Role, common_offset
+from ..draws import permuted_along, sums_to_one
+from ..kernels import Floats, Index
+from .labels import Labels
+from .offsets import Offset, common_offset
+from .roles import Arrays, Role
 
 _MOST_MATRICES = 4  # each makes the search for a draw's labels slower
 _EXTREMES = 3  # of a matrix's row or column: enough to tell it from the others
