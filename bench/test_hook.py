@@ -1,4 +1,4 @@
-"""A hook's memory, a relabeller's check of itself, and a pilot's relabeller."""
+"""A hook's memory, checkpoints and lock; a relabeller's self-check; a pilot's relabeller."""
 
 import time
 import tracemalloc
@@ -9,10 +9,10 @@ from statistics import median
 import numpy as np
 import pytest
 
-from online_relabel import Draw, Robust, align
+from online_relabel import Draw, Hook, Robust, align
 
 from . import memory
-from .timing import in_turns
+from .timing import in_turns, seconds
 
 CALLS, K = 100_000, 6
 
@@ -127,3 +127,44 @@ def test_a_pilots_relabeller_against_robust(benchmark, report, one_core, kind):
     times = in_turns(benchmark, rivals, rounds=21)
     ratio = median(times["pilot"] / times["Robust"])
     report(f"A pilot's update, {kind}: cost against Robust", ratio, "×", at_most=1.5)
+
+
+def test_the_cost_of_a_checkpoint(benchmark, report, one_core, tmp_path):
+    chunk, hooks = shuffled("plain"), {}
+    for chunks in 25, 1000:
+        hooks[chunks] = Hook(4, 500, store=tmp_path / f"{chunks}.zarr", thin=100)
+        for _ in range(chunks):
+            hooks[chunks].extend(chunk)
+
+    def checkpoint_seconds(hook):
+        hook.extend(chunk)
+        return seconds(hook.checkpoint, {"rng": np.random.default_rng(1)})
+
+    rivals = {chunks: partial(checkpoint_seconds, hook) for chunks, hook in hooks.items()}
+    times = in_turns(benchmark, rivals, rounds=15)
+    report("A checkpoint after 100,000 draws", 1e3 * median(times[25]), "ms")
+    report("After 4,000,000, against that", median(times[1000] / times[25]), "×", at_most=1.2)
+    for chunks, hook in hooks.items():
+        hook.close()
+        size = (tmp_path / f"{chunks}.zarr" / "checkpoint.npz").stat().st_size
+        report(f"Its size after {4000 * chunks:,} draws", size / 1e6, "MB")
+
+
+def test_the_cost_of_the_lock(benchmark, report, one_core):
+    """A call of `Hook.update` takes one lock, once."""
+    draws, hook = one_by_one(shuffled("plain")), Hook(burn_in=500)
+
+    def updating():
+        for draw in draws:
+            hook.update(draw)
+
+    def locking():
+        for _ in draws:
+            with hook.lock:
+                pass
+
+    updating()
+    rivals = {work.__name__: partial(seconds, work) for work in (updating, locking)}
+    times = in_turns(benchmark, rivals, rounds=21)
+    share = 100 * median(times["locking"] / times["updating"])
+    report("The lock's share of Hook.update", share, "%", at_most=10)

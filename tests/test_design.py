@@ -19,7 +19,14 @@ from tests.oracles import DATA, ROOT
 from tests.stores import stored
 
 PUBLIC = DATA / "public.txt"
-FOR_THE_LIBRARY = "totals", "at_checkpoint", "save_checkpoint", "follow"
+FOR_THE_LIBRARY = (
+    "totals",
+    "at_checkpoint",
+    "save_checkpoint",
+    "follow",
+    "keep_allocations",
+    "add_record",
+)
 
 
 def signature_of(function):

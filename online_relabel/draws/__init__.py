@@ -9,7 +9,7 @@ from .draw import (
     Draw, DrawLike, as_draw, check_observations, labels_used, layout_of, parts_of, read, rearranged,
     with_arrays
 )  # fmt: skip
-from .forms import Bare, flattened, has_names, is_named_tuple, rebuilt
+from .forms import Bare, Nesting, flattened, has_names, is_named_tuple, rebuilt
 from .misplaced import as_one_draw
 from .origin import (
     UNKNOWN_METHOD,
@@ -38,7 +38,7 @@ __all__ = [
     "RecordForm", "RecordedDraw", "Slots", "recorded_draw",
     "advice_on_padding",
     "has_unnamed_axes", "with_swapped_axes",
-    "Bare", "flattened", "has_names", "is_named_tuple", "rebuilt",
+    "Bare", "Nesting", "flattened", "has_names", "is_named_tuple", "rebuilt",
     "Axes", "ChainDraws", "Draw", "DrawLike", "LARGEST", "LabelledBy", "Layout", "Origin",
     "Packing", "Shapes", "UNKNOWN_METHOD", "are_weights", "as_draw", "by_location",
     "carried_log_probs", "chains_and_draws", "component_axes", "deviance", "draw_at",

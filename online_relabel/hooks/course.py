@@ -17,12 +17,13 @@ from ..interrupts import uninterrupted
 from ..kernels import Array, Ints
 from ..method import FAR_OUT, UNFIT, Occasionally, ShortCut
 from ..symmetry import Arrays
-from .evidence import Evidence, RawDraws, alone, in_turns, together
+from .evidence import Evidence, RawDraws, alone, draws_from, in_turns, saved_draws, together
 from .findings import about_revised, about_spoilt, about_unsure
 from .inputs import DrawVariables
-from .learning import Learnt, LessonRecord, Options, learn
+from .learning import Learnt, LessonRecord, Options, are_alike, learn, learn_again
 from .lesson import Lesson, Relabelled
 from .outlet import Outlet
+from .saving import lesson_from, saved_lesson
 
 _LEAST_PILOT = 25  # draws of a chain; fewer cannot show its spreads
 _MOST_HELD = 100  # draws of a chain
@@ -48,7 +49,7 @@ class Course:
         self.variables, self.outlet = variables, outlet
         outlet.derives_from_params = variables.form is not None and not variables.beside
         self._options = options._replace(request=variables.completed(options.request))
-        self.numbers = [-burn_in] * chains
+        self.numbers, self._burn_in = [-burn_in] * chains, burn_in
         self._evidence = Evidence(chains, burn_in, size)
         self._hold = int(np.clip(_HELD_VALUES // (size * chains), _LEAST_PILOT, _MOST_HELD))
         self._needed = self._hold  # the draws of a chain that the next lesson waits for
@@ -172,6 +173,59 @@ class Course:
         if fresh := _unnamed(dict.fromkeys(spoilt), found):
             found.append(about_spoilt(fresh))
         return found
+
+    def saved(self) -> dict[str, Any]:
+        """Return what a checkpoint holds of it, as plain nested values."""
+        lesson = None
+        if self.lesson is not None and self._memory is not None:
+            lesson = {
+                "record": saved_lesson(self._memory),
+                "since": self.lesson.saved(),
+                "findings": [each._asdict() for each in self.lesson.findings],
+            }
+        return {
+            "variables": self.variables.saved(),
+            "numbers": self.numbers,
+            "evidence": self._evidence.saved(),
+            "queue": saved_draws(self._queue),
+            "is_waiting": self._is_waiting,
+            "needed": self._needed,
+            "waited_for": sorted(self._waited_for, key=str),
+            "heard": self._heard,
+            "revised": list(self._revised),
+            "unsure": list(self._unsure),
+            "spoilt": list(self._spoilt),
+            "former_doubts": [each._asdict() for each in self._former_doubts],
+            "lesson": lesson,
+            "counted": self.outlet.saved(),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from what `saved` gave. This one must have taken no draw."""
+        self._evidence.restore(saved["evidence"])
+        self.outlet.restore(saved["counted"])
+        self.numbers, self._queue = saved["numbers"], draws_from(saved["queue"])
+        self._heard[:], self._waited_for = saved["heard"], set(saved["waited_for"])
+        self._revised = dict.fromkeys(saved["revised"])
+        self._unsure = dict.fromkeys(saved["unsure"])
+        self._spoilt = dict.fromkeys(saved["spoilt"])
+        self._former_doubts = dict.fromkeys(Finding(**each) for each in saved["former_doubts"])
+        if saved["lesson"] is not None:
+            self._restore_lesson(saved["lesson"])
+        self._is_waiting, self._needed = saved["is_waiting"], saved["needed"]
+
+    def _restore_lesson(self, saved: dict[str, Any]) -> None:
+        """Learn the last lesson again. Other options, or a later release, may make it a new one."""
+        record = lesson_from(saved["record"])
+        empty = Evidence(len(self.numbers), self._burn_in, self.variables.packing.size)
+        learnt = learn_again(record, empty, self.variables, self._options)
+        has_counted = self.outlet.monitor.counts.any()
+        self._adopt(learnt if has_counted else learnt._replace(revised=[]))
+        if are_alike(learnt.memory, record):
+            learnt.lesson.restore(saved["since"])
+        elif has_counted:  # what was wrong with those draws still is
+            former = [Finding(**x) for x in saved["findings"] + saved["since"]["check"]["findings"]]
+            self._former_doubts |= dict.fromkeys(each for each in former if each.withholds_trust)
 
     def _hold_back(self, suspect: Arrays, chain: int) -> None:
         with uninterrupted():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,16 @@ def together(parts: Sequence[RawDraws]) -> RawDraws:
     return RawDraws(arrays, chain, draw)
 
 
+def saved_draws(parts: Sequence[RawDraws]) -> dict[str, Any] | None:
+    """Return what a checkpoint holds of any number of lots of draws."""
+    return together(parts)._asdict() if parts else None
+
+
+def draws_from(saved: dict[str, Any] | None) -> list[RawDraws]:
+    """Return the draws that `saved_draws` was given."""
+    return [] if saved is None else [RawDraws(**saved)]
+
+
 def places_of(draws: RawDraws | Sample) -> Ints:
     """Return a number for each draw, which no other draw of the run has."""
     return (draws.chain << _DRAW_BITS) + draws.draw
@@ -93,10 +103,23 @@ class Evidence:
         whole = together([*self._parts, draws])
         self._parts = [whole.take(np.unique(places_of(whole), return_index=True)[1])]
 
-    def sample(self) -> Sample:
-        """Return all that it holds."""
+    def draws(self) -> RawDraws:
+        """Return all that it holds, as they came."""
         self._parts = [together(self._parts)]
-        return new_sample(*self._parts[0])
+        return self._parts[0]
+
+    def sample(self) -> Sample:
+        """Return all that it holds, chain by chain."""
+        return new_sample(*self.draws())
+
+    def saved(self) -> dict[str, Any]:
+        """Return what a checkpoint holds of it."""
+        return {"draws": saved_draws(self._parts), "pilot_lengths": self.pilot_lengths}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from what `saved` gave."""
+        self._parts = draws_from(saved["draws"])
+        self.pilot_lengths[:] = saved["pilot_lengths"]
 
     @property
     def room(self) -> int:

@@ -25,8 +25,9 @@ from ..monitor import (
     warnings_of,
 )
 from ..progress import Progress
-from ..store import PathLike, Store
+from ..store import PathLike, Store, metadata
 from ..warning import users_level, warn
+from .checkpoints import Checkpoints
 from .course import Course
 from .density import LogDensity, UsersDensity
 from .evidence import in_turns
@@ -37,6 +38,14 @@ from .own_method import UsersMethod
 from .snapshot import Snapshot
 
 _SHOWING_SHARE = 0.02  # of the run's time, at most, goes to the diagnostics on the progress line
+_NEEDS_A_FOLDER = (
+    '{} needs a folder of the hook\'s own, as in Hook(store="run.zarr"). To store next to no draws '
+    "there, add a large thin=."
+)
+_UNREAD = (
+    "This hook has gone back to a checkpoint, but nothing has read hook.saved. If your loop has "
+    "started from its beginning, its burn-in is being counted. Go on from the state in hook.saved."
+)
 
 
 @one_at_a_time(but=("update",))
@@ -79,6 +88,9 @@ class Hook(SampledEstimates):
         As for `Monitor`: at most this many evenly spaced draws of each chain stay in memory.
     store : str, path-like or Store, optional
         A new folder for the relabelled draws, or a `Store` of your own, which is left open.
+    resume : bool
+        Go back to the last `checkpoint` in the folder `store`, whose state is then `saved`. The
+        draws that were stored after it are dropped. A folder that does not exist starts a new run.
     thin : int
         Only every `thin`-th draw is stored. Estimates use every draw regardless.
     progress : bool
@@ -116,6 +128,7 @@ class Hook(SampledEstimates):
         log_likelihood: LogLikelihood | None = None,
         keep: int = KEEP,
         store: PathLike | Store | None = None,
+        resume: bool = False,
         thin: int = 1,
         progress: bool = False,
         order: Literal["keep", "location"] = "keep",
@@ -153,8 +166,19 @@ class Hook(SampledEstimates):
         self._options = Options(request, method, log_density)
         names = list(names) if isinstance(names, Iterator) else names
         self._reader, self._lone_reader = InputReader(self._chains, names), InputReader(1, names)
-        self._owns_store = not isinstance(store, Store | None)
-        self._outlet = Outlet(monitor, _opened(store, self._chains), thin, derived, log_likelihood)
+        settings = {
+            "burn_in": self._burn_in,
+            "thin": thin,
+            "keep": int(keep),
+            "names": None if names is None else list(map(str, names)),
+            "relabeller": None if relabeller is None else type(relabeller).__name__,
+            "derived": derived is not None,
+            "log_likelihood": log_likelihood is not None,
+        }
+        self._checkpoints = _checkpoints_in(store, self._chains, settings, resume)
+        opened = self._checkpoints.store if self._checkpoints else store
+        assert isinstance(opened, Store | None)
+        self._outlet = Outlet(monitor, opened, thin, derived, log_likelihood)
         self._course: Course | None = None  # from the first draw on
         self._reading: Snapshot | None = None  # until the next draw
         self._refusal = ""  # why it takes no more draws
@@ -162,6 +186,8 @@ class Hook(SampledEstimates):
         self._warned: set[str] = set()
         self._progress = Progress(None, 0, shown=True) if progress else None
         self._show_at, self.lock = 0.0, Lock()
+        if self._checkpoints is not None:
+            self._resume(self._checkpoints)
 
     @property
     def totals(self) -> Totals:  # type: ignore[override]
@@ -184,6 +210,11 @@ class Hook(SampledEstimates):
         """The hook's copy of the relabeller that it was given, once that has started."""
         lesson = self._course.lesson if self._course else None
         return lesson.method.relabeller if lesson and lesson.method else None
+
+    @property
+    def saved(self) -> Any:
+        """A copy of the state that the last `checkpoint` was given, or None if there is none."""
+        return self._checkpoints.state() if self._checkpoints else None
 
     def update(self, draw: DrawLike, chain: int | Literal["all"] | None = None) -> Draw | None:
         """Take the next state of one chain, or of all.
@@ -264,6 +295,41 @@ class Hook(SampledEstimates):
         else:
             self._take_stretch(chunk, draws_first, chain_number(chain, self._chains))
 
+    def checkpoint(self, state: Any) -> None:
+        """Save your loop's state with the hook's own, in one step that a kill cannot split.
+
+        It works during the burn-in too. The hook must have been given a folder as `store`.
+
+        Parameters
+        ----------
+        state
+            All that your loop needs to make the draw after the last that the hook has taken. It
+            may nest dicts, lists, tuples, arrays, numbers, text and NumPy's generators.
+
+        Raises
+        ------
+        InputError
+            If the state holds anything else.
+        OSError
+            If the disk is full. In both cases the last checkpoint is still good.
+
+        Examples
+        --------
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     with Hook(burn_in=100, store=f"{folder}/run.zarr") as hook:
+        ...         hook.update({"mu": [-2.0, 3.0]})
+        ...         hook.checkpoint({"step": 1})
+        ...     with Hook(burn_in=100, store=f"{folder}/run.zarr", resume=True) as hook:
+        ...         hook.saved
+        {'step': 1}
+        """
+        if self._refusal:
+            raise InputError(self._refusal)
+        if self._checkpoints is None:
+            raise InputError(_NEEDS_A_FOLDER.format("A checkpoint"))
+        self._checkpoints.save(self._course, state)
+
     def after(self, draws: int) -> Monitor:
         """Return a monitor without each chain's first so many draws after the burn-in.
 
@@ -293,7 +359,7 @@ class Hook(SampledEstimates):
             self._show(self._progress)
             self._progress.close()
         if (store := self._outlet.store) is not None:
-            store.close() if self._owns_store else store.flush()
+            store.close() if self._checkpoints else store.flush()
         self._refusal = "This hook is closed. Make a new one."
         self._warn(self._outlet.findings.last)
 
@@ -304,7 +370,7 @@ class Hook(SampledEstimates):
         try:
             self.close()
         finally:
-            if self._owns_store and self._outlet.store is not None:
+            if self._checkpoints and self._outlet.store is not None:
                 self._outlet.store.__exit__(*details)
 
     def __repr__(self) -> str:
@@ -315,7 +381,6 @@ class Hook(SampledEstimates):
             "_reading": None,
             "_compared": None,
             "_progress": None,
-            "_owns_store": False,
         }
         if self._outlet.store is not None and not self._refusal:
             state["_refusal"] = (
@@ -323,6 +388,21 @@ class Hook(SampledEstimates):
                 "original can take draws."
             )
         return state
+
+    def _resume(self, checkpoints: Checkpoints) -> None:
+        saved, store, checkpoints.saved_course = checkpoints.saved_course, checkpoints.store, None
+        if saved is None or store is None:
+            return
+        try:
+            with metadata.refusing_damage(checkpoints.path):
+                course = self._new_course(self._reader.variables_from(saved["variables"]))
+                course.restore(saved)
+            self._course = course
+            self._outlet.findings.last = tuple(course.known_findings())
+            store.follow(self._outlet.findings)
+        except BaseException:
+            store.close()
+            raise
 
     def _only_chain(self) -> int:
         if self._chains > 1:
@@ -336,12 +416,23 @@ class Hook(SampledEstimates):
         """Return the course. For a first draw it is new, and not yet kept."""
         if self._refusal:
             raise InputError(self._refusal)
+        if self._checkpoints and self._checkpoints.is_unread:
+            self._checkpoints.is_unread = False
+            warn(_UNREAD, stacklevel=users_level())
         if self._course is not None:
+            self._course.variables.recognise(draw)
             return self._course
         variables = DrawVariables(draw)
         if (function := self._options.log_density) is not None:  # so that a mistake fails early
             UsersDensity(function, variables).of_real_draw(parts_of(draw))
-        return Course(variables, self._options, self._outlet, self._burn_in)
+        return self._new_course(variables)
+
+    def _new_course(self, variables: DrawVariables) -> Course:
+        course = Course(variables, self._options, self._outlet, self._burn_in)
+        has_only_allocations = variables.packing.shapes.keys() <= set(variables.beside)
+        if self._checkpoints and self._checkpoints.store and has_only_allocations:
+            self._checkpoints.store.keep_allocations()
+        return course
 
     def _take_stretch(self, given: Any, draws_first: bool, chain: int) -> None:
         try:
@@ -417,11 +508,14 @@ class Hook(SampledEstimates):
         return super()._report()
 
 
-def _opened(store: PathLike | Store | None, chains: int) -> Store | None:
-    if store is None:
-        return None
-    if not isinstance(store, Store):
-        return Store(store, chains)
-    if len(store.counts) != chains:
+def _checkpoints_in(
+    store: PathLike | Store | None, chains: int, settings: dict[str, Any], resume: bool
+) -> Checkpoints | None:
+    """Open a folder as the hook's own store. For a `Store` of the user's, or none, return None."""
+    if not isinstance(store, Store | None):
+        return Checkpoints(store, chains, settings, resume)
+    if resume:
+        raise InputError(_NEEDS_A_FOLDER.format("resume=True"))
+    if store is not None and len(store.counts) != chains:
         raise InputError(f"The store has {len(store.counts)} chains, but the hook has {chains}.")
-    return store
+    return None

@@ -10,12 +10,15 @@ from ..aligning import Request
 from ..checks import InputError, listed, require_every_chain
 from ..draws import (
     LARGEST,
+    Bare,
     Draw,
     DrawLike,
+    Nesting,
     Packing,
     as_draw,
     as_one_draw,
     chains_and_draws,
+    flattened,
     labelled,
     mapped,
     parts_of,
@@ -69,6 +72,18 @@ class InputReader:
         require_every_chain(chains_and_draws(parts_of(stack)), self._chains, draws_first)
         return stack if self._slots is None else self._slots.gathered(stack, leading=2)
 
+    def variables_from(self, saved: dict[str, Any]) -> "DrawVariables":
+        """Return the variables that `DrawVariables.saved` describes."""
+        arrays = {name: np.zeros(shape) for name, shape in saved["shapes"].items()}
+        beside = {name: arrays.pop(name) for name in saved["beside"]}
+        draw = Draw(arrays, **beside)
+        draw.form = Bare() if saved["is_bare"] else self._slots
+        if saved["nested"] is not None:
+            draw.form = flattened(saved["nested"])[1]
+        variables = DrawVariables(draw)
+        variables.has_stand_ins = saved["nested"] is not None
+        return variables
+
 
 class DrawVariables:
     """The variables that every draw must have, as the first one had them.
@@ -81,6 +96,8 @@ class DrawVariables:
         The names of those that go back beside the parameters.
     form
         That of the parameters; None for a plain mapping.
+    has_stand_ins
+        Whether that form comes from a checkpoint, and no draw has been seen since.
     """
 
     def __init__(self, first: Draw) -> None:
@@ -90,12 +107,26 @@ class DrawVariables:
                 f"The draw has {listed(twice)} both among its parameters and beside them. Give "
                 "the parameter another name."
             )
-        self.form = first.form
+        self.form, self.has_stand_ins = first.form, False
         self.packing = packing = Packing(shapes_of(parts_of(first)))
         if not packing.size:
             raise InputError("The draw has no values.")
         if "log_probs" in self.beside:  # -inf is a value there
             packing.required = packing.required[: packing.spans["log_probs"].start]
+
+    def saved(self) -> dict[str, Any]:
+        """Return what a checkpoint holds of them. A nested form has their names for leaves."""
+        shapes, nested = self.packing.shapes, None
+        if isinstance(self.form, Nesting):
+            nested = self.form.rebuilt({name: name for name in shapes})
+        is_bare = isinstance(self.form, Bare)
+        return {"shapes": shapes, "beside": self.beside, "is_bare": is_bare, "nested": nested}
+
+    def recognise(self, draw: Draw) -> None:
+        """Take up the classes of a draw's named tuples, for which a checkpoint has stand-ins."""
+        if self.has_stand_ins and isinstance(draw.form, Nesting):
+            self._require_names(parts_of(draw))
+            self.form, self.has_stand_ins = draw.form, False
 
     def completed(self, request: Request) -> Request:
         """Return the request with what the draws say of themselves, if it suits them."""
@@ -152,13 +183,16 @@ class DrawVariables:
             return True
         return -LARGEST <= float(array.min(initial=0)) <= float(array.max(initial=0)) <= LARGEST
 
-    def _require_shapes(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
-        expected = self.packing.shapes
-        if shapes.keys() != expected.keys():
+    def _require_names(self, given: Mapping[str, Any]) -> None:
+        if given.keys() != self.packing.shapes.keys():
             raise InputError(
-                f"The draw has the variables {listed(shapes)}, but the first had "
-                f"{listed(expected)}. Give every draw the same ones."
+                f"The draw has the variables {listed(given)}, but the first had "
+                f"{listed(self.packing.shapes)}. Give every draw the same ones."
             )
+
+    def _require_shapes(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        self._require_names(shapes)
+        expected = self.packing.shapes
         for name, shape in shapes.items():
             if shape != expected[name]:
                 raise InputError(

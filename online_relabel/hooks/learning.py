@@ -64,8 +64,9 @@ class Options(NamedTuple):
 
 
 class LessonRecord(NamedTuple):
-    """What the next lesson must know of this one."""
+    """What the next lesson must know of this one, and what it was learnt from."""
 
+    evidence: RawDraws
     symmetry: Symmetry
     places: Ints  # of the sampled draws
     labels: list[Labels]
@@ -122,10 +123,29 @@ def learn(
         lesson.findings.append(about_confusable(vector))
     lesson.findings.append(about_grounds(outcome, proved, options.log_density is not None))
 
-    memory = LessonRecord(symmetry, places_of(sample), labels, relabelled, fruitless, proof)
+    places = places_of(sample)
+    memory = LessonRecord(evidence.draws(), symmetry, places, labels, relabelled, fruitless, proof)
     revised = [] if former is None else _revised(former, memory, usual, sample.chain)
     evidence.thin(whole, ~is_sure)
     return Learnt(lesson, memory, plan, revised)
+
+
+def learn_again(
+    record: LessonRecord, empty: Evidence, variables: DrawVariables, options: Options
+) -> Learnt:
+    """Learn a saved lesson from its own evidence, under its own labels.
+
+    So a checkpoint needs to hold draws and roles alone, which any later release can read.
+    """
+    empty.add_to_pilot(record.evidence)
+    return learn(empty, variables, options, record._replace(fruitless=record.fruitless - 1))
+
+
+def are_alike(first: LessonRecord, second: LessonRecord) -> bool:
+    """Tell whether two lessons from the same evidence give it the same roles and labels."""
+    if first.symmetry != second.symmetry:
+        return False
+    return np.array_equal(joined(first.labels), joined(second.labels))
 
 
 def _proof_for(

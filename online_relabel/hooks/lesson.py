@@ -1,7 +1,7 @@
 """What a hook has learnt: how to label and move a draw, and whether that can be relied on."""
 
 from copy import deepcopy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from .. import checks
 from ..aligning import PilotRelabeller
 from ..draws import Layout, Origin
 from ..finding import Finding
-from ..kernels import Array, Index, Ints, Mask
-from ..method import ShortCut
+from ..kernels import Array, Index, Ints, Mask, SavedArrays
+from ..method import ShortCut, Stepper, stepper_of
 from ..symmetry import Arrays, Labels, parted
 from .evidence import RawDraws
 from .inputs import DrawVariables
@@ -201,6 +201,26 @@ class Lesson:
         """Return its warnings about variables that a later lesson treats otherwise."""
         changed = {name for name, role in self.roles.items() if later.roles[name] != role}
         return [each for each in self.findings if each.warning and changed & set(each.names)]
+
+    def saved(self) -> dict[str, Any]:
+        """Return what it has taken in from the draws since it was learnt."""
+        steppers = [
+            {"k": each.workspace.layout.k, "state": each.saved()} if each.workspace else None
+            for each in self._steppers()
+        ]
+        return {"steppers": steppers, "check": self._form.check.saved()}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from what `saved` gave, of a lesson that was learnt from the same evidence."""
+        for stepper, own in zip(self._steppers(), saved["steppers"], strict=True):
+            if own is not None:
+                stepper.make_room(own["k"])
+                stepper.restore(SavedArrays(own["state"]))
+        self._form.check.restore(saved["check"])
+
+    def _steppers(self) -> list[Stepper]:
+        users = stepper_of(self.method.relabeller) if self.method else None
+        return [*self.follower.source.steppers, *([users] if users else [])]
 
     def main_labels(self, rows: Ints) -> tuple[Ints, Array | None]:
         """Return the main set's permutations and signs, from one row of labels or from several."""

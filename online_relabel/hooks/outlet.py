@@ -19,8 +19,9 @@ from ..draws import (
     recorded_draw,
 )
 from ..kernels import Array, Index, Ints
-from ..monitor import Monitor, Totals, new_record
+from ..monitor import Monitor, Totals, new_record, restore_monitor, saved_monitor
 from ..store import Store
+from .saving import origin_from, saved_origin
 
 Derived = Callable[[Any], Mapping[str, Any]]
 LogLikelihood = Callable[[Any], Any]
@@ -129,6 +130,19 @@ class Outlet:
             self.store.extend(_taken(stack, steps))
         for row in rest.tolist():
             self.store.update(_taken(stack, row), int(chain[row]))
+
+    def saved(self) -> dict[str, Any] | None:
+        """Return what a checkpoint holds of the counted draws, or None if there are none."""
+        if self._first is None or not self.monitor.counts.any():
+            return None
+        return {"origin": saved_origin(self._first), "monitor": saved_monitor(self.monitor)}
+
+    def restore(self, saved: dict[str, Any] | None) -> None:
+        """Go on from what `saved` gave, with a store that has gone back to that moment."""
+        self._stored_before = np.zeros_like(self.monitor.counts)
+        if saved is not None:
+            self._first = origin_from(saved["origin"])._replace(findings=self.findings)
+            restore_monitor(self.monitor, saved["monitor"], self._first)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"store": None}  # it has one writer

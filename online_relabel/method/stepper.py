@@ -158,6 +158,13 @@ class Stepper:
                 workspace.state.tables[:], workspace.state.counts[:] = learnt
             raise
 
+    def make_room(self, k: int) -> None:
+        """Have at least k labels, if the draws have only allocations and a reference is known."""
+        if self.workspace is not None and self.workspace.layout.k >= k:
+            return
+        self.settings.least_k = k
+        self.workspace = self.started(Draw({}, self.reference))
+
     def saved(self) -> dict[str, Array]:
         """Return what a checkpoint holds of the state."""
         if self.workspace is None:

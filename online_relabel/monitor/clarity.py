@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..draws import Components, LabelledBy
-from ..kernels import Floats, Ints, ints, kernel
+from ..kernels import Array, Floats, Ints, SavedArrays, ints, kernel
 from . import occupied
 from .kept_draws import KeptDraws
 from .statistics import Statistics
@@ -122,6 +122,33 @@ class LabelRecord:
             self.occupied.insert(0, occupied.new_occupied(values.shape[1]))
         is_held = np.empty(self.components.k, np.bool_)
         occupied.add_rows(self.occupied[0], self._owners, np.ascontiguousarray(values), z, is_held)
+
+    def saved(self) -> dict[str, Array]:
+        """Return what a checkpoint holds of a record that has only ever been added to."""
+        arrays = {
+            "counts": np.array(self.counts),
+            "has_permutations": np.array(self.has_permutations),
+            "takes_allocations": np.array(self.takes_allocations),
+        }
+        if self.allocations is not None:
+            arrays["allocations"] = self.allocations
+        if self.occupied:
+            arrays["occupied"] = self.occupied[0]
+        return arrays
+
+    def restore(self, arrays: SavedArrays, size: int) -> None:
+        """Replace its counts by those that `saved` gave, for draws of so many values."""
+        self.make_room(arrays["counts"].shape[-1])
+        self.counts = list(arrays.like(np.array(self.counts), "counts"))
+        self.has_permutations = bool(arrays["has_permutations"])
+        self.takes_allocations = bool(arrays["takes_allocations"])
+        self.allocations, self.occupied, self._owners = None, [], None
+        if "allocations" in arrays:
+            no_rows = np.empty((0, self.components.k), np.int64)
+            self.allocations = arrays.like(no_rows, "allocations", grown=0)
+        if "occupied" in arrays:
+            self.occupied = [arrays.like(occupied.new_occupied(size), "occupied")]
+            self._owners = self.components.owners(size)
 
     def add_chains(self, other: LabelRecord, places: Ints) -> None:
         """Take over another record as further chains. Our values are at `places` in it."""

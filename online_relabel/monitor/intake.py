@@ -43,6 +43,8 @@ class Intake:
         What stands in for the components' parameters, if the draws have only allocations.
     terms
         The number of log likelihoods that come with each draw, or 0.
+    first_draw, derived
+        A copy of the example with its labels, and the shapes of the derived quantities.
     """
 
     def __init__(self, example: Draw, source: Draw, axes: Axes, derived: Shapes) -> None:
@@ -66,7 +68,7 @@ class Intake:
             raise InputError(f"derived= has {listed(clashing)}, as the draw does. Rename it.")
         self.packing = Packing({**self.packing.shapes, **derived})
         self.keeps_labels = source.signs is None
-        self._derived = set(derived)
+        self.first_draw, self.derived = _with_labels(example, source), dict(derived)
         self.terms = 0
 
     @property
@@ -76,7 +78,7 @@ class Intake:
         The log posterior is not among them, since chains must agree on it.
         """
         names = [name for name in self.packing.shapes if name not in LOG_POSTERIOR_NAMES]
-        own = [name for name in names if is_bookkeeping(name) and name not in self._derived]
+        own = [name for name in names if is_bookkeeping(name) and name not in self.derived]
         own = [name for name in own if not self.packing.shapes[name]]
         return own if len(own) < len(names) else []
 
@@ -102,10 +104,10 @@ class Intake:
     ) -> Mapping[str, Array]:
         """Return the values to estimate, of a draw or of a stack with these leading axes."""
         arrays, classification = draws.arrays, self.classification
-        if derived.keys() != self._derived:
+        if derived.keys() != self.derived.keys():
             raise InputError(
                 f"derived= has {listed(derived)}, but the first draw came with "
-                f"{listed(sorted(self._derived))}. Give every draw the same ones."
+                f"{listed(sorted(self.derived))}. Give every draw the same ones."
             )
         if self._left_out:
             arrays = {name: x for name, x in arrays.items() if name not in self._left_out}
@@ -130,7 +132,7 @@ class Intake:
 
     def columns_in(self, form: RecordForm) -> Columns | None:
         """Return where its parts stand in the records of draws that it has taken, if they do."""
-        if self.classification or self.terms or self._derived:
+        if self.classification or self.terms or self.derived:
             return None
         if not self.components or self.components.k != form.k:
             return None
@@ -166,3 +168,13 @@ def _describes(origin: Origin, packing: Packing) -> bool:
     if origin.watched:
         return origin.watched.packing.shapes.items() <= packing.shapes.items()
     return origin.layout.shapes == packing.shapes
+
+
+def _with_labels(example: Draw, source: Draw) -> Draw:
+    """Return a copy of a source's first draw, with its permutation and signs."""
+    arrays = {name: np.copy(array) for name, array in example.arrays.items()}
+    draw = Draw(arrays, None if example.z is None else np.copy(example.z))
+    for part in "permutation", "signs":
+        if (labels := getattr(source, part)) is not None:
+            setattr(draw, part, np.reshape(labels, (-1, np.shape(labels)[-1]))[0].copy())
+    return draw

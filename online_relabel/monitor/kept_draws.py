@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import Array, Floats, Ints
+from ..kernels import Array, Floats, Ints, SavedArrays
 
 KEEP = 1000  # draws of each chain; 600 give the rank-normalised R-hat to about 0.015
 _MOST_BYTES = 48_000_000  # thinning takes a little more for a moment
@@ -145,6 +145,21 @@ class KeptDraws:
         """Have a chain that has no kept draws keep its first at this place."""
         if not self._rows[chain]:
             self._firsts[chain] = draw
+
+    def saved(self) -> dict[str, Array]:
+        """Return what a checkpoint holds of chains from which nothing was dropped."""
+        used = {name: array[:, : max(self._rows)] for name, array in self._arrays.items()}
+        return used | {"rows": np.array(self._rows), "strides": np.array(self._strides)}
+
+    def restore(self, arrays: SavedArrays) -> None:
+        """Replace its draws by those that `saved` gave."""
+        fresh = self.saved()
+        rows, strides = (arrays.like(fresh[name], name) for name in ("rows", "strides"))
+        if rows.min() < 0 or rows.max() > self.capacity or strides.min() < 1:
+            raise ValueError("its sample is impossible")
+        self._rows, self._strides = rows.tolist(), strides.tolist()
+        for name, kept in self._arrays.items():
+            self._arrays[name] = self._with_room(arrays.like(kept[:, : rows.max()], name))
 
     def _next(self, chain: int) -> int:
         return int(self._firsts[chain] + self._rows[chain] * self._strides[chain])

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..draws import LiveFindings, Packing
 from ..finding import Finding
-from ..kernels import Array, Floats, Ints
+from ..kernels import Array, Floats, Ints, SavedArrays
 from ..locking import Lock, one_at_a_time
 from ..symmetry import Labels, Role, Sample, Symmetry, is_bookkeeping, is_named_like_a_component
 from ..warning import users_level, warn
@@ -153,6 +153,31 @@ class SelfCheck:
         self._catch_up()
         if (seen := self.reservoir.seen) > _NEWS * self._checked_at:
             self.run(is_tentative=seen < _FIRST_CHECK)  # so few draws may mislead
+
+    def saved(self) -> dict[str, Any]:
+        """Return what a checkpoint holds of the check of a pilot's relabeller."""
+        self._catch_up()
+        return {
+            "reservoir": self.reservoir._asdict(),
+            "wait": self.wait,
+            "due": self._due,
+            "checked_at": self._checked_at,
+            "has_switched": self._has_switched,
+            "shown": [fault._asdict() for fault in self._shown],
+            "findings": [finding._asdict() for finding in self.findings.last],
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Go on from what `saved` gave."""
+        arrays = SavedArrays(saved["reservoir"])
+        parts = {name: arrays.like(x, name) for name, x in self.reservoir._asdict().items()}
+        self.reservoir = Reservoir(**parts)
+        self.wait = self._waited = saved["wait"]
+        self._due, self._checked_at = saved["due"], saved["checked_at"]
+        self._has_switched = saved["has_switched"]
+        self._shown = [Fault(**each) for each in saved["shown"]]
+        self._misread = [] if self.reservoir.seen else None
+        self.findings.last = tuple(Finding(**each) for each in saved["findings"])
 
     def _catch_up(self) -> None:
         wait = self.wait  # its relabeller may be counting down in another thread

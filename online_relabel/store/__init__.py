@@ -9,5 +9,5 @@ from .sink import Store
 __all__ = [
     "Appender", "Chunks", "Field", "Folder", "PathLike", "Store", "as_path", "checkpoint",
     "chunk_rows", "dimension_names", "draw_fields", "is_component", "metadata", "patiently",
-    "read_posterior", "require_free"
+    "read_posterior", "require_free", "trees"
 ]  # fmt: skip

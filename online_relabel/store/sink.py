@@ -197,6 +197,11 @@ class Store:
             for chain in range(writer.chains):
                 writer.heed(chain, findings)
 
+    def keep_allocations(self) -> None:
+        """Act as with `store_z`, for a hook whose draws have nothing else. For the library."""
+        with self._own_lock():
+            self._open_writer().has_z = True
+
     def save_checkpoint(self, arrays: Mapping[str, Array]) -> None:
         """Flush, and save a hook's arrays with the counts and findings. For the library."""
         with self._own_lock():

@@ -1,6 +1,7 @@
 """What labels later draws as a pilot's were labelled.
 
 Labels come as `joined` rows. For one set without signs, such a row is the permutation itself.
+All that a source learns from later draws is in its `steppers`.
 """
 
 from collections.abc import Sequence
@@ -9,7 +10,7 @@ import numpy as np
 
 from ...draws import Draw, draw_at, labels_used
 from ...kernels import Array, Ints
-from ...method import label_stack
+from ...method import Stepper, label_stack
 from ...streaming.ecr import ECR
 from ...streaming.robust import Robust
 from ...symmetry import Arrays, Features, Labels, Role, is_table, joined, thinned, unchanged
@@ -43,7 +44,7 @@ class ByParameters:
         axes = {key: role.axes for key, role in self.blocks.items()}
         self.robust = Robust(reference=draws, axes=axes).find_reference(draws[-1:])
         assert self.robust.stepper.workspace is not None
-        self.workspace = self.robust.stepper.workspace
+        self.workspace, self.steppers = self.robust.stepper.workspace, [self.robust.stepper]
 
     @property
     def reads_a_table(self) -> bool:
@@ -86,7 +87,7 @@ class ByAllocations:
     def __init__(self, pilot: Pilot, role: Role) -> None:
         self._role, self._k, self.deciding = role, pilot.k, list(role.names)
         self._ecr = ECR(reference=pilot.yardstick, seed=0)
-        self._ecr.stepper.settings.least_k = pilot.k
+        self._ecr.stepper.settings.least_k, self.steppers = pilot.k, [self._ecr.stepper]
 
     def label_one(self, draw: Draw, z: Array | None) -> Ints:
         """Return the labels of a draw, whose allocations may have come among its variables."""
@@ -116,6 +117,9 @@ class ByFeatures:
                 follower = follower_of_rows(features(relabelled), symmetry.sets[nth])
                 self._followers[nth] = features, follower
                 self.deciding += features.names
+        self.steppers: list[Stepper] = [
+            stepper for _, follower in self._followers.values() for stepper in follower.steppers
+        ]
 
     def label(self, arrays: Arrays) -> Ints:
         """Return the labels of checked draws."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...draws import Draw, draw_at
 from ...kernels import Floats, Ints
-from ...method import label_stack
+from ...method import Stepper, label_stack
 from ...streaming.robust import Robust
 from ...symmetry import (
     MOST_COLUMNS,
@@ -164,6 +164,8 @@ class Labeller:
 class _ByTemplate:
     """Labels each draw by the nearest signed permutation."""
 
+    steppers: tuple[Stepper, ...] = ()  # it learns nothing from the draws
+
     def __init__(self, rows: Rows, label_set: LabelSet, keeps_labels: bool = False) -> None:
         if keeps_labels:
             self._template = template_of(rows, label_set)
@@ -192,7 +194,7 @@ class _ByRobust:
         draws = [draw_at(stack, (row,)) for row in range(len(spaced.own))]
         axes = {"pairs": (0, 1)} if rows.pairs.size else None
         self._robust = Robust(reference=draws if keeps_labels else None, axes=axes)
-        self._robust.find_reference(draws)
+        self.steppers = (self._robust.find_reference(draws).stepper,)
 
     def labels(self, rows: Rows) -> Labels:
         count, k = rows.own.shape[:2]
