@@ -9,18 +9,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import InputError, counted, whole_number
+from ..draws import Components, components_of, guessed_k
 from ..extras import optional
 from ..finding import Finding
+from ..kernels import Floats
 from ..warning import RelabelWarning, warn
 from .estimates import Estimates
 from .summary import Column, Report, percent
+from .totals import Totals
 from .verdict import warnings_of
 from .waic import GIVEN_Z, HIGH_VARIANCE, MOST_VARIANCE, TO_SUM_OUT, Waic, sum_and_error
 
 ERRORS = 2  # a fit that is within so many standard errors of the best is as good
 # Fits of the same data that predict equally well agree on which observations are likely.
 _LEAST_CORRELATION, _LEAST_TO_CORRELATE = 0.3, 30
-_UNPAIRED, _UNTRUSTED = "unpaired", "chosen fit"
+_OTHER_K, _UNPAIRED, _UNTRUSTED = "other k", "unpaired", "chosen fit"
 
 
 class FitRow(NamedTuple):
@@ -69,7 +72,7 @@ def compare(fits: Mapping[int, Any]) -> "ChoiceOfK":
     Warns
     -----
     RelabelWarning
-        If the chosen fit is not trusted, or a log likelihood seems to be the wrong one.
+        If the chosen fit is not trusted, or a fit's k or log likelihood seems to be the wrong one.
 
     Examples
     --------
@@ -85,7 +88,10 @@ def compare(fits: Mapping[int, Any]) -> "ChoiceOfK":
     waics = {k: _waic_of(k, fit) for k, fit in by_k.items()}
     _require_same_data(waics)
     best = max(waics.values(), key=lambda waic: waic.elpd)
-    table = ChoiceOfK({k: _row(by_k[k], waic, best) for k, waic in waics.items()}, waics)
+    shares = {k: _class_shares(by_k[k], waic) for k, waic in waics.items()}
+    rows = {k: _row(by_k[k], waic, best, shares[k]) for k, waic in waics.items()}
+    doubts = [*_about_numbers(shares), *_about_terms(waics), *_about_pairing(waics)]
+    table = ChoiceOfK(rows, int(best.repeats.sum()), doubts)
     for message in warnings_of(x for x in table.findings if x.kind != HIGH_VARIANCE):
         warn(message, stacklevel=2)
     return table
@@ -105,11 +111,11 @@ class ChoiceOfK:
         Those under the summary.
     """
 
-    def __init__(self, rows: dict[int, FitRow], waics: Mapping[int, Waic]) -> None:
+    def __init__(self, rows: dict[int, FitRow], observations: int, doubts: list[Finding]) -> None:
         self.rows, self.best = rows, max(rows, key=lambda k: rows[k].elpd)
         self.chosen = min(k for k, row in rows.items() if row.is_near_best)
-        self._observations = int(waics[self.best].repeats.sum())
-        self.findings = (*self._about_chosen(), *_about_terms(waics), *_about_pairing(waics))
+        self._observations = observations
+        self.findings = (*self._about_chosen(), *doubts)
         self.warnings = warnings_of(self.findings)
 
     def summary(self, *, warnings: bool = True) -> str:
@@ -217,27 +223,51 @@ def _different_data(k: int, other: int, detail: str) -> InputError:
     )
 
 
-def _row(fit: Estimates, waic: Waic, best: Waic) -> FitRow:
+def _row(fit: Estimates, waic: Waic, best: Waic, shares: Floats | None) -> FitRow:
     difference, error = sum_and_error(waic.pointwise - best.pointwise, waic.repeats)
-    verdict, smallest = fit.verdict, _smallest_class(fit, waic)
+    verdict, smallest = fit.verdict, np.nan if shares is None else float(shares.min())
     assert verdict is not None
     return FitRow(
         waic.elpd, waic.se, waic.p, difference, error, smallest, verdict.trusted, verdict.reason
     )
 
 
-def _smallest_class(fit: Any, waic: Waic) -> float:
-    """Return the smallest component's mean share of the allocations, or else its mean weight."""
+def _class_shares(fit: Any, waic: Waic) -> Floats | None:
+    """Return the components' mean shares of the allocations, or else their mean weights."""
     if (shares := fit.probabilities) is not None:
         repeats = waic.repeats if len(shares) == len(waic.repeats) else None
-        return float(np.average(shares, axis=0, weights=repeats).min())
-    for record in fit.totals.labels[:1]:
-        mean = fit.totals.statistics().mean
-        # Beside a transition matrix, a vector that sums to one is that of the first state.
-        has_matrix = any(len(grid.axes) > 1 for grid in record.components.grids)
-        if not has_matrix and (weights := record.components.weights(mean)) is not None:
-            return float(mean[weights].min())
-    return np.nan
+        return np.asarray(np.average(shares, axis=0, weights=repeats))
+    mean = fit.totals.statistics().mean
+    components = _components_in(fit.totals, mean)
+    # Beside a transition matrix, a vector that sums to one is that of the first state.
+    if components is None or any(len(grid.axes) > 1 for grid in components.grids):
+        return None
+    return None if (weights := components.weights(mean)) is None else np.asarray(mean[weights])
+
+
+def _components_in(totals: Totals, mean: Floats) -> Components | None:
+    """Return a fit's components. A hook that has seen no switch knows none, so they are guessed."""
+    if totals.labels:
+        return totals.labels[0].components
+    assert totals.packing is not None
+    if (k := guessed_k(totals.packing.unpack(mean))) is None:
+        return None
+    axes = {
+        name: tuple(axis for axis, length in enumerate(shape) if length == k)
+        for name, shape in totals.packing.shapes.items()
+    }
+    return components_of(totals.packing, axes, k)
+
+
+def _about_numbers(shares: Mapping[int, Floats | None]) -> Iterator[Finding]:
+    """Yield a sign that a fit stands under another's k. Only a bundled model's k is certain."""
+    for k, own in shares.items():
+        if own is not None and len(own) != k:
+            yield Finding(
+                _OTHER_K,
+                f"The fit for k = {k} seems to have {counted(len(own), 'component')}. Check that "
+                "each fit is given under its own k.",
+            )
 
 
 def _about_terms(waics: Mapping[int, Waic]) -> Iterator[Finding]:

@@ -17,12 +17,17 @@ N = 200
 SHORT = {"draws": 400, "burn_in": 200, "seed": 1}
 
 
-def fit_with(terms, offset=0.0, weights=(0.2, 0.7, 0.1)):
-    """Return a monitor whose pointwise elpd are `terms`. With an offset its chains disagree."""
-    rng, monitor = np.random.default_rng(1), Monitor(2)
-    mu = rng.normal([0, 5, 9], 0.1, (2, 300, 3)) + np.array([0, offset])[:, None, None]
-    draws = {"mu": mu, "θ": rng.dirichlet(np.multiply(weights, 5000), (2, 300))}
-    monitor.extend(draws, log_likelihood=np.broadcast_to(terms, (2, 300, len(terms))))
+def draws_of(k, offset=0.0):
+    """Return two chains, whose weights are as 1 to 2 to 3. With an offset they disagree."""
+    rng = np.random.default_rng(1)
+    mu = rng.normal(5 * np.arange(k), 0.1, (2, 300, k)) + np.array([0, offset])[:, None, None]
+    return {"mu": mu, "θ": rng.dirichlet(1000 * np.arange(1, k + 1), (2, 300))}
+
+
+def fit_with(k, terms, offset=0.0):
+    """Return a monitor whose pointwise elpd are `terms`."""
+    monitor = Monitor(2)
+    monitor.extend(draws_of(k, offset), log_likelihood=np.broadcast_to(terms, (2, 300, len(terms))))
     return monitor
 
 
@@ -39,14 +44,14 @@ def base():
 @pytest.mark.parametrize(("loss", "chosen"), [(3.9, 2), (4.1, 3)])
 def test_the_smallest_k_within_two_paired_errors_is_chosen(base, loss, chosen):
     """Each fit's own error is about 14, which would let even k = 1 pass."""
-    fits = {4: fit_with(base), 1: fit_with(worse(base, 20, 5))}
-    fits |= {3: fit_with(worse(base, 1, 1)), 2: fit_with(worse(base, loss, 2))}
+    fits = {4: fit_with(4, base), 1: fit_with(1, worse(base, 20, 5))}
+    fits |= {3: fit_with(3, worse(base, 1, 1)), 2: fit_with(2, worse(base, loss, 2))}
     table = compare(fits)
     assert (table.chosen, table.best, [*table.rows]) == (chosen, 4, [1, 2, 3, 4])
     found = table.to_pandas()
     np.testing.assert_allclose(found["difference"], [-20, -loss, -1, 0])
     np.testing.assert_allclose(found["difference_se"], [5, 2, 1, 0])
-    np.testing.assert_allclose(found["smallest_class"], 0.1, atol=0.001)
+    np.testing.assert_allclose(found["smallest_class"], [1, 1 / 3, 1 / 6, 1 / 10], atol=0.001)
     assert f"Chosen: k = {chosen}, the smallest k within two standard errors" in table.summary()
     assert "Try" not in table.summary()
     (points, _, (bars,)), *_ = plot.compare(table, ax=Figure().subplots()).containers
@@ -55,20 +60,35 @@ def test_the_smallest_k_within_two_paired_errors_is_chosen(base, loss, chosen):
 
 
 def test_an_untrusted_fit_stays_and_is_marked_and_the_edges_are_told(base):
-    table = compare({2: fit_with(worse(base, 1, 1)), 3: fit_with(base, offset=1)})
+    table = compare({2: fit_with(2, worse(base, 1, 1)), 3: fit_with(3, base, offset=1)})
     assert [row.trusted for row in table.rows.values()] == [True, False]
     assert "Not trusted with k = 3: the chains disagree" in table.summary()
     assert "Try k = 1 too" in table.summary()
     with pytest.warns(RelabelWarning, match="The chosen fit is not trusted: with k = 3"):
-        table = compare({2: fit_with(worse(base, 9, 1)), 3: fit_with(base, offset=1)})
+        table = compare({2: fit_with(2, worse(base, 9, 1)), 3: fit_with(3, base, offset=1)})
     assert "largest that was tried" in table.summary()
+
+
+def test_a_hook_that_has_found_no_roles_shows_its_weights_and_its_k(base):
+    rng, hook = np.random.default_rng(1), Hook(2, log_likelihood=lambda draw: base)
+    weights = rng.dirichlet([20, 10, 30], (2, 300))
+    hook.extend({"mu": rng.normal([0, 5, 10], 2, (2, 300, 3)), "θ": weights})
+    assert not hook.totals.labels  # its components overlap, and never switch
+    table = compare({2: fit_with(2, base), 3: hook})
+    assert table.rows[3].smallest_class == pytest.approx(weights[..., 1].mean())
+    with pytest.warns(RelabelWarning, match="seems to have") as caught:
+        compare({3: fit_with(2, base), 4: hook})
+    assert [str(each.message).split(".")[0] for each in caught] == [
+        "The fit for k = 3 seems to have 2 components",
+        "The fit for k = 4 seems to have 3 components",
+    ]
 
 
 def test_monitors_of_other_data_are_refused_or_suspected(base):
     with pytest.raises(InputError, match=r"different data.*200 observations and 199"):
-        compare({2: fit_with(base), 3: fit_with(base[1:])})
+        compare({2: fit_with(2, base), 3: fit_with(3, base[1:])})
     with pytest.warns(RelabelWarning, match="may be of different data"):
-        compare({2: fit_with(base), 3: fit_with(base[::-1])})
+        compare({2: fit_with(2, base), 3: fit_with(3, base[::-1])})
 
 
 def test_runs_of_other_data_or_under_the_wrong_k_are_refused():
