@@ -17,6 +17,7 @@ from .lines import LineBatch, batches_in, is_wide
 from .scanning import is_small
 from .sniffing import Hints, TableForm, sniff
 from .stan import END_OF_RUN, END_OF_WARM_UP, StanSettings
+from .tables_of_draws import plain_names
 from .text import Line, numbered_lines, printable, reading, size_of, writing
 
 _COUNTED_CELLS = 100_000  # at a time, to bound the memory
@@ -30,16 +31,16 @@ class CsvChain:
     def __init__(self, path: Path, hints: Hints, names: Sequence[str] = ()) -> None:
         with closing(numbered_lines(path)) as lines:
             settings = StanSettings(text for _, text in lines)
-            self._is_stan = settings.is_stan
-            self.warm_up = _leading_rows(settings, lines) if self._is_stan else 0
+            self.is_stan = settings.is_stan
+            self.warm_up = _leading_rows(settings, lines) if self.is_stan else 0
         self.path = path
         self._last_line: int | None = None  # of a file that may still grow
         self._rows: int | None = None
-        if self._is_stan:
+        if self.is_stan:
             self._stop_at_last_whole_line(settings.planned_draws)
         with closing(numbered_lines(path)) as lines:
             whole = islice(lines, self._last_line)
-            form = sniff(whole, hints, path, groups_digits=not self._is_stan)
+            form = sniff(whole, hints, path, groups_digits=not self.is_stan)
         self.dialect, self._header_line = form.dialect, form.header_line
         self.names = column_names(form, names, path)
         self.origin = f"{path}, line {self._header_line}" if form.names else str(path)
@@ -113,12 +114,12 @@ class CsvChain:
             )
 
     def _is_no_row(self, text: str) -> bool:
-        return is_no_row(text) or (self._is_stan and text.startswith("#"))
+        return is_no_row(text) or (self.is_stan and text.startswith("#"))
 
 
 def column_names(form: TableForm, given: Sequence[str], path: Path) -> list[str]:
     """Return the names that the user has `given`, or else the header's."""
-    names = [*map(printable, given or form.names or ())]
+    names = [*map(printable, given or _names_in(form.names or [], path))]
     if form.names and form.names[0] == "" and len(names) == form.width - 1:
         names.insert(0, "")  # R's row names need none
     if not names:
@@ -128,6 +129,17 @@ def column_names(form: TableForm, given: Sequence[str], path: Path) -> list[str]
         )
     if len(names) != form.width:
         raise InputError(f"--names has {len(names)} names, but {path} has {form.width} columns.")
+    return names
+
+
+def _names_in(header: list[str], path: Path) -> list[str]:
+    """Return the columns' names, without the tuples that ArviZ puts round them."""
+    names = [name for name in plain_names(header) if name is not None]
+    if len(names) < len(header):
+        raise InputError(
+            f"{path} has other groups of ArviZ's beside the posterior. Save it from "
+            "to_dataframe(groups='posterior'), or give ArviZ's own file, from to_netcdf()."
+        )
     return names
 
 

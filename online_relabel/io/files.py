@@ -140,7 +140,11 @@ class ChainFiles:
 
 
 def open_chains(
-    paths: Sequence[Path], burn_in: int = 0, hints: Hints | None = None, names: Sequence[str] = ()
+    paths: Sequence[Path],
+    burn_in: int = 0,
+    hints: Hints | None = None,
+    names: Sequence[str] = (),
+    are_fits: bool = False,
 ) -> ChainFiles:
     """Recognise the files' format, and check that they belong together."""
     _require_distinct_files(paths)
@@ -149,7 +153,9 @@ def open_chains(
     if index is None:
         for path in paths:
             require_no_r_file(path)
-        files = [as_rows_of_draws(CsvChain(path, hints or Hints(), names)) for path in paths]
+        files = [
+            as_rows_of_draws(CsvChain(path, hints or Hints(), names), are_fits) for path in paths
+        ]
         companions = []
     else:
         entries = coda.read_index(index)

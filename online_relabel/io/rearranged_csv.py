@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -13,45 +12,73 @@ from .cells import Cells, stacked
 from .chain_file import ALL_DRAWS, ChainFile, TextRows, Writer
 from .csv_draws import CsvChain
 from .dialect import unquoted
-from .tables_of_draws import Arrangement, rearrangement
+from .tables_of_draws import CHAIN_COLUMN, Arrangement, rearrangement, require_plain_draws
 
 _BATCH_CELLS = 100_000  # read at a time
 
 
-def as_rows_of_draws(file: CsvChain) -> ChainFile:
-    """Return the file itself, or a view of it if it is long or has its chains side by side."""
-
-    @cache
-    def column(at: int) -> Array:
-        cells = _read(file, [at])[0]
-        values, is_text = cells.values(file.dialect)
-        return np.array([*map(unquoted, cells.column(0))]) if is_text.any() else values[:, 0]
-
-    arrangement = None if file.warm_up else rearrangement(file.names, column, file.count_rows)
+def as_rows_of_draws(file: CsvChain, are_fits: bool = False) -> ChainFile:
+    """Return the file itself, or a view of it unless it has a row for each draw, in order."""
+    table = _CsvTable(file)
+    if not are_fits:
+        require_plain_draws(table)
+    arrangement = None if file.is_stan else rearrangement(table, are_fits)
     return file if arrangement is None else _RearrangedCsv(file, arrangement)
 
 
+class _CsvTable:
+    """A file as a `TableOfDraws`."""
+
+    def __init__(self, file: CsvChain) -> None:
+        self._file, self.names, self.source = file, file.names, str(file.path)
+
+    def count_rows(self) -> int:
+        return self._file.count_rows()
+
+    def columns(self, places: Sequence[int]) -> list[Array]:
+        return self._arrays(_read(self._file, places)[0])
+
+    def parts(self, places: Sequence[int]) -> Iterator[list[Array]]:
+        for rows in self._file.read(places, _BATCH_CELLS // len(self.names) + 1, ALL_DRAWS):
+            if len(rows.cells):
+                yield self._arrays(rows.cells)
+
+    def row_called(self, row: int) -> str:
+        return f"line {_read(self._file, [0])[1][row]}"
+
+    def _arrays(self, cells: Cells) -> list[Array]:
+        values, is_text = cells.values(self._file.dialect)
+        return [
+            np.array([*map(unquoted, cells.column(at))]) if is_text[:, at].any() else values[:, at]
+            for at in range(values.shape[1])
+        ]
+
+
 class _RearrangedCsv:
-    """A `ChainFile` whose last column marks the chains."""
+    """A `ChainFile` that has gained a last column to mark the chains, if it needed one."""
 
     def __init__(self, file: CsvChain, arrangement: Arrangement) -> None:
         self.path, self.origin, self.dialect = file.path, file.origin, file.dialect
         self.warm_up = 0
         self._file, self._arrangement = file, arrangement
-        self.names = [*arrangement.names, "chain"]
+        needs_marks = arrangement.names != file.names and not any(
+            map(CHAIN_COLUMN.fullmatch, arrangement.names)
+        )
+        self.names = [*arrangement.names, "chain"] if needs_marks else arrangement.names
         self.readable = list(range(len(self.names)))
         given, lines = _read(file, arrangement.columns)
-        sources = arrangement.sources(len(given))
-        one_more_column = [(0, 0), (0, 1)]  # for the chains' marks
+        sources = arrangement.sources(_CsvTable(file), len(given))
+        one_more_column = [(0, 0), (0, int(needs_marks))]
         self._lines = lines[np.pad(sources, one_more_column, "edge") // len(arrangement.columns)]
-        cells = replace(
+        self._cells = replace(
             given,
             starts=np.pad(given.starts.take(sources), one_more_column),
             stops=np.pad(given.stops.take(sources), one_more_column),
         )
-        rows = np.arange(len(arrangement.chains))
-        last = np.full(len(rows), len(arrangement.names))
-        self._cells = cells.with_new(rows, last, arrangement.chains, rows)
+        if needs_marks:
+            rows = np.arange(len(arrangement.chains))
+            last = np.full(len(rows), len(arrangement.names))
+            self._cells = self._cells.with_new(rows, last, arrangement.chains, rows)
 
     def count_rows(self) -> int:
         """Return the number of draws."""

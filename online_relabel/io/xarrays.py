@@ -201,6 +201,11 @@ def to_arviz(
     return from_dict(groups, dims=dims, coords=coords)
 
 
+def has_other_draws(group: str) -> bool:
+    """Tell whether a group is the prior's or the warm-up's. The log prior is the posterior's."""
+    return "warmup" in group or "prior" in group.replace("log_prior", "")
+
+
 def _other_groups(draws: Any) -> dict[str, Any]:
     """Return the groups with chains and draws, but for the prior's and the warm-up's."""
     kinds, groups = class_names(draws), {}
@@ -211,6 +216,6 @@ def _other_groups(draws: Any) -> dict[str, Any]:
     return {
         group: dataset
         for group, dataset in groups.items()
-        if group != "posterior" and "prior" not in group and "warmup" not in group
+        if group != "posterior" and not has_other_draws(group)
         if set(LEADING) <= set(dataset.dims)
     }

@@ -23,7 +23,8 @@ _LEAST_COUNTED = 8  # steps; in fewer, a parameter may rise throughout by chance
 _RISING = 0.95  # no parameter rises in so large a share of its steps
 _BOOKKEEPING = re.compile(
     r"(accept_stat|stepsize|treedepth|n_leapfrog|n_?divergent|divergent|energy|int_time|log_[pg]"
-    r"|lp_approx|path)__|\.?(chain|iter|iteration|draw)(__)?|index|unnamed: ?\d+|\.\.\.1|"
+    r"|lp_approx|path)__|\.?(chain|iter|iteration|draw)(__)?|index|unnamed: ?[\d.]+|\.\.\.1|"
+    r"|__index_level_\d__"
     r"|(nom_)?step_size|n_steps|is_accept|acceptance_rate|tree_depth|numerical_error|log_density"
     r"|(max_)?hamiltonian_energy(_error)?|" + "|".join(LOG_POSTERIOR_NAMES),
     re.IGNORECASE,

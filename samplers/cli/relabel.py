@@ -188,7 +188,7 @@ def _relabel_tables(
     inputs = paths_in(like) if like else []
 
     def opened(paths: Sequence[Path]) -> ChainFiles:
-        files = open_chains(paths, options["burn_in"], hints, names)
+        files = open_chains(paths, options["burn_in"], hints, names, options["fits"])
         files.watch = watch
         inputs.extend(files.paths)  # a CODA index leads to files that nobody named
         return files

@@ -97,12 +97,14 @@ class Container:
             self.warnings.append(f"{listed(names)} hold no real numbers, and were not checked.")
 
 
-def container_of(draws: Any, dims: Sequence[str] | None = None) -> Container:
+def container_of(
+    draws: Any, dims: Sequence[str] | None = None, are_fits: bool = False
+) -> Container:
     """Return the container of whatever was given."""
     if xarrays.is_labelled(draws):
         return Labelled(draws, dims)
     if dims is None and frames.is_frame(draws):
-        return _Table(draws)
+        return _Table(draws, are_fits)
     if dims is None and has_names(draws):
         return _OneDraw(draws) if isinstance(draws, Draw) else Container(draws, flattened(draws)[0])
     if dims is None and is_list_of_chains(draws):
@@ -207,16 +209,17 @@ class _Runs(_OneDraw):
 
 
 class _Table(Container):
-    """A pandas DataFrame or an Arrow table."""
+    """A DataFrame, of pandas or Polars, or an Arrow table."""
 
-    def __init__(self, table: Any) -> None:
-        self._frame = frames.Frame(table)
+    def __init__(self, table: Any, are_fits: bool) -> None:
+        self._frame = frames.Frame(table, are_fits)
         super().__init__(table, self._frame.arrays, self._frame.chains)
         self._note_unread([name for name in self._frame.text if not is_bookkeeping(name)])
 
     def completed(self, request: Request) -> Request:
         if not request.siblings:
-            require_names(self._frame.names, "the table", "Name them as in mu[1] and mu[2].")
+            names = request.params or self._frame.names
+            require_names(names, "the table", "Name them as in mu[1] and mu[2], or drop them.")
         return super().completed(request)
 
     def rebuilt(self, changed: dict[str, Any], permutations: Ints) -> Any:

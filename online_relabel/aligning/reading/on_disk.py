@@ -48,7 +48,8 @@ class TextDraws:
 
         if not request.siblings:
             advice = "Name them in the file, or in order with --names, as in --names 'mu[1],mu[2]'."
-            require_names(self._files.files[0].names, self._files.files[0].path, advice)
+            first = self._files.files[0]
+            require_names(request.params or first.names, first.path, advice)
         request = replace(
             request,
             params=None if request.params is None else own(request.params),

@@ -74,7 +74,7 @@ def align_fits(
     >>> together.fits[1], together.trusted
     ({'means': [0.0, 0.03], 'variances': [0.48, 4.6]}, True)
     """
-    table = container_of(fits) if frames.is_frame(fits) else None
+    table = container_of(fits, are_fits=True) if frames.is_frame(fits) else None
     own = _fits_in(fits) if table is None else rows_as_fits(_rows_of(table.arrays))
     if not isinstance(axes, Mapping | None) and list(own[0].arrays) == [BARE]:
         axes = {BARE: axes}
@@ -124,7 +124,7 @@ def _earlier_fits(like: Any) -> Sequence[Fit]:
             raise InputError("For the labels of draws, give their estimates: like=result.mean.")
         return [] if like is None else [fit_of(like, "the earlier fit")]
     if frames.is_frame(like.fits):
-        fits = rows_as_fits(_rows_of(container_of(like.fits).arrays))
+        fits = rows_as_fits(_rows_of(container_of(like.fits, are_fits=True).arrays))
     else:
         fits = [fit_of(fit, "the earlier fit") for fit in like.fits]
     return [fit for fit, mode in zip(fits, like.modes, strict=True) if mode == 0]
