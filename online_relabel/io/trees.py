@@ -28,13 +28,19 @@ def opened_tree(path: Path) -> Iterator[Any]:
     """Yield all groups of a file or store. Their values stay on disk until they are asked for."""
     xarray = optional("xarray", "arviz")
     options = {"engine": "zarr", "consolidated": False} if path.is_dir() else {}
-    if not options and not {"h5netcdf", "netcdf4"} & xarray.backends.list_engines().keys():
+    is_netcdf_3 = _is_netcdf_3(path)
+    if is_netcdf_3:
+        optional("scipy", "arviz")
+    elif not options and not {"h5netcdf", "netcdf4"} & xarray.backends.list_engines().keys():
         optional("h5netcdf", "arviz")
     try:
         with warnings.catch_warnings():  # of our own stores' lock and checkpoint
             warnings.filterwarnings("ignore", r"Object at (\.lock|checkpoint\.npz) is not")
-            tree = xarray.open_datatree(path, cache=False, chunks=None, **options)
-    except (OSError, ValueError, KeyError) as error:
+            if is_netcdf_3:  # it has no groups, and SciPy's engine opens no tree
+                tree = xarray.DataTree(xarray.load_dataset(path, engine="scipy", mmap=False))
+            else:
+                tree = xarray.open_datatree(path, cache=False, chunks=None, **options)
+    except (OSError, ValueError, LookupError) as error:
         raise InputError(f"{path} cannot be read: {error}") from error
     with tree:
         yield _sorted(tree) if path.is_dir() else tree
@@ -60,7 +66,7 @@ def read_tree(path: Path) -> Any:
 
 def holds_plain_values(path: Path, tree: Any) -> bool:
     """Tell whether the stored numbers are the values themselves, so that a copy can be edited."""
-    if not path.is_dir() and _magic(path) != _HDF5_MAGIC:
+    if _is_netcdf_3(path):
         return False
     encodings = (x.encoding for node in tree.subtree for x in node.data_vars.values())
     return not any(
@@ -91,8 +97,14 @@ def write_tree(tree: Any, target: Path, like: Path) -> None:
         version = 3 if (like / "zarr.json").exists() else 2
         tree.to_zarr(target, mode="w-", zarr_format=version, consolidated=version == 2)
         metadata.mark_as_copy(target)
+    elif _is_netcdf_3(like):
+        tree.to_dataset().to_netcdf(target, engine="scipy")
     else:
         tree.to_netcdf(target)
+
+
+def _is_netcdf_3(path: Path) -> bool:
+    return not path.is_dir() and _magic(path) != _HDF5_MAGIC
 
 
 def _hides_gaps(encoding: dict[str, Any]) -> bool:
