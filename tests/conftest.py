@@ -73,8 +73,9 @@ def acidity():
 @pytest.fixture(scope="session")
 def cases(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cases")
-    with zipfile.ZipFile(DATA / "cases.zip") as archive:
-        archive.extractall(folder)
+    for name in "cases.zip", "foreign_tables.zip":
+        with zipfile.ZipFile(DATA / name) as archive:
+            archive.extractall(folder)
     return folder
 
 

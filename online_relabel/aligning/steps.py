@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
+from ..checks import InputError
 from ..finding import Finding
-from ..symmetry import Sample, row_counters
+from ..symmetry import Sample, is_bookkeeping, row_counters
 from .discovery import discover
 from .findings import Outcome, findings_of, inherited_findings
 from .planning import (
@@ -47,6 +48,10 @@ def aligned(
 def sampled(draws: Draws, request: Request) -> tuple[Sample, list[str]]:
     """Return the sample without what only counts its rows, and the names of all variables."""
     whole = draws.sample(request)
+    if not request.named and all(map(is_bookkeeping, whole.arrays)):
+        raise InputError(
+            "The draws have no variable with numbers, other than a sampler's counts and records."
+        )
     counters = set(row_counters(whole)) - {*request.named, *request.axes}
     arrays = {name: array for name, array in whole.arrays.items() if name not in counters}
     return whole._replace(arrays=arrays or whole.arrays), list(whole.arrays)

@@ -212,7 +212,8 @@ def _arranged(table: _FrameTable, arrangement: Arrangement) -> tuple[Floats, Mas
 def _column(table: Any, at: int, name: str = "") -> Array:
     """Return a copy of a column. One whose cells are arrays could not be relabelled."""
     column = table.iloc[:, at] if hasattr(table, "iloc") else table.column(at).to_numpy()
-    if isinstance(next(iter(column)), list | np.ndarray) and not ROW_NAMES.fullmatch(name):
+    has_lists = column.dtype == object and any(isinstance(x, list | np.ndarray) for x in column)
+    if has_lists and not ROW_NAMES.fullmatch(name):
         raise InputError(
             f"The table's column {name!r} holds a list in each cell. Give each element a column, "
             f"named as in {name}[1] and {name}[2], or pass a dict of (chain, draw, ...) arrays."

@@ -61,6 +61,11 @@ class Arrangement(NamedTuple):
         return found
 
 
+def heads_of(table: TableOfDraws, places: list[int]) -> dict[int, Array]:
+    """Return the first rows of some columns."""
+    return dict(zip(places, next(table.parts(places), []), strict=False)) if places else {}
+
+
 def numbered(*columns: Array) -> Ints:
     """Return a number for each distinct row of some columns: by value, or words as they come."""
     numbers = np.zeros(len(columns[0]), np.int64)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from .arrangement import count_distinct, is_discrete, is_text, numbered
 from .titles import HAS_INDEX, INDEX_COLUMN, NAME_COLUMN, OTHER_CHAIN_COLUMN, VALUE_COLUMN
 
 MOST_CANDIDATES = 8  # for keys; each subset of them is tried
-_MOST_KEYS = 4  # that a table may have
+MOST_KEYS = 4  # that a table may have
 _LEAST_FILLED = 0.6  # of the grid of draws and keys; a column that only counts rows fills half
+_Item = TypeVar("_Item")
 
 
 def keys_among(columns: dict[int, Array], draw: Ints, names: Sequence[str]) -> list[int]:
@@ -25,7 +27,7 @@ def keys_among(columns: dict[int, Array], draw: Ints, names: Sequence[str]) -> l
         if is_discrete(column) and not OTHER_CHAIN_COLUMN.fullmatch(names[at])
     ]
     best, most = [], count_distinct(draw)
-    for keys in _subsets(likely[:MOST_CANDIDATES], range(1, _MOST_KEYS + 1)):
+    for keys in subsets(likely[:MOST_CANDIDATES], range(1, MOST_KEYS + 1)):
         slot = numbered(*(columns[at] for at in keys))
         told_apart = count_distinct(draw, slot)
         if told_apart > most and is_nearly_a_grid(draw, slot, _LEAST_FILLED):
@@ -44,7 +46,7 @@ def is_nearly_a_grid(draw: Ints, slot: Ints, share: float) -> bool:
 
 def depends_on(values: Array, keys: dict[int, Array], draw: Ints) -> dict[int, Array]:
     """Return the fewest keys that settle a value within its draw. A shared one has none."""
-    for chosen in _subsets(list(keys), range(len(keys))):
+    for chosen in subsets(list(keys), range(len(keys))):
         own = {at: keys[at] for at in chosen}
         if count_distinct(draw, *own.values(), values) == count_distinct(draw, *own.values()):
             return own
@@ -102,5 +104,6 @@ def _is_index(name: str, words: Array) -> bool:
     return bool(INDEX_COLUMN.fullmatch(name)) or len(stems) == 1
 
 
-def _subsets(items: Sequence[int], sizes: range) -> Iterator[list[int]]:
+def subsets(items: Sequence[_Item], sizes: range) -> Iterator[list[_Item]]:
+    """Yield each choice of so many items, the smaller ones first."""
     return (list(subset) for size in sizes for subset in combinations(items, size))

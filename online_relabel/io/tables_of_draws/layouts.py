@@ -9,6 +9,7 @@ from .arrangement import (
     Arrangement,
     TableOfDraws,
     count_distinct,
+    heads_of,
     is_discrete,
     is_text,
     marks_in,
@@ -68,7 +69,7 @@ def _by_row_labels(table: TableOfDraws) -> Arrangement | None:
     if places_of(CHAIN_COLUMN, table.names):
         return None
     places = [at for at, x in enumerate(table.names) if ROW_NAMES.fullmatch(x) or x == "sample"]
-    for at, head in _heads(table, places).items():
+    for at, head in heads_of(table, places).items():
         if is_text(head) and _CHAIN_AND_DRAW.fullmatch(head[0]):
             columns = _all_columns(table)
             found = [_CHAIN_AND_DRAW.fullmatch(label) for label in columns.pop(at).tolist()]
@@ -106,7 +107,7 @@ def _parts_repeats(column: Array, counters: list[Array]) -> bool:
 
 def _counters(table: TableOfDraws) -> list[int]:
     """Return the columns that count draws. One with fractions is a variable, whatever its name."""
-    heads = _heads(table, places_of(DRAW_COLUMN, table.names))
+    heads = heads_of(table, places_of(DRAW_COLUMN, table.names))
     return [at for at, head in heads.items() if is_discrete(head)]
 
 
@@ -125,11 +126,6 @@ def _is_in_order(table: TableOfDraws, marked: list[int], counters: list[int]) ->
                 return False
             last[mark] = own[-1:]
     return True
-
-
-def _heads(table: TableOfDraws, places: list[int]) -> dict[int, Array]:
-    """Return the first rows of some columns."""
-    return dict(zip(places, next(table.parts(places), []), strict=False)) if places else {}
 
 
 def _all_columns(table: TableOfDraws) -> dict[int, Array]:

@@ -1,15 +1,20 @@
 """Tables that look like a row for each draw, but would give wrong estimates if read so."""
 
-from collections.abc import Sequence
-from itertools import combinations
-
 import numpy as np
 
 from ...checks import InputError
 from ...kernels import Array, Ints
-from .arrangement import TableOfDraws, count_distinct, is_discrete, is_text, numbered
-from .keys import MOST_CANDIDATES, holds_indexed_names, is_nearly_a_grid
-from .titles import CHAIN_COLUMN, HAS_INDEX, INDEX_COLUMN, NAME_COLUMN, may_hold_values, places_of
+from .arrangement import TableOfDraws, count_distinct, heads_of, is_discrete, is_text, numbered
+from .keys import MOST_CANDIDATES, MOST_KEYS, holds_indexed_names, is_nearly_a_grid, subsets
+from .titles import (
+    CHAIN_COLUMN,
+    HAS_INDEX,
+    INDEX_COLUMN,
+    NAME_COLUMN,
+    ROW_NAMES,
+    may_hold_values,
+    places_of,
+)
 
 _COUNTS_OF_REPEATS = "weight", "weights", "multiplicity"
 _MOST_BLEMISHES = 2  # rows too many or too few, for one value of an index
@@ -53,7 +58,7 @@ def require_wide(table: TableOfDraws, are_fits: bool) -> None:
             f"{table.source} seems to have a row for each value of "
             f"{' and '.join(map(repr, keys))}, but does not say which rows belong to one draw. "
             "Name the column that marks the chains 'chain', and the one that counts their draws "
-            "'iteration'."
+            "'iteration'. If each row is a whole draw already, drop or rename what marks the rows."
         )
 
 
@@ -70,13 +75,16 @@ def _weighs_rows(table: TableOfDraws, at: int) -> bool:
 
 def _possible_keys(table: TableOfDraws) -> list[int]:
     """Return the columns whose first rows hold only words or whole numbers."""
-    rest = [at for at, name in enumerate(table.names) if may_hold_values(name)]
-    plain = [at for at in rest if not HAS_INDEX.fullmatch(table.names[at])]
+    names = table.names
+    rest = [at for at, name in enumerate(names) if may_hold_values(name)]
+    plain = [at for at in rest if not HAS_INDEX.fullmatch(names[at])]
     if 2 * len(plain) <= len(rest):
         return []
-    own = [at for at in plain if not table.names[at].endswith("__")]
-    heads = next(table.parts(own), []) if own else []
-    found = [at for at, head in zip(own, heads, strict=False) if is_discrete(head)]
+    own = heads_of(table, [at for at in plain if not names[at].endswith("__")])
+    found = [at for at, head in own.items() if is_discrete(head)]
+    for at, head in heads_of(table, places_of(ROW_NAMES, names) if found else []).items():
+        if is_discrete(head) and count_distinct(head) < len(head):  # "index" may be a key too
+            found.append(at)
     return found[:MOST_CANDIDATES]
 
 
@@ -92,18 +100,21 @@ def _is_plain_key(name: str, column: Array) -> bool:
 
 
 def _crossed(columns: dict[str, Array], chain: Ints) -> list[str]:
-    """Return the names of some columns in which nearly each mix of values has a row of its own."""
-    varying = [name for name, x in columns.items() if count_distinct(chain, x) > chain.max() + 1]
-    for size in range(2, len(varying) + 1):
-        for names in combinations(varying, size):
-            if _fill_a_grid([columns[name] for name in names], chain):
-                return list(names)
+    """Return a column that seems to count draws, and those that tell each draw's rows apart."""
+    varying = {name: x for name, x in columns.items() if count_distinct(chain, x) > chain.max() + 1}
+    for name, counter in varying.items():
+        draw = numbered(chain, counter)
+        if count_distinct(counter) < _LEAST_DRAWS or not _have_equal_rows(draw):
+            continue
+        others = [other for other in varying if other != name]
+        for keys in subsets(others, range(1, MOST_KEYS + 1)):
+            if is_nearly_a_grid(draw, numbered(*map(varying.__getitem__, keys)), _LEAST_FILLED):
+                return [name, *keys]
     return []
 
 
-def _fill_a_grid(columns: Sequence[Array], chain: Ints) -> bool:
-    """Tell whether the column with the most values counts draws, and the others part their rows."""
-    *keys, counter = sorted(columns, key=count_distinct)
-    if count_distinct(counter) < _LEAST_DRAWS:
-        return False
-    return is_nearly_a_grid(numbered(chain, counter), numbered(*keys), _LEAST_FILLED)
+def _have_equal_rows(draw: Ints) -> bool:
+    """Tell whether most draws have one and the same number of rows, and that is not one."""
+    sizes = np.bincount(draw)
+    usual = np.bincount(sizes).argmax()
+    return bool(usual > 1 and 2 * (sizes == usual).sum() >= len(sizes))
