@@ -5,6 +5,7 @@ from .discovery import Discovery, discover
 from .findings import Outcome, findings_of, is_lasting_fault, stale_findings
 from .following import ByParameters, PilotRelabeller, outcome_of_sample, relabeller_from
 from .following import Proof, proof_by, rounding_of, suits, with_proof
+from .following import ShownLabels, UsualValues
 from .joint import agreeing_renaming
 from .labelling.sources import Block, SetLabeller
 from .planning import AlignmentPlan, MakeMethod, OwnMethod, checked, planned, wanted_in
@@ -17,7 +18,7 @@ from .steps import aligned
 from .wording import Wording, in_flags
 
 __all__ = [
-    "is_lasting_fault",
+    "is_lasting_fault", "ShownLabels", "UsualValues",
     "Alignment", "Batch", "ByParameters", "Discovery", "MakeMethod", "OptionError", "OwnMethod",
     "PRIMING_DRAWS", "PilotRelabeller", "Request", "Streaming", "View", "Wording", "align",
     "aligned", "discover", "draws_at", "earlier_of", "in_flags", "planned", "relabel",

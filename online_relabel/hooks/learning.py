@@ -13,6 +13,8 @@ from ..aligning import (
     Proof,
     Request,
     SetLabeller,
+    ShownLabels,
+    UsualValues,
     Wording,
     agreeing_renaming,
     checked,
@@ -44,9 +46,7 @@ from .findings import about_confusable, about_grounds, about_outcome, roles_of
 from .inputs import DrawVariables
 from .lesson import Lesson, Sources
 from .own_method import PermutationSource
-from .shown import ShownLabels
 from .unnamed_slots import SlotMoves, confusable_vector, slot_moves
-from .usual import UsualValues
 
 # Lessons in a row that change no role. After so many, new labels come from components that
 # overlap, and each further lesson would only cost time.

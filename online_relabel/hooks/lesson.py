@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import checks
-from ..aligning import PilotRelabeller
+from ..aligning import PilotRelabeller, ShownLabels, UsualValues
 from ..draws import Layout, Origin
 from ..finding import Finding
 from ..kernels import Array, Index, Ints, Mask, SavedArrays
@@ -16,9 +16,7 @@ from .evidence import RawDraws
 from .inputs import DrawVariables
 from .own_method import PermutationSource
 from .short_cut import short_cut_for
-from .shown import ShownLabels
 from .unnamed_slots import SlotMoves
-from .usual import UsualValues
 
 
 class Relabelled(NamedTuple):

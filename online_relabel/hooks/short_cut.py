@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from ..aligning import ByParameters, PilotRelabeller
+from ..aligning import ByParameters, PilotRelabeller, UsualValues
 from ..draws import Layout, RecordForm
 from ..kernels import Ints
 from ..method import RecordPlan, ShortCut
 from ..symmetry import Arrays, Role, Symmetry
-from .usual import UsualValues
 
 
 def short_cut_for(

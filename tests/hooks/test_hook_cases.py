@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from online_relabel import ECR, Hook
+from online_relabel.aligning import ShownLabels
 from online_relabel.hooks import course
-from online_relabel.hooks.shown import ShownLabels
 from online_relabel.symmetry import LabelSet
 from tests.oracles import DATA
 from tests.through_hook import BURN_IN, FAULTS, grade, hooked, late_model, outcome

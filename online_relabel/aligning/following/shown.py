@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..kernels import Ints, Mask
-from ..symmetry import LabelSet, parted
+from ...kernels import Ints, Mask
+from ...symmetry import LabelSet, parted
 
 # A few draws under some labels show little. So the draws are dealt into hands, each of which must
 # show a relabelling by itself. Their number is odd, as labels may swap at every draw.

@@ -10,10 +10,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ..draws import Packing
-from ..kernels import Floats, Ints, Mask
-from ..monitor import commonest
-from ..symmetry import TINY, Arrays, centre_and_scale, families_in, is_bookkeeping, variance_of
+from ...draws import Packing
+from ...kernels import Floats, Ints, Mask
+from ...monitor import commonest
+from ...symmetry import TINY, Arrays, centre_and_scale, families_in, is_bookkeeping, variance_of
 
 _FALSE_ALARM = 1e-5  # for a normal draw, over all its values
 _MARGIN = 1.25  # times the farthest that the sample went
