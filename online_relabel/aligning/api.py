@@ -181,6 +181,7 @@ def relabel(
     request = request_of(params, axes, z, probs, log_probs, siblings, complement)
     if isinstance(relabeller, PilotRelabeller):
         return _as_pilot(held, request, relabeller)  # type: ignore[no-any-return]
+    result: Alignment | None
     origin = None
     with _hinting_at_shapes():
         if relabeller is None:
@@ -191,7 +192,8 @@ def relabel(
             lock = relabeller.lock if isinstance(relabeller, CompiledRelabeller) else nullcontext()
             with lock, stepper.undoing_on_error() if stepper else nullcontext():
                 result, origin = series_of(relabeller, held).relabel(held, request, relabeller)
-    _warn(result)
+    if result is not None:
+        _warn(result)
     return with_origin(held.relabelled(), origin)  # type: ignore[no-any-return]
 
 

@@ -18,7 +18,7 @@ from .order_statistics import (
 from .readings import INTERVAL
 from .saving import restore_monitor, saved_monitor
 from .sampled import SampledEstimates
-from .statistics import HIGH_RHAT, HISTORY_GROWTH, largest
+from .statistics import HIGH_RHAT, HISTORY_GROWTH, largest, rhat_limit, rhat_of
 from .summary import Column, Report, format_rhat, percent, rhat_column, value_column
 from .totals import DrawLabels, Totals, new_full_totals, new_totals
 from .until import Until, has_met
@@ -36,7 +36,7 @@ __all__ = [
     "new_moments", "new_occupied", "new_order_statistics", "new_record", "new_totals", "occupied",
     "odd_chains", "percent", "restored_order_statistics", "rhat_column", "saved_order_statistics",
     "value_column", "verdict_from", "warnings_of", "lone_chain",
-    "restore_monitor", "saved_monitor",
+    "restore_monitor", "rhat_limit", "rhat_of", "saved_monitor",
     "LikelihoodSums", "NoWaicError", "Observations", "Waic", "new_likelihood_sums", "waic_of",
     "warned_of", "waic_from", "ERRORS", "ChoiceOfK", "compare",
 ]  # fmt: skip

@@ -10,7 +10,7 @@ import numpy as np
 from ...checks import InputError, listed
 from ...draws import Layout, LiveFindings, Origin, Shapes, origin_with
 from ...kernels import Ints
-from ...method import Relabeller, stepper_of
+from ...method import Relabeller, has_compiled_step, stepper_of
 from ...symmetry import Labels, Sample, Symmetry
 from ..discovery import Discovery, Explanation, discover, has_nothing_new, with_labels
 from ..findings import Outcome, open_choices
@@ -23,8 +23,10 @@ from ..steps import carried_out, reported, sampled
 from .doubts import changed_by, doubts_among, is_final, revised
 from .evidence import PastDraws, Piece
 from .method import Renamed, is_laid_out_for, permutations_by, restart, usual_renaming
+from .routine import Routine, routine_after
 
 _ATTRIBUTE = "_online_relabel_chunks"  # of the relabeller, so that a copy or a pickle has it too
+_GROWTH = 4  # times the draws so far, at which even a routine chunk is checked in full
 
 
 class Known(NamedTuple):
@@ -68,6 +70,10 @@ class Series:
         A bundled relabeller's. If it has another, the user has restarted it.
     findings
         What monitors read. A doubt goes once a later chunk settles it.
+    routine
+        For the next chunks, if the last that was checked left nothing in doubt.
+    count, checked_at
+        The draws so far, and up to the end of that chunk.
     """
 
     shapes: Shapes
@@ -79,14 +85,30 @@ class Series:
     order: Ints | None = None
     workspace: object = None
     findings: LiveFindings = field(default_factory=LiveFindings)
+    routine: Routine | None = None
+    count: int = 0
+    checked_at: int = 0
 
     def relabel(
         self, held: ArrayDraws, options: Request, relabeller: Relabeller
-    ) -> tuple[Alignment, Origin]:
-        """Relabel a chunk, and leave the series with that chunk in it on the relabeller."""
+    ) -> tuple[Alignment | None, Origin]:
+        """Relabel a chunk, and leave the series with that chunk in it on the relabeller.
+
+        A routine chunk has no alignment.
+        """
         axes = {**self.options.axes, **options.axes}
         options = replace(options if options.named else self.options, axes=axes)
-        request = self._completed(held, options)
+        request, count = self._completed(held, options), self.count + held.count
+        routine = self.routine if count < _GROWTH * self.checked_at else None
+        if routine and routine.request == request and routine.has_relabelled(held, relabeller):
+            vars(relabeller)[_ATTRIBUTE] = replace(self, count=count)
+            return None, routine.origin
+        return self._check(held, options, request, relabeller)
+
+    def _check(
+        self, held: ArrayDraws, options: Request, request: Request, relabeller: Relabeller
+    ) -> tuple[Alignment, Origin]:
+        """Relabel a chunk, and hold the roles against it and the earlier ones."""
         sample, names = sampled(held, request)
         has_same_variables = all(x.sample.shapes == sample.shapes for x in self.evidence.pieces)
         if not has_same_variables:  # something counted the rows in one chunk, and not in another
@@ -97,7 +119,8 @@ class Series:
         if self.known and self.known.is_shown and self.known.request == request:
             labelled = self._by_known_roles(held, pooled, past, relabeller)
         plan = labelled and labelled.plan()
-        if labelled is None or plan is None or not _holds(plan):
+        has_held = plan is not None and _holds(plan)
+        if labelled is None or plan is None or not has_held:
             labelled = self._by_new_roles(
                 held, discover(pooled, request), past, relabeller, labelled
             )
@@ -108,9 +131,19 @@ class Series:
         if wrong := self._revised(outcome, past):
             result.doubts.append(revised(wrong))
         self.findings.last = tuple(doubts_among(result.doubts))
+        origin, routine = _origin(held, outcome.plan, self.findings), None
+        if has_held and has_compiled_step(relabeller) and _is_plain(result, outcome.plan):
+            view = view_of(relabeller, labelled.discovery, self.expected)
+            routine = routine_after(outcome.plan, view, labelled.order, origin, result.trusted)
         if hasattr(relabeller, "__dict__"):
-            vars(relabeller)[_ATTRIBUTE] = self._after(outcome, labelled, options, relabeller)
-        return result, _origin(held, outcome.plan, self.findings)
+            after, count = (
+                self._after(outcome, labelled, options, relabeller),
+                self.count + held.count,
+            )
+            vars(relabeller)[_ATTRIBUTE] = replace(
+                after, routine=routine, count=count, checked_at=count
+            )
+        return result, origin
 
     def _completed(self, held: ArrayDraws, options: Request) -> Request:
         """Return the options with the relabeller's own axes, and what chunks say of dimensions."""
@@ -256,6 +289,13 @@ def _holds(plan: AlignmentPlan) -> bool:
     if moves_unseen or open_choices(plan, labels, moves_unseen):
         return False
     return has_nothing_new(plan.discovery)
+
+
+def _is_plain(result: Alignment, plan: AlignmentPlan) -> bool:
+    """Tell whether a chunk has one set of labels, and no variable or chain that is in doubt."""
+    if len(plan.symmetry.sets) > 1 or plan.explanation.odd_chains:
+        return False
+    return not any(each.warning or each.withholds_trust for each in result.doubts)
 
 
 def _like(earlier: Sample, whole: Sample) -> Sample:

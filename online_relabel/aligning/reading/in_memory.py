@@ -1,7 +1,7 @@
 """Draws that are (chain, draw, ...) arrays, in memory or in one of ArviZ's files."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...checks import InputError
 from ...draws import LOG_POSTERIOR_NAMES, Origin, chains_and_draws, permuted_along
-from ...kernels import Ints
+from ...kernels import Array, Ints
 from ...symmetry import Arrays, Labels, Sample, is_bookkeeping, new_sample, stride_for, unchanged
 from ..discovery import Discovery
 from ..following import PilotRelabeller
@@ -18,7 +18,7 @@ from ..labelling.labeller import as_in_first_chain
 from ..labelling.sources import Block
 from ..planning import Aligner, OwnMethod, Recorded, Requirements
 from ..request import Request
-from .containers import OWN_PERMUTATIONS, Container
+from .containers import OWN_PERMUTATIONS, Container, Labelled
 
 _CHUNK_VALUES = 1_000_000  # lets Ctrl-C through, and bounds the copies
 
@@ -151,6 +151,31 @@ class ArrayDraws:
             self._changed[OWN_PERMUTATIONS] = permuted_along(former, (0,), self.labels.permutations)
         container.follow(symmetry, pilot.orders)
         return form.origin
+
+    def whole_block(self) -> Block | None:
+        """Return all draws with the chains in turns, if they are plain arrays and few enough.
+
+        Labelled draws are not plain, since their coordinates follow the first chain's labels.
+        """
+        if isinstance(self._container, Labelled) or self.warnings or self.former_findings:
+            return None
+        block = next(self._turns(self.arrays))
+        return block if len(block.draw) == self.count else None
+
+    def put_whole(self, names: Sequence[str], moved: Arrays, labels: Labels) -> None:
+        """Take some variables of the `whole_block` under new labels."""
+
+        def by_chain(array: Array) -> Array:
+            steps = array.reshape(self._length, self._chains, *array.shape[1:])
+            return np.ascontiguousarray(steps.swapaxes(0, 1))
+
+        self._changed = {name: by_chain(moved[name]) for name in names}
+        self.labels = Labels(*map(by_chain, labels))
+
+    @property
+    def count(self) -> int:
+        """The number of draws in all chains."""
+        return self._chains * self._length
 
     def relabelled(self) -> Any:
         """Return the same kind of object as was given, once `relabel` has been called."""
