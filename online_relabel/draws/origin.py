@@ -56,6 +56,7 @@ class Origin(NamedTuple):
     watched: Watched | None = None  # by default all variables, as the layout has them
     yardstick: Ints | None = None  # reference labels, for draws that have only allocations
     first_label: int = 0  # of a variable named z
+    roles: str = ""  # a pilot's `KnownRoles` as JSON; without them, the layout says all
 
 
 class RelabelledChains(dict[str, Any]):

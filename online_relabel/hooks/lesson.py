@@ -11,7 +11,7 @@ from ..draws import Layout, Origin
 from ..finding import Finding
 from ..kernels import Array, Index, Ints, Mask, SavedArrays
 from ..method import ShortCut, Stepper, stepper_of
-from ..symmetry import Arrays, Labels, parted
+from ..symmetry import Arrays, KnownRoles, Labels, parted
 from .evidence import RawDraws
 from .inputs import DrawVariables
 from .own_method import PermutationSource
@@ -94,7 +94,11 @@ class Lesson:
         axes = {name: origin.layout.axes[name] for name in shapes}
         if self._are_slots and origin.watched:
             origin = origin._replace(watched=origin.watched._replace(components=None))
-        return origin._replace(layout=Layout(shapes, axes, origin.layout.k), findings=None)
+        pilot = self.follower.pilot
+        settled = [x for x in pilot.shapes if x in self.settled or not pilot.request.may_move(x)]
+        roles = KnownRoles(self._form.symmetry, pilot.main, tuple(settled))
+        layout = Layout(shapes, axes, origin.layout.k)
+        return origin._replace(layout=layout, findings=None, roles=roles.as_json())
 
     @property
     def undecided(self) -> set[str]:

@@ -56,6 +56,7 @@ def saved_origin(origin: Origin) -> Saved:
         "components": components,
         "yardstick": origin.yardstick,
         "first_label": origin.first_label,
+        "roles": origin.roles,
     }
 
 
@@ -70,6 +71,7 @@ def origin_from(saved: Saved) -> Origin:
         watched=Watched(Packing(saved["watched"]), components),
         yardstick=saved["yardstick"],
         first_label=saved["first_label"],
+        roles=saved["roles"],
     )
 
 

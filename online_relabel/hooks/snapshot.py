@@ -9,6 +9,7 @@ import numpy as np
 from ..draws import ChainDoubts, LiveFindings
 from ..finding import Finding
 from ..monitor import Monitor
+from ..symmetry import KnownRoles
 from .course import Course
 from .outlet import Outlet
 
@@ -40,6 +41,9 @@ class Snapshot:
         """Return a monitor with these findings. It shares the totals, so it must not be fed."""
         monitor, findings = copy(self._outlet.monitor), LiveFindings()
         monitor.totals, monitor.doubts = self.totals, ChainDoubts()
+        if self._course and self._course.lesson and monitor.intake:  # it may have learnt since
+            monitor.intake = copy(monitor.intake)
+            monitor.intake.roles = KnownRoles.from_json(self._course.lesson.origin.roles)
         findings.last = tuple(self.findings)
         for chain in range(len(self.totals.counts)):
             monitor.doubts.heed(chain, findings)

@@ -20,7 +20,7 @@ from ..draws import (
 )
 from ..kernels import Floats, Ints, Solver, entry_point, interpreted, new_solver
 from ..self_check import ReferenceCheck, SelfCheck
-from ..symmetry import LabelSet, Role, Symmetry
+from ..symmetry import KnownRoles
 from .bound_model import BoundModel, compiled_part
 from .settings import Settings
 from .short_cut import RecordPlan, ShortCut
@@ -117,11 +117,10 @@ class Workspace:
     def check(self) -> SelfCheck:
         """The check of the draws that come one by one."""
         layout = self.layout
-        roles = tuple(Role((name,), axes=axes) for name, axes in layout.axes.items() if axes)
         declared = {*self.settings.axes, *layout.matrix_axes}
         if self.model is not None and self.model.is_compiled:
             declared.update(layout.shapes)
-        symmetry = Symmetry((LabelSet(layout.k),), roles)
+        symmetry = KnownRoles.declared_by(layout).symmetry
         reference = None
         if self.method.labels_observations and self.model is None:
             reference = ReferenceCheck(self.reference, layout.k)

@@ -150,6 +150,13 @@ class LabelRecord:
             self.occupied = [arrays.like(occupied.new_occupied(size), "occupied")]
             self._owners = self.components.owners(size)
 
+    def rename(self, order: Ints) -> None:
+        """Call the component ``order[j]`` j. The moments in `occupied` are left to the caller."""
+        for counts in self.counts:
+            counts[:_SWITCHES] = counts[:_SWITCHES, order]
+        if self.allocations is not None:
+            self.allocations[:] = self.allocations[:, order]
+
     def add_chains(self, other: LabelRecord, places: Ints) -> None:
         """Take over another record as further chains. Our values are at `places` in it."""
         self.occupied += [moments[:, places] for moments in other.occupied]

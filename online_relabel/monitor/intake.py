@@ -22,7 +22,7 @@ from ..draws import (
     shapes_of,
 )
 from ..kernels import Array, Floats
-from ..symmetry import is_bookkeeping
+from ..symmetry import KnownRoles, is_bookkeeping
 from .classification import Classification
 from .likelihoods import checked_log_likelihood
 from .waiting import Columns
@@ -41,6 +41,8 @@ class Intake:
         The number of observations whose allocations are counted, if there are any.
     classification
         What stands in for the components' parameters, if the draws have only allocations.
+    roles
+        How the variables follow the labels, if a relabeller or the user has said so.
     terms
         The number of log likelihoods that come with each draw, or 0.
     first_draw, derived
@@ -55,6 +57,7 @@ class Intake:
         self.classification: Classification | None = None
         if origin and not _describes(origin, self.packing):
             origin = None
+        self.roles = KnownRoles.from_json(origin.roles) if origin and origin.roles else None
         if origin and origin.watched:
             self.packing, self.components = origin.watched
             self._left_out = example.keys() - self.packing.shapes.keys()
@@ -62,6 +65,8 @@ class Intake:
             k = None if source.permutation is None else np.shape(source.permutation)[-1]
             layout = origin.layout if origin else guessed_layout(example.arrays, axes, k)
             self.components = components_of(self.packing, layout.axes, layout.k) if layout else None
+            if layout and (origin or k or axes):  # a mere guess may take items for components
+                self.roles = KnownRoles.declared_by(layout)
         if example.z is not None:
             self._expect_allocations(example, origin, is_k_known=source.permutation is not None)
         if clashing := [name for name in derived if name in self.packing.shapes]:

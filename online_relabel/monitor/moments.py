@@ -91,6 +91,13 @@ def after(moments: Floats, seen: int, cut: int, places: Ints) -> Floats:
     return rest
 
 
+def move(moments: Floats, places: Ints, signs: Floats, offsets: Floats) -> None:
+    """Make them the moments of ``offsets + signs * values[places]``."""
+    moments[_OPEN:, _SQUARES] = moments[_OPEN:, _SQUARES][:, places]
+    moments[:, _MEAN] = signs * moments[:, _MEAN][:, places]
+    moments[_ORIGIN, _MEAN] += offsets
+
+
 def _groups(moments: Floats, slots: slice, lengths: Ints, about: Floats) -> Groups:
     means = (origin(moments) - about) + moments[slots, _MEAN]
     return Groups(lengths, means, moments[slots, _SQUARES])

@@ -40,6 +40,7 @@ from .comparison import Comparison
 from .intake import Intake
 from .kept_draws import KEEP
 from .likelihoods import checked_log_likelihood, new_likelihood_sums
+from .merging import MergedChains, Party, under_labels_of
 from .regrouping import part_of, with_chains_of
 from .sampled import SampledEstimates
 from .totals import Totals, new_full_totals, new_totals
@@ -52,7 +53,7 @@ class _KnownForm(NamedTuple):
     columns: Columns
 
 
-@one_at_a_time(but=("update", "add_record"))
+@one_at_a_time(but=("update", "add_record", "merge"))
 class Monitor(SampledEstimates):
     """Running means, quantiles, R-hat and effective sample sizes, in bounded memory.
 
@@ -90,6 +91,7 @@ class Monitor(SampledEstimates):
         self.totals = new_totals(whole_number("chains", chains, least=1))
         self.intake: Intake | None = None  # from the first draw on
         self.doubts, self.lock = ChainDoubts(), Lock()
+        self.merged = MergedChains({})
         self._axes, self._keep = dict(axes or {}), whole_number("keep", keep, least=0)
 
     @property
@@ -161,6 +163,7 @@ class Monitor(SampledEstimates):
         if type(draw) not in (Draw, dict) and xarrays.has_chains(draw):
             self.extend(draw, chain, derived=derived, log_likelihood=log_likelihood)
             return
+        self.merged.require_open([chain])
         expected = self.intake.packing.shapes if self.intake else None
         draw = as_one_draw(draw, len(totals.counts), expected)
         more = chunks.derived_arrays(derived)
@@ -227,6 +230,7 @@ class Monitor(SampledEstimates):
         first = chain_number(chain, len(self.totals.counts))
         leading = chains_and_draws(parts_of(stack) | more)
         checks.require_chunk_fits(leading, first, len(self.totals.counts), draws_first)
+        self.merged.require_open(range(first, first + leading[0]))
         shapes = {name: array.shape[2:] for name, array in more.items()}
         if draws_first and log_likelihood is not None:
             log_likelihood = chunks.chains_first("log_likelihood", log_likelihood)
@@ -249,33 +253,48 @@ class Monitor(SampledEstimates):
             self.intake, self._totals = intake, totals
 
     def merge(self, other: Monitor) -> Self:
-        """Take in copies of another monitor's chains, as further chains after this one's.
+        """Take in copies of another monitor's chains, under this one's labelling.
+
+        They follow this one's chains. Their components are matched to this one's, and every
+        variable moves as its role says. If the chains still differ, the result is not `trusted`.
 
         Parameters
         ----------
         other : Monitor
-            One that has seen the same parameters under the same labelling.
+            One that has seen the same parameters; of a hook, ``hook.after(0)``. It is not changed.
+            The roles come from the relabellers that fed the two, or else from their `axes`.
 
         Returns
         -------
         self
+            A chain that was renamed takes no further draws.
 
         Examples
         --------
-        >>> here, there = Monitor(), Monitor()
-        >>> here.update({"mean": [1.0]})
-        >>> there.update({"mean": [2.0]})
+        >>> here, there = Monitor(axes={"mean": 0}), Monitor(axes={"mean": 0})
+        >>> here.extend({"mean": [[[0.0, 5.0, 9.0], [1.0, 6.0, 10.0]]]})
+        >>> there.extend({"mean": [[[9.0, 0.0, 5.0], [10.0, 1.0, 6.0]]]})
         >>> here.merge(there).counts, here.mean["mean"]
-        (array([1, 1]), array([1.5]))
+        (array([2, 2]), array([0.5, 5.5, 9.5]))
         """
         if not isinstance(other, Monitor) or other is self:
-            raise InputError("A monitor can merge only with another Monitor.")
-        if self.intake and other.intake:
-            self.intake.require_comparable(other.intake)
-        totals = with_chains_of(self.totals, other.totals, self._keep)
-        self.doubts.add_chains(other.doubts, len(self.totals.counts))
-        self.intake = self.intake or other.intake
-        self.totals = totals
+            raise InputError(
+                "A monitor can merge only with another Monitor. A hook gives one with after(0)."
+            )
+        other = other.after(0)  # a copy, so that no thread holds two locks
+        with self.lock:
+            if self.intake and other.intake:
+                self.intake.require_comparable(other.intake)
+            ours, theirs = (
+                Party(each.totals, each.intake.roles if each.intake else None, each.merged)
+                for each in (self, other)
+            )
+            renamed, merged = under_labels_of(ours, theirs)
+            totals = with_chains_of(ours.totals, renamed, self._keep)
+            with uninterrupted():
+                self.doubts.add_chains(other.doubts, len(ours.totals.counts))
+                self.intake = self.intake or other.intake
+                self.totals, self.merged = totals, merged
         return self
 
     def after(self, draws: int) -> Monitor:
@@ -337,6 +356,7 @@ class Monitor(SampledEstimates):
         part = copy(self)
         part.totals = part_of(self.totals, chains, dropped, self._keep)
         part.doubts = self.doubts.of_chains(chains)
+        part.merged = self.merged.of_chains(chains)
         return part
 
     def _begun(
@@ -365,4 +385,5 @@ class Monitor(SampledEstimates):
         doubts = self.doubts.read()
         faults = [finding for finding in doubts if finding.warning]
         notes = [finding for finding in doubts if not finding.warning]
+        faults += self.merged.findings(self.totals, comparison)
         return [*faults, *super()._findings(comparison), *notes]

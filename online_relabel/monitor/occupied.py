@@ -69,6 +69,13 @@ def add_rows(moments: Floats, owners: Ints, rows: Floats, z: Ints, is_held: Mask
         add(moments, owners, rows[row], is_held)
 
 
+def move(moments: Floats, places: Ints, signs: Floats, offsets: Floats) -> None:
+    """Make them the moments of ``offsets + signs * values[places]``."""
+    moments[:] = moments[:, places]
+    moments[[_ORIGIN, _MEAN]] *= signs
+    moments[_ORIGIN] += offsets
+
+
 def pooled(parts: Sequence[Floats]) -> tuple[Floats, Floats]:
     """Return the mean and sd over several sets of moments."""
     counts, origins, means, squares = np.array(parts).swapaxes(0, 1)[:_IS_HELD]

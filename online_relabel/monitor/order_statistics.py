@@ -8,7 +8,7 @@ distribution, and every value that is kept is one that was drawn.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from typing import NamedTuple
 
@@ -106,6 +106,13 @@ class OrderStatistics:
             vars(other)[name] = [x._replace(points=x.points[places]) for x in vars(self)[name]]
         vars(other)["_block"] = self._block[places].copy()
         return other
+
+    def transform(self, move: Callable[[Floats], Floats]) -> None:
+        """Apply a map of (draws, size) values, in which each new one is monotone in an old one."""
+        for stretches in self._settled, self._merging:
+            stretches[:] = [x._replace(points=move(x.points.T).T.copy()) for x in stretches]
+        filled = self._block[:, : self._filled]
+        filled[:] = move(filled.T).T
 
     def saved(self) -> dict[str, Array]:
         """Return what a checkpoint holds of a chain from which nothing was dropped."""

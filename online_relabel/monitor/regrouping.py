@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import Array, Ints
+from ..kernels import Array
 from . import moments
 from .clarity import LabelRecord, new_record
 from .kept_draws import KeptDraws, new_sample
@@ -66,7 +66,7 @@ def _of_parts(parts: Sequence[ChainPart], like: Totals, keep: int) -> Totals:
     for nth, (source, chain, cut) in enumerate(parts):
         if source.sample is None or source.quantiles is None:  # it has no draws
             continue
-        places, count = _places_in(source, like), int(source.counts[chain])
+        places, count = like.places_in(source), int(source.counts[chain])
         totals.counts[nth] = count - cut
         totals.moments[nth][:] = moments.after(source.moments[chain], count, cut, places)
         arrays, numbers = source.sample.of_chain(chain), source.sample.numbers(chain)
@@ -94,14 +94,6 @@ def _likelihoods_of(parts: Sequence[ChainPart], like: Totals) -> list[Likelihood
         else new_likelihood_sums(like.likelihoods[0].n)
         for source, chain, cut in parts
     ]
-
-
-def _places_in(source: Totals, like: Totals) -> Ints:
-    """Return where the values of `like` stand among those of `source`."""
-    assert source.packing is not None
-    assert like.packing is not None
-    spans = [source.packing.spans[name] for name in like.packing.spans]
-    return np.concatenate([np.arange(0), *(np.r_[span] for span in spans)])
 
 
 def _as_wide(arrays: dict[str, Array], sample: KeptDraws) -> dict[str, Array]:
@@ -142,7 +134,7 @@ def _joined_records(ours: Totals, theirs: Totals, like: Totals) -> list[LabelRec
         second.make_room(first.components.k)
     if first.components.k != second.components.k:
         return []
-    first.add_chains(second, _places_in(theirs if theirs.packing else like, like))
+    first.add_chains(second, like.places_in(theirs if theirs.packing else like))
     return [first]
 
 

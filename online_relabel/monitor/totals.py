@@ -78,6 +78,13 @@ class Totals:
             stretches = [SortedStretch(0, len(values), values.T) for values in sampled]
         return np.where(np.isnan(mean), np.nan, quantiles_of(stretches, len(mean), levels))
 
+    def places_in(self, other: Totals) -> Ints:
+        """Return where these values stand among those of other totals with the same variables."""
+        assert self.packing is not None
+        assert other.packing is not None
+        spans = [other.packing.spans[name] for name in self.packing.spans]
+        return np.concatenate([np.arange(0), *(np.r_[span] for span in spans)])
+
     def heights(self) -> Floats | None:
         """Return each chain's mean log posterior, but for a constant, if a variable holds it."""
         for name in LOG_POSTERIOR_NAMES:

@@ -11,6 +11,7 @@ from .evidence import (
 )  # fmt: skip
 from .features import Features, Rows, is_table
 from .formulas import are_stick_fractions, broken_formulas
+from .known import KnownRoles
 from .labels import Labels, LabelSet, joined, parted, unchanged
 from .matching import Match, Summary, match, match_chains
 from .names import (
@@ -28,6 +29,7 @@ from .switching import (
 )  # fmt: skip
 
 __all__ = [
+    "KnownRoles",
     "Features", "Match", "Rows", "Summary", "cheapest", "is_table", "match", "match_chains",
     "Arrays", "Dependence", "Gain", "LabelSet", "Labels", "Leftover", "Role", "Sample", "Spread",
     "Symmetry", "applied", "are_stick_fractions", "broken_formulas", "centre_and_scale",

@@ -7,7 +7,7 @@ from ...checks import InputError, listed
 from ...draws import LOG_POSTERIOR_NAMES, LabelledBy, Layout, Origin, Packing, Shapes, Watched
 from ...monitor import commonest
 from ...self_check import SelfCheck
-from ...symmetry import Features, Labels, Role, Symmetry, components_in, is_bookkeeping
+from ...symmetry import Features, KnownRoles, Labels, Role, Symmetry, components_in, is_bookkeeping
 from ..discovery import deciding, is_a_components_own
 from ..labelling.labeller import as_in_first_chain
 from ..labelling.template import template_of
@@ -120,6 +120,7 @@ class Pilot:
             Watched(watched, components),
             self.yardstick if components and not components.grids else None,
             next((role.origin for role in roles if role.names == ("z",)), 0),
+            KnownRoles(symmetry, self.main).as_json(),
         )
 
 
