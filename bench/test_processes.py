@@ -19,7 +19,24 @@ COMMAND = [sys.executable, "-m", "samplers.cli"]
 FIT = [*COMMAND, "fit", "galaxy", "-k", "6"]
 ROOT = Path(__file__).parents[1]
 STAN_FILES = sorted(ROOT.glob("tests/data/stan_mixture/*.csv"))
-FIRST_RUNS = {"fit": FIT, "relabel": [*COMMAND, "relabel", *STAN_FILES, "--params", "mu,theta"]}
+RELABEL = [*COMMAND, "relabel", *STAN_FILES, "--params", "mu,theta"]
+LOOP = """
+import numpy as np
+from online_relabel import Monitor, Robust
+
+rng, relabeller, monitor = np.random.default_rng(1), Robust(), Monitor(chains=4)
+for step in range(1000):
+    for chain in range(4):
+        draw = {"mean": rng.permutation(rng.normal([1, 5, 9], 0.3))}
+        monitor.update(relabeller.update(draw), chain=chain)
+print(monitor.mean, monitor.max_rhat, monitor.trusted)
+"""
+# Each job, and the release that it is timed against.
+FIRST_RUNS = {
+    "fit": (FIT, "ca19fe5"),
+    "relabel": (RELABEL, "ca19fe5"),
+    "loop": ([sys.executable, "-c", LOOP], "6148759"),
+}
 
 
 def run(command, **options):
@@ -43,8 +60,9 @@ def test_memory(benchmark, report):
 
 @pytest.mark.parametrize("name", FIRST_RUNS)
 def test_first_run(benchmark, report, tmp_path, name):
-    """Whole processes with an empty cache, against the first release."""
-    archive = subprocess.run(["git", "archive", "ca19fe5"], cwd=ROOT, capture_output=True)
+    """Whole processes with an empty cache, against an earlier release."""
+    command, release = FIRST_RUNS[name]
+    archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip("needs the repository's history")
     subprocess.run(["tar", "x"], input=archive.stdout, cwd=tmp_path, check=True)
@@ -52,12 +70,12 @@ def test_first_run(benchmark, report, tmp_path, name):
     def cold(tree):
         with TemporaryDirectory() as cache:
             environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(tree)}
-            return seconds(run, FIRST_RUNS[name], cwd=tree, env=environment)
+            return seconds(run, command, cwd=tree, env=environment)
 
     times = in_turns(benchmark, {tree: partial(cold, tree) for tree in (ROOT, tmp_path)}, rounds=3)
     report(f"first {name}, compiling included", median(times[ROOT]), "s")
     report(
-        "its speed against the first release",
+        f"its speed against {release}",
         median(times[tmp_path] / times[ROOT]),
         "×",
         at_least=2,

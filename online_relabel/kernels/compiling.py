@@ -1,8 +1,9 @@
 """How kernels are compiled and entered."""
 
+import gc
 from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from threading import RLock
 from typing import Any, TypeVar, cast
@@ -16,7 +17,7 @@ from .cache_folders import source_digest
 from .notice import NOTICE
 
 try:
-    from .pipeline import COMPILER_LOCK, HELPER, KERNEL, UNROLLED
+    from .pipeline import COMPILER_LOCK, HELPER, KERNEL, UNROLLED, register_for_all_callers
 
     IS_STOCK = False
 except (ImportError, AttributeError):  # this Numba's internals are not those that we know
@@ -61,10 +62,22 @@ def _compile_in_turns(dispatcher: Any) -> None:
     compile_alone = dispatcher.compile
 
     def compile_locked(signature: NumbaType) -> Any:
-        with COMPILER_LOCK, NOTICE.timing(), turn_for(dispatcher.py_func):
+        with COMPILER_LOCK, NOTICE.timing(), turn_for(dispatcher.py_func), _uncollected():
             return compile_alone(signature)
 
     dispatcher.compile = compile_locked
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Put off collecting garbage, which would take an eighth of the time to compile."""
+    was_enabled = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _use_stock_cache(dispatcher: Any) -> None:
@@ -134,7 +147,11 @@ def unrolled(function: _Function) -> _Function:
 
 def _registered(function: _Function, kind: str, **options: Any) -> _Function:
     vars(function)["compiled_as"] = kind  # for the fingerprints of its callers
-    return cast(_Function, register_jitable(**_OPTIONS, **options)(function))
+    if "forceinline" in options and not IS_STOCK:
+        register_for_all_callers(function, **_OPTIONS, **options)
+    else:
+        register_jitable(**_OPTIONS, **options)(function)
+    return function
 
 
 def interpreted(function: _Function) -> _Function:

@@ -5,14 +5,17 @@ which takes longer both to compile and to run. Long loops are written in `lanes`
 the hottest are marked `unrolled`.
 
 Numba would also optimise each helper as a whole program and make machine code of it, and then do so
-again in each caller. Here that happens once, in the kernel.
+again in each caller. Here that happens once, in the kernel. And it would type and lower a helper
+anew for each kind of caller, even if the helper takes no option from it.
 """
 
 # ruff: noqa: SLF001  (Numba documents what is overridden)
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from numba.core import types
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.compiler_lock import global_compiler_lock
@@ -20,6 +23,7 @@ from numba.core.compiler_machinery import register_pass
 from numba.core.cpu import CPUTargetOptions
 from numba.core.lowering import Lower
 from numba.core.typed_passes import NativeLowering
+from numba.core.typing.templates import infer, infer_global, make_overload_template
 
 _LOOP_HINTS = [
     ["llvm.loop.vectorize.width", ir.IntType(32)(1)],
@@ -107,6 +111,36 @@ def _compiler(name: str, lower: type, library: type) -> type:
             return pipelines
 
     return Own
+
+
+class _ForAllCallers(dict[Any, Any]):
+    """A helper's compiled forms. Numba's key for them ends in the caller's flags."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(self._without_flags(key))
+
+    def __setitem__(self, key: Any, form: Any) -> None:
+        super().__setitem__(self._without_flags(key), form)
+
+    @staticmethod
+    def _without_flags(key: Any) -> Any:
+        *rest, flags = key
+        if hasattr(flags, "fastmath") and not flags.fastmath:  # that alone would be inherited
+            return tuple(rest)
+        return key
+
+
+def register_for_all_callers(function: Callable[..., Any], **options: Any) -> None:
+    """Do as ``register_jitable``, for a helper whose options do not depend on its caller's."""
+
+    def implementation(*arguments: Any, **keywords: Any) -> Callable[..., Any]:
+        return function
+
+    options |= {"nopython": True, "no_cpython_wrapper": True}
+    template = make_overload_template(function, implementation, options, False, "never")
+    template._impl_cache = _ForAllCallers()
+    infer(template)
+    infer_global(function, types.Function(template))
 
 
 def _require_internals() -> None:

@@ -1,8 +1,10 @@
+import gc
 import os
 import subprocess
 import sys
 import time
 
+import numba
 import pytest
 
 import samplers
@@ -205,3 +207,35 @@ print(compiling.IS_STOCK, *run.mean["rate"])
         samplers.PoissonMixture([0, 1, 9, 12, 40], 3), draws=200, burn_in=50, seed=1
     )
     assert (is_stock, [*map(float, rates)]) == ("True", pytest.approx(run.mean["rate"], rel=1e-9))
+
+
+def test_a_helper_is_compiled_once_for_all_its_callers():
+    @compiling.called
+    def doubled(value):
+        return 2 * value
+
+    @compiling.called
+    def quadrupled(value):
+        return doubled(doubled(value))
+
+    def sixfold(value):
+        return doubled(value) + quadrupled(value)
+
+    with numba.core.event.install_recorder("numba:compile") as recorder:
+        assert compiling.uncached(sixfold)(1.5) == 9.0
+    begun = [event.data["dispatcher"].py_func for _, event in recorder.buffer if event.is_start]
+    assert begun.count(doubled) == 1
+
+
+@pytest.mark.parametrize("is_collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(is_collecting):
+    def halved(value):
+        return value / 2
+
+    if not is_collecting:
+        gc.disable()
+    try:
+        assert compiling.kernel(halved)(3.0) == 1.5
+        assert gc.isenabled() == is_collecting
+    finally:
+        gc.enable()
