@@ -56,7 +56,7 @@ class FeatureTemplate(NamedTuple):
 
     def signed_sizes(self) -> Floats:
         """Return how many sds each signed value's centre lies from zero; 0 for other values."""
-        return self.distances(np.zeros_like(self.centre)) * self.is_signed
+        return np.where(self.is_signed, self.distances(np.zeros_like(self.centre)), 0.0)
 
     def least_gap(self) -> float:
         """Return how many combined sds part the closest two components, in their best column."""
