@@ -1,5 +1,6 @@
 """The library's error, and the checks that stand between user input and the kernels."""
 
+import re
 from collections.abc import Collection, Iterable
 from itertools import islice
 from numbers import Integral, Real
@@ -12,6 +13,9 @@ from .kernels import Array, Floats, Ints
 SUM_TOLERANCE = 1e-3  # leaves room for probabilities that were rounded or held as float32
 MOST_COMPONENTS = 1000
 _MOST_LISTED, _MOST_IN_A_WARNING = 40, 12
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
 
 
 class InputError(ValueError):
@@ -93,6 +97,11 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def printable(text: str) -> str:
+    """Spell out the characters that a terminal would obey, or that cannot be shown."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
 def listed(names: Collection[object]) -> str:
     """Quote names for a message."""
     text = ", ".join(map(repr, islice(names, _MOST_LISTED)))
@@ -103,7 +112,7 @@ def listed(names: Collection[object]) -> str:
 
 def some(names: Iterable[str], quote: str = "'") -> str:
     """List names for a warning, which has room for a dozen."""
-    names = [f"{quote}{name}{quote}" for name in names]
+    names = [printable(f"{quote}{name}{quote}") for name in names]
     text = ", ".join(names[:_MOST_IN_A_WARNING])
     if len(names) > _MOST_IN_A_WARNING:
         text += f" and {len(names) - _MOST_IN_A_WARNING:,} more"

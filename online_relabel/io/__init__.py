@@ -8,12 +8,12 @@ from .outputs import require_no_input, staged
 from .sniffing import Hints
 from .sources import On, Source, is_array, source_of
 from .tables_of_draws import require_names
-from .text import MOST_QUOTED, naming, printable, reading, size_of, unzipped
+from .text import MOST_QUOTED, naming, reading, size_of, unzipped
 from .variables import Variables
 
 __all__ = [
     "Cells", "ChainFiles", "Dialect", "Hints", "NotANumberError", "On", "Source", "FileStretch",
-    "Writer", "ancestry", "data", "frames", "is_array", "naming", "open_chains", "printable",
+    "Writer", "ancestry", "data", "frames", "is_array", "naming", "open_chains",
     "reading", "require_names", "require_no_input", "size_of", "source_of", "staged", "trees",
     "unzipped", "xarrays", "MOST_QUOTED", "Variables"
 ]  # fmt: skip

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import InputError
+from ..checks import InputError, printable
 from ..kernels import Ints
 from ..warning import warn
 from .chain_file import TextRows, Writer
@@ -18,7 +18,7 @@ from .scanning import is_small
 from .sniffing import Hints, TableForm, sniff
 from .stan import END_OF_RUN, END_OF_WARM_UP, StanSettings
 from .tables_of_draws import plain_names
-from .text import Line, numbered_lines, printable, reading, size_of, writing
+from .text import Line, numbered_lines, reading, size_of, writing
 
 _COUNTED_CELLS = 100_000  # at a time, to bound the memory
 _SURVEYED_LINES = 200  # likewise, before their width is known
@@ -125,7 +125,8 @@ def column_names(form: TableForm, given: Sequence[str], path: Path) -> list[str]
     if not names:
         raise InputError(
             f"{path} has no header. Name its columns with --names 'mu[1],mu[2]' or, for CODA, "
-            "give the index file."
+            "give the index file. If it holds an ancestry program's memberships, end its name "
+            "in .Q."
         )
     if len(names) != form.width:
         raise InputError(f"--names has {len(names)} names, but {path} has {form.width} columns.")

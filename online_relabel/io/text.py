@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import re
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
@@ -23,16 +22,8 @@ _HEAD_BYTES = 1 << 20  # from which the encoding is told
 _WIDE_HEAD_BYTES = 64  # enough to tell wide text that has no byte order mark
 _END_OF_LATIN = "\u0400"  # Latin and Greek letters come before it
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
-_UNPRINTABLE = re.compile(
-    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
 
 Line = tuple[int, str]  # its number, and its text with its own ending
-
-
-def printable(text: str) -> str:
-    """Spell out the characters that a terminal would obey, or that cannot be shown."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 @contextmanager

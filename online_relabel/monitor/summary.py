@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import NamedTuple
 
+from ..checks import printable
 from ..kernels import Floats
 
 _MOST_DIGITS = 15
@@ -73,10 +74,12 @@ class Report:
         ]
 
     def _rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*([title, *cells] for title, cells in self.columns), strict=True))
+        columns = (map(printable, [title, *cells]) for title, cells in self.columns)
+        return list(zip(*columns, strict=True))
 
     def _remarks(self) -> list[str]:
-        return [*self.details, *self.notes, *(f"Warning: {each}" for each in self.warnings)]
+        remarks = [*self.details, *self.notes, *(f"Warning: {each}" for each in self.warnings)]
+        return [*map(printable, remarks)]
 
 
 def value_column(title: str, values: Floats, spreads: Floats, digits: int = 3) -> Column:

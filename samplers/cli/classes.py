@@ -134,7 +134,7 @@ def _as_text(rows: Iterable[list[Any]]) -> Iterator[str]:
 
 
 def _print(rows: Iterable[list[Any]]) -> None:
-    from online_relabel.io import printable
+    from online_relabel.checks import printable
 
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")

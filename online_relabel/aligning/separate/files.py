@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...checks import InputError, some
+from ...checks import InputError, printable, some
 from ...io import ChainFiles, ancestry, require_no_input, staged
 from ...symmetry import Labels
 from ..reading import TextDraws, read_all
@@ -104,7 +104,10 @@ def _write_index(names: Sequence[Path], result: AlignedFits, target: Path) -> No
         rows = csv.writer(file, lineterminator="\n")
         rows.writerow(["file", "k", "mode", "old_columns"])
         for name, mode, order in zip(names, result.modes, result.permutations, strict=True):
-            rows.writerow([name.as_posix(), len(order), mode + 1, " ".join(map(str, order + 1))])
+            # No spreadsheet takes ./=1+1.Q for a formula, and it is still the file's path.
+            path = printable(name.as_posix())
+            path = path if path[0].isalnum() else f"./{path}"
+            rows.writerow([path, len(order), mode + 1, " ".join(map(str, order + 1))])
 
 
 def _warnings_of_old_labels(

@@ -5,7 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 
-from ..text import printable
+from ...checks import printable
 
 _INVISIBLE = re.compile(r"[\xad\u200b\u200e\u200f\u2060\ufeff]")
 _OTHER_WIDTH = re.compile(r"[\uff01-\uffee]+")

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...checks import InputError, listed
+from ...checks import InputError, listed, printable
 from ...kernels import Floats, Ints, Mask
 from ..dialect import Dialect
-from ..text import MOST_QUOTED, printable
+from ..text import MOST_QUOTED
 from .spelling import canonical
 
 LAST_ROWS = 6  # among which totals are looked for
