@@ -40,7 +40,7 @@ def are_runs(files: Sequence[Path]) -> bool:
     if runs and others:
         raise click.ClickException(
             f"{runs[0]} is a run of an ancestry program, but {others[0]} is not, or is cut short. "
-            "Give only .Q, .meanQ and .indivq files, and STRUCTURE's output."
+            "Give only .Q, .meanQ, .indivq and .indfile files, and STRUCTURE's output."
         )
     return bool(runs)
 

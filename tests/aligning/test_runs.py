@@ -3,7 +3,9 @@
 import gzip
 import json
 import os
+import re
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -27,8 +29,29 @@ FORMATS = {
     "a.indivq": lambda q, _: indivq_text(q, CLUSTER) + "\n",
     "run_f": lambda q, old: structure_text(q, CLUSTER, old),
     "intervals_f": lambda q, old: structure_text(q, CLUSTER, old, has_intervals=True),
+    "K3.indfile": lambda q, _: indivq_text(q, CLUSTER),
+    "own_r_f": lambda q, old: with_own_r(structure_text(q, CLUSTER, old, has_intervals=True)),
+    "recessive_f": lambda q, old: structure_text(q, CLUSTER, old).replace(" 266 ", "Null "),
     "a.Q.gz": lambda q, _: q_text(q),
 }
+
+
+def with_own_r(text):
+    text = text.replace("Inferred clusters", "Ind's r Inferred clusters")
+    return re.sub(r"(bird.* :  )", r"\1 3.9741  ", text)
+
+
+def with_population_given(q, old, own=0):
+    """The first five individuals are of one given population. The sixth has intervals."""
+
+    def migrant(found):
+        others = (j for j in range(len(old)) if j != own)
+        origins = "".join(f"Pop {j + 1}: 0.000 0.{old[j]}00  | " for j in others)
+        return f"{found[1]}{1 - (sum(old) - old[own]) / 10:.3f} | {origins} *"
+
+    text = structure_text(q, CLUSTER, old, has_intervals=True)
+    text = text.replace("    Label", "Probability of being from assumed population\r\n    Label")
+    return re.sub(r"(bird[0-4] .* :  )[^\r]*", migrant, text)
 
 
 @pytest.fixture(autouse=True)
@@ -76,6 +99,65 @@ def test_runs_of_one_name_come_back_as_the_first_byte_for_byte(name):
 def test_compiled_reading_gives_the_same(name, monkeypatch):
     monkeypatch.setattr(scanning, "is_small", lambda size: False)
     test_runs_of_one_name_come_back_as_the_first_byte_for_byte(name)
+
+
+@pytest.mark.parametrize(
+    ("kind", "order", "row"),
+    [
+        ("popinfo", "1 3 2", "ind15"),
+        ("recessive", "3 2 1", "Null"),
+        ("individual-r", "2 3 1", "ind6"),
+    ],
+)
+def test_real_runs_of_structure_under_its_options(kind, order, row):
+    with zipfile.ZipFile(DATA / "structure.zip") as archive:
+        archive.extractall()
+    result = command(f"{kind}/k3r1_f", f"{kind}/k3r2_f", "--out", "out")
+    assert ("Verdict: trusted" in result.stdout, result.stderr) == (True, "")
+    assert Path("out/modes/runs.csv").read_text().endswith(f"{order}\n")
+    assert Path("out/k3r1_f").read_bytes() == Path(kind, "k3r1_f").read_bytes()
+    old, new = (
+        re.search(f"{row} .*", Path(x, "k3r2_f").read_text())[0].split() for x in (kind, "out")
+    )
+    assert new == [*old[:-3], *(old[int(j) - 4] for j in order.split())]
+
+
+def test_free_clusters_move_around_a_given_population():
+    orders = [0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]
+    texts = [with_population_given(TABLES[4][:, order], order) for order in orders]
+    paths = [written(f"{nth}_f", text) for nth, text in enumerate(texts)]
+    assert command(*paths, "--out", "out").stderr == ""
+    assert [Path("out", path).read_bytes() for path in paths] == [texts[0].encode()] * 3
+    # A parent from another cluster gives half of an individual's ancestry.
+    np.testing.assert_allclose(np.loadtxt("out/modes/k4_mode1.Q")[0], [0.7, 0.05, 0.1, 0.15])
+    free = written("free_f", structure_text(TABLES[4][:, ::-1], CLUSTER, [3, 2, 1, 0]))
+    assert "Name this run first" in refused(free, paths[0], "--out", "more")
+    command(paths[0], free, "--out", "more")
+    for damage in "0.900 | Pop 2", "0.400 | Pop 3":
+        written("0_f", texts[0].replace("0.400 | Pop 2", damage, 1))
+        assert "no row of memberships" in refused(*paths)
+
+
+def test_the_preamble_of_structure_holds_no_values():
+    q, preamble = TABLES[2], "Version 2.3.2.1\r\nInput File:    run_of_7 individuals"
+    texts = [structure_text(q[:, old], CLUSTER, old) for old in ([0, 1], [1, 0])]
+    paths = [written(f"{n}_f", x.replace("Version 2.3.4", preamble)) for n, x in enumerate(texts)]
+    assert command(*paths, "--out", "out").stderr == ""
+    written("1_q", "")
+    written("1_ss.gz", "")
+    assert "1_q, 1_ss.gz were not copied" in command(*paths, "--out", "more").stderr
+
+
+def test_memberships_under_another_extension_are_told_how_to_be_read():
+    path = written("run.txt", q_text(Q))
+    assert "end its name in .Q" in refused(path)
+    assert "k = 3" in command(path.rename("run.Q")).stdout
+
+
+def test_the_list_of_runs_holds_no_formula():
+    command(*(written(name, q_text(Q)) for name in ("=1+1.3.Q", "@a.Q", "b.Q")), "--out", "out")
+    names = [line.split(",")[0] for line in Path("out/modes/runs.csv").read_text().splitlines()[1:]]
+    assert names == ["./=1+1.3.Q", "./@a.Q", "b.Q"]
 
 
 def test_several_k_and_modes():
@@ -132,7 +214,6 @@ def test_a_file_that_is_cut_short_anywhere_is_named(name):
         ("a.3.Q", "0.0", "0.4", "line 1: the memberships sum to"),
         ("a.3.Q", "0.0", "x", "is no membership"),
         ("a.indivq", "\n31 ", "\n1 ", "several runs"),
-        ("run_f", "    Label", "Probability of being from", "USEPOPINFO"),
     ],
 )
 def test_bad_runs_are_named(name, old, new, message):

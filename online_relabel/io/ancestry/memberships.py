@@ -67,8 +67,10 @@ class Memberships(NamedTuple):
         return InputError(f"{self.path}, line {line}: {cause}")
 
 
-def memberships_in(text: bytes, path: Path, first_line: int, is_small: bool) -> Memberships:
-    """Return the table that fills some text."""
+def memberships_in(
+    text: bytes, path: Path, first_line: int, is_small: bool, leading: int = 0
+) -> Memberships:
+    """Return the table that fills some text. So many `leading` cells follow each row's colon."""
     cells = _cells_in(text, path, first_line, is_small)
     width = cells.starts.shape[1]
     row = [cells.at(0, column) for column in range(width)]
@@ -76,11 +78,11 @@ def memberships_in(text: bytes, path: Path, first_line: int, is_small: bool) -> 
     start = max((at + 1 for at, cell in enumerate(row) if cell.endswith(":")), default=0)
     intervals = sum(cell.startswith("(") for cell in row[start:])
     end = width - intervals
-    if end == start or intervals not in (0, end - start):
+    if (k := end - start - leading) < 1 or intervals not in (0, k):
         raise InputError(f"{path}, line {first_line}: this is no row of memberships.")
     has_lone_colon = start > 0 and row[start - 1] == ":"
     individuals = cells[:, : start - 1] if has_lone_colon else cells[:, :start]
-    return Memberships(individuals, cells[:, start:end], cells[:, end:], path, first_line)
+    return Memberships(individuals, cells[:, end - k : end], cells[:, end:], path, first_line)
 
 
 def _cells_in(text: bytes, path: Path, first_line: int, is_small: bool) -> Cells:

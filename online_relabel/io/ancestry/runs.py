@@ -14,11 +14,12 @@ from ...kernels import Floats, Ints
 from .. import scanning
 from ..cells import Cells
 from ..text import GZIP_LEVEL, is_gzipped, reading, size_of
-from . import structure
+from . import migrants, structure
 from .memberships import Memberships, memberships_in
 
-_NAME = re.compile(r".*(\.q|\.meanq|\.indivq)(\.gz)?", re.IGNORECASE | re.DOTALL)
+_NAME = re.compile(r".*(\.q|\.meanq|\.indivq|\.indfile)(\.gz)?", re.IGNORECASE | re.DOTALL)
 _COMPANIONS = ".P", ".Q_se", ".Q_bias", ".meanP", ".varP", ".varQ"
+_STRUCTURES_COMPANIONS = "_q", "_ss"  # in place of _f
 _HEAD_BYTES = 1000  # within which STRUCTURE names itself
 
 
@@ -55,7 +56,7 @@ def read_runs(paths: Sequence[Path]) -> list[AncestryRun]:
     for path in paths:
         if not path.is_file():
             raise InputError(f"{path} is not a regular file, and runs are read more than once.")
-        table = _parts(path, is_small)[1]
+        table = _table_in(_sections_of(path), path, is_small)
         runs.append(AncestryRun(path, table.values(), *_individuals(table), is_small))
     _require_same_count(runs)
     _require_same_labels(runs)
@@ -64,13 +65,18 @@ def read_runs(paths: Sequence[Path]) -> list[AncestryRun]:
 
 def write_run(run: AncestryRun, order: Ints, target: Path) -> list[str]:
     """Write a run with its clusters in a new order. Return the starts of lines that stayed."""
-    head, table, tail = _parts(run.path, run.is_small)
+    sections = _sections_of(run.path)
+    table = _table_in(sections, run.path, run.is_small)
     if table.shares.starts.shape != run.values.shape:
         raise InputError(f"{run.path} changed while it was being aligned.")
-    head, above = structure.reordered(head, order.tolist())
-    tail, below = structure.reordered(tail, order.tolist())
+    head, above = structure.reordered(sections.head, order.tolist())
+    tail, below = structure.reordered(sections.tail, order.tolist())
+    if sections.has_migrants:
+        rows = migrants.reordered(sections, order.tolist(), run.path)
+    else:
+        rows = table.reordered(order)
     with gzip.open(target, "xb", GZIP_LEVEL) if is_gzipped(run.path) else target.open("xb") as file:
-        file.write(head + table.reordered(order) + tail)
+        file.write(head + rows + tail)
     return above + below if (np.diff(order) < 0).any() else []
 
 
@@ -90,19 +96,27 @@ def write_average(values: Floats, target: Path) -> None:
 def companions_of(path: Path) -> list[Path]:
     """Return the files beside a run that hold more of its clusters' values."""
     stem = path.with_suffix("") if path.suffix == ".gz" else path
-    names = [stem.with_suffix(suffix).name + end for suffix in _COMPANIONS for end in ("", ".gz")]
+    names = [stem.with_suffix(suffix).name for suffix in _COMPANIONS]
+    if stem.name.endswith("_f"):
+        names += [stem.name.removesuffix("_f") + end for end in _STRUCTURES_COMPANIONS]
+    names = [name + end for name in names for end in ("", ".gz")]
     return [path.parent / name for name in names if (path.parent / name).exists()]
 
 
-def _parts(path: Path, is_small: bool) -> tuple[bytes, Memberships, bytes]:
+def _sections_of(path: Path) -> structure.Sections:
     """Return the text before a file's table of memberships, that table, and the text after it."""
     with reading(path) as file:
         text = file.read()
     if b"\0" in text[:_HEAD_BYTES]:
         raise InputError(f"{path} is not plain text. If it is UTF-16, save it as UTF-8.")
-    is_structures = structure.MARK in text[:_HEAD_BYTES]
-    head, table, tail = structure.parts_of(text, path) if is_structures else (b"", text, b"")
-    return head, memberships_in(table, path, head.count(b"\n") + 1, is_small), tail
+    if structure.MARK in text[:_HEAD_BYTES]:
+        return structure.sections_of(text, path)
+    return structure.Sections(b"", text, b"")
+
+
+def _table_in(sections: structure.Sections, path: Path, is_small: bool) -> Memberships:
+    text = migrants.as_memberships(sections, path) if sections.has_migrants else sections.table
+    return memberships_in(text, path, sections.head.count(b"\n") + 1, is_small, sections.leading)
 
 
 def _individuals(table: Memberships) -> tuple[bytes, bytes]:

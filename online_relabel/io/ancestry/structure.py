@@ -9,12 +9,12 @@ from ...checks import InputError
 
 MARK = b"STRUCTURE by Pritchard"
 
-_TABLE = re.compile(rb"Inferred ancestry of individuals:[^\n]*\n([^\n]*\n)")
+_TABLE = re.compile(rb"Inferred ancestry of individuals:.*\n(Probability of being.*\n)?(.*\n)")
 _BLANK_LINE = re.compile(rb"\n[ \t\r]*\n")
-_COUNT = re.compile(rb"(\d+) individuals")
+_COUNT = re.compile(rb"^\s*(\d+) individuals\s*$", re.MULTILINE)
 _END = b"Values of parameters used in structure"
 _CELLS = re.compile(rb"(\S+)")
-_DECIMAL = re.compile(rb"\d\.\d")
+_DECIMAL = re.compile(rb"(?<![\w.])\d+\.\d+(?![\w.])")  # not in a version, or a locus's name
 # A value for one cluster, on a line of its own.
 _NUMBERED = re.compile(
     rb"(cluster|Mean value of (?:Fst_|alpha_|lambda_?))(\s*\d+\s*[:=]\s*)(\S+)(\s*)"
@@ -27,6 +27,7 @@ _SECTIONS = {
 }
 _MATRICES = b"Allele-freq", b"Allele freq"
 _SETTINGS = b"Command line", b"Input File"
+_NULL_ALLELE = b"Null"  # in place of a number, if alleles may be recessive
 _QUOTED_BYTES = 20  # of a line that starts with a number, in a message
 
 
@@ -39,21 +40,27 @@ class _Places(NamedTuple):
     unknown: list[int]  # with enough numbers to be any of these
 
 
-def parts_of(text: bytes, path: Path) -> tuple[bytes, bytes, bytes]:
-    """Return the text before the table of individuals, that table, and the text after it."""
+class Sections(NamedTuple):
+    """A file's text before its table of individuals, that table, and the text after it."""
+
+    head: bytes
+    table: bytes
+    tail: bytes
+    leading: int = 0  # cells between an individual's colon and its memberships
+    has_migrants: bool = False  # with USEPOPINFO, some rows tell of migrants instead
+
+
+def sections_of(text: bytes, path: Path) -> Sections:
+    """Cut STRUCTURE's output around its table of individuals."""
     heading, declared = _TABLE.search(text), _COUNT.search(text)
-    if heading and heading[1].startswith(b"Probability of being"):
-        raise InputError(
-            f"{path} was made with USEPOPINFO=1. Its clusters are then the given populations, so "
-            "its labels need no aligning."
-        )
     end = heading and _BLANK_LINE.search(text, heading.end())
     if not (heading and declared and end and _END in text[end.end() :]):
         raise InputError(f"{path} is cut short: it lacks the last part of STRUCTURE's output.")
     table = text[heading.end() : end.start() + 1]
     if (rows := table.count(b"\n")) != int(declared[1]):
         raise InputError(f"{path} lists {rows:,} of its {int(declared[1]):,} individuals.")
-    return text[: heading.end()], table, text[end.start() + 1 :]
+    head, tail = text[: heading.end()], text[end.start() + 1 :]
+    return Sections(head, table, tail, heading[2].count(b"Ind's r"), bool(heading[1]))
 
 
 def reordered(text: bytes, order: Sequence[int]) -> tuple[bytes, list[str]]:
@@ -63,7 +70,7 @@ def reordered(text: bytes, order: Sequence[int]) -> tuple[bytes, list[str]]:
     found = _sorted_lines(lines, k)
     left = [lines[at] for at in found.unknown]
     for at, start in found.rows.items():
-        lines[at] = _with_cells(lines[at], lines[at].split()[start : start + k], start, order)
+        lines[at] = with_cells_moved(lines[at], start, order)
     for places in found.numbered.values():
         if len(places) == k:
             _put(lines, places, _with_values_moved([lines[at] for at in places], order))
@@ -89,7 +96,7 @@ def _sorted_lines(lines: list[bytes], k: int) -> _Places:
             is_matrix = margins is None
         elif b"." in line and not line.startswith(_SETTINGS):
             cells = line.split()
-            is_row = cells[0][:1] in b"-0123456789"
+            is_row = cells[0][:1] in b"-0123456789" or cells[0] == _NULL_ALLELE
             if is_matrix and is_row and len(cells) == k + 1:
                 found.matrix.append(at)
             elif is_row and margins and (start := _first_value(cells, k, *margins)) is not None:
@@ -112,11 +119,13 @@ def _first_value(cells: list[bytes], k: int, before: int | None, after: int) -> 
     return start if start in allowed and b"." in cells[start] else None
 
 
-def _with_cells(line: bytes, cells: list[bytes], start: int, order: Sequence[int]) -> bytes:
-    """Return a line with the cells from `start` on replaced, and its spaces as they were."""
+def with_cells_moved(line: bytes, start: int, order: Sequence[int]) -> bytes:
+    """Return a line with k cells from `start` on in a new order, and its spaces as they were."""
+    row = line.split()
+    cells = row[start : start + len(order)]
     new = [cells[j] for j in order]
     old, end = b" ".join(cells), len(line.rstrip())
-    if line.endswith(old, 0, end):  # quick, for the many rows of allele frequencies
+    if start + len(cells) == len(row) and line.endswith(old, 0, end):  # quick, for alleles' rows
         return line[: end - len(old)] + b" ".join(new) + line[end:]
     parts = _CELLS.split(line)
     parts[2 * start + 1 : 2 * (start + len(cells)) : 2] = new
