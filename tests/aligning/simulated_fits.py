@@ -1,5 +1,7 @@
 """Separate fits whose labels and modes are known, and the files of ancestry programs."""
 
+import tracemalloc
+
 import numpy as np
 
 KINDS = "mixture", "regimes", "topics", "memberships"
@@ -70,6 +72,16 @@ def nested(rng, ks, n=90):
     whole = 0.9 * np.eye(most)[cluster] + 0.1 * rng.dirichlet([1] * most, n)
     merged = {k: np.column_stack([1 - whole[:, 1:k].sum(axis=1), whole[:, 1:k]]) for k in ks}
     return merged, cluster
+
+
+def with_peak(function, *arguments, **options):
+    """Return a result, and the most bytes that were held for it. A first call compiles."""
+    function(*arguments, **options)
+    tracemalloc.start()
+    try:
+        return function(*arguments, **options), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def q_text(q, digits=6, end="\n"):

@@ -213,7 +213,7 @@ def columns_of(roles: Sequence[Role], arrays: Arrays, k: int) -> Columns:
         elif len(roles) == 1 and rows.own.shape[2] > k and sums_to_about_one(rows.own, 1):
             memberships = rows.own.shape[2]
             parts.append(_on_one_scale(name, rows.own))
-        else:
+        elif rows.own.size:  # a value that takes two signs says nothing of either
             parts += _parts_of(role, rows.own, arrays)
     return Columns(parts, np.concatenate(pairs, axis=3), memberships)
 

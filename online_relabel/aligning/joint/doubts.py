@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kernels import Floats, Ints, Mask
-from ...symmetry import Labels, LabelSet
+from ...symmetry import Labels, LabelSet, thinned
 from .columns import Columns
 from .search import Joint, agreeing_renaming
 
@@ -15,6 +15,7 @@ _APART = 2.5  # sds of a difference; sorting two equal values by their noise lea
 _TIGHT = 0.3  # over k: under half of the noise that sorting leaves of pure noise
 _ROUNDING = 1e-12  # of squared distances: a smaller margin is a tie
 _LEAST_FITS = 3  # two show no noise beside their one difference
+_MOST_NOISES = 32  # components, from whose noise a usual one's is told
 
 
 def close_pairs(
@@ -38,17 +39,17 @@ def close_pairs(
         if not count:
             continue
         target, pair_target = total / count, pair_total / count
-        is_close = _close_swaps(moved[fit], target)
+        is_close = close_swaps(moved[fit], target)
         if is_among:
             is_close |= is_blurred
         for a, b in np.argwhere(np.triu(is_close, 1)).tolist():
             if not _is_clear_by_matrices(pairs[fit], pair_target, a, b):
                 yield fit, a, b
-        for a in _close_flips(moved[fit], target, columns.is_signed):
+        for a in close_flips(moved[fit], target, columns.is_signed):
             yield fit, a, a
 
 
-def _close_swaps(own: Floats, target: Floats) -> Mask:
+def close_swaps(own: Floats, target: Floats) -> Mask:
     """Tell for each two of a fit's (k, p) components whether a swap is nearly as close."""
     # For labels a and b, compare own[a] - own[b] with target[a] - target[b], and its negative.
     squares = _of_differences(own @ own.T + target @ target.T)
@@ -57,7 +58,7 @@ def _close_swaps(own: Floats, target: Floats) -> Mask:
     return np.asarray(swapped - _CLEAR * kept <= _ROUNDING * squares.max())
 
 
-def _close_flips(own: Floats, target: Floats, is_signed: Mask) -> list[int]:
+def close_flips(own: Floats, target: Floats, is_signed: Mask) -> list[int]:
     """Return the components of a fit that are nearly as close to the target once negated."""
     if not is_signed.any():
         return []
@@ -87,9 +88,12 @@ def _blurred_pairs(values: Floats) -> Mask:
     if fits < _LEAST_FITS:
         return np.zeros((k, k), bool)
     mean = values.mean(axis=0)
-    along = ((values - mean) @ mean.T).swapaxes(0, 1)  # each one's noise, along each mean
-    variances = [_of_differences(own.T @ own) / (fits - 1) for own in along]
-    return np.asarray(_of_differences(mean @ mean.T) ** 2 < _APART**2 * 2 * np.median(variances, 0))
+    noise = (values - mean)[:, thinned(k, _MOST_NOISES)]
+    along = (noise @ mean.T).swapaxes(0, 1)  # each one's noise, along each mean
+    usual = np.empty((k, k))
+    for a in range(k):  # a row at a time, or the memory would grow with the cube of k
+        usual[a] = np.median(np.square(along - along[..., a, None]).sum(axis=1), axis=0)
+    return np.asarray(_of_differences(mean @ mean.T) ** 2 < _APART**2 * 2 * usual / (fits - 1))
 
 
 def _of_differences(products: Floats) -> Floats:
@@ -100,6 +104,8 @@ def _of_differences(products: Floats) -> Floats:
 
 def _is_clear_by_matrices(own: Floats, target: Floats, a: int, b: int) -> bool:
     """Tell whether swapping labels a and b takes a fit's matrices clearly off their target."""
+    if not own.size:
+        return False
     order = np.arange(len(own))
     order[[a, b]] = b, a
     is_swapped = order != np.arange(len(own))

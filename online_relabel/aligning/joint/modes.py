@@ -13,10 +13,9 @@ SHIFT_THRESHOLD = 0.3  # of the way from a component to its nearest neighbour
 _LEAST_FITS = 5  # fewer cannot show their noise
 _CLOSE_PAIRS, _ITS_SCORE = 0.15, -1.036  # a share that is in one mode, and its normal quantile
 _FALSE_ALARM = 0.01  # the chance that normal noise alone sets some fit apart
+_MOST_LINKED = 400  # fits of which each two are compared, so that the memory stays bounded
 _DIGITS = 9  # modes that are equally central to so many places tie, whatever their rounding
-_LEAST_GAP = (
-    1e-6  # of the largest squared gap, so that components which coincide may shift a little
-)
+_LEAST_GAP = 1e-6  # of the largest squared gap, so that coinciding components may shift a little
 _LEAST_LIMIT = 1e-200  # so that there is something to divide by if all components coincide
 
 
@@ -27,16 +26,69 @@ def modes_of(columns: Columns, labels: Labels, count: int, threshold: float | No
         return np.zeros(len(moved), np.int64)
     if columns.memberships:
         limit = columns.memberships * (threshold or MEMBERSHIP_THRESHOLD)
-        distances = squared_distances(moved.reshape(len(moved), -1)) / limit
+        ruler = _Ruler(moved.reshape(len(moved), 1, -1), np.array([limit]))
     else:
         weights = columns.weights(columns.usual_noise(columns.relabelled(columns.centred, labels)))
-        distances = _largest_shifts(columns, moved, weights, threshold)
+        values = moved * np.sqrt(weights)[columns.scale]
+        ruler = _Ruler(values, _allowed_shifts(columns, values, threshold))
     _, firsts, places, sizes = np.unique(
-        average_linkage(distances), return_index=True, return_inverse=True, return_counts=True
+        _linked(ruler), return_index=True, return_inverse=True, return_counts=True
     )
     # Of modes of one size, the more central comes first.
-    remoteness = np.bincount(places, distances.sum(axis=1)) / (distances.sum() + TINY)
+    every = np.arange(len(moved))
+    sample = _sample_of(every)
+    sums = np.concatenate([ruler.between(some, sample).sum(axis=1) for some in _blocks(every)])
+    remoteness = np.bincount(places, sums) / (sums.sum() + TINY)
     return np.asarray(np.lexsort([firsts, remoteness.round(_DIGITS), -sizes]).argsort()[places])
+
+
+class _Ruler:
+    """Tells the largest squared shift of any part of two (parts, p) fits, over its limit."""
+
+    def __init__(self, values: Floats, limits: Floats) -> None:
+        self._values, self._limits = values - np.median(values, axis=0), limits
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def between(self, some: Ints, others: Ints) -> Floats:
+        """Return the distance of each of some fits from each of the others."""
+        largest = np.zeros((len(some), len(others)))
+        for part, limit in enumerate(self._limits):
+            shifts = squared_gaps(self._values[some, part], self._values[others, part])
+            np.maximum(largest, shifts / limit, out=largest)
+        return largest
+
+
+def _linked(ruler: _Ruler) -> Ints:
+    """Return a group for each fit, named by one member.
+
+    Of many fits only a sample is linked. Each of the rest joins the nearest group, if it is on
+    average under 1 from its members. Those that are left are then grouped in the same way.
+    """
+    groups, left = np.full(len(ruler), -1), np.arange(len(ruler))
+    while len(left):
+        sample = _sample_of(left)
+        distances = ruler.between(sample, sample)
+        groups[sample] = sample[average_linkage(np.minimum(distances, distances.T))]
+        sample = sample[np.argsort(groups[sample], kind="stable")]
+        names, starts, sizes = np.unique(groups[sample], return_index=True, return_counts=True)
+        for some in _blocks(left[groups[left] < 0]):
+            means = np.add.reduceat(ruler.between(some, sample), starts, axis=1) / sizes
+            groups[some] = np.where(means.min(axis=1) < 1, names[means.argmin(axis=1)], -1)
+        left = left[groups[left] < 0]
+    return groups
+
+
+def _sample_of(fits: Ints) -> Ints:
+    """Return at most `_MOST_LINKED` fits. A stride could fall in step with their order."""
+    if len(fits) <= _MOST_LINKED:
+        return fits
+    return np.sort(np.random.default_rng(0).choice(fits, _MOST_LINKED, replace=False))
+
+
+def _blocks(fits: Ints) -> list[Ints]:
+    return [fits[start : start + _MOST_LINKED] for start in range(0, len(fits), _MOST_LINKED)]
 
 
 def average_linkage(distances: Floats) -> Ints:
@@ -68,24 +120,22 @@ def average_linkage(distances: Floats) -> Ints:
     return groups
 
 
-def _largest_shifts(
-    columns: Columns, moved: Floats, weights: Floats, threshold: float | None
-) -> Floats:
-    """Return for each two fits the largest squared shift of a component, over what is allowed."""
-    values = moved * np.sqrt(weights)[columns.scale]
+def _allowed_shifts(columns: Columns, values: Floats, threshold: float | None) -> Floats:
+    """Return the squared shift within a mode for each label of weighed (fits, k, p) values."""
     fits, k, _ = values.shape
-    gaps = np.array([squared_distances(fit) for fit in values]) + np.diag([np.inf] * k)
-    gaps = np.median(gaps.min(axis=2), axis=0)
+    itself = np.diag([np.inf] * k)
+    gaps = np.median([(squared_distances(fit) + itself).min(axis=1) for fit in values], axis=0)
     gaps = np.maximum(gaps, _LEAST_GAP * gaps.max())
     limits = (threshold or SHIFT_THRESHOLD) ** 2 * gaps + _LEAST_LIMIT
-    largest, pairs = np.zeros((fits, fits)), np.triu_indices(fits, 1)
-    for label, limit in enumerate(limits):
-        shifts = squared_distances(values[:, label])
-        if threshold is None and fits >= _LEAST_FITS:
-            close = np.quantile(shifts[pairs], _CLOSE_PAIRS)
-            limit = max(limit, close * _reach_of_noise(columns, values[:, label], k))
-        np.maximum(largest, shifts / limit, out=largest)
-    return largest
+    if threshold is None and fits >= _LEAST_FITS:
+        sample = _sample_of(np.arange(fits))
+        pairs = np.triu_indices(len(sample), 1)
+        for label in range(k):
+            close = np.quantile(squared_distances(values[sample, label])[pairs], _CLOSE_PAIRS)
+            limits[label] = max(
+                limits[label], close * _reach_of_noise(columns, values[:, label], k)
+            )
+    return np.asarray(limits)
 
 
 def _reach_of_noise(columns: Columns, values: Floats, k: int) -> float:
@@ -104,6 +154,13 @@ def _reach_of_noise(columns: Columns, values: Floats, k: int) -> float:
 def squared_distances(rows: Floats) -> Floats:
     """Return the squared distance between each two rows."""
     rows = rows - np.median(rows, axis=0)
-    squares = np.square(rows).sum(axis=1)
-    distances = (squares[:, None] + squares - 2 * rows @ rows.T).clip(0)
+    distances = squared_gaps(rows, rows)
     return np.asarray(np.minimum(distances, distances.T))
+
+
+def squared_gaps(rows: Floats, others: Floats) -> Floats:
+    """Return the squared distance of each row from each other one. They must lie around zero."""
+    gaps = -2 * rows @ others.T
+    gaps += np.square(rows).sum(axis=1)[:, None]
+    gaps += np.square(others).sum(axis=1)
+    return np.asarray(gaps.clip(0, out=gaps))

@@ -14,6 +14,7 @@ _MOST_VARIABLES = 8  # that are matched alone, since each takes a search
 _PASSES, _REWEIGHINGS = 50, 4  # limits that are seldom reached
 _TIE = 1e-10  # of a fit's squared length: a smaller gain is rounding
 _SIGN_VOTE = 0.1  # agreeing in a sign counts for less than agreeing in a place
+_MOST_CELLS = 1 << 16  # in the (k, k) tables that are held at once
 
 
 class Joint(NamedTuple):
@@ -61,9 +62,12 @@ def _by_each_variable(columns: Columns, weights: Floats, label_set: LabelSet) ->
 
 def agreeing_renaming(labels: Labels, wanted: Labels, label_set: LabelSet) -> Labels:
     """Return the one renaming after which `labels` agree most with those that are `wanted`."""
-    is_same = wanted.permutations[:, :, None] == labels.permutations[:, None]
-    signs = np.where(is_same, wanted.signs[:, :, None] * labels.signs[:, None], 0).sum(axis=0)
-    return cheapest(-1.0 * is_same.sum(axis=0)[None], _SIGN_VOTE * signs[None], label_set)
+    each = labels.inverse().then(wanted)  # the renaming that would suit one fit
+    k = labels.k
+    cells = (np.arange(k) * k + each.permutations).ravel()
+    counts = np.bincount(cells, minlength=k * k).reshape(1, k, k)
+    signs = np.bincount(cells, each.signs.ravel(), k * k).reshape(1, k, k)
+    return cheapest(-counts.astype(float), _SIGN_VOTE * signs.astype(float), label_set)
 
 
 def _as_first(labels: Labels) -> Labels:
@@ -82,20 +86,11 @@ def _reweighed(columns: Columns, labels: Labels, label_set: LabelSet) -> Labels:
     return labels
 
 
-class _Products(NamedTuple):
-    """(fits, k, k) inner products of a target's components with each fit's."""
+class _Matches(NamedTuple):
+    """Each fit's best labels against a target, and its inner product with that target."""
 
-    unsigned: Floats
-    signed: Floats
-
-    def best(self, label_set: LabelSet) -> Labels:
-        """Return the labels under which they sum to the most."""
-        return cheapest(-self.unsigned, self.signed, label_set)
-
-    def under(self, labels: Labels) -> Floats:
-        """Return each fit's sum of products under some labels."""
-        places = np.arange(len(self.signed))[:, None], np.arange(labels.k), labels.permutations
-        return np.asarray((self.unsigned[places] + labels.signs * self.signed[places]).sum(axis=1))
+    labels: Labels
+    products: Floats
 
 
 class _Search:
@@ -119,9 +114,9 @@ class _Search:
         found, pivot = [], 0
         nearest = np.full(len(self._values), np.inf)  # each fit's distance from any pivot so far
         for _ in range(min(count, len(self._values))):
-            products = self._products(self._values[pivot], self._values)
-            labels = products.best(self._label_set)
-            gaps = self._squares + self._squares[pivot] - 2 * products.under(labels)
+            targets = np.broadcast_to(self._values[pivot], self._values.shape)
+            labels, products = self._matched(targets, self._values)
+            gaps = self._squares + self._squares[pivot] - 2 * products
             nearest = np.minimum(nearest, gaps)
             found.append(self.settled(labels))
             pivot = int(nearest.argmax())
@@ -133,13 +128,13 @@ class _Search:
         labels = labels.take(np.arange(len(self._values)))  # a copy
         for _ in range(_PASSES):
             total = moved.sum(axis=0)
-            products = self._products(total - moved, self._values)
-            gains = products.under(products.best(self._label_set)) - products.under(labels)
+            others = total - moved
+            gains = self._matched(others, self._values).products - _inner(others, moved)
             if not (restless := np.flatnonzero(gains > self._ties).tolist()):
                 break
             for fit in restless:  # in turn, or two could trade labels for ever
                 total -= moved[fit]
-                own = self._towards(total, self._values[[fit]])
+                own = self._matched(total[None], self._values[[fit]]).labels
                 labels.put([fit], own)  # type: ignore[arg-type]
                 moved[fit] = self._columns.relabelled(self._values[[fit]], own)[0]
                 total += moved[fit]
@@ -151,9 +146,9 @@ class _Search:
             moved = self._moved(labels)
             groups, total = self._groups(moved), moved.sum(axis=0)
             sums = np.tensordot(groups.astype(float), moved, 1)
-            products = self._products(total - sums, sums)
-            renamings = products.best(self._label_set)
-            gains = products.under(renamings) - products.under(unchanged(labels.k, len(sums)))
+            others = total - sums
+            renamings, products = self._matched(others, sums)
+            gains = products - _inner(others, sums)
             if not gains.max() > len(moved) * self._ties.sum():
                 break
             best = int(gains.argmax())
@@ -172,17 +167,26 @@ class _Search:
     def _moved(self, labels: Labels) -> Floats:
         return self._columns.relabelled(self._values, labels)
 
-    def _towards(self, targets: Floats, values: Floats) -> Labels:
-        return self._products(targets, values).best(self._label_set)
+    def _matched(self, targets: Floats, values: Floats) -> _Matches:
+        """Match (fits, k, p) values each to its target, a few at a time to bound the memory."""
+        fits, k, _ = values.shape
+        is_signed, labels = self._columns.is_signed, unchanged(k, fits)
+        step = max(_MOST_CELLS // k**2, 1)
+        for start in range(0, fits, step):
+            some = slice(start, start + step)
+            transposed = values[some].swapaxes(1, 2)
+            products = targets[some] @ transposed
+            if is_signed.any():
+                signed = np.where(is_signed, targets[some], 0.0) @ transposed
+            else:
+                signed = np.zeros_like(products)
+            labels.put(some, cheapest(signed - products, signed, self._label_set))
+        return _Matches(labels, _inner(targets, self._columns.relabelled(values, labels)))
 
-    def _products(self, targets: Floats, values: Floats) -> _Products:
-        is_signed, transposed = self._columns.is_signed, values.swapaxes(1, 2)
-        products = targets @ transposed
-        if is_signed.any():
-            signed = np.where(is_signed, targets, 0.0) @ transposed
-        else:
-            signed = np.zeros_like(products)
-        return _Products(products - signed, signed)
+
+def _inner(one: Floats, other: Floats) -> Floats:
+    """Return for each fit the inner product of two (fits, k, p) arrays."""
+    return np.asarray(np.einsum("fjp,fjp->f", one, other))
 
 
 def _with_matrices(
