@@ -14,9 +14,10 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import pdist, squareform
 
 from online_relabel import InputError, align, align_fits
+from online_relabel.aligning.joint import modes
 from online_relabel.aligning.joint.modes import average_linkage
 from samplers.cli import main
-from tests.aligning.simulated_fits import nested, noisy, permuted, planted, true_fit
+from tests.aligning.simulated_fits import nested, noisy, permuted, planted, true_fit, with_peak
 
 ORDERS = [[0, 1, 2], [1, 2, 0], [2, 0, 1], [0, 2, 1], [2, 1, 0], [1, 0, 2]]
 
@@ -143,7 +144,17 @@ def test_parameters_keep_their_labels_as_k_grows():
     together = align_fits(fits, on="centres")
     np.testing.assert_array_equal(together.fits[2]["centres"], means)
     assert together.fits[1]["A"].tolist() == [[0, 1, 2], [10, 11, 12], [20, 21, 22]]
-    assert not together.trusted  # nothing could be checked
+    assert together.trusted
+    assert "other modes would not show" in " ".join(together.summary().split())
+
+
+def test_one_fit_for_each_k_is_judged_by_its_matches():
+    together, warned = quietly(
+        align_fits, [[[0, -1.0], [0, 1.0]], [[-5, 0], [5, 0], [40, 0]]], axes=0
+    )
+    assert not together.trusted
+    assert "those at k = 3 nearly as well the other way round: 0 and 1" in warned
+    assert not align_fits([[0.5, 3.0, 9.0]]).trusted
 
 
 @pytest.mark.parametrize("count", [2, 6])
@@ -296,3 +307,42 @@ def test_bare_vectors_of_labels_have_a_summary():
     np.testing.assert_equal(together.fits, [z] * 3)
     assert "3 fits with k = 3, in 1 mode" in together.summary()
     assert "Verdict: trusted" in together._repr_html_()
+
+
+def test_the_limits_are_named(rng):
+    with pytest.raises(InputError, match="1,001 components, but the limit is 1,000"):
+        align_fits(rng.normal(size=(3, 1001)))
+    with pytest.raises(InputError, match=r"limit is 20,000.*like="):
+        align_fits(np.ones((20_001, 2)))
+    loadings = rng.normal(size=3000)
+    with pytest.raises(InputError, match="signs="):
+        align_fits([{"b": loadings}] * 2)
+    assert align_fits([{"b": loadings}] * 2, signs="b").trusted
+    np.testing.assert_equal(align_fits([loadings, -loadings]).fits, [loadings] * 2)
+    means = [rng.normal([0, 5, 9], 0.1)[order] for order in ORDERS]
+    fits = [{"residuals": rng.normal(size=3000), "mu": mu} for mu in means]
+    assert align_fits(fits).roles == {"residuals": "unchanged", "mu": "permuted along axis 0"}
+
+
+def test_memory_is_in_proportion_to_many_components(rng):
+    truth = true_fit(rng, "topics", 100)["phi"]
+    fits = [noisy(rng, {"phi": truth})["phi"][rng.permutation(100)] for _ in range(5)]
+    together, peak = with_peak(align_fits, fits, axes=0)
+    assert together.trusted
+    assert peak < 20 * np.array(fits).nbytes
+
+
+def test_more_fits_than_are_linked_still_find_their_modes(rng, monkeypatch):
+    monkeypatch.setattr(modes, "_MOST_LINKED", 20)
+    optima = np.array([[0, 5, 9.0], [0, 2, 9], [0, 5, 20]])
+    which = rng.permutation([0] * 110 + [1] * 39 + [2])
+    fits = [rng.permutation(rng.normal(optima[each], 0.05)) for each in which]
+    np.testing.assert_array_equal(quietly(align_fits, fits)[0].modes, which)
+
+
+def test_no_name_reaches_a_terminal_as_an_escape(rng):
+    fits = [{"mu\x1b[2J": np.array([0, 5, 9.0])[o], "b\x1b[1m": rng.normal(size=3)} for o in ORDERS]
+    together, warned = quietly(align_fits, fits[:3])
+    assert "b\\x1b[1m" in warned
+    assert "mu\\x1b[2J[0]" in together.summary()
+    assert "\x1b" not in together.summary() + warned

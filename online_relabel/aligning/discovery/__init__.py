@@ -10,9 +10,10 @@ from .search import discover
 from .ties import has_named_dims, is_a_components_own
 from .trial import deciding
 from .assuming import NoComponentsError
+from .sign_patterns import likely_carries
 
 __all__ = [
     "Choice", "Discovery", "Explanation", "NoComponentsError", "Weigher", "discover",
     "explained", "has_named_dims", "is_a_components_own", "without_chains", "deciding", "is_whole",
-    "named", "options_for", "traits_of", "Score", "has_nothing_new", "with_labels"
+    "likely_carries", "named", "options_for", "traits_of", "Score", "has_nothing_new", "with_labels"
 ]  # fmt: skip

@@ -37,6 +37,7 @@ def align_fits(
     The fits may be restarts, bootstrap replicates, or one for each subject. They are matched
     jointly, on all that tells their components apart. They may differ in k: a component keeps its
     label as k grows, and a new one gets the next. The first fit with the least k keeps its labels.
+    There may be up to 20,000 fits, of up to 1,000 components.
 
     Parameters
     ----------

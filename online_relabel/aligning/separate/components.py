@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import InputError, listed
+from ...checks import MOST_COMPONENTS, InputError, listed
 from ...draws import are_weights, sums_to_about_one
 from ...kernels import Ints
 from ...symmetry import (
@@ -26,11 +26,15 @@ from ..request import OptionError, Request
 from .fit import Fit, grouped, stacked
 from .narrowing import Narrowing, narrowing
 
+MOST_SLICES = 8  # along an axis whose columns may differ in taking a sign
 _LONG = 64  # a longer axis is one of components only if its variable has no shorter
 _MOST_TRIED = 40  # readings, of which each costs a matching
 _MOST_FITS = 16  # in such a matching
 _LEAST_NATS = 3.0  # a likelihood ratio of 20, below which a matching shows nothing
 _TIED_ERRORS = 2  # gains within so many standard errors of the best are as good
+_SURE_ERRORS = 3  # a gain of so many standard errors is not chance
+_POOR = 0.05  # of a variable's variance: fits of one optimum differ by far less
+_FAR_CLOSER = 2  # times less variance between fits
 _MANY_TIMES = 5  # an axis so much longer than another is likely to run over observations
 _MOST_LISTED = 30  # variables, in a message
 
@@ -80,17 +84,52 @@ def anchor_of(fits: Sequence[Fit], request: Request) -> tuple[Role, bool]:
     A reading is a role that a variable might have.
     """
     readings = _likely_readings(_allowed_readings(fits, request), fits, request)
-    if fits[0].axes or (len(readings) == 1 and len(fits[0].arrays) == 1):  # all is settled
-        return readings[0], False
-    readings = readings[:_MOST_TRIED]
-    evidence = [_evidence(reading, fits) for reading in readings]
-    best, winner = max(zip(evidence, readings, strict=True), key=lambda each: each[0].nats)
-    if best.nats <= _LEAST_NATS:
-        return readings[0], False
+    likeliest = readings[0]
+    readings = [x for x in readings if _largest_k(x, fits) <= MOST_COMPONENTS][:_MOST_TRIED]
+    is_settled = fits[0].axes or (readings == [likeliest] and len(fits[0].arrays) == 1)
+    evidence = [] if is_settled else [_evidence(reading, fits) for reading in readings]
+    if not any(map(_is_sure, evidence)):
+        _require_few_components(likeliest, fits)
+    if not any(each.nats > _LEAST_NATS for each in evidence):
+        return likeliest, False
+    return _best_shown(readings, evidence, fits)
+
+
+def _best_shown(
+    readings: list[Role], evidence: list[Narrowing], fits: Sequence[Fit]
+) -> tuple[Role, bool]:
+    """Return the reading with the most evidence, unless a simpler or likelier one does as well."""
+    # Chance gives a long vector of noise more nats than a short one can have.
+    best, winner = max(
+        zip(evidence, readings, strict=True), key=lambda each: (_is_sure(each[0]), each[0].nats)
+    )
+    shown = (x for x, own in zip(readings, evidence, strict=True) if own.nats > _LEAST_NATS)
+    if simpler := next((x for x in shown if _is_one_sign(winner, x, fits)), None):
+        return simpler, True
+    own = [x for x in readings if x.names == winner.names]
+    transitions = [x for x in own if _holds_transitions(x, fits[0]) and not x.flips]
+    if transitions and not _overturns(winner, transitions[0], fits):
+        return transitions[0], evidence[readings.index(transitions[0])].nats > _LEAST_NATS
     # A nearly symmetric matrix is matched as well along either axis. Then the likelier one wins.
     least = max(best.nats - _TIED_ERRORS * math.sqrt(best.variance), _LEAST_NATS)
-    tied = (x for x, own in zip(readings, evidence, strict=True) if own.nats >= least)
-    return next(x for x in tied if x.names == winner.names), True
+    return next(x for x in own if evidence[readings.index(x)].nats >= least), True
+
+
+def _is_sure(gain: Narrowing) -> bool:
+    return gain.nats > _LEAST_NATS and gain.score > _SURE_ERRORS
+
+
+def _largest_k(reading: Role, fits: Sequence[Fit]) -> int:
+    return max(k_of(fit, reading) for fit in fits)
+
+
+def _require_few_components(reading: Role, fits: Sequence[Fit]) -> None:
+    if (k := _largest_k(reading, fits)) > MOST_COMPONENTS:
+        raise OptionError(
+            f"{reading.name!r} reads as {k:,} components, but the limit is {MOST_COMPONENTS:,}. If "
+            "those are something else, give the component axes with <axes>, or name one factor's "
+            "loadings with <signs>."
+        )
 
 
 def labels_by(anchor: Role, fits: Sequence[Fit]) -> Labels:
@@ -211,13 +250,17 @@ def _is_weights(reading: Role, fit: Fit) -> bool:
     return bool(reading.axes) and are_weights(reading.block(stacked([fit], reading.names)))
 
 
+def _holds_transitions(reading: Role, fit: Fit) -> bool:
+    block = reading.block(stacked([fit], reading.names))
+    return len(reading.axes) > 1 and sums_to_about_one(block, 2)
+
+
 def _hints(reading: Role, fits: Sequence[Fit], request: Request) -> _Hints:
     """Return what speaks for a reading, apart from the matching."""
     name, first = reading.names[0], fits[0]
     ks = [k_of(fit, reading) for fit in fits]
     is_named = is_named_like_a_component(reading)
     is_given = bool(request.required_axes(name)) or any(name in x for x in request.siblings)
-    block = reading.block({n: first.arrays[n][None] for n in reading.names})
     is_weights = _is_weights(reading, first)
     shortest = min((length for length in first.shape_of(reading) if length > 1), default=1)
     return _Hints(
@@ -229,18 +272,52 @@ def _hints(reading: Role, fits: Sequence[Fit], request: Request) -> _Hints:
         has_varying_k=len(set(ks)) > 1 and max(ks) <= _LONG,
         is_short=ks[0] < _MANY_TIMES * shortest,
         is_named=is_named,
-        is_transition_matrix=len(reading.axes) > 1 and sums_to_about_one(block, 2),
+        is_transition_matrix=_holds_transitions(reading, first),
     )
+
+
+def _comparable(reading: Role, fits: Sequence[Fit]) -> list[Fit]:
+    """Return some of the most fits in which a variable is finite, and has one shape."""
+    fits = [fit for fit in fits if fit.is_finite(reading.names)]
+    groups = grouped((k_of(fit, reading), fit.shape_of(reading)) for fit in fits)
+    places = max(groups.values(), key=len, default=[])
+    return [fits[place] for place in places[thinned(len(places), _MOST_FITS)]] if places else []
+
+
+def _is_one_sign(winner: Role, other: Role, fits: Sequence[Fit]) -> bool:
+    """Tell whether a few signed columns only follow a vector's one sign, as slopes do a scale's."""
+    if not (winner.signed_axes and other.carries) or is_named_like_loadings(winner):
+        return False
+    fits = _comparable(other, _comparable(winner, fits))
+    if len(fits) < 2 or not k_of(fits[0], winner) == min(fits[0].shape_of(winner)) <= MOST_SLICES:
+        return False
+    labels, signs = labels_by(winner, fits), labels_by(other, fits).signs
+    flipping = labels.signs[:, (labels.signs < 0).any(axis=0)]
+    return bool((np.diff(labels.permutations) > 0).all() and (flipping == signs).all())
+
+
+def _overturns(winner: Role, transitions: Role, fits: Sequence[Fit]) -> bool:
+    """Tell whether a matrix whose rows sum to one is shown not to move along both its axes.
+
+    A failed fit may match best along one axis, but that brings typical fits no closer.
+    """
+    own, usual = (_share_left(reading, fits) for reading in (winner, transitions))
+    return own < min(_POOR, usual / _FAR_CLOSER)
+
+
+def _share_left(reading: Role, fits: Sequence[Fit]) -> float:
+    """Return the share of a variable's variance that lies between typical fits, once matched."""
+    fits = _comparable(reading, fits)
+    moved = reading.moved(reading.block(stacked(fits, reading.names)), labels_by(reading, fits))
+    gaps = np.square(np.diff(moved, axis=0)).reshape(len(fits) - 1, -1).mean(axis=1)
+    return float(np.median(gaps) / (2 * moved.var()))
 
 
 def _evidence(reading: Role, fits: Sequence[Fit]) -> Narrowing:
     """Return the gain from matching like fits by one variable, less the log of the labels tried."""
-    fits = [fit for fit in fits if fit.is_finite(reading.names)]
-    groups = grouped((k_of(fit, reading), fit.shape_of(reading)) for fit in fits)
-    places = max(groups.values(), key=len, default=[])
-    if len(places) < 2:
+    fits = _comparable(reading, fits)
+    if len(fits) < 2:
         return Narrowing(0.0, 0.0)
-    fits = [fits[place] for place in places[thinned(len(places), _MOST_FITS)]]
     labels, block = labels_by(reading, fits), reading.block(stacked(fits, reading.names))
     moved = len(fits) - np.unique(labels.codes, axis=0, return_counts=True)[1].max()
     cost = moved * (label_set_of(reading, labels.k).log_count(labels.k) + 1)

@@ -1,27 +1,18 @@
 """The check of aligned fits. Every finding here withholds trust."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from ...finding import Finding
-from ...symmetry import (
-    SHORTEST_CHAIN,
-    Labels,
-    Role,
-    Symmetry,
-    dependent,
-    families_in,
-    is_bookkeeping,
-    is_named_like_labels,
-    new_sample,
-    row_counters,
-    stem_and_indices,
-)
+from ...symmetry import Labels, Role, families_in, is_named_like_labels, stem_and_indices
+from ..joint import close_heirs
 from ..request import Request
-from .fit import Fit, grouped, of_one_shape, stacked
+from .fit import Fit, grouped
 from .groups import FitGroup
 from .roles import Roles, Tie
+from .staleness import stale_in
 from .wording import FitWording
 
 _UNRELATED = 0.3  # a correlation that matching gives to no more than a few dozen random rows
@@ -41,12 +32,14 @@ def findings_of(
     """Yield all that is wrong or in doubt, given each fit's final labels."""
     request, stale = words.wording.request, list[str]()
     yield from _about_modes(groups, words)
+    for fewer, more in pairwise(group for group in groups if group.modes):
+        yield from _about_heirs(fewer, more, words)
     for group in groups:
         if group.modes:
             yield from _about_pairings(group, len(fits), words)
             if strangers := _strangers(group):
                 yield Finding("strangers", words.about_strangers(strangers), _IN_MODES)
-            stale += _stale_in(group, fits, found)
+            stale += stale_in(group, fits, found, request)
     if any(each.changes().any() for each in labels):
         stale += _unrenamed_labels(fits[0], found, request)
         for names in _numbered(fits[0], found, request):
@@ -56,8 +49,19 @@ def findings_of(
                 yield Finding("undecided", words.about_tie(tie), _OLD_LABELS)
     if stale := list(dict.fromkeys(stale)):
         yield Finding("stale", words.about_stale(stale), _OLD_LABELS, tuple(stale))
-    if not any(group.usable[1:] for group in groups):
-        yield Finding("unchecked", reason="no two fits have the same k, so none could be checked")
+    if not has_replicates(groups) and sum(group.k > 1 for group in groups) < 2:
+        yield Finding("unchecked", reason="no two fits have several components to compare")
+
+
+def has_replicates(groups: Sequence[FitGroup]) -> bool:
+    """Tell whether any two fits have the same k."""
+    return any(group.usable[1:] for group in groups)
+
+
+def _about_heirs(fewer: FitGroup, more: FitGroup, words: FitWording) -> Iterator[Finding]:
+    """Find labels that might as well pass to each other's components as k grows."""
+    if pairs := close_heirs(fewer.typical, more.typical, more.weights):
+        yield Finding("close heirs", words.about_heirs(fewer.k, more.k, pairs), _PAIRINGS)
 
 
 def unrelated(fewer: int, more: int) -> Finding:
@@ -110,21 +114,6 @@ def _strangers(group: FitGroup) -> list[int]:
     usual = pattern(group.modes[0][0])
     odd = [rows for rows in group.modes[1:] if pattern(rows[0]) @ usual < _UNRELATED]
     return sorted(group.places(np.concatenate(odd))) if odd else []
-
-
-def _stale_in(group: FitGroup, fits: Sequence[Fit], found: Roles) -> list[str]:
-    """Ask of the first mode what is asked of draws, if it has enough fits to answer."""
-    rows = group.modes[0]
-    own = [fits[place] for place in group.places(rows)]
-    usual = (x for x in found.roles if x.only_moves and not x.family)
-    sure = {name for role in [found.anchor, *usual] for name in role.names}
-    names = [name for name in of_one_shape(own) if not is_bookkeeping(name)]
-    if len(rows) < SHORTEST_CHAIN or own[0].axes or sure >= set(names):
-        return []
-    sample = new_sample(stacked(own, names), np.zeros(len(rows), int), np.arange(len(rows)))
-    roles = tuple(role for role in found.roles if set(role.names) <= set(names))
-    symmetry = Symmetry((group.label_set,), roles)
-    return dependent(sample, symmetry, [group.labels.take(rows)], {*sure, *row_counters(sample)})
 
 
 def _unrenamed_labels(fit: Fit, found: Roles, request: Request) -> list[str]:

@@ -55,7 +55,7 @@ class FitGroup:
         comparable = _comparable(list(fits.values()), roles, request)
         names = [name for role in comparable for name in role.names]
         self.usable = [place for place, fit in fits.items() if fit.is_finite(names)]
-        self.failed = [x for x in fits if x < first_earlier and x not in set(self.usable)]
+        self.failed = sorted(x for x in fits.keys() - self.usable if x < first_earlier)
         usable = [fits[place] for place in self.usable]
         # A shared variance does not move, but says how far apart two means must be to differ.
         arrays = stacked(usable, [*names, *_without_roles(usable, roles)])

@@ -13,6 +13,7 @@ from ...monitor import Column, Report, value_column, verdict_from
 from ...symmetry import Labels, Role, Symmetry, is_bookkeeping
 from ..joint import MEMBERSHIP_THRESHOLD, SHIFT_THRESHOLD
 from ..report import about_roles
+from .findings import has_replicates
 from .fit import Fit, of_one_shape
 from .groups import FitGroup
 from .kinds import BARE
@@ -22,6 +23,11 @@ _MOST_SHOWN = 12  # values of one variable, for each component
 _MOST_MODES = 4  # whose estimates are shown
 _MOST_ROWS = 6  # for each k, beyond which the modes of one fit share a row
 _MOST_LABELS = 6  # in a cell
+_AGREE = "the fits agree, and every pairing is clear"
+_NESTED = (
+    "each component has a clear match at the next k. With one fit for each k, other modes would "
+    "not show"
+)
 
 Key = tuple[int, int]  # k and mode
 
@@ -76,7 +82,7 @@ class AlignedFits:
         self.signs: list[Array] = [each.signs[0] for each in labels]
         self.roles = dict.fromkeys(fits[0].arrays, "unchanged")
         self.roles |= self.symmetry.described(self._first)
-        self._verdict = verdict_from(findings, "the fits agree, and every pairing is clear")
+        self._verdict = verdict_from(findings, _AGREE if has_replicates(groups) else _NESTED)
         self.warnings = list(self._verdict.warnings)
         self._members, self._doubts = dict[Key, list[int]](), dict[Key, list[int]]()
         for group in groups:

@@ -1,6 +1,7 @@
 """How each variable of separate fits follows their labels."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,18 @@ import numpy as np
 from ...draws import are_weights, is_location, sums_to_about_one
 from ...kernels import Floats
 from ...symmetry import Labels, Role, is_named_like_a_component, is_named_like_labels
-from ..discovery import is_whole, named, options_for, traits_of
+from ..discovery import is_whole, likely_carries, named, options_for, traits_of
 from ..joint import are_covariances
 from ..request import Option, OptionError, Request
-from .components import anchor_of, holds_memberships, k_of, label_set_of, labels_by, subjects_of
+from .components import (
+    MOST_SLICES,
+    anchor_of,
+    holds_memberships,
+    k_of,
+    label_set_of,
+    labels_by,
+    subjects_of,
+)
 from .fit import Fit, grouped, stacked
 from .narrowing import narrowing
 
@@ -86,6 +95,30 @@ class _Chooser:
 
     def choice(self, subject: Role) -> tuple[Option, Option | None]:
         """Return what is to be done, and any rival that is left."""
+        chosen, rival = self._choice_by_shape(subject)
+        if partly := self._with_signs_by_slice(subject):
+            versions = self._versions(subject, [chosen, partly])
+            if narrowing(versions[chosen], versions[partly]).score > _DECISIVE:
+                return partly, None
+        return chosen, rival
+
+    def _with_signs_by_slice(self, subject: Role) -> Option:
+        """Return the role in which each column takes its own sign, as slopes beside intercepts do.
+
+        There is none unless signs flip, and all fits have one k and this variable in one shape.
+        """
+        name, blocks = subject.names[0], list(self._blocks(subject)) if self._anchor.flips else []
+        kinds = {(k, fit.shape_of(subject)) for k, fit in zip(self._ks, self._fits, strict=True)}
+        if subject.family or len(blocks) != 1 or len(kinds) > 1:
+            return ()
+        block, labels = blocks[0]
+        if not 0 < min(block.shape[1:], default=1) <= MOST_SLICES:
+            return ()
+        option = (replace(subject, carries=_carries_by_slice(block, labels)),)
+        return option if any(option[0].carries) and self._request.allows(name, option) else ()
+
+    def _choice_by_shape(self, subject: Role) -> tuple[Option, Option | None]:
+        """Choose among the roles that the variable's shape allows."""
         options = self._options(subject)
         if len(options) <= 1:
             return next(iter(options), ()), None
@@ -196,6 +229,18 @@ class _Chooser:
             if len({fits[place].shape_of(subject) for place in places}) == 1:
                 arrays = stacked([fits[place] for place in places], subject.names)
                 yield subject.block(arrays), labels.take(places)
+
+
+def _carries_by_slice(block: Floats, labels: Labels) -> tuple[tuple[int, ...], ...]:
+    """Return whose signs each value takes, if those in a slice of the shortest axis go together."""
+    block = block if block.ndim > 1 else block[:, None]
+    shape = block.shape[1:]
+    axis, each = int(np.argmin(shape)), []
+    for own in np.moveaxis(block, axis + 1, 0):
+        carries = likely_carries(own, labels).whole
+        flipped = Role((), carries=carries).moved(own, labels)
+        each.append(carries[0] if narrowing([own], [flipped]).nats > 0 else ())
+    return tuple(each[at] for at in np.indices(shape)[axis].ravel())
 
 
 def _rival_of(chosen: Option, versions: Versions, is_usual: bool) -> Option | None:

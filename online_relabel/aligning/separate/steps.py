@@ -24,6 +24,8 @@ from .result import AlignedFits
 from .roles import roles_of
 from .wording import FitWording
 
+_MOST_FITS = 20_000  # if each is a mode of its own, the time grows with their square
+
 
 def aligned_fits(
     fits: Sequence[Fit],
@@ -35,6 +37,12 @@ def aligned_fits(
     """Find the roles, label each k jointly, carry labels from k to k, check and report."""
     if threshold is not None and not (isinstance(threshold, Real) and 0 < threshold < math.inf):
         raise InputError(f"threshold must be a positive number, not {threshold!r}.")
+    if len(fits) > _MOST_FITS:
+        wording = Wording(request, for_shell)
+        raise InputError(
+            f"There are {len(fits):,} fits, but the limit is {_MOST_FITS:,}. Align them in parts, "
+            f"and give each the labels of the first with {wording.option('like')}."
+        )
     every = [*fits, *earlier]
     require_same_variables(every)
     request = _completed(request, every[0])

@@ -89,12 +89,19 @@ class FitWording:
             self.pair(pair) if is_with_earlier else f"{self.pair(pair)} in {self.fits(fits)}"
             for pair, fits in list(pairs.items())[:_MOST_PAIRS]
         ]
-        if len(pairs) > _MOST_PAIRS:
-            each.append(f"and {len(pairs) - _MOST_PAIRS} more pairs")
         whose = "the earlier fit" if is_with_earlier else "the other fits of their mode"
         return (
             f"At k = {k}, some components would match {whose} nearly as well the other way "
-            f"round: {'; '.join(each)}. Compare their estimates before you rely on those labels."
+            f"round: {_first_few(each, len(pairs))}. Compare their estimates before you rely on "
+            "those labels."
+        )
+
+    def about_heirs(self, fewer: int, more: int, pairs: Sequence[tuple[int, int]]) -> str:
+        """Warn of components that would match those of the next k the other way round as well."""
+        each = _first_few([self.pair(pair) for pair in pairs[:_MOST_PAIRS]], len(pairs))
+        return (
+            f"At k = {fewer}, some components would match those at k = {more} nearly as well the "
+            f"other way round: {each}. Those labels need not mean the same at both."
         )
 
     def about_tie(self, tie: Tie) -> str:
@@ -123,3 +130,9 @@ class FitWording:
         return (
             option("siblings", [role.names]) if role.family else option("axes", {name: role.axes})
         )
+
+
+def _first_few(pairs: list[str], count: int) -> str:
+    """List some of so many pairs."""
+    rest = f"; and {count - len(pairs)} more pairs" if count > len(pairs) else ""
+    return "; ".join(pairs) + rest
