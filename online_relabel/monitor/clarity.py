@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..draws import Components, LabelledBy
-from ..kernels import Array, Floats, Ints, SavedArrays, ints, kernel
+from ..kernels import Array, Floats, Ints, Mask, SavedArrays, ints, kernel
 from . import occupied
 from .kept_draws import KeptDraws
 from .statistics import Statistics
@@ -246,8 +246,11 @@ def empty_shares(record: LabelRecord) -> Floats:
     return np.array(record.counts)[:, _EMPTY].sum(axis=0) / record.allocated  # type: ignore[no-any-return]
 
 
-def unused(record: LabelRecord, mean: Floats, sd: Floats) -> list[int]:
-    """Return the components that are nearly always empty, by the best sign that there is."""
+def unused(record: LabelRecord, mean: Floats, sd: Floats, is_disputed: Mask) -> list[int]:
+    """Return the components that are nearly always empty, by the best sign that there is.
+
+    A value `is_disputed` if the chains, or their halves, disagree on its mean.
+    """
     components = record.components
     weights, positions = components.weights(mean), components.positions()
     if (
@@ -263,6 +266,8 @@ def unused(record: LabelRecord, mean: Floats, sd: Floats) -> list[int]:
         is_wide = sds > _AS_THE_PRIOR * sds.min(axis=0)
         is_unused = is_wide.any(axis=1) & (2 * is_wide.sum(axis=1) >= sds.shape[1])
         is_unused &= _are_alike(mean[positions], sd[positions]).any(axis=1)
+        # A real component can be wide too, but no chains would disagree on draws from the prior.
+        is_unused &= ~is_disputed[positions].any(axis=1)
     return np.flatnonzero(is_unused).tolist()
 
 

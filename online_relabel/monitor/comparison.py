@@ -145,7 +145,11 @@ def _unused_components(totals: Totals, found: Statistics) -> list[list[int]]:
     # The sd within chains, since an odd chain must not make a component look as wide as the prior.
     freedom = max((totals.counts - 1).clip(0).sum(), 1)
     within = np.sqrt(found.by_chain.squares.sum(axis=0) / freedom)
-    return [clarity.unused(record, found.mean, within) for record in totals.labels]
+    agreement = Agreement(totals, found, np.isfinite(found.mean))
+    is_disputed = np.zeros(len(within), bool)
+    is_disputed[agreement.excess("rhat").positions] = True
+    is_disputed[agreement.excess("split_rhat").positions] = True
+    return [clarity.unused(record, found.mean, within, is_disputed) for record in totals.labels]
 
 
 def _counted_values(totals: Totals, found: Statistics, unuseds: list[list[int]]) -> Mask:

@@ -137,3 +137,14 @@ def test_the_credibility_is_the_share_above_the_best_two_component_fit(acidity):
     heights = [plain.log_posterior({name: x[t] for name, x in draws.items()}) for t in range(4000)]
     assert run.relabeller.credibility == pytest.approx(np.mean(heights > floor), abs=0.005)  # a bin
     assert f"credibility is {run.relabeller.credibility:.0%}" in " ".join(run.summary().split())
+
+
+@pytest.mark.filterwarnings("ignore::online_relabel.RelabelWarning")
+@pytest.mark.parametrize("gap", [0.0, 1.5])
+def test_a_wide_component_on_which_chains_disagree_is_not_taken_for_empty(gap):
+    rng = np.random.default_rng(0)
+    means = rng.normal([0, 20, 2], [0.1, 0.1, 3], size=(4, 1000, 3))
+    means[:, :, 2] += gap * np.arange(4)[:, None]
+    result = online_relabel.align({"mu": rng.permuted(means, axis=2)})
+    assert result.trusted == (gap == 0)
+    assert len(result.clarity.unused) == (1 if gap == 0 else 0)
