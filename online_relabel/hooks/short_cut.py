@@ -1,5 +1,7 @@
 """A lesson's roles as a plan for compiled code, where they are simple enough for one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..aligning import ByParameters, PilotRelabeller, UsualValues
@@ -19,25 +21,32 @@ def short_cut_for(
     if not all(_is_simple(role, example) for role in roles):
         return None
     moved = [name for role in roles for name in role.names]  # siblings then lie evenly spaced
-    order = [*moved, *(name for name in example if name not in moved)]
+    still = {name: x.shape for name, x in example.items() if name not in moved}
+    order = [*moved, *still]
     z = follower.pilot.allocations
     form = RecordForm(example, order, k, (z.names[0], z.origin) if z and not z.family else None)
 
-    places = form.packing.unpack(np.arange(form.packing.size)[None])
-    shapes = {role.names[0]: role.block(places).shape[1:] for role in roles}
-    shapes |= {name: example[name].shape for name in order[len(moved) :]}
-    axes = dict.fromkeys(shapes, ()) | {role.names[0]: role.axes for role in roles}
     complements = [name for role in roles if role.values == "complement" for name in role.names]
     read = _labels_of([z] if z else [], form)
     plan = RecordPlan(
         own=form.places_of([name for role in source.blocks.values() for name in role.names]),
         allocations=read if len(read) == source.workspace.n else read[:0],
-        moves=Layout(shapes, axes, k).moves,
+        moves=_layout_of(roles, still, form, k).moves,
         complements=form.places_of(complements),
         labels=_labels_of([role for role in roles if role.values == "labels"], form),
         usual=usual.limits_in(form.packing),
     )
     return source.workspace.short_cut_for(form, plan)
+
+
+def _layout_of(
+    roles: Sequence[Role], still: dict[str, tuple[int, ...]], form: RecordForm, k: int
+) -> Layout:
+    """Return a record's layout: a block for each role, then the variables that stay `still`."""
+    places = form.packing.unpack(np.arange(form.packing.size)[None])
+    shapes = {role.names[0]: role.block(places).shape[1:] for role in roles} | still
+    axes = dict.fromkeys(shapes, ()) | {role.names[0]: role.axes for role in roles}
+    return Layout(shapes, axes, k)
 
 
 def _is_simple(role: Role, example: Arrays) -> bool:

@@ -39,7 +39,7 @@ from online_relabel.monitor import (
 from ..models import Sweeper, add_log_likelihoods
 from . import loop, moves
 from .generators import generator_at, state_of
-from .labels import Hook, Learnt
+from .labels import Learnt, LoopLabeller
 from .loop import Kept, Output, Relabelling, Scratch, Sweep, Tally, new_scratch
 from .parts import PartedSweep, part_count
 
@@ -135,7 +135,7 @@ def restored_chains(model: Sweeper, fresh: Sequence[Chain], arrays: SavedArrays)
 
 
 def advance(
-    model: Sweeper, hook: Hook, chain: Chain, learnt: Learnt, stretch: Stretch, halt: Ints
+    model: Sweeper, hook: LoopLabeller, chain: Chain, learnt: Learnt, stretch: Stretch, halt: Ints
 ) -> StretchOutcome:
     """Make the draws of a stretch. The outcome is of no use if `halt` has been set meanwhile."""
     size, k, n, family = len(chain.values), model.layout.k, model.n, model.family
@@ -215,7 +215,7 @@ def _in_pieces(
             read(every[:count])
 
 
-def _room(model: Sweeper, hook: Hook, chain: Chain, stretch: Stretch) -> Kept:
+def _room(model: Sweeper, hook: LoopLabeller, chain: Chain, stretch: Stretch) -> Kept:
     rows = multiples(stretch.stride, chain.seen, chain.seen + stretch.length)
     return Kept(
         np.empty((rows, len(chain.values))),

@@ -35,7 +35,7 @@ _PYTHON_EFFORT = 100
 Learnt = tuple[Floats, Ints]  # the tables and counts of a state, which alone change
 
 
-class Hook(NamedTuple):
+class LoopLabeller(NamedTuple):
     """The part of a relabeller that is the same for every chain and round."""
 
     method: Method
@@ -67,7 +67,7 @@ class SharedLabels:
         self._model, self._layout, self.has_started = model, model.sweeper.layout, False
         self._stepper, self._bound = stepper_of(self.relabeller), BoundModel(model, self._layout)
         self._compiled: Workspace | None = None  # once labelling has begun, if its step is usable
-        self.hook = Hook(
+        self.hook = LoopLabeller(
             Identity().stepper.method, *new_state()[2:], np.empty((model.k, 0), np.int64)
         )
         if self._stepper:
@@ -155,7 +155,9 @@ class SharedLabels:
         own = workspace.model.model if workspace.model else self._model
         state, model = workspace.state, None if own is self._model else own.sweeper
         self._compiled = workspace
-        self.hook = Hook(method, state.reference, state.scratch, workspace.packed.positions, model)
+        self.hook = LoopLabeller(
+            method, state.reference, state.scratch, workspace.packed.positions, model
+        )
 
     def _can_hook(self, workspace: Workspace) -> bool:
         assert self._stepper is not None

@@ -18,7 +18,7 @@ from online_relabel.method import ModelData, ModelKernels, PackedDraw, State
 from online_relabel.method.signatures import INT_VECTOR, PACKED_DRAW
 
 from ..models import DRAW_ALLOCATIONS, Sweeper
-from .labels import Hook
+from .labels import LoopLabeller
 from .loop import RELABELLING, Relabelling, count_labels
 
 _LEAST_N = 400_000  # below it, the trips through Python would cost more than a few percent
@@ -43,7 +43,7 @@ class PartedSweep:
     def __init__(
         self,
         model: Sweeper,
-        hook: Hook,
+        hook: LoopLabeller,
         generators: Sequence[np.random.Generator],
         allocations: Shorts,
         threads: int,

@@ -52,16 +52,23 @@ def stale_in(group: FitGroup, fits: Sequence[Fit], found: Roles, request: Reques
         symmetry = Symmetry((group.label_set,), roles)
         stale += dependent(sample, symmetry, [labels], {*sure, *row_counters(sample)})
     few = {name: x[:_MOST_FITS] for name, x in arrays.items()}
-    labels = labels.take(slice(_MOST_FITS))
-    if not (labels.codes != labels.codes[0]).any():
-        return stale
     doubted = [name for name in names if name not in {*sure, *request.axes}]
+    has_signs = bool(found.anchor.flips)
+    return stale + _stale_in_few(few, roles, labels.take(slice(_MOST_FITS)), doubted, has_signs)
+
+
+def _stale_in_few(
+    raw: Arrays, roles: Sequence[Role], labels: Labels, doubted: Sequence[str], has_signs: bool
+) -> list[str]:
+    """Return the `doubted` variables that are stale by tests that need no more than two fits."""
+    if not (labels.codes != labels.codes[0]).any():
+        return []
     settled = {name for role in roles if not role.carries for name in role.names}
     with np.errstate(all="ignore"):  # what is not finite fails every comparison
-        moved = applied(roles, few, [labels])
-        stale += _shown_by_few(moved, roles, labels, [x for x in doubted if x not in settled])
-        if found.anchor.flips:
-            stale += [name for name in doubted if _agrees_but_for_signs(few[name], moved[name])]
+        moved = applied(roles, raw, [labels])
+        stale = [*_shown_by_few(moved, roles, labels, [x for x in doubted if x not in settled])]
+        if has_signs:
+            stale += [name for name in doubted if _agrees_but_for_signs(raw[name], moved[name])]
     return stale
 
 
