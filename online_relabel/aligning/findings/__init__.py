@@ -3,6 +3,7 @@
 - `stale`: variables that depend on the labels and were not made right.
 - `undecided`: roles that the draws could not choose between, as `rivals` finds them.
 - `unseen`: what was moved or left where no draw shows whether that is right.
+- `unsupported`: ways of following the labels for which there is no role.
 - `signs`: flips and rotations.
 - `pairing`: the match with an earlier fit.
 - `convergence`: slow or stuck variables, and draws that may be separate fits.
@@ -12,7 +13,7 @@ A check that fits none of these gets a module of its own.
 """
 
 from ...finding import Finding
-from . import convergence, pairing, signs, stale, undecided, unseen
+from . import convergence, pairing, signs, stale, undecided, unseen, unsupported
 from .convergence import is_lasting_fault
 from .inherited import inherited_findings
 from .outcome import Outcome
@@ -23,6 +24,8 @@ from .stale import stale_findings
 _CHECKS = (
     stale.stale_variables,
     signs.rotations,
+    unsupported.increments,
+    unsupported.mirror_images,
     convergence.slow_variables,
     convergence.lone_chains,
     convergence.too_few_to_show,
