@@ -1,15 +1,18 @@
 """Output files that appear whole or not at all, and never in place of anything that was read."""
 
 import os
+import shutil
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from ..checks import InputError
 from .trees import is_tree
+
+_UNFINISHED, _LOCK = ".unfinished-", ".unfinished.lock"
 
 
 def require_no_input(
@@ -39,21 +42,48 @@ def staged(
     targets = [folder / name for name in names]
     require_no_input(targets, inputs)
     _require_replaceable(targets, overwrite)
-    try:
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(prefix=".unfinished-", dir=folder) as stage:
+        with hidden_folder(folder, inputs) as stage:
             parents = {name.parent for name in names}
             for parent in parents:
                 (stage / parent).mkdir(parents=True, exist_ok=True)
-            yield Path(stage)
+            yield stage
             for parent in parents:
                 (folder / parent).mkdir(parents=True, exist_ok=True)
             for nth, name in enumerate(names):
                 if (folder / name).is_dir():  # a store; it goes when the stage does
-                    (folder / name).replace(Path(stage) / f".old-{nth}")
+                    (folder / name).replace(stage / f".old-{nth}")
                 (stage / name).replace(folder / name)
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Name an output in whatever goes wrong while it is written."""
+    try:
+        yield
     except OSError as error:
-        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from error
+        raise InputError(f"Cannot write to {path}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def hidden_folder(parent: Path, inputs: Sequence[Path] = ()) -> Iterator[Path]:
+    """Yield a folder for unfinished output. Clear those of killed runs, unless they hold inputs.
+
+    A run holds a lock in its folder, which goes with the process however that ends.
+    """
+    from filelock import FileLock
+
+    for lock in parent.glob(f"{_UNFINISHED}*/{_LOCK}"):
+        with suppress(OSError, NotImplementedError, InputError):  # a timeout is an OSError
+            require_no_input([lock.parent], inputs)
+            with FileLock(lock, blocking=False):
+                pass
+            shutil.rmtree(lock.parent)
+    with TemporaryDirectory(prefix=_UNFINISHED, dir=parent) as folder, ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):  # some file systems have no locks
+            stack.enter_context(FileLock(Path(folder, _LOCK)))
+        yield Path(folder)
 
 
 def _require_distinct(names: Sequence[Path]) -> None:

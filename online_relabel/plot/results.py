@@ -13,7 +13,7 @@ from .draws import density, trace
 from .fits import fit, has_pairs, pairs
 from .profiles import has_bars
 
-_MOST_TICKS = 6
+_MOST_TICKS = 3
 
 
 def rhat(run: Any, *, ax: PlotAxes | None = None) -> PlotAxes:

@@ -8,7 +8,7 @@ from .ensemble import Ensemble
 from .known_k import KnownK
 from .labels import saved_reference
 from .loop import Kept
-from .plan import Plan
+from .plan import USUAL_KEEP, Plan
 from .telescoping import Telescoping
 from .workers import Workers, workers_for
 from .ahead import compiling_for
@@ -17,5 +17,5 @@ from .choice import checked_relabeller
 __all__ = [
     "Ensemble", "Kept", "KnownK", "Plan", "Telescoping", "Until", "Workers", "checked_relabeller",
     "compiling_for", "new_ensemble", "require_memory", "saved_reference",
-    "telescoping", "workers_for"
+    "USUAL_KEEP", "telescoping", "workers_for"
 ]  # fmt: skip

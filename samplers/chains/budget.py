@@ -8,7 +8,7 @@ from online_relabel.checks import InputError
 from online_relabel.monitor import multiples, new_moments
 
 from ..models import Sweeper
-from .plan import Plan
+from .plan import USUAL_KEEP, Plan
 
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 _CHAIN_OVERHEAD = 50_000  # bytes
@@ -24,10 +24,15 @@ def require_memory(model: Sweeper, plan: Plan) -> None:
     size //= 3 if model.k_prior else 1  # draws seldom have the largest k
     kept = 8 * (size + model.layout.k) * (rows if plan.keep == "all" else min(plan.keep, rows))
     if plan.chains * (totals + kept) > limit:
-        cause = f"keep={plan.keep!r}" if kept > totals else f"chains={plan.chains}"
+        cause, remedy = f"chains={plan.chains}", "Use fewer chains."
+        if kept > totals and (plan.keep == "all" or plan.keep > USUAL_KEEP):
+            cause, remedy = (
+                f"keep={plan.keep!r}",
+                "Lower it; store= puts every draw on disk instead.",
+            )
         raise InputError(
             f"With {cause} this run needs {plan.chains * (totals + kept) / 1e9:,.1f} GB of memory, "
-            f"and there is {limit / 1e9:,.1f} GB. Lower it; store= puts every draw on disk instead."
+            f"and there is {limit / 1e9:,.1f} GB. {remedy}"
         )
 
 

@@ -9,6 +9,8 @@ from online_relabel.monitor import Estimates, Until, has_met
 
 _LEAST_BURN_IN = 100
 
+USUAL_KEEP = 2000  # draws of each chain
+
 
 @dataclass(kw_only=True)
 class Plan:

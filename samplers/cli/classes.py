@@ -13,7 +13,6 @@ from contextlib import suppress
 from datetime import datetime, time
 from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -59,12 +58,14 @@ class ClassesFile:
 
     def write(self, probabilities: Floats, last_check: Callable[[], None]) -> None:
         """Write a whole file or none. The path may have come into use since it was checked."""
+        from online_relabel.io import hidden_folder, writing_to
+
         rows = self._rows(probabilities)
         if self._path is None:
             _print(rows)
             return
-        with TemporaryDirectory(prefix=".unfinished-", dir=self._path.absolute().parent) as folder:
-            staged = Path(folder) / self._path.name
+        with writing_to(self._path), hidden_folder(self._path.absolute().parent) as folder:
+            staged = folder / self._path.name
             (_write_workbook if self._is_workbook else _write_text)(staged, rows)
             last_check()
             staged.replace(self._path)

@@ -32,13 +32,21 @@ plot_option = click.option(
 )
 
 
+def save_figure(figure: Any, path: Path, **options: Any) -> None:
+    """Write a figure, and name the file if that fails."""
+    from online_relabel.io import writing_to
+
+    with writing_to(path):
+        figure.savefig(path, **options)
+
+
 def save_report(run: Any, path: Path | None) -> None:
     """Write the report, if one is wanted."""
     if path is not None:
         with plain_messages():
             from online_relabel.plot import report
 
-            report(run).savefig(path)
+            save_figure(report(run), path)
 
 
 def save_table(table: Any, path: Path | None) -> None:
@@ -51,4 +59,4 @@ def save_table(table: Any, path: Path | None) -> None:
 
             figure = Figure(layout="constrained")
             compare(table, ax=figure.subplots())
-            figure.savefig(path)
+            save_figure(figure, path)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 from click.core import ParameterSource
 
+from .pictures import save_figure
 from .reporting import nulled, print_report
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ def relabel_runs(options: dict[str, Any]) -> None:
     if plot:
         from online_relabel.plot import memberships
 
-        memberships(result, groups, first=1).savefig(plot, dpi=150)
+        save_figure(memberships(result, groups, first=1), plot, dpi=150)
 
 
 def relabel_rows(

@@ -15,6 +15,7 @@ from online_relabel.method import Relabeller
 from online_relabel.store import PathLike, as_path, require_free
 
 from ..chains import (
+    USUAL_KEEP,
     Plan,
     Until,
     checked_relabeller,
@@ -41,7 +42,7 @@ def sample(
     chains: int = 4,
     seed: int | None = None,
     thin: int = 1,
-    keep: int | Literal["all"] = 2000,
+    keep: int | Literal["all"] = USUAL_KEEP,
     permute: bool = False,
     callback: Callable[[Run], object] | None = None,
     progress: bool = False,

@@ -5,6 +5,8 @@ import json
 import os
 import re
 import shutil
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -13,7 +15,7 @@ import pytest
 from click.testing import CliRunner
 
 from online_relabel import InputError, align_fits, plot
-from online_relabel.io import scanning
+from online_relabel.io import hidden_folder, scanning
 from samplers.cli import main
 from tests.aligning.simulated_fits import indivq_text, nested, q_text, structure_text
 from tests.oracles import DATA
@@ -284,3 +286,21 @@ def test_nor_is_a_chain_that_only_an_earlier_index_names():
     assert "is an input" in refused(
         new, "--like", "old/CODAindex.txt", "--out", "old", "--overwrite"
     )
+
+
+def test_what_a_killed_run_left_is_ignored_and_cleared():
+    paths = [written(f"{nth}.Q", q_text(Q[:, order])) for nth, order in enumerate(ORDERS[:2])]
+    command(*paths, "--out", "out")
+    code = (
+        "import os, pathlib; from online_relabel.io import hidden_folder\n"
+        "with hidden_folder(pathlib.Path('out')) as stage:\n"
+        "    (stage / '0.Q').write_text('0.5 0.'); os._exit(0)"
+    )
+    root = Path(__file__).parents[2]
+    subprocess.run([sys.executable, "-c", code], env=os.environ | {"PYTHONPATH": str(root)})
+    (left,) = Path("out").glob(".unfinished-*")
+    assert "Verdict: trusted" in command(*paths, "--like", "out").stdout
+    with hidden_folder(Path("out"), inputs=[left / "0.Q"]) as live:
+        assert left.exists()
+        command(*paths, "--out", "out", "--overwrite")
+        assert [*Path("out").glob(".unfinished-*")] == [Path("out", live.name)]

@@ -1,5 +1,7 @@
 import io
 import sys
+from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -140,3 +142,18 @@ def test_the_command_line_writes_a_report_or_refuses_before_the_run(tmp_path, mo
     }.items():
         result = fit(tmp_path / name)
         assert (message in result.stderr, result.stdout) == (True, "")
+
+
+@pytest.mark.parametrize("draws", [50_000, 10_000_000])
+def test_the_ticks_of_a_long_run_do_not_overlap(draws):
+    lengths = np.geomspace(32, draws, 12)
+    figure = Figure((3.2, 3), layout="constrained")
+    run = SimpleNamespace(rhat_history=(lengths, np.ones(12)))
+    ax = plot.rhat(run, ax=figure.subplots())
+    figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    boxes = [
+        x.get_window_extent() for x in ax.get_xticklabels() if low < x.get_position()[0] < high
+    ]
+    assert boxes[1:]
+    assert not any(one.overlaps(other) for one, other in pairwise(boxes))

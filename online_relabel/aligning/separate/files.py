@@ -42,12 +42,17 @@ def runs_at(paths: Sequence[Path]) -> list[Path]:
     found = []
     for path in paths:
         inside = sorted(path.rglob("*")) if path.is_dir() else []
-        own = [x for x in inside if not (x.name.startswith(".") or _AVERAGE.fullmatch(x.name))]
+        own = [x for x in inside if not (_is_hidden(x, path) or _AVERAGE.fullmatch(x.name))]
         own = [x for x in own if x.is_file() and ancestry.is_run(x)]
         if path.is_dir() and not own:
             raise InputError(f"{path} has no runs of an ancestry program.")
         found += own or [path]
     return found
+
+
+def _is_hidden(path: Path, folder: Path) -> bool:
+    """Tell whether a file is hidden, or lies in a hidden folder, as a killed run's output does."""
+    return any(part.startswith(".") for part in path.relative_to(folder).parts)
 
 
 def write_runs(
