@@ -22,9 +22,10 @@ def warn(message: str, stacklevel: int = 1) -> None:
     warnings.warn(message, RelabelWarning, stacklevel=stacklevel + 1)  # noqa: TID251
 
 
-def users_level() -> int:
-    """Return the `stacklevel` of the first caller outside this package."""
-    frame, level = inspect.currentframe(), 0
-    while frame is not None and frame.f_code.co_filename.startswith(str(Path(__file__).parent)):
+def users_level(package: Path = Path(__file__).parent) -> int:
+    """Return the `stacklevel` of the first caller outside a package."""
+    own = inspect.currentframe()
+    frame, level = own and own.f_back, 1
+    while frame is not None and frame.f_code.co_filename.startswith(str(package)):
         frame, level = frame.f_back, level + 1
     return level

@@ -7,10 +7,10 @@ import numpy as np
 
 from online_relabel.checks import InputError, listed
 from online_relabel.io.data import Kind, Table, doubt_about, kind_of
-from online_relabel.kernels import Floats
+from online_relabel.kernels import Floats, Mask
 from online_relabel.warning import warn
 
-from ..models import far_values
+from ..models import about_far_values, far_values
 
 _MOST_UNNAMED = 10_000  # more suggest a table on its side, unless they are asked for
 _FEW_VALUES = 7  # as on a rating scale
@@ -79,16 +79,14 @@ def require_varying(table: Table, places: Sequence[int]) -> None:
         raise InputError(message)
 
 
-def warn_of_a_far_value(table: Table, place: int) -> None:
-    """Warn of one extreme value, such as -999, which would take a component for itself."""
-    values = table.numbers(place)[0]
-    for value in far_values(values):
-        rows = np.flatnonzero(values == value)
-        warn(
-            f"The column {table.name_at(place)!r} has the value {value:.15g}, far from all "
-            f"others, in {len(rows):,} of its rows, first at {table.where(int(rows[0]))}. It "
-            "will take a component for itself. If it is an error or means 'missing', write NA."
-        )
+def warn_of_codes(table: Table, place: int, is_used: Mask) -> None:
+    """Warn of a few extreme values, such as -999, and say where the first one is."""
+    column = np.where(is_used, table.numbers(place).values, np.nan)
+    if values := far_values(column):
+        rows = np.flatnonzero(np.isin(column, values))
+        where = f"{len(rows):,} of its rows, first at {table.where(int(rows[0]))}"
+        about = about_far_values(values, where, "write NA")
+        warn(f"The column {table.name_at(place)!r} has {about}")
 
 
 def warn_of_few_values(table: Table, places: Sequence[int]) -> None:

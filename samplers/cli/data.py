@@ -28,7 +28,7 @@ from .columns import (
     data_columns,
     excluding,
     require_varying,
-    warn_of_a_far_value,
+    warn_of_codes,
     warn_of_few_values,
 )
 
@@ -91,8 +91,12 @@ class Data:
                 option = excluding(self.table, [place])
                 way_out = f" Correct it, write NA if it is missing, or say {option}."
             self._column(place, way_out)
-            warn_of_a_far_value(self.table, place)
         warn_of_few_values(self.table, places)
+
+    def check_for_codes(self) -> None:
+        """Warn of far values in the columns and rows that are fitted."""
+        for place in sorted(self._fitted):
+            warn_of_codes(self.table, place, self.is_used)
 
     def require(self, names: Sequence[str]) -> None:
         """Refuse a file that lacks an earlier fit's columns. No number stands in for a name."""

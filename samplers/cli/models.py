@@ -42,9 +42,13 @@ def build(model: str | None, data: Data, k: Any, columns: list[str], **options: 
     if k is None and (entry.reads in ("image", "sequences") or "weights" in options):
         raise click.UsageError("This model cannot find its number of components. Give it with -k.")
     kind, k = found_at("samplers", entry.place), _UNKNOWN_K if k is None else k
-    with warnings.catch_warnings():  # the file's own check has said this, with the line
+    if entry.reads == "image":  # it has no lines to name
+        return _image(kind, data, k, columns, **options)
+    with warnings.catch_warnings():  # the file's own check says this, with the line
         warnings.filterwarnings("ignore", "The data have the value")
-        return _READERS[entry.reads](kind, data, k, columns, **options)
+        built = _READERS[entry.reads](kind, data, k, columns, **options)
+    data.check_for_codes()
+    return built
 
 
 def new_data(model: Any, data: Data, sequence: str | None) -> tuple[Any, ...]:
@@ -176,7 +180,6 @@ _READERS: dict[str, Callable[..., Built]] = {
     "column": _column,
     "columns": _columns,
     "regression": _regression,
-    "image": _image,
     "sequences": _sequences,
     "answers": _answers,
 }

@@ -3,7 +3,7 @@
 from .common.passes import blocks
 from .common.priors.conditionals import CENTRAL, DRAWN, GENERATOR, GIVEN
 from .common.passes.marginal import DENSITY, NO_MARGINAL, OFFSET_SD, REALLOCATE, TO_POINT
-from .common.inputs.far_values import far_values
+from .common.inputs.far_values import about_far_values, far_values
 from .common.likelihood import UNKNOWN_K, add_log_likelihoods, observations_of, require_terms
 from .common.mixture import Mixture
 from .common.inputs.observations import finite_data
@@ -27,7 +27,7 @@ __all__ = [
     "DrawAllocations", "DrawParameters", "GENERATOR", "GIVEN", "Kernels", "LARGEST_KAPPA",
     "LOG_JOINT", "Line", "Mixture", "NO_MARGINAL", "OFFSET_SD", "REALLOCATE",
     "Reading", "Sweeper", "TO_POINT", "VARYING", "Varying", "blocks", "finite_data",
-    "far_values", "predicted",
+    "about_far_values", "far_values", "predicted",
     "simulated_labels", "update_weights",
     "UNKNOWN_K", "add_log_likelihoods", "observations_of", "require_terms",
 ]  # fmt: skip

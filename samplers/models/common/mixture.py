@@ -17,7 +17,8 @@ from online_relabel.kernels import Floats, Ints, Params, ints, on_all_cores
 from online_relabel.method import FitCurves
 from online_relabel.method.ascent import affordable_starts, affordable_steps
 
-from .inputs.names import Names, checked_names
+from .inputs.far_values import warn_of_far_values
+from .inputs.names import Names, checked_names, shown
 from .passes.skeleton import Kernels, sweep
 from .prediction import Predictor, predicted
 from .presenter import Presenter
@@ -150,6 +151,11 @@ class Mixture(ABC):
     @abstractmethod
     def _dispersed(self, rng: np.random.Generator) -> Params:
         """Return random parameters from which to start a chain."""
+
+    def _warn_of_codes(self, x: Floats, remedy: str, names: Sequence[str] = ()) -> None:
+        """Warn of far values in the data, which have a row for each observation."""
+        table = x.reshape(len(x), -1)
+        warn_of_far_values(table, names or shown(self.columns, table.shape[1]), remedy)
 
     def _largest_k(self, k: Count) -> int:
         """Note the prior of a k that may be unknown, and return the components to have room for."""

@@ -9,6 +9,7 @@ from online_relabel.checks import InputError, one_of
 from online_relabel.kernels import Floats, Params
 from online_relabel.method import FitCurves
 
+from ..common.inputs.far_values import AS_NAN
 from ..common.inputs.names import Names, chosen, names_of, shown
 from ..common.mixture import Mixture
 from ..common.passes.skeleton import build_kernels
@@ -21,7 +22,22 @@ from . import gaps, multivariate, normal, poisson, trellis
 from .sequences import Sequences, sequences_of
 
 
-class _Columns(MultivariateNormalMixture):
+class _Emissions(Mixture):
+    """A mixture that serves for the emissions. The whole model warns of codes, by their column."""
+
+    def _warn_of_codes(self, *_: Any, **__: Any) -> None:
+        pass
+
+
+class _Normal(_Emissions, NormalMixture):
+    """Emissions in one column."""
+
+
+class _Counts(_Emissions, PoissonMixture):
+    """Emissions that are counts."""
+
+
+class _Columns(_Emissions, MultivariateNormalMixture):
     """Emissions in several columns. Advice on other covariances would not apply to them."""
 
     _remedy = ""
@@ -35,9 +51,9 @@ class _Columns(MultivariateNormalMixture):
 
 
 _MIXTURES: dict[str, Any] = {
-    "normal": NormalMixture,
+    "normal": _Normal,
     "multivariate-normal": _Columns,
-    "poisson": PoissonMixture,
+    "poisson": _Counts,
 }
 _FAMILIES: tuple[Any, ...] = normal, poisson, multivariate, gaps
 _MOST_STATES = 100
@@ -134,6 +150,7 @@ class HiddenMarkov(Mixture):
         self.presenter.row_counts = data.is_seen.astype(np.int64)
         self.sweeper.density_work = own.density_work + 6 + k
         self.sweeper.component_work = own.component_work + 30 * k
+        self._warn_of_codes(self.x, AS_NAN)
 
     def __repr__(self) -> str:
         sequences = f", {self.sequence_count} sequences" if self.sequence_count > 1 else ""

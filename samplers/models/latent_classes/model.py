@@ -11,6 +11,7 @@ from online_relabel.checks import InputError, listed, real_array
 from online_relabel.kernels import Array, Floats, Ints, Params
 from online_relabel.method import FitCurves
 
+from ..common.inputs.far_values import AS_NAN
 from ..common.inputs.names import chosen, names_of, shown
 from ..common.mixture import Mixture
 from ..common.passes.skeleton import build_kernels
@@ -102,6 +103,8 @@ class LatentClasses(Mixture):
         own.counts = repeats
         self.presenter.rows, self.presenter.row_counts = self.pattern_of, self._counts
         own.density_work, own.component_work = 2 * len(sizes) + 10, 30 * cells
+        if levels is None:  # levels that are listed are meant
+            self._warn_of_codes(items.as_numbers(self._codes, self.levels), AS_NAN)
 
     def __repr__(self) -> str:
         sizes = f"{self.sweeper.total} respondents, {len(self.levels)} items"

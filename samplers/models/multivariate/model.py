@@ -10,7 +10,7 @@ from online_relabel.kernels import Floats, Params
 from online_relabel.method import Clouds, FitCurves
 from online_relabel.warning import warn
 
-from ..common.inputs.far_values import warn_of_far_values
+from ..common.inputs.far_values import AS_NAN
 from ..common.inputs.missing import marked
 from ..common.inputs.names import names_of, shown
 from ..common.inputs.observations import column_called, new_table, table_data
@@ -96,6 +96,7 @@ class MultivariateNormalMixture(GaussianMixture):
                 own.room = blocks.room_for_logs(k)
         if isinstance(prior, str):  # a prior of the user's own may well allow for these
             self._caution(prior)
+        self._warn_of_codes(self.x, AS_NAN)
 
     def _chosen_form(self, x: Floats, k: int, prior: PriorChoice) -> CovarianceForm:
         """Return the form of the covariances, and note the family that goes with it."""
@@ -118,7 +119,6 @@ class MultivariateNormalMixture(GaussianMixture):
             found.append(cautions.about_ties(x, names, self.k, self._is_equal))
         for message in filter(None, found):
             warn(message, stacklevel=_USERS_CALL)
-        warn_of_far_values(x, shown(self.columns, x.shape[1]), _USERS_CALL)
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves | None:
         names, spreads = shown(self.columns, self.x.shape[1]), params[self._form.parameter]

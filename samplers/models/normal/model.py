@@ -8,8 +8,6 @@ from numpy.typing import ArrayLike
 from online_relabel.checks import real_array
 from online_relabel.kernels import Floats, Params
 
-from ..common.inputs.far_values import warn_of_far_values
-from ..common.inputs.names import shown
 from ..common.inputs.observations import weighted_averages
 from ..common.passes.skeleton import build_kernels
 from ..common.priors.k_prior import Count
@@ -67,7 +65,6 @@ class NormalMixture(UnivariateMixture):
         k = self._largest_k(k)
         shapes = {"weight": (k,), "mean": (k,), "variance": (k,), "beta": ()}
         super().__init__(x, shapes, prior, equal_variance)
-        warn_of_far_values(self.x[:, None], shown(self.columns, 1), stacklevel=2)
 
     def _dispersed(self, rng: np.random.Generator) -> Params:
         weights, means, sds = self._starting_components(rng)

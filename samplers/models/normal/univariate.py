@@ -9,6 +9,7 @@ from online_relabel.draws import Shapes
 from online_relabel.kernels import Floats
 from online_relabel.method import FitCurves
 
+from ..common.inputs.far_values import LEAVE_OUT
 from ..common.inputs.names import names_of, shown
 from ..common.inputs.observations import new_table, univariate_data
 from ..common.mixture import Mixture
@@ -45,6 +46,7 @@ class UnivariateMixture(Mixture):
         own = self.sweeper
         self._step = rounding_step(own.constants, self.x) if self.k_prior else 0.0
         own.cluster_constants = with_least_sd(own.constants, self._step / 2)
+        self._warn_of_codes(self.x, LEAVE_OUT)
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         margin = np.ptp(self.x) / 20

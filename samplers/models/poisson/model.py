@@ -11,6 +11,7 @@ from online_relabel.checks import InputError, real_array
 from online_relabel.kernels import Floats, Params
 from online_relabel.method import FitCurves
 
+from ..common.inputs.far_values import LEAVE_OUT
 from ..common.inputs.names import names_of, shown
 from ..common.inputs.observations import new_table, univariate_data
 from ..common.mixture import Mixture
@@ -101,6 +102,7 @@ class PoissonMixture(Mixture):
             family.STATISTICS,
         )
         self.sweeper.point_width = 2 if weights is None else 0
+        self._warn_of_codes(self.x, LEAVE_OUT)
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         grid = np.unique(np.linspace(self.x.min(), self.x.max(), 500).round())

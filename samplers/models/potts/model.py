@@ -10,6 +10,7 @@ from online_relabel.checks import InputError, real_array
 from online_relabel.kernels import Floats, Params
 from online_relabel.method import FitCurves
 
+from ..common.inputs.names import shown
 from ..common.inputs.observations import finite_data
 from ..common.passes.skeleton import build_kernels
 from ..common.priors.k_prior import known_count
@@ -93,6 +94,7 @@ class PottsMixture(GaussianMixture):
         )
         self.sweeper.density_work += 5
         self.predictor.log_weight = -math.log(k)  # by symmetry, for a site on its own
+        self._warn_of_codes(points, "crop the image or fill them in", shown(None, d, "image"))
 
     def _fit_curves(self, params: dict[str, Any]) -> FitCurves:
         sites: Any = np.arange(self.n).reshape(self.shape)

@@ -11,6 +11,7 @@ from online_relabel.kernels import Floats, Params
 from online_relabel.method import FitCurves
 
 from ..common.inputs import observations
+from ..common.inputs.far_values import LEAVE_OUT
 from ..common.inputs.names import names_of, shown
 from ..common.mixture import Mixture
 from ..common.passes.skeleton import build_kernels
@@ -102,6 +103,8 @@ class RegressionMixture(Mixture):
         )
         self.sweeper.density_work, self.sweeper.component_work = 2 + p * p // 4, 60 + p**3
         self.sweeper.point_width, self.sweeper.shares_last = p + 2, self._is_equal
+        names = shown(self.columns, p + 1) if self.columns else ["y", *shown(None, p, "X")]
+        self._warn_of_codes(np.column_stack([self.y, self.X]), LEAVE_OUT, names)
 
     def _slope_prior(self) -> tuple[Floats, Floats]:
         n, p = self.X.shape

@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import errno
 import io
 import re
 import shlex
@@ -330,3 +331,45 @@ def test_a_code_for_missing_is_warned_of_and_na_mends_it(code):
     mended = run("fit", "t.csv", *QUICK)
     assert "far from all" not in mended.stderr
     assert mended.stdout.count(": 20 observations") == 2
+
+
+@pytest.mark.parametrize(
+    ("column", "options"),
+    [
+        ("count", {"model": "poisson", "columns": ["count"]}),
+        (
+            "count",
+            {"model": "hidden-markov", "columns": ["count"], "options": {"emission": "poisson"}},
+        ),
+        ("count", {"model": "regression", "columns": ["a"]}),
+        ("item", {"model": "latent-classes", "columns": ["item"]}),
+    ],
+)
+def test_several_codes_are_named_once_under_any_model(column, options):
+    plain = {"count": np.arange(N) * 7 % 11, "item": np.arange(N) % 3}[column]
+    coded = np.r_[plain[:4], 99, 98, 99, plain[7:]]
+    save(**{"a": X[:, 0], column: coded})
+    (told,) = [each for each in built(**options)[1] if "far from all" in each]
+    assert f"{column!r} has the values 98 and 99, far from all others, in 3 of its rows" in told
+    assert "first at line 6" in told
+    save(**{"a": X[:, 0], column: np.where(coded > 90, np.nan, coded)})
+    assert not [x for x in built(drop_missing=True, **options)[1] if "far from all" in x]
+
+
+@pytest.mark.parametrize("option", ["--classes", "--plot"])
+def test_a_full_disk_names_the_file(option, monkeypatch):
+    def fail(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("samplers.cli.classes._write_text", fail)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    save(a=X[:, 0])
+    name = "out.csv" if option == "--classes" else "out.png"
+    assert f"Cannot write to {name}: No space" in run("fit", "t.csv", *QUICK, option, name).stderr
+
+
+def test_too_many_chains_are_not_blamed_on_an_option_that_the_command_lacks(monkeypatch):
+    monkeypatch.setattr("samplers.chains.budget.memory_limit", lambda: 1e10)
+    save(a=X[:, 0])
+    told = run("fit", "t.csv", "-k", 6, "--chains", 1_000_000).stderr
+    assert ("Use fewer chains" in told, "keep" in told) == (True, False)
