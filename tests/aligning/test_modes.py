@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from online_relabel.aligning import agreeing_renaming
+from online_relabel.symmetry import Labels, LabelSet
 from tests.aligning.test_align import aligned
 
 DRAWS = 100
@@ -52,3 +54,11 @@ def test_labels_are_still_mended_beside_poor_modes(heights):
     result = aligned(raw)[0]
     assert (result.trusted, result.stale) == (False, [])
     np.testing.assert_equal(result.draws["mu"], mu)
+
+
+def test_the_renaming_is_found_between_labels_that_differ_from_row_to_row():
+    rng = np.random.default_rng(1)
+    labels = Labels(rng.random((50, 5)).argsort(), rng.choice(np.int8([-1, 1]), (50, 5)))
+    renaming = Labels(np.array([[2, 0, 3, 4, 1]]), np.int8([[1, -1, -1, 1, -1]]))
+    found = agreeing_renaming(labels, labels.then(renaming), LabelSet(5, flips=True))
+    np.testing.assert_array_equal(found, renaming)

@@ -62,11 +62,12 @@ def _by_each_variable(columns: Columns, weights: Floats, label_set: LabelSet) ->
 
 def agreeing_renaming(labels: Labels, wanted: Labels, label_set: LabelSet) -> Labels:
     """Return the one renaming after which `labels` agree most with those that are `wanted`."""
-    each = labels.inverse().then(wanted)  # the renaming that would suit one fit
-    k = labels.k
-    cells = (np.arange(k) * k + each.permutations).ravel()
+    k, rows = labels.k, np.arange(len(labels.signs))[:, None]
+    places = labels.permutations.argsort()[rows, wanted.permutations]  # what would suit each row
+    cells = (np.arange(k) * k + places).ravel()
     counts = np.bincount(cells, minlength=k * k).reshape(1, k, k)
-    signs = np.bincount(cells, each.signs.ravel(), k * k).reshape(1, k, k)
+    flips = wanted.signs * labels.signs[rows, places]
+    signs = np.bincount(cells, flips.ravel(), k * k).reshape(1, k, k)
     return cheapest(-counts.astype(float), _SIGN_VOTE * signs.astype(float), label_set)
 
 
