@@ -16,15 +16,20 @@ _OPTIONS = [
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
     click.option("--header/--no-header", default=None, help="Whether the first row holds names."),
     click.option("--skip", type=click.IntRange(min=0), metavar="N", help="Lines above the table."),
-    click.option("--drop-missing", is_flag=True, help="Leave out rows with missing values."),
 ]
 
 
-def reading_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options."""
+def form_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options about a file's form."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
+
+
+def reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add those, and the option for missing values."""
+    drop = click.option("--drop-missing", is_flag=True, help="Leave out rows with missing values.")
+    return form_options(drop(command))
 
 
 def table_options(command: Callable[..., None]) -> Callable[..., None]:

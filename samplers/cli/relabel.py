@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -16,6 +15,7 @@ from click.core import ParameterSource
 
 from online_relabel.registry import BATCH_METHODS, METHODS, ON_PARAMETERS, relabeller_class
 
+from .draws import column_names_in, draws_options, request_in
 from .help import RELABEL, GroupedCommand
 from .pictures import plot_option
 from .reading import popped_hints, reading_options
@@ -37,63 +37,18 @@ _NEEDS = {  # any one of these options
 }
 
 
-def _names(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> list[str]:
-    parts = (name for names in given for name in re.split(r",(?![^\[]*\])", names))
-    return [name.strip() for name in parts if name.strip()]
-
-
-def _families(context: click.Context, option: click.Parameter, given: tuple[str, ...]) -> Any:
-    return [_names(context, option, (names,)) for names in given]
-
-
-def _axes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
-    axes = {}
-    for item in given:
-        match = re.fullmatch(r"([^=]+)=(\d+(?:,\d+)*)?", item)
-        if match is None:
-            raise click.BadParameter(f"{item!r} is not like A=0,1 or coef=1 or sigma=")
-        axes[match[1]] = tuple(map(int, re.findall(r"\d+", match[2] or "")))
-    return axes
-
-
-_NAMES: dict[str, Any] = {"multiple": True, "callback": _names, "metavar": "NAMES"}
 _METHOD_HELP = "As for fit, but not posterior-mode. Or, with all draws in memory: "
 
 
 @click.command(cls=GroupedCommand, groups=RELABEL)
 @click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option(
-    "--order",
-    type=click.Choice(["keep", "location"]),
-    help="Keep the first chain's labels (the default without --params), or sort by location.",
-)
+@draws_options
 @click.option(
     "--like",
     multiple=True,
     type=click.Path(exists=True, path_type=Path),
     help="Take the labels of an earlier fit: its file, or the folder of its files.",
 )
-@click.option("--params", help="The only variables to move and report: mu,sigma.", **_NAMES)
-@click.option("--on", help="The variables that decide the labels; by default all.", **_NAMES)
-@click.option(
-    "--axes",
-    multiple=True,
-    callback=_axes,
-    metavar="NAME=AXES",
-    help="A variable's component axes, from 0: A=0,1, or sigma= for none.",
-)
-@click.option(
-    "--siblings",
-    multiple=True,
-    callback=_families,
-    metavar="NAMES",
-    help="Variables that belong to one component each: sigma1,sigma2.",
-)
-@click.option("--complement", help="Probabilities of one of two components.", **_NAMES)
-@click.option("--signs", help="Variables that flip their signs together: lambda,eta.", **_NAMES)
-@click.option("--z", help="Variables that hold allocations, from 0 or from 1.", **_NAMES)
-@click.option("--probs", metavar="NAME", help="The (n, k) classification probabilities.")
-@click.option("--log-probs", metavar="NAME", help="Their logarithms.")
 @click.option(
     "--method",
     type=click.Choice([flag for flag in METHODS | BATCH_METHODS if flag != "posterior-mode"]),
@@ -106,13 +61,6 @@ _METHOD_HELP = "As for fit, but not posterior-mode. Or, with all draws in memory
     default=None,
     help="For minimum-variance, which it implies, and batch-k-means: measure each variable by its "
     "own noise (the default), or as it comes.",
-)
-@click.option(
-    "--burn-in",
-    type=click.IntRange(min=0),
-    default=0,
-    metavar="N",
-    help="Rows to pass over, beyond Stan's saved warm-up.",
 )
 @click.option(
     "--seed", type=click.IntRange(min=0), default=0, metavar="N", help="For ecr and restarts."
@@ -132,7 +80,6 @@ _METHOD_HELP = "As for fit, but not posterior-mode. Or, with all draws in memory
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help="For --plot: a line for each individual, with its population.",
 )
-@click.option("--names", metavar="NAMES", help="The columns of files without a header.")
 @reading_options
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Write the files here.")
 @click.option(
@@ -171,19 +118,15 @@ def _relabel_tables(
 ) -> None:
     from online_relabel.aligning import (
         OptionError,
-        Request,
         aligned,
         draws_at,
         earlier_of,
         in_flags,
         paths_in,
     )
-    from online_relabel.io import Dialect, open_chains
+    from online_relabel.io import open_chains
 
-    roles = ("on", "axes", "z", "probs", "log_probs", "siblings", "complement", "signs")
-    request = Request(options["params"] or None, **{role: options[role] for role in roles})
-    request = request.with_command_defaults(options["order"])
-    names = Dialect().split_names(options["names"]) if options["names"] else ()
+    request, names = request_in(options), column_names_in(options)
     hints, like = popped_hints(options), options["like"]
     inputs = paths_in(like) if like else []
 

@@ -3,6 +3,7 @@
 import signal
 from collections.abc import Callable
 
+from online_relabel.interrupts import halting_on_signals
 from online_relabel.monitor import format_rhat
 from online_relabel.progress import Progress
 from online_relabel.warning import warn
@@ -10,7 +11,6 @@ from online_relabel.warning import warn
 from ..chains import Ensemble, Workers
 from ..results import Run, RunState, StopReason, run_of
 from ..storage import Recorder
-from .interrupts import halting_on_signals
 
 Callback = Callable[[Run], object]
 
