@@ -50,6 +50,7 @@ nav:
           - BlackJAX: guides/blackjax.md
           - NumPyro: guides/numpyro.md
           - PyMC: guides/pymc.md
+      - A run that is still being written: guides/watching.md
       - My sampler's output: guides/sampler-output.md
       - Separate fits: separate-fits.md
       - My data: guides/own-data.md

@@ -3,6 +3,7 @@
 from .api import align, earlier_of, relabel
 from .discovery import Discovery, discover
 from .findings import Outcome, findings_of, is_lasting_fault, stale_findings
+from .findings import about_lone_chain, lone_chains
 from .following import ByParameters, PilotRelabeller, outcome_of_sample, relabeller_from
 from .following import Proof, proof_by, rounding_of, suits, with_proof
 from .following import ShownLabels, UsualValues
@@ -18,7 +19,7 @@ from .steps import aligned
 from .wording import Wording, in_flags
 
 __all__ = [
-    "is_lasting_fault", "ShownLabels", "UsualValues",
+    "is_lasting_fault", "ShownLabels", "UsualValues", "about_lone_chain", "lone_chains",
     "Alignment", "Batch", "ByParameters", "Discovery", "MakeMethod", "OptionError", "OwnMethod",
     "PRIMING_DRAWS", "PilotRelabeller", "Request", "Streaming", "View", "Wording", "align",
     "aligned", "discover", "draws_at", "earlier_of", "in_flags", "planned", "relabel",

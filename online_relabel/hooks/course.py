@@ -16,6 +16,7 @@ from ..finding import Finding
 from ..interrupts import uninterrupted
 from ..kernels import Array, Ints
 from ..method import FAR_OUT, UNFIT, Occasionally, ShortCut
+from ..monitor import Monitor
 from ..symmetry import Arrays
 from .evidence import Evidence, RawDraws, alone, draws_from, in_turns, saved_draws, together
 from .findings import about_revised, about_spoilt, about_unsure
@@ -70,6 +71,12 @@ class Course:
     def is_holding(self) -> bool:
         """Whether any draws after the burn-in have not been counted."""
         return bool(self._queue)
+
+    def add_chain(self) -> None:
+        """Make room for one more chain, which has no draws yet. There must be no store."""
+        self.outlet.monitor.merge(Monitor())
+        self._evidence.add_chain()
+        self.numbers, self._heard = [*self.numbers, -self._burn_in], np.append(self._heard, 0)
 
     def take_plain(self, params: dict[str, Any], chain: int) -> Draw | Literal[False] | None:
         """Do what `take_one` does with an unchecked dict; or say False if it has no short cut."""

@@ -88,6 +88,10 @@ class Evidence:
         self._parts: list[RawDraws] = []
         self.pilot_lengths = np.zeros(chains, np.int64)
 
+    def add_chain(self) -> None:
+        """Share its room with one more chain."""
+        self._chains, self.pilot_lengths = self._chains + 1, np.append(self.pilot_lengths, 0)
+
     def wants(self, draw: Ints | int) -> Mask | bool:
         """Tell which draws of the burn-in belong to the pilot. They end with the last."""
         return (-self._late <= draw) & (draw < 0) & ((draw + 1) % self._stride == 0)

@@ -19,6 +19,7 @@ from ..aligning import (
     agreeing_renaming,
     checked,
     discover,
+    lone_chains,
     outcome_of_sample,
     planned,
     proof_by,
@@ -61,6 +62,7 @@ class Options(NamedTuple):
     request: Request
     method: Callable[[Discovery], PermutationSource] | None
     log_density: LogDensity | None = None
+    for_shell: bool = False  # warnings are to name the command's flags
 
 
 class LessonRecord(NamedTuple):
@@ -116,9 +118,10 @@ def learn(
     fruitless = former.fruitless + 1 if former and former.symmetry == symmetry else 0
     chains = set(sample.chain.tolist())
     lesson = Lesson(sources, variables, shown, usual, chains, fruitless < _PATIENCE)
-    outcome = outcome_of_sample(plan, Wording(options.request))
+    outcome = outcome_of_sample(plan, Wording(options.request, options.for_shell))
     lesson.settled, lesson.roles = settled, roles_of(outcome, whole.arrays, proved)
     lesson.findings = about_outcome(outcome, proved)
+    lesson.lone_chains = {each.chains[0]: each.names for each in lone_chains(outcome)}
     if method is None and proof is None and (vector := confusable_vector(discovery)):
         lesson.findings.append(about_confusable(vector))
     lesson.findings.append(about_grounds(outcome, proved, options.log_density is not None))

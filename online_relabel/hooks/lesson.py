@@ -85,6 +85,7 @@ class Lesson:
         self.settled: set[str] = set()
         self.findings: list[Finding] = []
         self.roles: dict[str, str] = {}
+        self.lone_chains: dict[int, tuple[str, ...]] = {}  # and the stale variables they differ in
 
     @property
     def origin(self) -> Origin:

@@ -32,6 +32,18 @@ class Snapshot:
         lesson = self._course.lesson if self._course else None
         return dict(lesson.roles) if lesson else {}
 
+    @property
+    def deciding(self) -> list[str]:
+        """The variables by which a draw is labelled."""
+        lesson = self._course.lesson if self._course else None
+        return lesson.follower.source.deciding if lesson else []
+
+    @property
+    def lone_chains(self) -> dict[int, tuple[str, ...]]:
+        """The stale variables in which one chain alone differed, by that chain."""
+        lesson = self._course.lesson if self._course else None
+        return lesson.lone_chains if lesson else {}
+
     @cached_property
     def findings(self) -> list[Finding]:
         """What the hook has to say of its labels and roles."""

@@ -15,5 +15,5 @@ __all__ = [
     "Cells", "ChainFiles", "Dialect", "Hints", "NotANumberError", "On", "Source", "FileStretch",
     "Writer", "ancestry", "data", "frames", "hidden_folder", "is_array", "naming", "open_chains",
     "reading", "require_names", "require_no_input", "size_of", "source_of", "staged", "trees",
-    "unzipped", "writing_to", "xarrays", "MOST_QUOTED", "Variables"
+    "unzipped", "writing_to", "xarrays", "MOST_QUOTED", "Variables", "growing"
 ]  # fmt: skip

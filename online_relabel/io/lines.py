@@ -105,6 +105,14 @@ def batches_in(
                 wanted = used + used // 8 + 2  # a little over, so that one read mostly does
 
 
+def batch_of(text: bytes, first: int, is_small: bool) -> LineBatch:
+    """Return whole lines of UTF-8 as one batch, given the first one's number."""
+    most = text.count(b"\n") + text.count(b"\r")
+    edges, is_doubtful = np.zeros(most + 1, np.int64), np.empty(most, np.bool_)
+    found = scanning.scan(scanning.find_lines, is_small, text, True, edges, is_doubtful)
+    return LineBatch(text, edges[: found + 1], is_doubtful[:found], first, "utf-8", is_small)
+
+
 def is_wide(encoding: str) -> bool:
     """Tell whether ASCII takes several bytes a character."""
     return encoding.startswith(("utf-16", "utf-32"))

@@ -166,7 +166,10 @@ class Estimates(Readings):
         return self._lengths()
 
     def _columns(self) -> list[Column]:
-        found, shown, held = self._statistics(), self._shown(), self._occupied()
+        return self._columns_for(self._shown())
+
+    def _columns_for(self, shown: Ints) -> list[Column]:
+        found, held = self._statistics(), self._occupied()
         mean, sd = (x[shown] for x in (held[:2] if held else (found.mean, found.sd)))
         mcse = np.where(mean == found.mean[shown], found.mcse[shown], np.nan)  # it covers all draws
         limits = self._limits(self._skips_empty())

@@ -12,6 +12,7 @@ from .predict import predict
 from .relabel import relabel
 from .stored import resume
 from .stored import summary
+from .watch import watch
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -23,7 +24,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
 
 
-for command in fit, compare, predict, resume, summary, relabel:
+for command in fit, compare, predict, resume, summary, relabel, watch:
     main.add_command(command)
 
 

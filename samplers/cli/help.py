@@ -12,6 +12,7 @@ _MODEL = (
     "--channels --emission --stay --sequence --counts"
 )
 _LENGTH = "--draws --burn-in --chains --until-rhat --until-ess"
+_ROLES = "--params --on --axes --siblings --complement --signs --z --probs --log-probs"
 COMPARE: Groups = {
     "Usual options": "-k --column --exclude --model --plot --seed --json --help",
     "The model and its prior": _MODEL,
@@ -28,8 +29,13 @@ FIT: Groups = {
 RELABEL: Groups = {
     "Usual options": "--out --burn-in --order --like --json --overwrite --help",
     "For separate fits": "--fits --plot --groups --threshold",
-    "If a warning asks how a variable follows the labels": "--params --on --axes --siblings "
-    "--complement --signs --z --probs --log-probs",
+    "If a warning asks how a variable follows the labels": _ROLES,
+    "If a table is misread": _TABLE,
+}
+WATCH: Groups = {
+    "Usual options": "--html --every --burn-in --order --json --help",
+    "When to end": "--once --until-rhat --until-ess",
+    "If a warning asks how a variable follows the labels": _ROLES,
     "If a table is misread": _TABLE,
 }
 

@@ -16,6 +16,7 @@ import click
 
 if TYPE_CHECKING:
     from online_relabel.aligning import Alignment
+    from online_relabel.hooks.watching import WatchedEstimates
     from online_relabel.monitor import Estimates
 
 INTERRUPTED = 128 + signal.SIGINT
@@ -143,16 +144,20 @@ def print_report(report: str | dict[str, Any], warnings: list[str]) -> None:
 
 def print_relabelled(result: Alignment, method: str, json_wanted: bool) -> None:
     """Print the estimates from files, with R-hat before and after."""
-    extras = dict[str, Any](method=method, stale=result.stale, roles=result.roles)
-    extras["odd_draws"] = result.odd_draws
-    extras["raw_max_rhat"] = nulled(result.raw_max_rhat)
+    extras = dict[str, Any](method=method, odd_draws=result.odd_draws)
     if (batch := result.batch) is not None:
         extras |= {"loss": batch.loss, "iterations": batch.iterations, "converged": batch.converged}
         if batch.modes is not None:
             extras |= {"modes": batch.modes.tolist(), "loss_by_count": batch.loss_by_count}
-    names = *_STATISTICS, "raw_rhat"
-    report = as_json(result, names, **extras) if json_wanted else result.summary(warnings=False)
+    report = relabelled_as_json(result, **extras) if json_wanted else result.summary(warnings=False)
     print_report(report, result.warnings)
+
+
+def relabelled_as_json(result: Alignment | WatchedEstimates, **extras: Any) -> dict[str, Any]:
+    """Return the estimates from files for JSON, with the roles and R-hat before relabelling."""
+    extras |= {"stale": result.stale, "roles": result.roles}
+    extras["raw_max_rhat"] = nulled(result.raw_max_rhat)
+    return as_json(result, (*_STATISTICS, "raw_rhat"), **extras)
 
 
 def nulled(value: Any) -> Any:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..results import Run
 
 _LONG_WORK = 10**10  # component densities, which take about ten seconds of one core
-_OPTIONS = [
+_UNTIL_OPTIONS = [
     click.option(
         "--until-rhat",
         type=click.FloatRange(min=1, min_open=True),
@@ -31,6 +31,9 @@ _OPTIONS = [
         metavar="N",
         help="Stop once every ESS is at least this, and R-hat is low (1.01 unless set).",
     ),
+]
+_OPTIONS = [
+    *_UNTIL_OPTIONS,
     click.option("--scheduler", metavar="ADDRESS", help="Run the chains on this Dask cluster."),
     click.option("--progress/--no-progress", default=True, help="Show a bar with the R-hat."),
 ]
@@ -43,9 +46,16 @@ def running_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def until_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add only those that say when to stop."""
+    for option in reversed(_UNTIL_OPTIONS):
+        command = option(command)
+    return command
+
+
 def targets(rhat: float | None, ess: float | None) -> Until | None:
     """Return the targets, if either was given."""
-    from ..chains import Until
+    from online_relabel.monitor import Until
 
     given = {name: x for name, x in {"rhat": rhat, "ess": ess}.items() if x is not None}
     return Until(**given) if given else None

@@ -14,7 +14,7 @@ A check that fits none of these gets a module of its own.
 
 from ...finding import Finding
 from . import convergence, pairing, signs, stale, undecided, unseen, unsupported
-from .convergence import is_lasting_fault
+from .convergence import about_lone_chain, is_lasting_fault, lone_chains
 from .inherited import inherited_findings
 from .outcome import Outcome
 from .rivals import open_choices
@@ -49,5 +49,5 @@ def findings_of(outcome: Outcome) -> list[Finding]:
 
 __all__ = [
     "Outcome", "findings_of", "inherited_findings", "is_lasting_fault", "open_choices",
-    "stale_findings"
+    "stale_findings", "about_lone_chain", "lone_chains"
 ]  # fmt: skip

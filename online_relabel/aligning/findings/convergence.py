@@ -48,12 +48,17 @@ def lone_chains(outcome: Outcome) -> Iterator[Finding]:
         if nth is not None and not _has_labels_of_its_own(outcome.labels, spans[nth]):
             by_chain[int(sample.chain[spans[nth].start])].append(name)
     for chain, names in by_chain.items():
-        reason = f"{outcome.chain_names[chain]} alone differs in {some(names, '')}"
-        warning = (
-            f"Not converged: {reason}. The other chains agree there although their labels differ, "
-            "so that chain is more likely stuck than stale. Leave it out, or make more draws."
-        )
-        yield Finding(DISAGREE, warning, reason, tuple(names), (chain,))
+        yield about_lone_chain(chain, outcome.chain_names[chain], names)
+
+
+def about_lone_chain(chain: int, called: str, names: Sequence[str]) -> Finding:
+    """Return the finding that one chain alone differs in some stale variables."""
+    reason = f"{called} alone differs in {some(names, '')}"
+    warning = (
+        f"Not converged: {reason}. The other chains agree there although their labels differ, "
+        "so that chain is more likely stuck than stale. Leave it out, or make more draws."
+    )
+    return Finding(DISAGREE, warning, reason, tuple(names), (chain,))
 
 
 def _has_labels_of_its_own(labels: Sequence[Labels], rows: slice) -> bool:

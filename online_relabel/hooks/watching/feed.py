@@ -1,0 +1,147 @@
+"""A hook's course for chains that join one by one, and whose draws come in pieces."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ...aligning import Request
+from ...checks import InputError, listed
+from ...draws import LARGEST, LOG_POSTERIOR_NAMES, Draw
+from ...finding import Finding
+from ...io import require_names
+from ...io.growing import ChainKey, NewDraws
+from ...kernels import Array
+from ...monitor import Monitor
+from ...symmetry import Arrays, is_bookkeeping, room_for, thinned
+from ..course import Course
+from ..evidence import RawDraws, together
+from ..inputs import DrawVariables
+from ..learning import Options
+from ..outlet import Outlet
+from ..snapshot import Snapshot
+from .estimates import Counted, WatchedEstimates
+from .first_draws import FirstDraws, joined_parts, length_of
+from .raw import RawChains
+
+_LEAST_TO_JOIN = 25  # draws of a chain; fewer cannot show its labels
+_LEAST_STUDIED = 100  # draws of a chain; with fewer, the hook holds them until there are so many
+
+
+class Feed:
+    """Relabels and counts each chain from when it has draws enough.
+
+    Attributes
+    ----------
+    keys
+        The chains that have joined, in the order of the estimates.
+    """
+
+    def __init__(self, request: Request, burn_in: int) -> None:
+        self._request, self._burn_in = request, burn_in
+        self.keys: list[ChainKey] = []
+        self._seen: dict[ChainKey, int] = {}
+        self._waiting: dict[ChainKey, list[Arrays]] = {}
+        self._first: tuple[ChainKey, dict[str, tuple[int, ...]]] | None = None  # and its shapes
+        self._not_finite: list[str] = []  # from the start
+        self._first_draws = FirstDraws()
+        self._begun: tuple[Course, RawChains] | None = None
+
+    def take(self, news: Sequence[NewDraws], is_last: bool = False) -> None:
+        """Take the next draws of some chains. If they are the last, none is left waiting."""
+        for key, arrays in news:
+            self._require_same_variables(key, arrays)
+            seen, length = self._seen.get(key, 0), length_of(arrays)
+            self._seen[key] = seen + length
+            if (skipped := max(self._burn_in - seen, 0)) < length:
+                self._waiting.setdefault(key, []).append(
+                    {n: x[skipped:] for n, x in arrays.items()}
+                )
+        ready = {
+            key: joined_parts(parts)
+            for key, parts in self._waiting.items()
+            if is_last or key in self.keys or sum(map(length_of, parts)) >= _LEAST_TO_JOIN
+        }
+        for key in ready:
+            del self._waiting[key]
+        self._first_draws.add(ready)
+        if everything := self._first_draws.to_learn_from(is_last):
+            self.keys, self._begun = [], None
+            self._count(everything, least_studied=1)
+        elif ready:
+            self._count(ready, _LEAST_STUDIED)
+
+    def estimates(self, names: list[str], about_run: list[Finding]) -> WatchedEstimates | None:
+        """Return the estimates, given the names of the `keys`. They hold until the next draws."""
+        if self._begun is None or self._first is None:
+            return None
+        course, raw = self._begun
+        counted = Counted(
+            Snapshot(course, course.outlet),
+            raw,
+            self._request,
+            list(self._first[1]),
+            [*self._not_finite, *raw.patched()],
+        )
+        return WatchedEstimates(counted, names, about_run)
+
+    def _count(self, ready: Mapping[ChainKey, Arrays], least_studied: int) -> None:
+        course, raw = self._begun = self._begun or self._begin(ready)
+        joining = [key for key in ready if key not in self.keys]
+        for key in joining:
+            self.keys.append(key)
+            raw.add_chain()
+        while len(course.numbers) < len(self.keys):
+            course.add_chain()
+        parts = {}
+        for key, arrays in ready.items():
+            chain = self.keys.index(key)
+            values = raw.add(chain, arrays)
+            numbers = course.numbers[chain] + np.arange(len(values))
+            parts[key] = RawDraws(raw.packing.unpack(values), np.full(len(values), chain), numbers)
+        # Draws that are at hand teach more than the few that the hook would hold back.
+        if any(parts[key].count >= least_studied for key in joining):
+            room = room_for(len(self.keys), raw.packing.size)
+            course.study(together([parts[x].take(thinned(parts[x].count, room)) for x in joining]))
+        course.take(_taking_turns(list(parts.values())))
+
+    def _begin(self, ready: Mapping[ChainKey, Arrays]) -> tuple[Course, RawChains]:
+        """Choose the variables: all but the sampler's own, and those that are not finite."""
+        (key, first), request = next(iter(ready.items())), self._request
+        if not request.siblings:
+            advice = "Name them in the file, or in order with --names, as in --names 'mu[1],mu[2]'."
+            require_names(request.params or list(first), key.path, advice)
+        request.check({name: array.shape[1:] for name, array in first.items()})
+        spoken_of = {*request.named, *request.on, *request.axes}
+        own = [n for n in first if n in {*spoken_of, *LOG_POSTERIOR_NAMES} or not is_bookkeeping(n)]
+        self._not_finite = [
+            name
+            for name in own
+            if name not in spoken_of and not all(_is_finite(x[name]) for x in ready.values())
+        ]
+        if not (names := [name for name in own if name not in self._not_finite]):
+            raise InputError(f"{key.path} has no parameter whose values are all finite numbers.")
+        variables = DrawVariables(Draw({name: first[name][0] for name in names}))
+        outlet = Outlet(Monitor(len(ready)), None, 1)
+        course = Course(variables, Options(request, None, for_shell=True), outlet, burn_in=0)
+        return course, RawChains(variables.packing)
+
+    def _require_same_variables(self, key: ChainKey, arrays: Arrays) -> None:
+        shapes = {name: array.shape[1:] for name, array in arrays.items()}
+        first, expected = self._first = self._first or (key, shapes)
+        if odd := [name for name in expected | shapes if shapes.get(name) != expected.get(name)]:
+            raise InputError(
+                f"{key.path} and {first.path} differ in {listed(odd)}. Chains need the same "
+                "columns, so name the files of one run alone."
+            )
+
+
+def _is_finite(array: Array) -> bool:
+    return bool((np.abs(array) <= LARGEST).all())
+
+
+def _taking_turns(parts: list[RawDraws]) -> RawDraws:
+    """Return the first draw of each part, then the second, so that all chains are held alike."""
+    if len(parts) == 1:
+        return parts[0]
+    places = np.concatenate([np.arange(part.count) for part in parts])
+    return together(parts).take(places.argsort(kind="stable"))
