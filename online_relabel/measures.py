@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .checks import InputError
-from .draws import Axes
+from .draws import Axes, labels_used
 from .io import On, source_of
 from .kernels import Floats, Ints, Params, new_solver, solve
 
@@ -59,7 +59,7 @@ def misclassification(truth: ArrayLike, labels: ArrayLike, *, match: bool = True
            [0, 1]])
     """
     rows, columns = _paired(checks.real_array("truth", truth), checks.real_array("labels", labels))
-    k = int(np.nan_to_num(max(rows.max(), columns.max())).clip(0, checks.MOST_COMPONENTS - 1)) + 1
+    k = max(labels_used(rows), labels_used(columns))
     cells = k * checks.labels("truth", rows, k) + checks.labels("labels", columns, k)
     table, order = np.bincount(cells, minlength=k * k).reshape(k, k), np.arange(k)
     if match:

@@ -149,7 +149,7 @@ def layout_of(draw: Draw, axes: Axes | None, least_k: int = 1) -> Layout:
 
 def labels_used(z: Array) -> int:
     """Return the least k that some allocations fit, or a k that shows what is wrong with them."""
-    return int(np.nan_to_num(z.max(initial=0)).clip(0, checks.MOST_COMPONENTS - 1)) + 1
+    return min(int(np.nan_to_num(z.max(initial=0))) + 1, checks.MOST_COMPONENTS)
 
 
 def read(draw: Draw, layout: Layout, values: Floats) -> None:
