@@ -57,6 +57,7 @@ nav:
       - How many components?: guides/how-many.md
       - An unknown k: unknown-k.md
       - Long runs: long-runs.md
+      - One job for each chain: guides/jobs.md
       - Coming from R: from-r.md
       - Troubleshooting: troubleshooting.md
   - Reference:

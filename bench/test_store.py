@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests import stores
+from tests.samplers.cli import test_jobs
 
 from . import memory
 from .timing import GALAXY, in_turns, per_draw
@@ -56,3 +57,8 @@ def test_kills(benchmark, report, tmp_path, method):
     )
     unfinished = benchmark.pedantic(stores.kill_and_resume, (tmp_path, method, draws, moments))
     report(f"{method}: of 50 kills, all resumed exactly, those mid-run", unfinished)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_twenty_sets_of_four_jobs_get_one_labelling(tmp_path, seed):
+    test_jobs.test_four_jobs_whose_components_share_an_intercept(tmp_path, seed)

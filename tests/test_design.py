@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import re
 import zipfile
 from importlib import import_module
@@ -11,6 +12,7 @@ import click
 import numpy as np
 import pytest
 import xarray
+from click.testing import CliRunner
 
 import online_relabel
 import samplers
@@ -25,6 +27,8 @@ FOR_THE_LIBRARY = (
     "save_checkpoint",
     "follow",
     "keep_allocations",
+    "keep_roles",
+    "keep_verdict",
     "add_record",
 )
 
@@ -179,3 +183,44 @@ def test_runs_of_format_2_open_whole_and_go_on(tmp_path, name):
     with online_relabel.Store(tmp_path / "own.zarr", append=True) as store:
         store.update({"aux": [7.0, 8.0, 9.0]})
     assert stored(tmp_path / "own.zarr")["%61%75%78"].tolist() == [[[1, 2, 3], [7, 8, 9]]]
+
+
+@pytest.fixture
+def format_3(tmp_path):
+    with zipfile.ZipFile(DATA / "format-3.zip") as archive:
+        archive.extractall(tmp_path)
+    return tmp_path
+
+
+def test_a_run_of_format_3_opens_whole_and_goes_on(format_3):
+    path = format_3 / "run.zarr"
+    run, before = samplers.load(path), stored(path)
+    assert (run.counts.tolist(), run.stop_reason) == ([40, 40], "draws")
+    np.testing.assert_equal(dict(run.draws), before)
+    np.testing.assert_allclose(run.quantile(0.9)["mean"], np.quantile(before["mean"], 0.9, (0, 1)))
+    longer = samplers.resume(path, draws=400)
+    np.testing.assert_equal({key: x[:, :40] for key, x in stored(path).items()}, before)
+    np.testing.assert_allclose(longer.mean["mean"], stored(path)["mean"].mean(axis=(0, 1)))
+    with pytest.warns(online_relabel.RelabelWarning, match="1 of 155"):  # the most acid lake
+        assert longer.waic.elpd == pytest.approx(-190.4, abs=1)  # as the guide to k has it
+
+
+def test_a_hooks_checkpoint_of_format_3_opens_whole_and_goes_on(format_3):
+    """The same loop wrote it. It saved after 160 steps, and was killed after 180."""
+    path, centres = format_3 / "hook.zarr", np.array([[-3.0, 0.0, 4.0], [1.0, 3.0, 2.0]])
+    before = stored(path)
+    assert before["mu"].shape == (2, 80, 3)
+    assert json.loads(CliRunner().invoke(main, ["summary", str(path), "--json"]).stdout)["trusted"]
+    with online_relabel.Hook(2, burn_in=100, store=path, resume=True) as hook:
+        state = hook.saved
+        assert (state["step"], state["note"], hook.counts.tolist()) == (160, ("é", 0.1), [60, 60])
+        for _ in range(160, 300):
+            for chain in range(2):
+                mu, sigma = state["rng"].permutation(state["rng"].normal(centres, 0.1), axis=1)
+                hook.update({"mu": mu, "sigma": sigma}, chain)
+    after = stored(path)
+    assert (hook.trusted, after["mu"].shape) == (True, (2, 200, 3))
+    for name, own in before.items():
+        np.testing.assert_allclose(after[name][:, :80], own, rtol=1e-12)
+        np.testing.assert_allclose(hook.sd[name], after[name].std(axis=(0, 1), ddof=1))
+        assert hook.sd[name].max() < 0.12

@@ -21,6 +21,7 @@ from tests.manual import NUMBER, SAMPLERS, check_shown, examples, is_alike
 from tests.oracles import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+WITH_OWN_TESTS = *SAMPLERS, "jobs"
 COMPILING_MORE = "batch", "command-line", "hooking", "long-runs", "models", "own-data"
 
 
@@ -32,7 +33,7 @@ def pages_with(language):
     pages = [
         pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.stem in COMPILING_MORE))
         for page in PAGES
-        if blocks(page, language) and page.stem not in SAMPLERS  # those have tests of their own
+        if blocks(page, language) and page.stem not in WITH_OWN_TESTS
     ]
     return pytest.mark.parametrize("page", pages)
 

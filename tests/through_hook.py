@@ -33,6 +33,12 @@ class Listening(Store):
     def flush(self):
         pass
 
+    def keep_roles(self, roles):
+        pass
+
+    def keep_verdict(self, faults):
+        pass
+
     @property
     def draws(self):
         names = self.kept[0][0]

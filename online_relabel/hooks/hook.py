@@ -328,6 +328,8 @@ class Hook(SampledEstimates):
             raise InputError(self._refusal)
         if self._checkpoints is None:
             raise InputError(_NEEDS_A_FOLDER.format("A checkpoint"))
+        if self._course is not None:  # the run may never get to close its store
+            self._outlet.findings.last = tuple(self._course.findings())
         self._checkpoints.save(self._course, state)
 
     def after(self, draws: int) -> Monitor:
@@ -355,6 +357,7 @@ class Hook(SampledEstimates):
             self._reading = None
             course.settle()
             self._outlet.findings.last = tuple(course.findings())
+            self._store_verdict()
         if self._progress is not None:
             self._show(self._progress)
             self._progress.close()
@@ -398,11 +401,17 @@ class Hook(SampledEstimates):
                 course = self._new_course(self._reader.variables_from(saved["variables"]))
                 course.restore(saved)
             self._course = course
-            self._outlet.findings.last = tuple(course.known_findings())
+            self._outlet.findings.last = tuple(course.findings())
             store.follow(self._outlet.findings)
         except BaseException:
             store.close()
             raise
+
+    def _store_verdict(self) -> None:
+        """Have the store keep any doubt that its own draws may not show."""
+        store, told = self._outlet.store, self._outlet.findings.last
+        if store is not None and self._outlet.stores_less and (verdict := self.verdict):
+            store.keep_verdict(x for x in verdict.findings if x.withholds_trust and x not in told)
 
     def _only_chain(self) -> int:
         if self._chains > 1:

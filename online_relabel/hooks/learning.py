@@ -91,7 +91,7 @@ def learn(
 ) -> Learnt:
     """Find the symmetry of the evidence. The components of a `former` lesson keep their names."""
     whole = evidence.sample()
-    sample = _without_counters(whole, options.request)
+    sample = without_counters(whole, options.request)
     discovery = discover(sample, options.request)
     proof = _proof_for(discovery, evidence, variables, options, former)
     proved: frozenset[str] = frozenset()
@@ -198,7 +198,7 @@ def _sources_for(
     return Sources(steady, method, plan.renamings[plan.discovery.main].permutations[0], follower)
 
 
-def _without_counters(whole: Sample, request: Request) -> Sample:
+def without_counters(whole: Sample, request: Request) -> Sample:
     """Leave out the scalars that only count the draws."""
     counters = set(row_counters(whole)) - {*request.named, *request.axes}
     arrays = {name: array for name, array in whole.arrays.items() if name not in counters}

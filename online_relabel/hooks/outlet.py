@@ -85,9 +85,19 @@ class Outlet:
         if not self.monitor.counts.any():
             self._first = self._latest
         assert self._first is not None
+        if self.store is not None:
+            self.store.keep_roles(origin.roles)
         is_alike = _has_components(self._first) and self._first.layout.k == origin.layout.k
         needs_arrays = any(x is not None for x in (self.store, self.derived, self.log_likelihood))
         self._takes_records = is_alike and not needs_arrays
+
+    @property
+    def stores_less(self) -> bool:
+        """Whether it has a store that lacks some of what the monitor has judged."""
+        intake = self.monitor.intake
+        if self.store is None or intake is None:
+            return False
+        return self._thin > 1 or self.derived is not None or intake.n is not None
 
     def has_counted(self, chain: int, number: int) -> bool:
         """Tell whether the monitor has some draw of a chain."""

@@ -9,6 +9,7 @@ from .estimates import Estimates
 from .findings import IMPRECISE, LOW_ESS, Voice, about_chains, named_components
 from .kept_draws import KEEP, KeptDraws, multiples
 from .likelihoods import LikelihoodSums, Observations, new_likelihood_sums
+from .merging import unlike_variables
 from .moments import Groups, new_moments
 from .monitor import Monitor
 from .occupied import Occupied, new_occupied
@@ -22,11 +23,12 @@ from .statistics import HIGH_RHAT, HISTORY_GROWTH, largest, rhat_limit, rhat_of
 from .summary import Column, Report, format_rhat, percent, rhat_column, value_column
 from .totals import DrawLabels, Totals, new_full_totals, new_totals
 from .until import Until, has_met
+from .verdict import BURN_IN, EMPTY_CHAINS, HANDFUL
 from .verdict import CONFUSED, DISAGREE, DRIFT, ODD_DRAWS, Verdict, verdict_from, warnings_of
 from .waic import NoWaicError, Waic, waic_from, waic_of, warned_of
 
 __all__ = [
-    "APART",
+    "APART", "BURN_IN", "EMPTY_CHAINS", "HANDFUL", "unlike_variables",
     "CONFUSED", "Classification", "Column", "Comparison", "DISAGREE", "DRIFT", "DrawLabels",
     "Estimates", "Groups", "HIGH_RHAT", "HISTORY_GROWTH", "IMPRECISE", "INTERVAL", "KEEP",
     "KeptDraws", "LOW_ESS", "LabelRecord", "Monitor", "OBSERVATIONS_EACH", "ODD_DRAWS", "Occupied",

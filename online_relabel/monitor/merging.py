@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -85,29 +85,30 @@ class MergedChains(NamedTuple):
     def findings(self, totals: Totals, comparison: Comparison) -> list[Finding]:
         """Return what shows that the chains do not share a labelling."""
         found = []
-        if names := self._unlike_variables(totals, comparison):
+        if names := unlike_variables(totals, comparison, self.keys):
             found.append(_about_misfit(names))
         if self.is_unmatched and comparison.disagree:
             found.append(_UNMATCHED)
         return found
 
-    def _unlike_variables(self, totals: Totals, comparison: Comparison) -> list[str]:
-        """Name the variables whose means differ between chains that were renamed differently.
 
-        A wrong role may shift a mean by less than R-hat shows, and more draws would not mend that.
-        """
-        groups = defaultdict[_Key, list[int]](list)
-        for chain in np.flatnonzero(totals.counts).tolist():
-            groups[self.keys.get(chain, ())].append(chain)
-        if len(groups) < 2 or totals.packing is None:
-            return []
-        first, *others = map(totals.statistics, groups.values())
-        differs = np.zeros(totals.packing.size, bool)
-        for other in others:
-            chance = _BEYOND_CHANCE * np.hypot(first.mcse, other.mcse)
-            differs |= np.abs(first.mean - other.mean) > np.maximum(chance, _HARMLESS * first.sd)
-        differs &= comparison.counted
-        return [name for name, span in totals.packing.spans.items() if differs[span].any()]
+def unlike_variables(totals: Totals, comparison: Comparison, keys: Mapping[int, _Key]) -> list[str]:
+    """Name the variables whose means differ between chains that were renamed differently.
+
+    A wrong role may shift a mean by less than R-hat shows, and more draws would not mend that.
+    """
+    groups = defaultdict[_Key, list[int]](list)
+    for chain in np.flatnonzero(totals.counts).tolist():
+        groups[keys.get(chain, ())].append(chain)
+    if len(groups) < 2 or totals.packing is None:
+        return []
+    first, *others = map(totals.statistics, groups.values())
+    differs = np.zeros(totals.packing.size, bool)
+    for other in others:
+        chance = _BEYOND_CHANCE * np.hypot(first.mcse, other.mcse)
+        differs |= np.abs(first.mean - other.mean) > np.maximum(chance, _HARMLESS * first.sd)
+    differs &= comparison.counted
+    return [name for name, span in totals.packing.spans.items() if differs[span].any()]
 
 
 class Party(NamedTuple):

@@ -1,16 +1,34 @@
 """What all plots share."""
 
-from typing import Any, TypeAlias
+import functools
+from collections.abc import Callable
+from contextlib import nullcontext
+from typing import Any, ParamSpec, TypeAlias
 
 import numpy as np
 
 from ..checks import InputError
 from ..extras import optional
+from ..locking import Lock
 
 PlotAxes: TypeAlias = Any  # matplotlib.axes.Axes, which is imported only to draw
 
 MOST_POINTS = 5000
 _MOST_IN_LEGEND = 10
+_Arguments = ParamSpec("_Arguments")
+
+
+def at_one_moment(plot: Callable[_Arguments, Any]) -> Callable[_Arguments, Any]:
+    """Have a plot hold the lock of a monitor or a hook, since it reads that several times."""
+
+    @functools.wraps(plot)
+    def locked(*arguments: _Arguments.args, **options: _Arguments.kwargs) -> Any:
+        shown = arguments[0] if arguments else options.get("draws", options.get("run"))
+        lock = getattr(shown, "lock", None)
+        with lock if isinstance(lock, Lock) else nullcontext():
+            return plot(*arguments, **options)
+
+    return locked
 
 
 def axes_for(ax: PlotAxes | None, x: str, y: str, title: str = "") -> PlotAxes:

@@ -10,13 +10,14 @@ from ..checks import InputError, listed, permutations, whole_number
 from ..draws import Draw, is_location
 from ..io import source_of
 from ..kernels import Floats, Ints
-from .canvas import MOST_POINTS, PlotAxes, add_legend, axes_for, colour, of_known_k
+from .canvas import MOST_POINTS, PlotAxes, add_legend, at_one_moment, axes_for, colour, of_known_k
 from .telling import partings
 
 _GRID, _JUDGED_DRAWS, _LABEL_WIDTH = 400, 200, 30
 _LOCATION_BONUS = 0.15  # on a score from 0 to 1, since it is the easiest value to read
 
 
+@at_one_moment
 def trace(
     draws: Any,
     name: str | None = None,
@@ -65,6 +66,7 @@ def trace(
     return ax
 
 
+@at_one_moment
 def density(
     draws: Any,
     name: str | None = None,
@@ -111,6 +113,7 @@ def density(
     return ax
 
 
+@at_one_moment
 def images(
     draws: Any,
     x: str | None = None,

@@ -8,7 +8,7 @@ import numpy as np
 from ..checks import InputError
 from ..extras import optional
 from ..monitor import ERRORS, ChoiceOfK
-from .canvas import PlotAxes, axes_for, of_known_k, require_run
+from .canvas import PlotAxes, at_one_moment, axes_for, of_known_k, require_run
 from .draws import density, trace
 from .fits import fit, has_pairs, pairs
 from .profiles import has_bars
@@ -117,6 +117,7 @@ def compare(table: ChoiceOfK, *, ax: PlotAxes | None = None) -> PlotAxes:
     return ax
 
 
+@at_one_moment
 def report(run: Any) -> Any:
     """Return one page on a run: draws before and after relabelling, fit, R-hat and warnings.
 

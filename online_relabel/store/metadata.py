@@ -132,8 +132,9 @@ def attributes_of(root: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def update_attributes(root: dict[str, Any], attributes: Mapping[str, Any]) -> None:
-    """Change some."""
-    root["attributes"] |= attributes if format_of(root) == 1 else _as_text(attributes)
+    """Change some, and remove those that are given as None."""
+    found = root["attributes"] | (attributes if format_of(root) == 1 else _as_text(attributes))
+    root["attributes"] = {name: value for name, value in found.items() if value is not None}
 
 
 def _as_text(attributes: Mapping[str, Any]) -> dict[str, Any]:

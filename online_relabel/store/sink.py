@@ -122,7 +122,7 @@ class Store:
             labels = rows.labels_of(draw, layout.k, writer.has_z)
             appender = self._ready_for(layout, labels)
             arrays = [*layout.unpack(values[None]).values(), *(x[None] for x in labels.values())]
-            writer.heed(chain, draw.origin.findings if draw.origin else None)
+            writer.take_origin(chain, draw.origin)
             appender.append(chain, arrays)  # one row counts in one step, so Ctrl-C need not wait
 
     def extend(self, chunk: Any, draws_first: bool = False) -> None:
@@ -168,7 +168,7 @@ class Store:
                 labels.append(checks.labels("z", stack.z, layout.k))
             appender = self._ready_for(layout, first_labels)
             for chain in range(writer.chains):
-                writer.heed(chain, stack.origin.findings if stack.origin else None)
+                writer.take_origin(chain, stack.origin)
             with uninterrupted():
                 for chain, own in enumerate(values):
                     arrays = [*layout.unpack(own).values(), *(x[chain] for x in labels)]
@@ -196,6 +196,16 @@ class Store:
             writer = self._open_writer()
             for chain in range(writer.chains):
                 writer.heed(chain, findings)
+
+    def keep_roles(self, roles: str) -> None:
+        """Take a hook's latest roles, in place of those of its first draw. For the library."""
+        with self._own_lock():
+            self._writer.roles = roles
+
+    def keep_verdict(self, faults: Iterable[Finding]) -> None:
+        """Take a hook's reasons not to trust its estimates. For the library."""
+        with self._own_lock():
+            self._writer.verdict += faults
 
     def keep_allocations(self) -> None:
         """Act as with `store_z`, for a hook whose draws have nothing else. For the library."""

@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..checks import InputError, whole_number
-from ..draws import ChainDoubts, Layout, LiveFindings, findings_as_json, findings_from_json
+from ..draws import ChainDoubts, Layout, LiveFindings, Origin, findings_as_json, findings_from_json
 from ..finding import Finding
 from ..interrupts import uninterrupted
 from ..kernels import SavedArrays
 from . import checkpoint, metadata
 from .appender import Appender
+from .chains import ROLES, VERDICT
 from .fields import chunk_rows, described_fields
 from .folder import Folder
 
@@ -30,6 +31,8 @@ class Writer:
         None until the first draw.
     has_z
         Whether allocations are stored.
+    roles, verdict
+        As for `StoredChains`.
     """
 
     def __init__(self, folder: Folder, chains: int, has_z: bool, is_resumable: bool) -> None:
@@ -39,6 +42,7 @@ class Writer:
         self.is_closed, self._is_resumable = False, is_resumable
         self._doubts, self._findings = ChainDoubts(), list[Finding]()
         self._standing_in = list[Finding]()  # for a resumed hook's, until it has been heard
+        self.roles, self.verdict = "", list[Finding]()
         self._flushed_at = time.monotonic()
 
     @property
@@ -57,6 +61,12 @@ class Writer:
                 self.folder.write(key, content)
             self.layout, self.appender = layout, Appender(self.folder, root, fields, self.counts)
         return self.appender
+
+    def take_origin(self, chain: int, origin: Origin | None) -> None:
+        """Take note of what a chain's next draws know of their relabeller."""
+        if origin is not None:
+            self.roles = self.roles or origin.roles
+            self.heed(chain, origin.findings)
 
     def heed(self, chain: int, findings: LiveFindings | None) -> None:
         """Take note of the relabeller or hook that feeds a chain."""
@@ -102,6 +112,7 @@ class Writer:
         former = [finding for group in sorted(self._doubts.former) for finding in group]
         moment = {
             "counts": self.counts,
+            ROLES: self.roles,
             "lasting_findings": findings_as_json([*self._findings, *former]),
             "findings": findings_as_json(self._all_findings()),
         }
@@ -121,6 +132,8 @@ class Writer:
             if "draw" in root["attributes"]:
                 self._open(root, root["attributes"]["counts"])
                 self._findings = metadata.findings_of(root)
+                self.roles = root["attributes"].get(ROLES, "")
+                self.verdict = findings_from_json(root["attributes"].get(VERDICT, "[]"))
 
     def go_back(self) -> SavedArrays | None:
         """Drop all that came after the checkpoint, and return the arrays that were saved in it."""
@@ -138,6 +151,7 @@ class Writer:
             moment = checkpoint.from_entry(arrays.pop(_ENTRY))
             self._findings = findings_from_json(moment["lasting_findings"])
             self._standing_in = findings_from_json(moment["findings"])
+            self.roles = moment[ROLES]
             if any(moment["counts"]):
                 self._open(root, moment["counts"])
         if self.appender is None:
@@ -156,7 +170,10 @@ class Writer:
             with uninterrupted():
                 self.appender.note_findings(findings_as_json(self._all_findings()))
                 self.appender.flush()
-                self.appender.publish({"counts": self.counts})
+                verdict = findings_as_json(self.verdict) if self.verdict else None
+                self.appender.publish(
+                    {"counts": self.counts, ROLES: self.roles or None, VERDICT: verdict}
+                )
         self._flushed_at = time.monotonic()
 
     def _own_root(self) -> dict[str, Any]:

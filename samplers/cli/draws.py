@@ -32,7 +32,7 @@ def _axes(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict
 
 
 _NAMES: dict[str, Any] = {"multiple": True, "callback": _names, "metavar": "NAMES"}
-_OPTIONS = [
+_ABOUT_ROLES = [
     click.option(
         "--order",
         type=click.Choice(["keep", "location"]),
@@ -59,6 +59,8 @@ _OPTIONS = [
     click.option("--z", help="Variables that hold allocations, from 0 or from 1.", **_NAMES),
     click.option("--probs", metavar="NAME", help="The (n, k) classification probabilities."),
     click.option("--log-probs", metavar="NAME", help="Their logarithms."),
+]
+_ABOUT_ROWS = [
     click.option(
         "--burn-in",
         type=click.IntRange(min=0),
@@ -71,8 +73,15 @@ _OPTIONS = [
 
 
 def draws_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options."""
-    for option in reversed(_OPTIONS):
+    """Add all the options."""
+    for option in reversed(_ABOUT_ROWS):
+        command = option(command)
+    return role_options(command)
+
+
+def role_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add those that say how the variables follow the labels."""
+    for option in reversed(_ABOUT_ROLES):
         command = option(command)
     return command
 

@@ -38,6 +38,13 @@ WATCH: Groups = {
     "If a warning asks how a variable follows the labels": _ROLES,
     "If a table is misread": _TABLE,
 }
+SUMMARY: Groups = {
+    "Usual options": "--plot --json --help",
+    "For one run of fit": "--full --clusters",
+    "For stored draws": "--burn-in --order",
+    "If a warning asks how a variable follows the labels": "--params --on --axes --siblings "
+    "--complement --signs --z --probs --log-probs",
+}
 
 
 class GroupedCommand(click.Command):

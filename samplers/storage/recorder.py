@@ -2,6 +2,7 @@
 
 import io
 import math
+import shlex
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -140,15 +141,31 @@ def read(path: Path, model: Mixture | None) -> RunState:
     """Return a store's run at the last checkpoint, without writing anything."""
     root = _require_run(path)
     state, _ = restored(path, model)
-    Chunks(path, root, _fields(state)).require_present(_stored_counts(state))
+    fields, counts = _fields(state), _stored_counts(state)
+    Chunks(path, root, fields).require_present(counts)
+    if state.stop_reason is not None:  # until then the summary says that the run has not finished
+        _warn_of_unshown(path, fields[0], min(counts))
     return state
+
+
+def _warn_of_unshown(path: Path, field: Field, count: int) -> None:
+    """Tell of a kill between the last checkpoint and the lengths that readers see."""
+    shown = metadata.nodes_of(metadata.read_root(path))[field.path]["shape"][1]
+    if shown < count:
+        warn(
+            f"The run was stopped while it wrote its last checkpoint. These estimates are whole, "
+            f"but other readers see only {shown:,} of each chain's {count:,} stored draws. To "
+            f"show them all, say: online-relabel resume {shlex.quote(str(path))}",
+            stacklevel=_USERS_CALL + 1,
+        )
 
 
 def _require_run(path: Path) -> dict[str, Any]:
     root = metadata.read_root(path)
     if "sampling" not in root["attributes"]:
         raise InputError(
-            f"{path} holds draws from a loop of your own, not a run. Open it with "
+            f"{path} holds draws from a loop of your own, not a run. For its estimates say: "
+            f"online-relabel summary {shlex.quote(str(path))}. For its draws, open it with "
             "xarray.open_datatree."
         )
     return root

@@ -9,8 +9,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
-from online_relabel import Draw, Hook, Monitor, Robust, VaryingK, align, relabel
+from online_relabel import Draw, Hook, Monitor, Robust, VaryingK, align, plot, relabel
 
 CHAINS, K = 4, 5
 
@@ -86,6 +87,17 @@ def test_threads_share_one_object_while_it_is_read(door):
     assert result.trusted
 
 
+def test_a_monitor_is_plotted_while_a_thread_feeds_it():
+    raw, (monitor, update) = shuffled(1000)[1][0], with_a_monitor(Robust())
+    update({"mu": raw[0]}, 0)
+    with ThreadPoolExecutor(1) as pool:
+        job = pool.submit(lambda: [update({"mu": values}, 0) for values in raw[1:]])
+        while not job.done():
+            (points,) = plot.trace(monitor, raw=True, ax=Figure().subplots()).collections
+            assert np.isin(points.get_offsets()[:, 1], raw).all()
+        job.result()
+
+
 def test_threads_share_a_relabeller_of_chunks():
     (true, raw), relabeller, monitor = shuffled(600), Robust(), Monitor(CHAINS)
 
@@ -134,3 +146,20 @@ def test_after_interrupts_the_estimates_are_those_of_the_counted_draws(door):
     assert result.counts.min() > 300
     assert door.endswith("update") or not np.ptp(result.counts)
     assert_estimates(result, true)
+
+
+def test_after_interrupts_the_probabilities_are_those_of_the_counted_draws():
+    z, monitor = np.random.default_rng(1).integers(K, size=(100_000, 40)), Monitor()
+
+    def work():
+        for labels in z[monitor.counts[0] :]:
+            monitor.update(Draw({"mu": np.arange(5.0)}, labels))
+
+    monitor.extend(Draw({"mu": np.tile(np.arange(5.0), (1, 9, 1))}, z[None, :9]))
+    monitor.update(Draw({"mu": np.arange(5.0)}, z[9]))
+    assert monitor.probabilities.shape == (40, K)  # so that nothing is left to compile
+    for seconds in np.random.default_rng(1).uniform(0, 0.001, 200):
+        interrupted(work, seconds)
+    np.testing.assert_allclose(
+        monitor.probabilities, np.eye(K)[z[: monitor.counts[0]]].mean(axis=0)
+    )

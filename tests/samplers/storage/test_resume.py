@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import pickle
+import shlex
 import signal
 import time
 from itertools import count
@@ -15,7 +16,15 @@ from click.testing import CliRunner
 
 import online_relabel
 import samplers
-from online_relabel import Celeux, InputError, MinimumVariance, PosteriorMode, Store, YaoLi
+from online_relabel import (
+    Celeux,
+    InputError,
+    MinimumVariance,
+    PosteriorMode,
+    RelabelWarning,
+    Store,
+    YaoLi,
+)
 from online_relabel.registry import METHOD_NAMES
 from online_relabel.store import fields
 from samplers import Until, load, resume, sample
@@ -151,6 +160,23 @@ def test_no_checkpoint_follows_draws_that_failed_to_be_stored(acidity, path, mon
     with pytest.raises(OSError, match="Input/output"):
         sample(acidity, store=path, **SHORT)
     assert load(path).counts[0] == stored(path)["mean"].shape[1] == 64
+
+
+def test_a_kill_just_after_the_last_checkpoint_is_told_of(acidity, path, monkeypatch):
+    def killed(*_):
+        raise SystemExit
+
+    with monkeypatch.context() as patch:
+        patch.setattr(recorder, "_LEAST_INTERVAL", np.inf)
+        patch.setattr(recorder.Appender, "publish", killed)
+        with pytest.raises(SystemExit):
+            sample(acidity, draws=300, store=path)
+    assert stored(path)["mean"].shape[1] == 0
+    with pytest.warns(RelabelWarning, match="only 0 of each chain's 300") as caught:
+        assert samplers.load(path).counts.tolist() == [300] * 4
+    advice = shlex.split(str(caught[0].message).partition("say: online-relabel")[2])
+    assert CliRunner().invoke(main, advice).exit_code == 0
+    assert stored(path)["mean"].shape[1] == samplers.load(path).counts[0] == 300
 
 
 def test_a_run_planned_to_be_long_has_larger_chunks_and_the_same_draws(acidity, tmp_path):
