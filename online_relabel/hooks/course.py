@@ -142,10 +142,22 @@ class Course:
             self._enqueue(late, draws.chain)
         return self._work(is_final=False)
 
-    def study(self, sample: RawDraws) -> AlignmentPlan:
-        """Learn from a sample of the draws that it is about to be given. None of those is held."""
+    @property
+    def last_lesson(self) -> LessonRecord | None:
+        """What another course must know to `study` under the same labels."""
+        return self._memory
+
+    def study(self, sample: RawDraws, like: LessonRecord | None = None) -> AlignmentPlan:
+        """Learn from a sample of the draws that it is about to be given. None of those is held.
+
+        A new course may name its components `like` another's lesson from some of the same draws.
+        """
         self._evidence.add_held(sample)
-        learnt = self._learnt()
+        if like is None:
+            learnt = self._learnt()
+        else:  # nothing has been counted under that lesson, and it is no sign of futility
+            like = like._replace(fruitless=-1)
+            learnt = learn(self._evidence, self.variables, self._options, like)._replace(revised=[])
         self._adopt(learnt)
         np.maximum.at(self._heard, sample.chain, sample.draw + 1)
         return learnt.plan

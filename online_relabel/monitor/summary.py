@@ -34,6 +34,7 @@ class Report:
     details: list[str] = field(default_factory=list)  # notes that a short summary leaves out
     appendix: Report | None = None  # a second table
     between: dict[int, list[str]] = field(default_factory=dict)  # lines of text before some rows
+    width: int = _WIDTH  # of the remarks, as text
 
     def as_text(self) -> str:
         """Return aligned text."""
@@ -44,7 +45,7 @@ class Report:
             for name, *cells in rows
         ]
         table = "\n".join(self._interleaved(lines, str))
-        remarks = "\n".join(textwrap.fill(remark, _WIDTH) for remark in self._remarks())
+        remarks = "\n".join(textwrap.fill(remark, self.width) for remark in self._remarks())
         appendix = self.appendix and self.appendix.as_text()
         return "\n\n".join(part for part in (self.headline, table, appendix, remarks) if part)
 

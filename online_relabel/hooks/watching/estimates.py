@@ -11,10 +11,12 @@ from ...draws import LOG_POSTERIOR_NAMES
 from ...finding import Finding
 from ...kernels import Floats, Ints
 from ...monitor import (
+    HIGH_RHAT,
     Column,
     Comparison,
     Estimates,
     KeptDraws,
+    Report,
     Totals,
     Voice,
     format_rhat,
@@ -28,6 +30,7 @@ from .raw import RawChains
 
 # Values of a variable that a summary lists, as in `relabel`: so many, or so many to a component.
 _MOST_SHOWN = 20
+_MOST_HIGH = 5  # further values that it lists, for their high R-hat
 _WORST_SHARE = 3  # one in so many of the chosen values is chosen for its R-hat
 
 
@@ -86,11 +89,13 @@ class WatchedEstimates(Estimates):
         """The largest R-hat before relabelling."""
         return largest(self._raw_rhats[self.listed])
 
+    def report(self) -> Report:
+        """Return the parts of the summary, without its warnings."""
+        return replace(self._report(), warnings=[])
+
     def chosen(self, room: int) -> Ints:
         """Return at most so many positions: the worst R-hats, then what follows the labels."""
-        found, listed = self._statistics(), self.listed
-        rhats = np.nan_to_num(np.fmax(found.rhat, found.split_rhat)[listed], nan=0.0)
-        worst = listed[np.argsort(-rhats, kind="stable")[: -(-room // _WORST_SHARE)]]
+        listed, worst = self.listed, self._worst(-(-room // _WORST_SHARE))
         moved = self._positions({n for n, role in self.roles.items() if role != "unchanged"})
         wanted = dict.fromkeys(np.concatenate([worst, np.intersect1d(moved, listed), listed]))
         return np.sort(np.array([*wanted][:room], np.int64))
@@ -141,6 +146,13 @@ class WatchedEstimates(Estimates):
     def _raw_rhats(self) -> Floats:
         return np.append(self._counted.raw.totals().statistics().rhat, np.nan)[self._raw_places]
 
+    def _worst(self, count: int, above: float = -1.0) -> Ints:
+        """Return the positions of the largest R-hats, classic or split."""
+        found = self._statistics()
+        rhats = np.nan_to_num(np.fmax(found.rhat, found.split_rhat)[self.listed], nan=0.0)
+        order = np.argsort(-rhats, kind="stable")[:count]
+        return self.listed[order[rhats[order] > above]]
+
     def _positions(self, names: set[str]) -> Ints:
         own = (np.r_[span] for name, span in self._packing.spans.items() if name in names)
         return np.concatenate([np.arange(0), *own])
@@ -182,7 +194,11 @@ class WatchedEstimates(Estimates):
             if span.stop - span.start <= most or name in self._counted.request.named:
                 names.add(name)
         shown = self._positions(names - set(self._hidden))
-        return shown if len(shown) else self.chosen(_MOST_SHOWN)
+        return (
+            np.union1d(shown, self._worst(_MOST_HIGH, HIGH_RHAT))
+            if len(shown)
+            else self.chosen(_MOST_SHOWN)
+        )
 
     def _chain_names(self) -> list[str]:
         return self.chain_names

@@ -14,7 +14,7 @@ from ...kernels import Array
 from ...monitor import Monitor
 from ...symmetry import Arrays, is_bookkeeping, room_for, thinned
 from ..course import Course
-from ..evidence import RawDraws, together
+from ..evidence import RawDraws, places_of, together
 from ..inputs import DrawVariables
 from ..learning import Options
 from ..outlet import Outlet
@@ -25,6 +25,7 @@ from .raw import RawChains
 
 _LEAST_TO_JOIN = 25  # draws of a chain; fewer cannot show its labels
 _LEAST_STUDIED = 100  # draws of a chain; with fewer, the hook holds them until there are so many
+_SHARED = 50  # draws of the last lesson that the next has too, at the least
 
 
 class Feed:
@@ -65,10 +66,9 @@ class Feed:
             del self._waiting[key]
         self._first_draws.add(ready)
         if everything := self._first_draws.to_learn_from(is_last):
-            self.keys, self._begun = [], None
-            self._count(everything, least_studied=1)
+            self._start_anew(everything)
         elif ready:
-            self._count(ready, _LEAST_STUDIED)
+            self._go_on(ready)
 
     def estimates(self, names: list[str], about_run: list[Finding]) -> WatchedEstimates | None:
         """Return the estimates, given the names of the `keys`. They hold until the next draws."""
@@ -84,25 +84,50 @@ class Feed:
         )
         return WatchedEstimates(counted, names, about_run)
 
-    def _count(self, ready: Mapping[ChainKey, Arrays], least_studied: int) -> None:
-        course, raw = self._begun = self._begun or self._begin(ready)
-        joining = [key for key in ready if key not in self.keys]
-        for key in joining:
-            self.keys.append(key)
-            raw.add_chain()
-        while len(course.numbers) < len(self.keys):
-            course.add_chain()
-        parts = {}
+    def _start_anew(self, everything: Mapping[ChainKey, Arrays]) -> None:
+        """Learn from all draws so far, and count them again. The components keep their numbers."""
+        former = self._begun[0] if self._begun else None
+        self.keys, self._begun = [], self._begin(everything)
+        course, parts = self._begun[0], self._numbered(everything)
+        sample, like = self._sample_of(list(parts.values())), None
+        if former and former.variables.packing.shapes == course.variables.packing.shapes:
+            like = former.last_lesson if self._request.order == "keep" else None
+        if like is not None:  # the two lessons are compared on the draws that they share
+            whole = together(list(parts.values()))
+            shared = np.flatnonzero(np.isin(places_of(whole), like.places))
+            sample = together([sample, whole.take(shared[thinned(len(shared), _SHARED)])])
+        course.study(sample, like)
+        course.take(_taking_turns(list(parts.values())))
+
+    def _go_on(self, ready: Mapping[ChainKey, Arrays]) -> None:
+        assert self._begun is not None
+        course, joining = self._begun[0], [key for key in ready if key not in self.keys]
+        parts = self._numbered(ready)
+        # Draws that are at hand teach more than the few that the hook would hold back.
+        if any(parts[key].count >= _LEAST_STUDIED for key in joining):
+            course.study(self._sample_of([parts[key] for key in joining]))
+        course.take(_taking_turns(list(parts.values())))
+
+    def _numbered(self, ready: Mapping[ChainKey, Arrays]) -> dict[ChainKey, RawDraws]:
+        """Let any new chains join, count the raw draws, and give them their places in the run."""
+        assert self._begun is not None
+        (course, raw), parts = self._begun, {}
         for key, arrays in ready.items():
+            if key not in self.keys:
+                self.keys.append(key)
+                raw.add_chain()
+            if len(course.numbers) < len(self.keys):
+                course.add_chain()
             chain = self.keys.index(key)
             values = raw.add(chain, arrays)
             numbers = course.numbers[chain] + np.arange(len(values))
             parts[key] = RawDraws(raw.packing.unpack(values), np.full(len(values), chain), numbers)
-        # Draws that are at hand teach more than the few that the hook would hold back.
-        if any(parts[key].count >= least_studied for key in joining):
-            room = room_for(len(self.keys), raw.packing.size)
-            course.study(together([parts[x].take(thinned(parts[x].count, room)) for x in joining]))
-        course.take(_taking_turns(list(parts.values())))
+        return parts
+
+    def _sample_of(self, parts: list[RawDraws]) -> RawDraws:
+        assert self._begun is not None
+        room = room_for(len(self.keys), self._begun[1].packing.size)
+        return together([part.take(thinned(part.count, room)) for part in parts])
 
     def _begin(self, ready: Mapping[ChainKey, Arrays]) -> tuple[Course, RawChains]:
         """Choose the variables: all but the sampler's own, and those that are not finite."""

@@ -6,6 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from ...checks import counted, some
 from ...finding import Finding
 
+UNREAD = Finding("unread", reason="only the first draws have been read so far", spoils_all=True)
+
 _ASK_RELABEL = "online-relabel relabel looks at all draws before it decides, so give it the files."
 # A hook's own advice is about its arguments in Python.
 _WARNINGS = {

@@ -13,7 +13,7 @@ from ...io.growing import BegunAnewError, ChainKey, ChainState, GrowingRun
 from ...monitor import Until, has_met, warnings_of
 from .estimates import WatchedEstimates
 from .feed import Feed
-from .findings import about_absent, about_restart, about_stopped
+from .findings import UNREAD, about_absent, about_restart, about_stopped
 
 # A chain has stopped if it is silent for so many seconds, and so many times its longest silence.
 _LEAST_SILENCE, _SILENCE_FACTOR = 60.0, 5
@@ -161,8 +161,7 @@ class Watcher:
         if absent and self._feed.keys:
             found.append(about_absent(absent))
         if self._run.is_behind:
-            caveat = "It was made before all that the files hold had been read."
-            found.append(Finding("unread", caveat=caveat))
+            found.append(UNREAD)
         if stopped := [each.name for each in chains if each.has_stopped]:
             found.append(about_stopped(stopped))
         return found

@@ -32,7 +32,6 @@ class GrowingRun:
         self._sources: dict[Path, GrowingSource] = {}
         self._named: set[Path] = set()  # by the user, and not through a folder
         self._given: set[Path] = set()  # the sources that have given draws
-        self._rerun: set[Path] = set()
         self._foreign: set[Path] = set()  # other tables beside Stan's
         self._refused_sizes: dict[Path, int] = {}
         self.passed_over: dict[Path, InputError] = {}
@@ -102,7 +101,7 @@ class GrowingRun:
 
     def _open(self, path: Path) -> None:
         if is_store(path):
-            self._sources[path] = growing_store(path, path in self._rerun)
+            self._sources[path] = growing_store(path)
         else:
             self._sources[path] = GrowingTable(path, self._hints, self._names)
 
@@ -111,7 +110,6 @@ class GrowingRun:
         try:
             return step(*given)
         except BegunAnewError as error:
-            self._rerun.add(path)
             self._begin_anew(path, str(error))
         except InputError as error:
             source = self._sources.get(path)

@@ -22,9 +22,6 @@ _MOST_CHUNKS = 64  # of each array at a time, since nutpie's are tiny
 # Seconds. nutpie writes a chunk of each variable by itself, and never one that holds only NaN or
 # zeros. What is still missing so long after the log density's chunk is taken to be such a one.
 _SETTLING = 10.0
-# Seconds. nutpie leaves a former run's chunks in its folder until it overwrites them. They are
-# older than the store's description; but so, by a little, may be those of a copied store.
-_COPYING = 60.0
 
 
 def is_store(path: Path) -> bool:
@@ -32,14 +29,14 @@ def is_store(path: Path) -> bool:
     return (path / metadata.ROOT).is_file() or (path / ".zgroup").is_file()
 
 
-def growing_store(path: Path, is_rerun: bool) -> "GrowingOwnStore | GrowingNutpieStore":
-    """Return the source for a store. It `is_rerun` if another was seen in its place."""
+def growing_store(path: Path) -> "GrowingOwnStore | GrowingNutpieStore":
+    """Return the source for a store."""
     attributes = {}
     if (path / metadata.ROOT).is_file():
         with metadata.refusing_damage(path):
             attributes = _document(path).get("attributes", {})
     if attributes.get("sampler") == "nuts-rs":
-        return GrowingNutpieStore(path, attributes, is_rerun)
+        return GrowingNutpieStore(path, attributes)
     if "online_relabel_format" in attributes:
         return GrowingOwnStore(path)
     raise not_followed(path, "a Zarr store of neither online-relabel nor nutpie")
@@ -131,13 +128,14 @@ class GrowingOwnStore:
 class GrowingNutpieStore:
     """A `GrowingSource` whose arrays have their whole length from the start, and fill by chunks.
 
-    A draw is there once its log density is a number.
+    A draw is there once its log density is a number. nutpie leaves a former run's chunks in the
+    folder until it overwrites them, so a chunk that is older than the description does not count.
     """
 
-    def __init__(self, path: Path, attributes: dict[str, Any], is_rerun: bool) -> None:
+    def __init__(self, path: Path, attributes: dict[str, Any]) -> None:
         self._path, self.findings = path, list[Finding]()
         self._status = _status_of_root(path)
-        self._begun = self._status.st_mtime - (0.0 if is_rerun else _COPYING)
+        self._begun = self._status.st_mtime
         with metadata.refusing_damage(path):
             settings = attributes["sampler_settings"]
             chains, self._planned = int(settings["num_chains"]), int(settings["num_draws"])
@@ -169,6 +167,7 @@ class GrowingNutpieStore:
             may_have_more = self._arrays and done < self._planned
             if may_have_more and self._written_at("", chain, first) != self._spent[chain]:
                 self._goals[chain] = min(self._end("", chain, first) * self._rows, self._planned)
+        self.findings = [self._about_old_chunks()] if self._has_old_chunks() else []
 
     def read(self, is_last: bool) -> list[NewDraws]:
         """Return the next draws of each chain, as far as all variables have them."""
@@ -203,13 +202,34 @@ class GrowingNutpieStore:
             self._arrays[self._density] = root["sample_stats/logp"]
             self._rows = self._arrays[self._density].chunks[1]
 
-    def _written_at(self, prefix: str, chain: int, chunk: int) -> float | None:
-        """Return when this run wrote a chunk of the log density, or None if it has not."""
+    def _modified_at(self, prefix: str, chain: int, chunk: int) -> float | None:
+        """Return when a chunk of the log density was written, or None if there is none."""
         try:
-            at = (self._path / f"{prefix}sample_stats/logp/c/{chain}/{chunk}").stat().st_mtime
+            return (self._path / f"{prefix}sample_stats/logp/c/{chain}/{chunk}").stat().st_mtime
         except FileNotFoundError:
             return None
-        return at if at >= self._begun else None
+
+    def _written_at(self, prefix: str, chain: int, chunk: int) -> float | None:
+        """Return that time if it was this run that wrote the chunk, and else None."""
+        at = self._modified_at(prefix, chain, chunk)
+        return at if at is not None and at >= self._begun else None
+
+    def _has_old_chunks(self) -> bool:
+        """Tell whether the chunk that some chain waits for is there, but too old."""
+        nexts = (
+            self._modified_at("", chain, -(-goal // self._rows))
+            for chain, goal in enumerate(self._goals)
+            if goal < self._planned
+        )
+        return any(at is not None and at < self._begun for at in nexts)
+
+    def _about_old_chunks(self) -> Finding:
+        warning = (
+            f"{printable(str(self._path))} holds chunks that are older than its description. They "
+            "are taken for an earlier run's, and left out. If the store is a copy of a finished "
+            "run, give it to online-relabel relabel."
+        )
+        return Finding("reading", warning)
 
     def _end(self, prefix: str, chain: int, chunk: int) -> int:
         """Return the first chunk from this one on that has not been written."""

@@ -4,7 +4,7 @@ from typing import Literal
 
 import click
 
-from online_relabel.hooks.watching import ChainProgress, Look
+from online_relabel.hooks.watching import ChainProgress, Look, WatchedEstimates
 
 from ..reporting import print_report
 
@@ -20,7 +20,7 @@ NO_DRAWS = "No draws to count yet."
 _WITHOUT_DRAWS = {
     "not there": "not there yet",
     "empty": "empty so far",
-    "no rows": "no rows yet",
+    "no rows": "in its warm-up, or not begun",
     "few rows": "too few rows to read yet",
 }
 
@@ -34,7 +34,7 @@ class Display:
     def finish(self, look: Look, reason: StopReason) -> None:
         """Show the last look."""
         lines = [ENDINGS[reason], *(f"{each.name}: {in_words(each)}" for each in look.chains), ""]
-        lines.append(look.estimates.summary(warnings=False) if look.estimates else NO_DRAWS)
+        lines.append(self._summary(look.estimates) if look.estimates else NO_DRAWS)
         print_report("\n".join(lines), look.warnings)
 
     def tell(self, words: str) -> None:
@@ -43,6 +43,9 @@ class Display:
 
     def close(self) -> None:
         """Tidy up, after the last look or after an error."""
+
+    def _summary(self, estimates: WatchedEstimates) -> str:
+        return estimates.summary(warnings=False)
 
 
 def in_words(chain: ChainProgress) -> str:

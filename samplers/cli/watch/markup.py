@@ -28,6 +28,7 @@ div { overflow-x: auto }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .05rem .6rem; text-align: right; white-space: nowrap }
 th:first-child, td:first-child, .chains td { text-align: left }
+td:first-child { white-space: normal; overflow-wrap: anywhere; min-width: 7rem }
 tr:nth-child(even) { background: #8881 }
 .verdict, .warning { padding: .4rem .7rem; border-left: 5px solid #e69f00; background: #e69f0018 }
 .verdict { font-weight: 600; border-color: #d55e00; background: #d55e0020 }
@@ -49,7 +50,8 @@ def page_for(look: Look, title: str, status: str, reload: int | None) -> str:
     head.append('<meta name="viewport" content="width=device-width, initial-scale=1">')
     if reload is not None:
         head.append(f'<meta http-equiv="refresh" content="{reload}">')
-    body = [f"<h1>{escape(title)}</h1>", _paragraph(f"{time.strftime('%Y-%m-%d %X')}. {status}")]
+    now = time.strftime("%H:%M:%S on %Y-%m-%d")
+    body = [f"<h1>{escape(title)}</h1>", _paragraph(f"{status} Last changed at {now}.")]
     warnings = [_paragraph(f"Warning: {each}", "warning") for each in look.warnings]
     if (estimates := look.estimates) is None:
         if not look.counted:
@@ -109,8 +111,8 @@ def _all_values(estimates: WatchedEstimates) -> str:
 
 def _about_choice(count: int, estimates: WatchedEstimates) -> str:
     return (
-        f"These are {count:,} of {len(estimates.listed):,} values: those with the worst R-hat, and "
-        "the first of those that follow the labels."
+        f"These are {count:,} of {len(estimates.listed):,} values: those with the worst R-hat, "
+        "then those that follow the labels, then the first of the rest."
     )
 
 

@@ -1,5 +1,8 @@
 """One screen that is drawn anew. All words go in as `Text`, so no name is taken for markup."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from rich.cells import cell_len
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -53,6 +56,13 @@ class Screen(Display):
         """Give the terminal back."""
         self._live.stop()
 
+    def _summary(self, estimates: WatchedEstimates) -> str:
+        report, width = estimates.report(), self._console.width
+        names, *columns = report.columns
+        # A wrapped table is hard to read, and the MCSE follows from the sd and the ESS.
+        columns = _fitted(columns, width - _width(names), _FIRST_TO_GO[:1])
+        return replace(report, columns=[names, *columns], width=min(width, report.width)).as_text()
+
 
 def screen_for(look: Look, console: Console) -> RenderableType:
     """Return a look that fits the console. The table gives way, so that the verdict never does."""
@@ -105,9 +115,7 @@ def _table(estimates: WatchedEstimates, rows: int, width: int) -> Table:
     """Return the summary's table. Where it is too wide, whole columns go, and never digits."""
     names, *columns = estimates.table(estimates.chosen(rows))
     wanted = min(_width(names), max(width // 4, _LEAST_NAME))
-    for title in _FIRST_TO_GO:
-        if _room_beside(columns, width) < wanted:
-            columns = [each for each in columns if each.title != title]
+    columns = _fitted(columns, width - wanted, _FIRST_TO_GO)
     room = max(_room_beside(columns, width), _LEAST_NAME)
     table = Table(box=None, padding=(0, _GAP // 2), pad_edge=False)
     table.add_column(no_wrap=True)
@@ -116,6 +124,14 @@ def _table(estimates: WatchedEstimates, rows: int, width: int) -> Table:
     for name, *cells in zip(names.cells, *(each.cells for each in columns), strict=True):
         table.add_row(Text(_shortened(name, room)), *map(Text, cells))
     return table
+
+
+def _fitted(columns: list[Column], width: int, spare: Sequence[str]) -> list[Column]:
+    """Leave out the columns with the `spare` titles, one by one, until the rest fit."""
+    for title in spare:
+        if _room_beside(columns, width) < 0:
+            columns = [each for each in columns if each.title != title]
+    return columns
 
 
 def _width(column: Column) -> int:

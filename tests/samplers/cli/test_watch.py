@@ -97,7 +97,7 @@ def test_a_file_may_come_byte_by_byte(tmp_path, name, ending):
 @pytest.mark.parametrize(
     ("name", "stage", "draws", "planned", "warm_up", "words"),
     [
-        ("comments_only", "no rows", 0, 400, 0, "no rows yet"),
+        ("comments_only", "no rows", 0, 400, 0, "in its warm-up, or not begun"),
         ("header_only_2_36", "warm-up", 0, 300, 0, "warm-up"),
         ("in_saved_warmup", "warm-up", 0, 250, 113, "warm-up, 113 of 200"),
         ("adapted_no_rows", "sampling", 0, 400, 0, "0 of 400 draws"),
@@ -160,7 +160,10 @@ def test_one_table_may_hold_chains_that_switch_and_a_burn_in(tmp_path):
     source, folder = tmp_path / "all.tsv", tmp_path / "live"
     append(source, ("chain,iteration," + HEADER + as_rows(rows)).replace(",", "\t"))
     folder.mkdir()
-    *_, look = looks(folder, "--burn-in", 60, steps=replay([source], folder, 2, 6000))
+    *earlier, look = looks(folder, "--burn-in", 60, steps=replay([source], folder, 2, 3000))
+    means = [each["parameters"]["mu"]["mean"] for each in earlier if "parameters" in each]
+    assert len(means) > 4
+    assert np.ptp(means, axis=0).max() < 0.5  # no look has renumbered the components
     assert (look["chains"], look["draws"], look["trusted"]) == (3, 200, True)
     assert_same(look, relabelled(source, "--burn-in", 60))
 
@@ -343,3 +346,29 @@ def test_files_of_two_models_and_wrong_options_are_refused(tmp_path):
     append(other := tmp_path / "b.csv", HEADER.replace("noise", "tau") + as_rows(simulated(0, 30)))
     assert "Chains need the same columns" in watch(paths[0], other).stderr
     assert looks(paths[0], paths[0], "--once")[0]["chains"] == 1
+
+
+def test_no_verdict_is_trusted_while_there_is_more_to_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(tail, "_PIECE", 7000)
+    watcher = Watcher(write_chains(tmp_path, 200), Request())
+    pieces = watcher.reading()
+    next(pieces)
+    assert watcher.look().estimates.verdict.reason == "only the first draws have been read so far"
+    list(pieces)
+    assert watcher.look().estimates.trusted
+
+
+def test_what_the_first_draws_suggest_does_not_stand(tmp_path):
+    """While the chains settle, each has its own noise, which then seems to follow the labels."""
+    chains = [simulated(seed, 1000, order) for seed, order in enumerate(ORDERS)]
+
+    def steps():
+        for part in slice(30), slice(30, None):
+            for nth, values in enumerate(chains):
+                values[:30, -1] = 1.4 + 0.4 * nth + values[:30, 1] % 0.01
+                append(tmp_path / f"{nth}.csv", HEADER * (not part.start) + as_rows(values[part]))
+            yield
+
+    _, early, *_, last = looks(tmp_path, steps=steps())
+    assert (early["stale"], last["stale"]) == (["noise"], [])
+    assert_same(last, relabelled(*sorted(tmp_path.iterdir())))
