@@ -153,7 +153,7 @@ def test_runs_of_format_1_open_whole_and_go_on(format_1, name):
 def test_a_users_store_of_format_1_opens_whole_and_goes_on(format_1):
     with online_relabel.Store(format_1 / "own.zarr", append=True) as store:
         store.update(online_relabel.Draw({"a/b": [7.0, 8.0, 9.0]}).permuted([0, 1, 2]))
-    with xarray.open_datatree(format_1 / "own.zarr") as tree:
+    with xarray.open_datatree(format_1 / "own.zarr", engine="zarr") as tree:
         assert tree.posterior["a%2Fb"].values.tolist() == [[[1, 2, 3], [7, 8, 9]]]
         assert tree.sample_stats["permutation"].values.tolist() == [[[2, 0, 1], [0, 1, 2]]]
 

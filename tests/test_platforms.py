@@ -92,7 +92,7 @@ def test_a_store_can_be_saved_as_netcdf(acidity, tmp_path):
     with Store(tmp_path / "own.zarr") as store:
         store.update({"mean": [1.0, 2.0]})
     for name, expected in ("own", [[[1, 2]]]), ("run", run.draws["mean"]):
-        with xarray.open_datatree(tmp_path / f"{name}.zarr") as tree:
+        with xarray.open_datatree(tmp_path / f"{name}.zarr", engine="zarr") as tree:
             tree.to_netcdf(tmp_path / f"{name}.nc", engine="h5netcdf")
         with xarray.open_datatree(tmp_path / f"{name}.nc") as tree:
             np.testing.assert_array_equal(tree.posterior["mean"], expected)

@@ -34,8 +34,9 @@ from .writer import Writer, first_attributes
 class Store:
     """Append draws to a Zarr store in ArviZ's layout, in constant memory.
 
-    Open it with ``xarray.open_datatree``, also while it is being written. Draws become visible,
-    and safe from a crash, every ten seconds and on `flush` or `close`, or else when Python exits.
+    Open it with ``xarray.open_datatree(path, engine="zarr")``, also while it is being written.
+    Draws become visible, and safe from a crash, every ten seconds and on `flush` or `close`, or
+    else when Python exits.
     What the draws' relabeller finds wrong with them is stored too, so that they are not trusted
     later. Threads may share a store, but each process needs one of its own.
 

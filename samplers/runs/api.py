@@ -225,7 +225,7 @@ def load(path: PathLike, *, model: Mixture | None = None) -> Run:
     -------
     Run
         With the draws that `sample` kept in memory. For all that are stored, use
-        ``xarray.open_datatree(path)``.
+        ``xarray.open_datatree(path, engine="zarr")``.
 
     Examples
     --------

@@ -166,7 +166,7 @@ def _require_run(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} holds draws from a loop of your own, not a run. For its estimates say: "
             f"online-relabel summary {shlex.quote(str(path))}. For its draws, open it with "
-            "xarray.open_datatree."
+            "xarray.open_datatree(path, engine='zarr')."
         )
     return root
 

@@ -135,7 +135,8 @@ def test_names_and_constant_data_go_with_their_components(rng, tmp_path, route, 
     else:
         tree.to_netcdf(path) if route == "fit.nc" else tree.to_zarr(path)
         command(path, "--order", "location", "--out", tmp_path / "out")
-        with xr.open_datatree(tmp_path / "out" / route) as written:
+        engine = None if route == "fit.nc" else "zarr"
+        with xr.open_datatree(tmp_path / "out" / route, engine=engine) as written:
             out = written.load()
     posterior, is_count = out["posterior"], names == [1, 2, 3]
     np.testing.assert_allclose(posterior["mu"].mean(["chain", "draw"]), [-3, 0, 4], atol=0.02)

@@ -519,7 +519,7 @@ def test_arvizs_files_are_written_back_in_kind(tmp_path, name):
         )
     assert [each.name for each in out.iterdir()] == [name]
     assert (out / name / "zarr.json").exists() == (name == "v3.zarr")
-    with xarray.open_datatree(out / name) as written:
+    with xarray.open_datatree(out / name, engine=None if name == "fit.nc" else "zarr") as written:
         for each in "posterior", "predictions":
             xarray.testing.assert_identical(
                 written[each].to_dataset(),

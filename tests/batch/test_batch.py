@@ -288,7 +288,7 @@ def test_component_axes_and_allocations_come_from_the_source(tmp_path):
     with Store(path := tmp_path / "own.zarr", store_z=True) as store:
         for _ in range(20):
             store.update(Draw(params, z=[0, 1, 2, 2]).permuted(rng.permutation(3), axes))
-    with xarray.open_datatree(path) as tree:
+    with xarray.open_datatree(path, engine="zarr") as tree:
         for source in path, tree:
             out = batch.k_means(source).apply(source)
             np.testing.assert_equal(

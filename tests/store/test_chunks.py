@@ -112,7 +112,7 @@ def test_a_variable_that_was_warned_of_is_never_trusted_again(tmp_path):
     assert align(path, params="mu").trusted
     assert not verdict_of(path, "--out", tmp_path / "out")["trusted"]
     assert not verdict_of(tmp_path / "out" / "run.zarr")["trusted"]
-    with xarray.open_datatree(path) as tree:
+    with xarray.open_datatree(path, engine="zarr") as tree:
         monitor = Monitor(2)
         monitor.extend(tree)
         assert not monitor.trusted
@@ -127,7 +127,7 @@ def test_a_hook_can_add_findings_before_any_draw(tmp_path, chunk):
         store.extend(chunk)
         with pytest.raises(InputError, match="list of findings"):
             store.add_findings(finding)
-    with xarray.open_datatree(path) as tree:
+    with xarray.open_datatree(path, engine="zarr") as tree:
         (kept,) = json.loads(tree.posterior.attrs[FINDINGS_ATTRIBUTE])
     assert (kept["names"], kept["chains"]) == (["s"], [1])
     with pytest.warns(UserWarning, match="relabelled before|not trusted: s is late"):

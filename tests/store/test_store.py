@@ -33,7 +33,7 @@ def test_xarray_and_arviz_read_what_was_given(tmp_path):
         for nth, chain in enumerate(chains):  # one after the other
             for draw in chain:
                 store.update(draw, chain=nth)
-    with xarray.open_datatree(tmp_path / "run.zarr") as tree:
+    with xarray.open_datatree(tmp_path / "run.zarr", engine="zarr") as tree:
         assert tree.posterior["A"].dims == ("chain", "draw", "component", "component_2")
         assert tree.posterior["c"].dims == ("chain", "draw", "c_dim_0", "component")
         for name in "A", "c", "s":
@@ -103,7 +103,7 @@ def test_names_are_data(tmp_path_factory, names):
         "inner",
         "run.zarr",
     ]
-    with xarray.open_datatree(folder / "inner" / "run.zarr") as tree:
+    with xarray.open_datatree(folder / "inner" / "run.zarr", engine="zarr") as tree:
         arrays = tree.posterior.data_vars
         assert len({name.casefold() for name in arrays}) == len(names) + 1
         found = {x.attrs["long_name"]: x.values[0, 0] for name, x in arrays.items() if name != "z"}

@@ -72,7 +72,7 @@ def test_the_store_holds_every_thinned_draw_and_says_how_they_were_made(galaxy, 
     for name in draws[0]:
         np.testing.assert_equal(found[name][0], [draw[name] for draw in draws])
     np.testing.assert_equal(found["z"][0], [draw.z for draw in draws])
-    with xarray.open_datatree(path) as tree:
+    with xarray.open_datatree(path, engine="zarr") as tree:
         np.testing.assert_equal(
             tree.sample_stats.permutation[0].values, [d.permutation for d in draws]
         )
