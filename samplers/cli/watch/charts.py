@@ -76,7 +76,7 @@ def rhat_chart(title: str, curves: Sequence[Curve]) -> str:
     if not (curves := _finite([each._replace(y=height(each.y)) for each in curves])):
         return ""
     y = _scale_for([height(np.array([1, 1.1])), *(each.y for each in curves)], _BOTTOM, _TOP)
-    ticks = {float(height(rhat)): f"{rhat:,}" for rhat in (1, 1.01, 1.1, 2, 10, 100, 1000)}
+    ticks = {float(height(rhat)): f"{rhat:,}" for rhat in (1.01, 1.1, 2, 10, 100, 1000)}
     return _chart(title, curves, y, {at: label for at, label in ticks.items() if at <= y.high})
 
 

@@ -151,6 +151,7 @@ def test_cmdstanpys_other_files_and_earlier_runs_are_no_chains(tmp_path):
     assert [each["name"] for each in look["progress"]] == ["mix-20261225043927_1.csv"]
 
 
+@SLOW
 @pytest.mark.usefixtures("however_long")
 def test_one_table_may_hold_chains_that_switch_and_a_burn_in(tmp_path):
     values = [simulated(seed, 260) for seed in range(3)]
@@ -168,6 +169,7 @@ def test_one_table_may_hold_chains_that_switch_and_a_burn_in(tmp_path):
     assert_same(look, relabelled(source, "--burn-in", 60))
 
 
+@SLOW
 @pytest.mark.usefixtures("however_long")
 def test_what_is_stale_or_not_finite_is_named_and_left_out(tmp_path):
     def steps():

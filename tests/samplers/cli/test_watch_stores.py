@@ -108,6 +108,7 @@ def test_an_earlier_runs_chunks_are_not_taken_for_nutpies_new_ones(tmp_path):
     assert_same(last, relabelled_as_files(draws, tmp_path))
 
 
+@pytest.mark.slow
 def test_our_own_store_is_followed_and_may_be_replaced(tmp_path):
     path, draws = tmp_path / "run.zarr", chains_of(150)
 
