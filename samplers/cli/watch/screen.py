@@ -87,7 +87,7 @@ def screen_for(look: Look, console: Console) -> RenderableType:
 
 
 def _last_line(rows: int, values: int, has_more_warnings: bool) -> Text:
-    words = "Ctrl-C ends with the summary" + (" and all warnings." if has_more_warnings else ".")
+    words = "Ctrl-C ends with " + ("all warnings." if has_more_warnings else "the summary.")
     if rows < values:
         words = f"{rows} of {values:,} values, with the worst. {words}"
     return Text(words, "dim", no_wrap=True, overflow="ellipsis")
