@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -82,3 +83,15 @@ def cases(tmp_path_factory):
 @pytest.fixture
 def draws(cases):
     return lambda name: dict(np.load(cases / f"{name}.npz"))
+
+
+@pytest.fixture
+def symlink():
+    def make(link, target):
+        with suppress(OSError):
+            link.symlink_to(target, target.is_dir())
+        if not link.is_symlink():
+            pytest.skip("Windows needs a privilege to make a link, and Wine only pretends to")
+        return link
+
+    return make

@@ -379,14 +379,16 @@ def test_bad_options(tmp_path, options, status, message):
     assert message in refused(*write_chains(tmp_path)[0], "--params", *options, status=status)
 
 
+def test_no_input_is_overwritten_through_a_link(tmp_path, symlink):
+    paths, _ = write_chains(tmp_path / "in")
+    link = symlink(tmp_path / "link", tmp_path / "in")
+    assert "is an input" in refused(*paths, "--out", link, "--overwrite")
+
+
 def test_nothing_is_overwritten_unasked_and_inputs_never(tmp_path):
     paths, _ = write_chains(tmp_path / "in")
     before, out = [path.read_bytes() for path in paths], tmp_path / "out"
-    (tmp_path / "link").symlink_to(tmp_path / "in")
-    for folder in "in", "link":
-        assert "is an input" in refused(
-            *paths, "--params", "mu", "--out", tmp_path / folder, "--overwrite"
-        )
+    assert "is an input" in refused(*paths, "--out", tmp_path / "in", "--overwrite")
     assert "Cannot write" in refused(*paths, "--params", "mu", "--out", paths[0])
     command(*paths, "--params", "mu", "--out", out)
     assert "--overwrite" in refused(*paths, "--params", "mu", "--out", out)

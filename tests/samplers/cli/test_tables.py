@@ -245,14 +245,18 @@ def test_a_row_that_starts_like_a_comment_is_not_lost_in_silence():
     np.testing.assert_array_equal(built()[0].x, X[:, 0])
 
 
+def test_no_input_is_replaced_through_a_link(symlink):
+    save(x=X[:, 0])
+    link = symlink(Path("link.csv"), Path("t.csv"))
+    assert "holds the data" in run("fit", link, *QUICK, "--classes", "t.csv", "--overwrite").stderr
+
+
 def test_no_input_is_replaced():
     save(x=X[:, 0])
     content = Path("t.csv").read_bytes()
     Path("t.svg").write_bytes(content)
-    Path("link.csv").symlink_to("t.csv")
     for piped in content, content[:99], content.upper():
         assert run("fit", "-", *QUICK, "--classes", "t.csv", "--overwrite", input=piped).exit_code
-    assert run("fit", "link.csv", *QUICK, "--classes", "t.csv", "--overwrite").exit_code
     assert run("fit", "t.svg", *QUICK, "--plot", "t.svg").exit_code
     assert Path("t.csv").read_bytes() == Path("t.svg").read_bytes() == content
     for name in ["out.csv", "out.xlsx"] * 2:
