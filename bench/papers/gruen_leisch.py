@@ -1,6 +1,5 @@
 """Grün and Leisch (2009): sections 6.1 and 6.2."""
 
-
 import samplers
 from online_relabel import (
     Identity,
