@@ -110,5 +110,8 @@ def bare_faults(seed):
     if model.family == "mixture":
         axes = true_axes(model)
         result = fed(Robust(axes=axes), {name: raw[name] for name in axes}, in_turns=seed % 2)
-        found += result.warned
+        # Where nothing switches, no draws can tell k - 1 shared values from logits.
+        could_be_logits = [name for name in axes if not axes[name] and k - 1 in raw[name].shape[2:]]
+        doubts = tuple(f"{name!r} may hold logits" for name in could_be_logits)
+        found += [each for each in result.warned if not each.startswith(doubts)]
     return found
