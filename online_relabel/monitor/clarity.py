@@ -10,6 +10,7 @@ import numpy as np
 
 from ..draws import Components, LabelledBy
 from ..kernels import Array, Floats, Ints, Mask, SavedArrays, ints, kernel
+from ..symmetry import centre_and_scale
 from . import occupied
 from .kept_draws import KeptDraws
 from .statistics import Statistics
@@ -280,10 +281,7 @@ def assess(
 ) -> Clarity:
     """Sum up a record from some chains' statistics and sample. Unused ones are `left_out`."""
     components, mean, sd = record.components, found.mean, found.sd
-    positions, weights = components.positions(), components.weights(mean)
-    if weights is not None and positions.shape[1] > 1:
-        # A large and a small share of one cluster are twins.
-        positions = positions[:, positions[0] != weights[0]]
+    positions = _telling_positions(components, mean)
     finite = positions[:, np.isfinite(mean[positions]).all(axis=0)]
     is_confused = np.triu(_are_alike(mean[finite], sd[finite]))
     is_confused &= bool(finite.size) or record.allocations is not None
@@ -306,6 +304,26 @@ def assess(
     steps = (lengths - 1).clip(0).sum() if record.has_permutations else 0
     switched = np.array(record.counts)[:, _SWITCHES, 0].sum() / steps if steps else np.nan
     return Clarity(float(switched), empty_shares(record), confused, left_out)
+
+
+def _telling_positions(components: Components, mean: Floats) -> Ints:
+    """Return (k, p): the positions of the values that can tell components apart."""
+    positions, weights = components.positions(), components.weights(mean)
+    if weights is not None and positions.shape[1] > 1:
+        # A large and a small share of one cluster are twins.
+        return positions[:, positions[0] != weights[0]]
+    return positions
+
+
+def twins_in_most_draws(
+    components: Components, found: Clarity, sample: KeptDraws, mean: Floats
+) -> list[int]:
+    """Return the confused components that are alike by medians too, which odd draws cannot sway."""
+    positions = _telling_positions(components, mean)
+    values = np.concatenate([chain[:, positions.ravel()] for chain in sample.values()])
+    centre, scale = centre_and_scale(np.nan_to_num(values))
+    is_alike = _are_alike(centre.reshape(positions.shape), scale.reshape(positions.shape))
+    return sorted({label for pair in found.confused if is_alike[pair] for label in pair})
 
 
 def can_compare_components(record: LabelRecord) -> bool:

@@ -116,8 +116,12 @@ def _with_components_judged(found: Comparison, totals: Totals, estimates: Statis
         return found
     record, angles = totals.labels[0], [angle.position for angle in found.angles]
     if totals.sample and not (found.disagree or found.burn_in.length or angles):
-        unused = found.clarities[0].unused
-        odd_draws = odd_draws_in(totals.sample, record.components, unused, estimates.mean)
+        components, labels, mean = record.components, found.clarities[0], estimates.mean
+        left_out = labels.unused
+        if labels.confused:  # a spare component that visits several clusters leaves gaps too
+            twins = clarity.twins_in_most_draws(components, labels, totals.sample, mean)
+            left_out = [*left_out, *twins]
+        odd_draws = odd_draws_in(totals.sample, components, left_out, mean)
         found = replace(found, odd_draws=odd_draws)
     if found.odd_draws:  # they widen the components, which then only seem confused
         return replace(found, clarities=[replace(each, confused=[]) for each in found.clarities])
