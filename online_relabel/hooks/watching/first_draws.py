@@ -12,6 +12,7 @@ from ...io.growing import ChainKey
 from ...symmetry import Arrays
 
 _MOST_VALUES = 2_000_000  # 16 MB
+_LEAST_DRAWS = 400  # in all, however wide; from 120, a slightly stale scalar has passed for right
 _GROWTH = 2  # of a chain between two lessons, so that each draw is counted only a few times
 _MOST_PARTS = 64  # of a chain; single rows take far more memory than their values
 
@@ -21,27 +22,31 @@ class FirstDraws:
 
     def __init__(self) -> None:
         self._parts: dict[ChainKey, list[Arrays]] = {}
-        self._values = 0
+        self._values = self._draws = 0
         self._learnt: dict[ChainKey, int] = {}  # each chain's length at the last lesson
+
+    @property
+    def _is_full(self) -> bool:
+        return self._values > _MOST_VALUES and self._draws >= _LEAST_DRAWS
 
     def add(self, news: Mapping[ChainKey, Arrays]) -> None:
         """Take the next draws of some chains."""
-        if self._values > _MOST_VALUES:
+        if self._is_full:
             return
         for key, arrays in news.items():
             parts = [*self._parts.get(key, ()), arrays]
             self._parts[key] = parts if len(parts) < _MOST_PARTS else [joined_parts(parts)]
             self._values += sum(array.size for array in arrays.values())
+            self._draws += length_of(arrays)
 
     def to_learn_from(self, is_last: bool) -> dict[ChainKey, Arrays]:
         """Return all the run's draws if it is time to start anew from them, and else none."""
         lengths = {key: sum(map(length_of, parts)) for key, parts in self._parts.items()}
-        is_full = self._values > _MOST_VALUES
         has_grown = any(n >= _GROWTH * self._learnt.get(key, 0) for key, n in lengths.items())
-        if lengths == self._learnt or not (has_grown or is_full or is_last):
+        if lengths == self._learnt or not (has_grown or self._is_full or is_last):
             return {}
         everything = {key: joined_parts(parts) for key, parts in self._parts.items()}
-        self._parts, self._learnt = ({}, {}) if is_full else (self._parts, lengths)
+        self._parts, self._learnt = ({}, {}) if self._is_full else (self._parts, lengths)
         return everything
 
 

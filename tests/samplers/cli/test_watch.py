@@ -35,6 +35,7 @@ def however_long(request, monkeypatch):
     """A short run is learnt from again and again. A long one goes on as in a hook."""
     if request.param == "not held":
         monkeypatch.setattr(first_draws, "_MOST_VALUES", 0)
+        monkeypatch.setattr(first_draws, "_LEAST_DRAWS", 0)
 
 
 def replay(sources, folder, seed, most, in_turns=True):
@@ -360,8 +361,11 @@ def test_no_verdict_is_trusted_while_there_is_more_to_read(tmp_path, monkeypatch
     assert watcher.look().estimates.trusted
 
 
-def test_what_the_first_draws_suggest_does_not_stand(tmp_path):
+@pytest.mark.parametrize("is_wide", [False, True])
+def test_what_the_first_draws_suggest_does_not_stand(tmp_path, monkeypatch, is_wide):
     """While the chains settle, each has its own noise, which then seems to follow the labels."""
+    if is_wide:  # so that the first look takes up all the room for values
+        monkeypatch.setattr(first_draws, "_MOST_VALUES", 0)
     chains = [simulated(seed, 1000, order) for seed, order in enumerate(ORDERS)]
 
     def steps():
