@@ -334,7 +334,7 @@ class Course:
             self._spoilt |= dict.fromkeys(self.lesson.spoilt())
             self._former_doubts |= dict.fromkeys(self.lesson.doubts_outlived_by(learnt.lesson))
         self._revised |= dict.fromkeys(learnt.revised)
-        self.outlet.expect(learnt.lesson.origin)
+        self.outlet.expect(learnt.lesson.origin, learnt.lesson.follower.pilot.allocations)
         self.lesson, self._memory, self._is_waiting = learnt.lesson, learnt.memory, False
         self._needed, self._short_cut = self._hold, Occasionally()
 

@@ -12,6 +12,7 @@ from ..aligning import Names, about_roles, names_in, request_of
 from ..checks import InputError, chain_number, one_of, whole_number
 from ..draws import Axes, Draw, DrawLike, chains_and_draws, draw_at, parts_of
 from ..finding import Finding
+from ..kernels import Ints
 from ..locking import Lock, one_at_a_time
 from ..method import Relabeller, require_relabeller
 from ..monitor import (
@@ -506,6 +507,9 @@ class Hook(SampledEstimates):
         # The values that the totals ignore are stale or are labels, and no bookkeeping.
         others = [each for each in super()._findings(comparison) if each.kind != "bookkeeping"]
         return [*self._read().findings, *others]
+
+    def _shown(self) -> Ints:
+        return self._read().estimated
 
     def _details(self, comparison: Comparison) -> list[str]:
         roles = {name: role for name, role in self.roles.items() if role != "stale"}

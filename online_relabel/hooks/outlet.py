@@ -19,8 +19,16 @@ from ..draws import (
     recorded_draw,
 )
 from ..kernels import Array, Index, Ints
-from ..monitor import Monitor, Totals, new_record, restore_monitor, saved_monitor
+from ..monitor import (
+    Monitor,
+    Totals,
+    new_record,
+    restore_monitor,
+    saved_monitor,
+    with_sampled_allocations,
+)
 from ..store import Store
+from ..symmetry import Role
 from .saving import origin_from, saved_origin
 
 Derived = Callable[[Any], Mapping[str, Any]]
@@ -57,11 +65,30 @@ class Outlet:
         self.findings, self.derives_from_params = LiveFindings(), False
         self._first: Origin | None = None
         self._latest: Origin | None = None
+        self._allocations: Role | None = None
         self._takes_records = False  # nothing needs a draw's arrays
 
     def totals(self) -> Totals:
         """Return the monitor's totals, with the components as they are known by now."""
-        totals, first, latest = self.monitor.totals, self._first, self._latest
+        totals = self._under_latest_roles(self.monitor.totals)
+        if not (self.late_allocations and totals.labels and totals.sample and totals.packing):
+            return totals
+        name, first_label = self.late_allocations.names[0], self.late_allocations.origin
+        labels = [
+            own[:, totals.packing.spans[name]] - first_label for own in totals.sample.values()
+        ]
+        return replace(totals, labels=[with_sampled_allocations(totals.labels[0], labels)])
+
+    @property
+    def late_allocations(self) -> Role | None:
+        """The role of a variable that was taken for a parameter before it proved to hold labels."""
+        role, packing = self._allocations, self.monitor.totals.packing
+        if role is None or role.family or packing is None or role.names[0] not in packing.spans:
+            return None
+        return role
+
+    def _under_latest_roles(self, totals: Totals) -> Totals:
+        first, latest = self._first, self._latest
         if not (first and first.watched and latest and latest.watched and totals.packing):
             return totals
         (watched, components), spans = latest.watched, totals.packing.spans
@@ -74,13 +101,16 @@ class Outlet:
         record = new_record(components._replace(grids=grids), latest.method, chains, None)
         if totals.labels and latest.layout.k == first.layout.k:  # its counts of labels still hold
             record = replace(totals.labels[0], components=record.components)
+        else:
+            record.has_permutations = False
         # Allocations that were taken for parameters at first have no means worth comparing.
         labels = [name for name in first.watched.packing.shapes if name not in watched.shapes]
         ignored = np.concatenate([totals.ignored, *(np.r_[spans[name]] for name in labels)])
         return replace(totals, labels=[record], ignored=ignored)
 
-    def expect(self, origin: Origin) -> None:
-        """Take note of the origin of the draws to come."""
+    def expect(self, origin: Origin, allocations: Role | None = None) -> None:
+        """Take note of the origin of the draws to come, and of the role of their allocations."""
+        self._allocations = allocations
         self._latest = origin._replace(findings=self.findings)
         if not self.monitor.counts.any():
             self._first = self._latest

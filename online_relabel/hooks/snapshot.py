@@ -8,6 +8,7 @@ import numpy as np
 
 from ..draws import ChainDoubts, LiveFindings
 from ..finding import Finding
+from ..kernels import Ints
 from ..monitor import Monitor
 from ..symmetry import KnownRoles
 from .course import Course
@@ -31,6 +32,16 @@ class Snapshot:
         """What is done with each variable, in words."""
         lesson = self._course.lesson if self._course else None
         return dict(lesson.roles) if lesson else {}
+
+    @property
+    def estimated(self) -> Ints:
+        """The positions of the totals' values, but for any that have proved to be allocations."""
+        positions = np.arange(self.totals.moments[0].shape[-1])
+        role, packing = self._outlet.late_allocations, self.totals.packing
+        if role is None or packing is None:
+            return positions
+        others = np.delete(positions, packing.spans[role.names[0]])
+        return others if len(others) else positions
 
     @property
     def deciding(self) -> list[str]:

@@ -4,6 +4,7 @@ from .agreement import lone_chain, odd_chains
 from .choosing_k import ERRORS, ChoiceOfK, compare
 from .classification import Classification, commonest
 from .clarity import APART, OBSERVATIONS_EACH, LabelRecord, new_label_counts, new_record
+from .clarity import with_sampled_allocations
 from .comparison import Comparison, compare_chains
 from .estimates import Estimates
 from .findings import IMPRECISE, LOW_ESS, Voice, about_chains, named_components
@@ -40,5 +41,5 @@ __all__ = [
     "value_column", "verdict_from", "warnings_of", "lone_chain",
     "restore_monitor", "rhat_limit", "rhat_of", "saved_monitor",
     "LikelihoodSums", "NoWaicError", "Observations", "Waic", "new_likelihood_sums", "waic_of",
-    "warned_of", "waic_from", "ERRORS", "ChoiceOfK", "compare",
+    "warned_of", "waic_from", "ERRORS", "ChoiceOfK", "compare", "with_sampled_allocations",
 ]  # fmt: skip

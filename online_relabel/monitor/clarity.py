@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -208,6 +208,18 @@ def new_record(
     counts = [new_label_counts(components.k) for _ in range(chains)]
     allocations = None if n is None else np.zeros((n, components.k), np.int64)
     return LabelRecord(components, method, counts, allocations)
+
+
+def with_sampled_allocations(record: LabelRecord, labels: Sequence[Floats]) -> LabelRecord:
+    """Return a record that lacks allocations with each chain's sampled (draws, n) `labels`."""
+    k, pooled = record.components.k, np.concatenate(labels)
+    if record.allocations is not None or not (len(pooled) and np.isin(pooled, range(k)).all()):
+        return record
+    counts = [own.copy() for own in record.counts]
+    for own, z in zip(counts, labels, strict=True):
+        own[_EMPTY] = [(z != label).all(axis=1).sum() for label in range(k)]
+    allocations = np.stack([(pooled == label).sum(axis=0) for label in range(k)], axis=1)
+    return replace(record, counts=counts, allocations=allocations, is_from_sample=True)
 
 
 def new_label_counts(k: int) -> Ints:

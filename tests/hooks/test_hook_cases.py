@@ -248,3 +248,20 @@ def test_with_a_density_one_chain_of_any_random_mixture_is_right():
         result = outcome(seed, chunk=125, has_density=True)
         assert not result.wrong, seed
         assert grade(result) not in FAULTS, seed
+
+
+@pytest.mark.parametrize("first_label", [0, 1])
+@pytest.mark.parametrize("is_named", [False, True])
+def test_allocations_that_only_a_late_switch_reveals_have_probabilities(first_label, is_named):
+    rng, orders = np.random.default_rng(0), labels(3, 250, chains=1)
+    z = np.where(rng.random((1, LENGTH, 60)) < 0.1, 0, np.arange(60) % 3)
+    raw = {
+        "icpt": taken(around([-3, 0, 4], chains=1), orders, 0),
+        "member": np.take_along_axis(orders.argsort(), z, 2) + first_label,
+    }
+    with Hook(burn_in=BURN_IN, z="member" if is_named else None) as hook:
+        hook.extend(raw)
+    assert hook.trusted
+    np.testing.assert_allclose(hook.probabilities, np.eye(3)[z[0, BURN_IN:]].mean(axis=0))
+    assert list(hook.to_pandas().index) == ["icpt[0]", "icpt[1]", "icpt[2]"]
+    assert hook.clarity.switched != 0
