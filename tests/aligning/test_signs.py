@@ -2,12 +2,13 @@
 
 import csv
 import re
+import warnings
 
 import numpy as np
 import pytest
 from scipy.stats import ortho_group
 
-from online_relabel import InputError, MinimumVariance, align, relabel
+from online_relabel import Hook, InputError, MinimumVariance, RelabelWarning, align, relabel
 from tests.aligning.test_align import ORDERS, SHAPE, aligned, around, scrambled
 from tests.aligning.test_files import command, report
 
@@ -270,3 +271,32 @@ def test_loadings_with_stuck_items_are_stale_and_the_advice_negates_them(rng):
     np.testing.assert_array_equal(result.draws["theta"], truth["theta"])
     assert "say signs=['a']" in warned
     np.testing.assert_equal(aligned(raw, signs=["a"])[0].draws, truth)
+
+
+@pytest.mark.parametrize("door", ["align", "hook"])
+@pytest.mark.parametrize("lone_draws", [0, 1, 4])
+def test_a_factor_that_flips_alone_in_a_few_draws_is_right_or_not_trusted(door, lone_draws):
+    rng = np.random.default_rng(0)
+    true = rng.normal(np.tile([[1.0, 0.0], [0.0, 0.8]], (6, 1)), 0.05, (4, 500, 12, 2))
+    signs = np.ones((4, 500, 1, 2))
+    signs[1, 330:], signs[3, 200:400] = -1, -1
+    signs[1, 330 : 330 + lone_draws, :, 0] = 1
+
+    def relabelled(**options):
+        with warnings.catch_warnings(action="ignore", category=RelabelWarning):
+            if door == "align":
+                return align({"W": true * signs}, **options)
+            with Hook(chains=4, burn_in=100, **options) as hook:
+                hook.extend({"W": true * signs})
+            return hook
+
+    def is_right(result):
+        expected = true[:, 500 - result.counts[0] :].std(axis=(0, 1), ddof=1)
+        return np.allclose(result.sd["W"], expected, rtol=0.05)
+
+    unaided = relabelled()
+    assert unaided.trusted == is_right(unaided)
+    assert unaided.trusted or lone_draws
+    advised = relabelled(axes={"W": 1}, signs=["W"])
+    assert advised.trusted
+    assert is_right(advised)

@@ -34,6 +34,7 @@ _CHECKS = (
     pairing.unclear_pairings,
     unseen.unproven_logits,
     signs.still_flipping,
+    signs.brief_flips,
     convergence.fails_as_fits,
     unseen.unusual_names,
     unseen.moved_on_a_guess,

@@ -2,13 +2,18 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...checks import some
 from ...finding import Finding
-from ...symmetry import flattened, flipping_values
+from ...kernels import Floats, Ints
+from ...symmetry import centre_and_scale, flattened, flipping_values
 from ..discovery import without_chains
 from .outcome import Outcome
 
 _MANY_FLIP = 0.2  # of its values; an empty component, pushed aside by the others, may flip a few
+_CLEAR, _NEAR = 6.0, 3.0  # sds: from zero, and from the mirror image, which is so at least 9 away
+_FEWEST_MIRRORED = 3  # values in one draw; a heavy tail may put one or two there by chance
 
 
 def rotations(outcome: Outcome) -> Iterator[Finding]:
@@ -62,3 +67,33 @@ def still_flipping(outcome: Outcome) -> Iterator[Finding]:
             "products, or fix their signs in the model.",
             names=tuple(flipping),
         )
+
+
+def brief_flips(outcome: Outcome) -> Iterator[Finding]:
+    """Find a factor that flips by itself in too few draws for a sign of its own to be found."""
+    plan, wording = outcome.plan, outcome.wording
+    names = [name for role in plan.symmetry.roles if role.flips for name in role.names]
+    if not (names := [name for name in names if name not in plan.stale]):
+        return
+    moved = outcome.relabelled
+    counts = {name: _mirrored_values(flattened([moved[name]])) for name in names}
+    if np.sum([*counts.values()], axis=0).max(initial=0) < _FEWEST_MIRRORED:
+        return
+    mirrored = [name for name in names if counts[name].any()]
+    yield Finding(
+        "brief flips",
+        f"In a few draws, values of {some(mirrored)} still have the opposite of their usual sign, "
+        "as when one factor flips too briefly to be found. That widens their estimates. Give the "
+        f"axis of the factors in each with {wording.option('axes')}, and say "
+        f"{wording.option('signs', mirrored)}.",
+        f"a few draws of {some(mirrored, '')} have the wrong sign",
+        tuple(mirrored),
+    )
+
+
+def _mirrored_values(values: Floats) -> Ints:
+    """Count the values in each draw that lie far from their usual place, and at its negative."""
+    values = values[:, np.isfinite(values).all(axis=0)]
+    centre, scale = centre_and_scale(values)
+    is_mirrored = (np.abs(values + centre) < _NEAR * scale) & (np.abs(centre) > _CLEAR * scale)
+    return np.asarray(is_mirrored.sum(axis=1))
