@@ -1,6 +1,8 @@
 """The library's error, and the checks that stand between user input and the kernels."""
 
+import os
 import re
+import shlex
 from collections.abc import Collection, Iterable
 from itertools import islice
 from numbers import Integral, Real
@@ -100,6 +102,14 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
 def printable(text: str) -> str:
     """Spell out the characters that a terminal would obey, or that cannot be shown."""
     return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def shell_word(word: object) -> str:
+    """Quote a word of a command that a message advises. Windows' cmd knows no single quotes."""
+    quoted = shlex.quote(text := str(word))
+    if os.name != "nt" or quoted == text:
+        return quoted
+    return '"' + text.replace('"', '\\"') + '"'
 
 
 def listed(names: Collection[object]) -> str:

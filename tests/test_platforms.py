@@ -6,6 +6,7 @@ import subprocess
 import sys
 import unicodedata
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ import xarray
 from click.testing import CliRunner
 
 import samplers
-from online_relabel import Store
+from online_relabel import Store, checks
 from online_relabel.store import folder, read_posterior
 from samplers.cli import main
 from tests.oracles import ROOT
@@ -97,3 +98,9 @@ def test_a_store_can_be_saved_as_netcdf(acidity, tmp_path):
         with xarray.open_datatree(tmp_path / f"{name}.nc") as tree:
             np.testing.assert_array_equal(tree.posterior["mean"], expected)
             assert name == "own" or json.loads(tree.attrs["sampling"])["seed"] == 0
+
+
+def test_advice_has_the_quotes_that_windows_knows(monkeypatch):
+    monkeypatch.setattr(checks, "os", SimpleNamespace(name="nt"))
+    words = "a,b", "C:\\my runs\\a.zarr", 'say "a"'
+    assert [*map(checks.shell_word, words)] == ["a,b", '"C:\\my runs\\a.zarr"', '"say \\"a\\""']

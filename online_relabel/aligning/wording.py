@@ -1,10 +1,10 @@
 """How to name options to one user. Only here is it known whether that is in Python or a shell."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..checks import shell_word
 from .request import OPTION_NAME, OptionError, Request
 
 
@@ -44,9 +44,9 @@ class Wording:
             return f"{name}={'' if value is None else repr(value)}"
         if isinstance(value, dict):
             ((variable, axes),) = value.items()
-            value = shlex.quote(f"{variable}={','.join(map(str, axes))}")
+            value = shell_word(f"{variable}={','.join(map(str, axes))}")
         elif isinstance(value, list):
-            value = shlex.quote(",".join(value[0] if name == "siblings" else value))
+            value = shell_word(",".join(value[0] if name == "siblings" else value))
         return f"--{name}{'' if value is None else f' {value}'}"
 
     def axes(self, name: str, axes: tuple[int, ...] = ()) -> str:

@@ -1,7 +1,6 @@
 """A store's description. Readers take all of it from the root's one file, so it changes at once."""
 
 import json
-import shlex
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import InputError
+from ..checks import InputError, shell_word
 from ..draws import FINDINGS_ATTRIBUTE, findings_from_json
 from ..finding import Finding
 from ..kernels import Array
@@ -96,7 +95,7 @@ def read_root(path: Path, accepts_copy: bool = False) -> dict[str, Any]:
         if is_copy(root) and not accepts_copy:
             raise InputError(
                 f"{path} holds draws that were relabelled afterwards, and not the run that made "
-                f"them. For their estimates say: online-relabel relabel {shlex.quote(str(path))}. "
+                f"them. For their estimates say: online-relabel relabel {shell_word(path)}. "
                 "To predict or to go on, use the original store."
             )
     return root

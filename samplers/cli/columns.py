@@ -1,11 +1,10 @@
 """Which columns of a table are fitted, and what the user is told about the rest."""
 
-import shlex
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from online_relabel.checks import InputError, listed
+from online_relabel.checks import InputError, listed, shell_word
 from online_relabel.io.data import Kind, Table, doubt_about, kind_of
 from online_relabel.kernels import Floats, Mask
 from online_relabel.warning import warn
@@ -158,4 +157,4 @@ def excluding(table: Table, places: Sequence[int]) -> str:
     names = [*map(table.name_at, places)]
     if len(names) > _MOST_SPELT_OUT or any("," in name or name[0] == "-" for name in names):
         names = [*map(table.number_at, places)]
-    return f"--exclude {shlex.quote(','.join(names))}"
+    return f"--exclude {shell_word(','.join(names))}"

@@ -1,12 +1,11 @@
 """The checkpoint file: a header, and the arrays that each part of a run has saved."""
 
-import shlex
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from online_relabel.checks import InputError
+from online_relabel.checks import InputError, shell_word
 from online_relabel.store import checkpoint, metadata
 
 from ..chains import new_ensemble, saved_reference
@@ -30,7 +29,7 @@ def restored(path: Path, model: Mixture | None) -> tuple[RunState, dict[str, Any
         raise InputError(
             f"{path} has no {checkpoint.FILE}, so it is a relabelled copy of a run, or is damaged. "
             f"For the estimates from its draws say: "
-            f"online-relabel relabel {shlex.quote(str(path))}."
+            f"online-relabel relabel {shell_word(path)}."
         )
     with metadata.refusing_damage(path):
         arrays = checkpoint.read(path)

@@ -2,7 +2,6 @@
 
 import io
 import math
-import shlex
 import time
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from online_relabel.checks import InputError
+from online_relabel.checks import InputError, shell_word
 from online_relabel.monitor import multiples
 from online_relabel.store import Appender, Chunks, Field, Folder, checkpoint, chunk_rows, metadata
 from online_relabel.warning import warn
@@ -155,7 +154,7 @@ def _warn_of_unshown(path: Path, field: Field, count: int) -> None:
         warn(
             f"The run was stopped while it wrote its last checkpoint. These estimates are whole, "
             f"but other readers see only {shown:,} of each chain's {count:,} stored draws. To "
-            f"show them all, say: online-relabel resume {shlex.quote(str(path))}",
+            f"show them all, say: online-relabel resume {shell_word(path)}",
             stacklevel=_USERS_CALL + 1,
         )
 
@@ -165,7 +164,7 @@ def _require_run(path: Path) -> dict[str, Any]:
     if "sampling" not in root["attributes"]:
         raise InputError(
             f"{path} holds draws from a loop of your own, not a run. For its estimates say: "
-            f"online-relabel summary {shlex.quote(str(path))}. For its draws, open it with "
+            f"online-relabel summary {shell_word(path)}. For its draws, open it with "
             "xarray.open_datatree(path, engine='zarr')."
         )
     return root

@@ -1,6 +1,7 @@
 """A store that relabel has written never passes for the run that it came from."""
 
 import json
+import shlex
 
 import numpy as np
 import pytest
@@ -40,7 +41,8 @@ def test_a_relabelled_copy_is_neither_damaged_nor_summarised_under_its_old_label
 def test_a_copy_without_a_mark_gets_advice_that_works(acidity, tmp_path):
     run = samplers.sample(acidity, draws=60, chains=2, seed=0, store=(path := tmp_path / "a.zarr"))
     (path / "checkpoint.npz").unlink()
-    assert f"say: online-relabel relabel {path}." in command("summary", path).stderr
+    advice = command("summary", path).stderr.partition("say: online-relabel")[2]
+    assert shlex.split(advice.strip().removesuffix(".")) == ["relabel", str(path)]
     followed = json.loads(command("relabel", path, "--json").stdout)["parameters"]["mean"]["mean"]
     np.testing.assert_allclose(followed, run.mean["mean"], atol=0.1)
 

@@ -1,10 +1,9 @@
 """The formats that cannot be followed, each with what to do instead."""
 
 import codecs
-import shlex
 from pathlib import Path
 
-from ...checks import InputError
+from ...checks import InputError, shell_word
 from .. import coda
 
 _USE_A_HOOK = (
@@ -22,7 +21,7 @@ def not_followed(path: Path, what: str, advice: str = "") -> InputError:
     """Return the error for something that `relabel` may read once it is finished."""
     return InputError(
         f"{path} is {what}, and cannot be followed while it is written. Once the run is over, "
-        f"say: online-relabel relabel {shlex.quote(str(path))} {advice}".rstrip()
+        f"say: online-relabel relabel {shell_word(path)} {advice}".rstrip()
     )
 
 

@@ -3,14 +3,13 @@
 import json
 import math
 import os
-import shlex
 import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...checks import InputError, printable
+from ...checks import InputError, printable, shell_word
 from ...finding import Finding
 from ...kernels import Array
 from ...store import metadata, patiently
@@ -109,7 +108,7 @@ class GrowingOwnStore:
         if "sample_stats/k" in nodes:
             raise InputError(
                 f"{self._path} has an unknown k, so its draws cannot be relabelled as one. For its "
-                f"estimates so far, say: online-relabel summary {shlex.quote(str(self._path))}"
+                f"estimates so far, say: online-relabel summary {shell_word(self._path)}"
             )
         if plan := attributes.get("sampling"):
             self._chains, self._planned = plan["chains"], -(-plan["draws"] // plan["thin"])
