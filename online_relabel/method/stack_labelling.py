@@ -10,7 +10,8 @@ from numba import types
 from .. import checks
 from ..checks import InputError
 from ..draws import LARGEST, Draw, draw_at, gather_rows, make_finite
-from ..kernels import Floats, Ints, Solver, kernel, record_type, specialised
+from ..interrupts import uninterrupted
+from ..kernels import Floats, Ints, Solver, entry_point, kernel, record_type, specialised
 from .relabeller import Relabeller, chosen_permutation, has_compiled_step, stepper_of
 from .signatures import (
     INT_MATRIX,
@@ -70,9 +71,12 @@ def _label_compiled(stepper: Stepper, stack: Draw, permutations: Ints) -> bool:
         permutations.reshape(count, -1),
     )
     model = workspace.model.kernels() if workspace.model else None
-    run = specialised(_label_each, _WITH_MODEL if model else _WITHOUT_MODEL)
-    run(workspace.method.step, model, workspace.state, packed, workspace.solver, draws)
-    stepper.workspace = workspace
+    signature, step = _WITH_MODEL if model else _WITHOUT_MODEL, workspace.method.step
+    entry_point(step, signature.args[0].signature)  # compiles, which Ctrl-C may end at once
+    run = specialised(_label_each, signature)
+    with uninterrupted():  # Numba would turn Ctrl-C into a TypeError while it converts the step
+        run(step, model, workspace.state, packed, workspace.solver, draws)
+        stepper.workspace = workspace
     return True
 
 

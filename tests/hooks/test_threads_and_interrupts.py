@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from numba.experimental import function_type
 
 from online_relabel import Draw, Hook, Monitor, Robust, VaryingK, align, plot, relabel
 
@@ -146,6 +147,22 @@ def test_after_interrupts_the_estimates_are_those_of_the_counted_draws(door):
     assert result.counts.min() > 300
     assert door.endswith("update") or not np.ptp(result.counts)
     assert_estimates(result, true)
+
+
+def test_an_interrupt_waits_while_numba_converts_a_kernel(monkeypatch):
+    draws, convert, went_on = {"mu": shuffled(50)[1]}, function_type._get_wrapper_address, []
+    relabel(draws, Robust())
+
+    def interrupting(*arguments):
+        monkeypatch.setattr(function_type, "_get_wrapper_address", convert)
+        signal.raise_signal(signal.SIGINT)
+        went_on.append(True)
+        return convert(*arguments)
+
+    monkeypatch.setattr(function_type, "_get_wrapper_address", interrupting)
+    with pytest.raises(KeyboardInterrupt):
+        relabel(draws, Robust())
+    assert went_on
 
 
 def test_after_interrupts_the_probabilities_are_those_of_the_counted_draws():
