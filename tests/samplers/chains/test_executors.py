@@ -1,9 +1,11 @@
 """Chains on processes and on a Dask cluster."""
 
+import ctypes
 import json
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from concurrent.futures import Executor, ProcessPoolExecutor
 
@@ -30,6 +32,8 @@ def processes():
 
 @pytest.fixture(scope="module")
 def client():
+    if sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"):
+        pytest.skip("Dask waits for ever for Wine's clock to be as coarse as that of Windows")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
