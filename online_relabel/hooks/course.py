@@ -172,7 +172,8 @@ class Course:
             return self
         # These may hold all the data.
         users_own = self._options, self.outlet.derived, self.outlet.log_likelihood
-        course = deepcopy(self, {id(each): each for each in users_own})
+        with uninterrupted():  # a bare except in Python's copyreg would swallow Ctrl-C
+            course = deepcopy(self, {id(each): each for each in users_own})
         course.settle()
         return course
 

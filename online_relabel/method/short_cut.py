@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ..draws import RecordForm, Slots, gather_rows, invert, permute_values
+from ..interrupts import uninterrupted
 from ..kernels import Array, Floats, Ints, Solver, binder_of, floats, inlined, ints, record_type
 from .signatures import (
     INT_MATRIX,
@@ -64,7 +65,8 @@ class ShortCut:
         packed = packed._replace(z=ints(len(plan.allocations)))
         room = _Room(self.given, form.largest(), self.permutation, ints(k), self.record)
         self._fill = Slots(form, self.given).fill
-        self._run = _bind(_Arguments(step, state, packed, solver, plan, room))
+        with uninterrupted():  # Numba would turn Ctrl-C into a TypeError while it converts the step
+            self._run = _bind(_Arguments(step, state, packed, solver, plan, room))
 
     def relabel(self, params: dict[str, Any]) -> int:
         """Relabel a draw into `record`, and return `USUAL`, `FAR_OUT` or `UNFIT`."""

@@ -3,7 +3,6 @@
 import _thread
 import signal
 import sys
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -113,10 +112,14 @@ def test_threads_share_a_relabeller_of_chunks():
 
 def interrupted(work, seconds):
     """Do endless work until a real Ctrl-C, which comes after so long."""
-    timer = threading.Timer(seconds, _thread.interrupt_main)
+
+    def interrupt():
+        time.sleep(seconds)
+        _thread.interrupt_main()
+
+    # Starting a Thread waits on a lock, which an early interrupt would leave broken.
     with pytest.raises(KeyboardInterrupt):
-        timer.start() or work()
-    timer.join()
+        _thread.start_new_thread(interrupt, ()) and work()
 
 
 @pytest.mark.parametrize("door", ["Monitor.update", "Monitor.extend", "Hook.update", "Hook.extend"])
@@ -137,7 +140,7 @@ def test_after_interrupts_the_estimates_are_those_of_the_counted_draws(door):
     def work():
         for _ in range(7):
             more()
-        while True:  # the interrupt is late
+        for _ in range(100_000):  # the interrupt is late, or else was swallowed
             time.sleep(1e-4)
 
     while result.counts.min() < 300:  # so that nothing is left to compile
