@@ -63,15 +63,19 @@ def test_every_model_warns_once_at_the_users_call(model):
     with pytest.warns(RelabelWarning) as caught:
         MODELS[model](pd.Series(coded(COLUMNS["counts"], [98, 999]), name="a"))
     (warning,) = caught
-    assert "values 98 and 999, far from all others, in 10 rows of 'a'" in str(warning.message)
+    assert "values 98 and 999, far from all others, in 10 of the rows of 'a'" in str(
+        warning.message
+    )
     assert warning.filename == __file__
 
 
 def test_an_image_and_unnamed_predictors_are_checked_too():
     x = coded(OTHER, [-999])
-    with pytest.warns(RelabelWarning, match="-999, far from all others, in 5 rows of 'image'"):
+    with pytest.warns(
+        RelabelWarning, match="-999, far from all others, in 5 of the rows of 'image'"
+    ):
         samplers.PottsMixture(x.reshape(15, 20), 2, kappa=0.5)
-    with pytest.warns(RelabelWarning, match=r"in 5 rows of 'X\[1\]'"):
+    with pytest.warns(RelabelWarning, match=r"in 5 of the rows of 'X\[1\]'"):
         samplers.RegressionMixture(COLUMNS["measured"], np.column_stack([np.ones(N), x]), 2)
 
 

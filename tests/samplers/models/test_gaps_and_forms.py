@@ -295,7 +295,7 @@ def test_a_code_for_missing_is_warned_of_and_the_advice_ends_it():
     x = np.random.default_rng(0).normal(size=(60, 2))
     x[[3, 8], 1] = -999
     for make, data in (samplers.MultivariateNormalMixture, x), (samplers.NormalMixture, x[:, 1]):
-        with pytest.warns(UserWarning, match="value -999 in .* in 2 of their rows"):
+        with pytest.warns(UserWarning, match="value -999, far .* in 2 of the rows"):
             make(data, 2)
         assert make(np.delete(data, [3, 8], axis=0), 2).n == 58
     assert samplers.MultivariateNormalMixture(np.where(x == -999, np.nan, x), 2).n == 60

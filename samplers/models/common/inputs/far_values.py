@@ -54,6 +54,6 @@ def warn_of_far_values(x: Floats, names: Sequence[str], remedy: str) -> None:
     """Warn of those in (n, d) data."""
     for name, column in zip(names, x.T, strict=True):
         if values := far_values(column):
-            rows = f"{np.isin(column, values).sum():,} rows of {name!r}"
+            rows = f"{np.isin(column, values).sum():,} of the rows of {name!r}"
             message = f"The data have {about_far_values(values, rows, remedy)}"
             warn(message, stacklevel=users_level(_PACKAGE))
