@@ -278,9 +278,12 @@ def unused(record: LabelRecord, mean: Floats, sd: Floats, is_disputed: Mask) -> 
         sds = sd[positions][:, (sd[positions] > 0).all(axis=0)]
         is_wide = sds > _AS_THE_PRIOR * sds.min(axis=0)
         is_unused = is_wide.any(axis=1) & (2 * is_wide.sum(axis=1) >= sds.shape[1])
-        is_unused &= _are_alike(mean[positions], sd[positions]).any(axis=1)
-        # A real component can be wide too, but no chains would disagree on draws from the prior.
-        is_unused &= ~is_disputed[positions].any(axis=1)
+        is_alike = _are_alike(mean[positions], sd[positions])
+        is_unused &= is_alike.any(axis=1)
+        # A real component can be wide too. Chains disagree on draws from the prior only where
+        # several components share those out, under labels that are arbitrary.
+        is_shared_out = is_alike[:, is_unused].any(axis=1)
+        is_unused &= is_shared_out | ~is_disputed[positions].any(axis=1)
     return np.flatnonzero(is_unused).tolist()
 
 
