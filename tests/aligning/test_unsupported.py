@@ -72,3 +72,17 @@ def test_mirror_images_under_other_names_and_sizes():
     np.testing.assert_allclose(result.draws["hit"], hit)
     unrelated = given | {"rejection": np.where(is_swapped, hit / 2, rejection)}
     assert not told(align(unrelated), "Some chains are mirror images")
+
+
+def test_sorting_several_vectors_of_unknown_names_is_called_a_guess():
+    rng = np.random.default_rng(1)
+    given = {
+        "foo": rng.normal([5, 1, 3], 0.1, (1, 200, 3)),
+        "bar": rng.normal([1, 2, 3], 0.1, (1, 200, 3)),
+    }
+    guessed = align(given, order="location")
+    assert "only because there is one for each" in guessed.warnings[0]
+    settled = align(given, order="location", axes={"foo": 0, "bar": ()})
+    assert settled.warnings == []
+    np.testing.assert_array_equal(settled.draws["bar"], given["bar"])
+    np.testing.assert_array_equal(settled.draws["foo"], np.sort(given["foo"]))

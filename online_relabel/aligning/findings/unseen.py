@@ -69,7 +69,7 @@ def unusual_names(outcome: Outcome) -> Iterator[Finding]:
 
 
 def moved_on_a_guess(outcome: Outcome) -> Iterator[Finding]:
-    """Find vectors that moved only for their length, beside some with a component's usual name."""
+    """Find vectors that moved only because they are as long as another."""
     if not outcome.moves_unseen:
         return
     plan, wording = outcome.plan, outcome.wording
@@ -78,7 +78,8 @@ def moved_on_a_guess(outcome: Outcome) -> Iterator[Finding]:
     usual = [role.name for role in roles if is_a_components_own(role, role.block(arrays))]
     settled = {*usual, *request.named, *request.on, *_spoken_of(outcome)}
     settled.update(c.subject.names[0] for c in plan.explanation.choices if c.basis != "guess")
-    if usual and (names := [role.name for role in roles if role.name not in settled]):
+    names = [role.name for role in roles if role.name not in settled]
+    if names and (usual or len(names) > 1):
         yield Finding(
             "moved on a guess",
             f"The values of {some(names)} were reordered with the components, only because "
