@@ -195,6 +195,7 @@ def student_run():
 
 
 @pytest.mark.parametrize("name", ["multimodal", "constrained_clustering", "find_modes"])
+@pytest.mark.slow
 def test_the_two_modes_of_the_t_galaxy_fit_are_found(student_run, name):
     result = getattr(batch, name)(student_run)
     locations = np.sort(papers.joined(student_run)["location"])

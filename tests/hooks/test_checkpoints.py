@@ -83,7 +83,7 @@ def test_every_kind_of_draw_and_option_resumes(tmp_path, kind):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(x, marks=pytest.mark.slow) for x in range(4, 20))]
+    "seed", [*range(2), *(pytest.param(x, marks=pytest.mark.slow) for x in range(2, 20))]
 )
 def test_random_models_resume(tmp_path, seed):
     draws, chains = in_turns(late_model(seed).draws())
@@ -129,6 +129,7 @@ def loop(path, phase=None, steps=400):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="30 new interpreters would take minutes")
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+@pytest.mark.slow
 def test_a_loop_that_is_killed_30_times_equals_an_unbroken_one(tmp_path):
     expected = everything_in(loop(tmp_path / "whole"), tmp_path / "whole")
     context, rng, path = (

@@ -88,6 +88,7 @@ def run(*arguments):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.slow
 def test_a_long_file_keeps_every_digit_and_errors_name_their_line(tmp_path, encoding, monkeypatch):
     rng, path = np.random.default_rng(0), tmp_path / "chain.csv"
     ordered = np.array(

@@ -76,6 +76,7 @@ for old, new in EDITS:
     assert [tuple(map(int, line.split())) for line in output.splitlines()] == [*edits.values()]
 
 
+@pytest.mark.slow
 def test_every_kernels_fingerprint_is_the_same_in_another_process():
     code = """
 import gc, importlib, pkgutil, numba, online_relabel, samplers

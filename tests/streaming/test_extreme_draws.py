@@ -27,6 +27,7 @@ def others_wrong(truth, permutations, at):
 @pytest.mark.parametrize(("name", "size"), EXTREMES)
 @pytest.mark.parametrize("at", [0, 1, 30, 124, 1000])
 @pytest.mark.parametrize("warm", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_streaming_methods_resist(method, name, size, at, warm):
     (params, truth), relabeller = spoilt(name, size, at), method()
     if warm:

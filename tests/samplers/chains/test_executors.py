@@ -106,6 +106,7 @@ def test_the_command_line_uses_a_scheduler(client):
     assert tasks.data
 
 
+@pytest.mark.slow
 def test_a_client_is_not_an_executor(acidity, client):
     with pytest.raises(InputError, match=r"client\.get_executor"):
         sample(acidity, executor=client)

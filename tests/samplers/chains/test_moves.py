@@ -101,6 +101,7 @@ def test_each_move_alone_keeps_the_joint_law(family, rate):
     assert np.abs(joint_scores(family, rate)).max() < LIMIT
 
 
+@pytest.mark.slow
 def test_scans_alone_keep_the_joint_law():
     assert np.abs(joint_scores(families.Multivariate(), atlas.SCAN_RATE)).max() < LIMIT
 
@@ -314,6 +315,7 @@ def reflection_scores(family, sampled=None, count=3000):
     ],
     ids=lambda family: type(family).__name__,
 )
+@pytest.mark.slow
 def test_reflections_alone_keep_the_joint_law(family):
     assert np.abs(reflection_scores(family)).max() < LIMIT
 

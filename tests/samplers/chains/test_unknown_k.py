@@ -333,6 +333,7 @@ def test_a_stream_and_a_store_hold_the_same_draws(three, tmp_path):
 
 
 @pytest.mark.parametrize("name", METHOD_NAMES.values())
+@pytest.mark.slow
 def test_a_stopped_run_resumes_bit_for_bit(three, name, tmp_path):
     options = {"draws": 1500, "burn_in": 100, "chains": 2, "seed": 0, "keep": 100}
     whole = sample(three, getattr(online_relabel, name)(), store=tmp_path / "whole", **options)

@@ -216,6 +216,7 @@ def test_help_does_not_wait_for_numba():
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.parametrize("phase", ["burn-in", "sampling"])
+@pytest.mark.slow
 def test_ctrl_c(phase):
     import pty
     import termios

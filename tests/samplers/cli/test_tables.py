@@ -325,6 +325,7 @@ def test_a_series_keeps_every_row(gaps):
 
 
 @pytest.mark.parametrize("code", [-999, 9999999])
+@pytest.mark.slow
 def test_a_code_for_missing_is_warned_of_and_na_mends_it(code):
     save(a=X[:, 0], b=np.where(np.isin(np.arange(N), [3, 8]), code, X[:, 1]))
     told = " ".join(run("fit", "t.csv", *QUICK).stderr.split())

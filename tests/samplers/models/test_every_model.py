@@ -192,6 +192,7 @@ def names_of(family, labels):
 
 
 @pytest.mark.parametrize("method", [name for name in METHOD_NAMES.values() if name != "Identity"])
+@pytest.mark.slow
 def test_every_relabeller_finds_the_clusters_under_random_labels(family, method):
     z, model = separated(family)
     model, relabeller = pickle.loads(pickle.dumps(model)), getattr(online_relabel, method)()

@@ -19,6 +19,7 @@ PRIOR = NormalPrior(
 
 @pytest.mark.parametrize("name", ["galaxy", "acidity"])
 @pytest.mark.parametrize("permute", [False, True])
+@pytest.mark.slow
 def test_posterior_matches_jags(name, permute):
     jags = json.loads((oracles.DATA / "jags_posterior.json").read_text())[name]
     model = NormalMixture(getattr(samplers.datasets, name)(), jags["k"], jags["prior"])
@@ -152,6 +153,7 @@ def test_an_ascent_ends_where_the_log_posterior_is_flat(prior, equal_variance):
 @pytest.mark.parametrize("method", [YaoLi, Celeux, lambda: PosteriorMode(minor="kl")])
 @pytest.mark.parametrize("prior", ["richardson_green", "fixed_beta"])
 @pytest.mark.parametrize(("shift", "scale"), [(1e9, 1), (0, 1e-9), (0, 1e40)])
+@pytest.mark.slow
 def test_shifted_or_scaled_data_give_the_shifted_or_scaled_posterior(method, prior, shift, scale):
     x = samplers.datasets.acidity()
     plain, moved = (

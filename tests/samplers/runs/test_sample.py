@@ -69,6 +69,7 @@ def test_chains_that_never_switch_get_one_labelling(method):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_chains_in_different_modes_keep_a_high_rhat(method):
     # Two components for three clusters: the middle one can join either side.
     noise = stats.norm.ppf(np.linspace(0.01, 0.99, 150))
@@ -218,6 +219,7 @@ def test_streamed_allocations_are_those_counted(galaxy):
     np.testing.assert_array_equal(run.probabilities.T, [(z == j).mean(axis=0) for j in range(6)])
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_draws(galaxy):
     peaks = []
     for draws in (10, 50_000, 500_000):  # the first run loads the kernels
@@ -299,6 +301,7 @@ def test_a_reference_for_another_n_never_reaches_the_loop(galaxy, method):
         sample(galaxy, used, draws=1)
 
 
+@pytest.mark.slow
 def test_chains_seldom_start_with_a_cluster_uncovered():
     x = np.random.default_rng(0).normal(np.repeat([0, 5, 10], [2000, 2000, 1000]))
     run = sample(NormalMixture(x, 3), draws=100, burn_in=200, chains=60, seed=0)
@@ -339,6 +342,7 @@ def test_impossible_targets_are_refused(targets):
         Until(**targets)
 
 
+@pytest.mark.slow
 def test_the_history_holds_rhat_at_thinning_lengths(acidity):
     seen = {}
     run = sample(

@@ -105,6 +105,7 @@ def test_every_method_resumes_exactly(acidity, tmp_path, name):
         lambda model: sample(model, online_relabel.Stephens(), draws=9, seed=0).relabeller,
     ],
 )
+@pytest.mark.slow
 def test_a_methods_settings_and_reference_are_resumed(acidity, tmp_path, make):
     assert_resumes_exactly(tmp_path, acidity, make(acidity), thin=2, store_z=True)
 
