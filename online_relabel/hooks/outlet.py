@@ -103,6 +103,7 @@ class Outlet:
             record = replace(totals.labels[0], components=record.components)
         else:
             record.has_permutations = False
+            totals = replace(totals, sample=totals.sample and totals.sample.without_labels())
         # Allocations that were taken for parameters at first have no means worth comparing.
         labels = [name for name in first.watched.packing.shapes if name not in watched.shapes]
         ignored = np.concatenate([totals.ignored, *(np.r_[spans[name]] for name in labels)])

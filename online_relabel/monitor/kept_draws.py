@@ -74,6 +74,12 @@ class KeptDraws:
         """Return the number of entries that a draw has in each of the arrays."""
         return {name: array.shape[2] for name, array in self._arrays.items()}
 
+    def without_labels(self) -> KeptDraws:
+        """Return a view of the values alone, which must not be added to."""
+        view = KeptDraws.__new__(KeptDraws)
+        vars(view).update(vars(self), _arrays={"values": self._arrays["values"]})
+        return view
+
     def of_chain(self, chain: int) -> dict[str, Array]:
         """Return views of what is kept of one chain."""
         return {name: array[chain, : self._rows[chain]] for name, array in self._arrays.items()}

@@ -265,3 +265,12 @@ def test_allocations_that_only_a_late_switch_reveals_have_probabilities(first_la
     np.testing.assert_allclose(hook.probabilities, np.eye(3)[z[0, BURN_IN:]].mean(axis=0))
     assert list(hook.to_pandas().index) == ["icpt[0]", "icpt[1]", "icpt[2]"]
     assert hook.clarity.switched != 0
+
+
+def test_a_hook_can_be_read_after_its_number_of_components_has_changed():
+    """A scalar of 0s and 1s that is called z passes for the allocation among two, at first."""
+    result = outcome(100_015, is_renamed=True)
+    assert grade(result) == "unmendable, and not trusted"
+    merged = result.hook.after(0)
+    merged.merge(result.hook.after(0))
+    assert not merged.trusted
