@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
-from .kernels import Ints
+import numpy as np
+
+from .kernels import Array, Ints
 
 _DEFAULTS: dict[int, Any] = {
     signal.SIGINT: signal.default_int_handler,
@@ -39,6 +41,12 @@ def uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, handler)
         if held:
             handler(signal.SIGINT, held.pop())
+
+
+def unique_rows(array: Array, **wanted: Any) -> Any:
+    """Return ``numpy.unique`` along axis 0, which by itself can turn Ctrl-C into a TypeError."""
+    with uninterrupted():
+        return np.unique(array, axis=0, **wanted)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import InputError
 from .draws import Axes, labels_used
+from .interrupts import unique_rows
 from .io import On, source_of
 from .kernels import Floats, Ints, Params, new_solver, solve
 
@@ -116,7 +117,7 @@ def disagreements(first: ArrayLike, second: ArrayLike) -> int:
     if ours.shape != theirs.shape:
         raise InputError(f"The labellings have the shapes {ours.shape} and {theirs.shape}.")
     renamings = np.take_along_axis(ours.argsort(), theirs, axis=1)
-    return int(len(ours) - np.unique(renamings, axis=0, return_counts=True)[1].max())
+    return int(len(ours) - unique_rows(renamings, return_counts=True)[1].max())
 
 
 def kl_distance(truth: Params, estimate: Params, model: Any, *, sampled: bool = False) -> float:

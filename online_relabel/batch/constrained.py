@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import whole_number
+from ..interrupts import unique_rows
 from ..kernels import Floats
 from . import descent
 from .matching import LEAST_PROBABILITY, alignment, entropy_of, logs_of, matched, totalled
@@ -64,7 +65,7 @@ def constrained_clustering(
         np.nonzero(is_used)[1].reshape(-1, k),
         best.fit.labels.orders[is_used].reshape(-1, k),
     )
-    modes, _ = descent.by_falling_share(np.unique(used, axis=0, return_inverse=True)[1].ravel())
+    modes, _ = descent.by_falling_share(unique_rows(used, return_inverse=True)[1].ravel())
     aligned = alignment(tables, totalled(tables, orders, modes))[modes]
     orders, used = (np.take_along_axis(each, aligned, axis=1) for each in (orders, used))
     losses = {count: descents[count].fit.loss for count in sorted(descents)}

@@ -27,6 +27,7 @@ from ..aligning import (
     suits,
     with_proof,
 )
+from ..interrupts import unique_rows
 from ..kernels import Floats, Ints, Mask
 from ..method import labelled_by
 from ..symmetry import (
@@ -240,7 +241,7 @@ def _in_order_of_arrival(method: PermutationSource, sample: Sample) -> Ints:
 def _usual_draw(rows: Ints, chain: Ints) -> int:
     """Return the first draw that has the first chain's commonest labels."""
     own = rows[chain == chain[0]]
-    _, firsts, counts = np.unique(own, axis=0, return_index=True, return_counts=True)
+    _, firsts, counts = unique_rows(own, return_index=True, return_counts=True)
     return int(firsts[counts == counts.max()].min())
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..aligning import Discovery
 from ..draws import is_location
+from ..interrupts import unique_rows
 from ..kernels import Floats, Ints, Mask
 from ..monitor import APART
 from ..symmetry import TINY, Arrays, LabelSet, centre_and_scale, cheapest, effective_draws
@@ -73,7 +74,7 @@ def slot_moves(discovery: Discovery, keeps_density: KeepsDensity | None) -> Slot
 
     # Draws have the same labels if each of their slots lies in the same cluster.
     orders = _assigned(_squares(values[:, None] - centre[:, None], scale[:, None]))
-    patterns, which = np.unique(clusters[orders.argsort()], axis=0, return_inverse=True)
+    patterns, which = unique_rows(clusters[orders.argsort()], return_inverse=True)
     which = which.ravel()
     usual, *others = np.argsort(-np.bincount(which), kind="stable")
     search = _MoveSearch(name, values[which == usual], chain[which == usual], patterns[usual])
@@ -173,7 +174,7 @@ def _kinds_of_slot(moves: Ints) -> int:
     slots = moves[0]
     is_reached = np.zeros((len(slots), len(slots)), bool)
     is_reached[slots, moves] = True
-    kinds = [row for row in np.unique(is_reached, axis=0) if row.sum() > 1]
+    kinds = [row for row in unique_rows(is_reached) if row.sum() > 1]
     is_moved = moves[1:] != slots
     return len(kinds) if all(is_moved[:, kind].any(axis=1).all() for kind in kinds) else 0
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..interrupts import unique_rows
 from ..kernels import Index, Ints
 from ..symmetry import Arrays, Labels, Sample, joined
 
@@ -29,4 +30,4 @@ class RelabelledSample(NamedTuple):
 
     def labellings(self) -> Ints:
         """Return a number for each draw, which is the same for draws with the same labels."""
-        return np.unique(joined(self.labels), axis=0, return_inverse=True)[1].ravel()
+        return np.ravel(unique_rows(joined(self.labels), return_inverse=True)[1])

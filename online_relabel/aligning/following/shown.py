@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...interrupts import unique_rows
 from ...kernels import Ints, Mask
 from ...symmetry import LabelSet, parted
 
@@ -58,7 +59,7 @@ class ShownLabels:
         if self.has_all:
             return np.ones(len(rows), bool)
         is_new = np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]
-        distinct, which = np.unique(rows[is_new], axis=0, return_inverse=True)
+        distinct, which = unique_rows(rows[is_new], return_inverse=True)
         answers = np.array([self.has(row) for row in distinct])
         return answers[which.ravel()][is_new.cumsum() - 1]  # type: ignore[no-any-return]
 
@@ -76,7 +77,7 @@ class ShownLabels:
         points = moves.shape[1]
         width = points if self._is_paired else 1
         orbits, needed = np.arange(points * width).reshape(points, width), []
-        for move in np.unique(moves, axis=0):
+        for move in unique_rows(moves):
             if not self._keeps(orbits, move):
                 needed.append(move)
             while not all(self._keeps(orbits, each) for each in needed):

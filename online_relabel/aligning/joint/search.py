@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...interrupts import unique_rows
 from ...kernels import Floats, Mask
 from ...symmetry import Labels, LabelSet, Summary, cheapest, match, unchanged
 from .columns import Columns
@@ -163,7 +164,7 @@ class _Search:
         centres = rows[np.unique(np.linspace(0, fits - 1, _PIVOTS).astype(int))]
         ranks = (np.square(rows).sum(axis=1) - 2 * centres @ rows.T).argsort().argsort()
         sizes = np.unique(np.linspace(1, fits // 2, _PIVOTS).astype(int))
-        return np.unique((ranks[:, None] < sizes[:, None]).reshape(-1, fits), axis=0)
+        return np.asarray(unique_rows((ranks[:, None] < sizes[:, None]).reshape(-1, fits)))
 
     def _moved(self, labels: Labels) -> Floats:
         return self._columns.relabelled(self._values, labels)

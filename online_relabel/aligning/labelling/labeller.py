@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...draws import Draw, draw_at
+from ...interrupts import unique_rows
 from ...kernels import Floats, Ints
 from ...method import Stepper, label_stack
 from ...streaming.robust import Robust
@@ -257,7 +258,7 @@ def as_in_first_chain(labels: Labels, chain: Ints) -> Labels:
     own = labels.take(chain == chain[0])
     if not own.varies:
         return own.take([0]).inverse()
-    _, firsts, counts = np.unique(own.codes, axis=0, return_index=True, return_counts=True)
+    _, firsts, counts = unique_rows(own.codes, return_index=True, return_counts=True)
     has_usual_labels = 3 * counts.max() > 2 * len(own.signs)  # in over two thirds of its draws
     draw = firsts[counts.argmax()] if has_usual_labels else 0
     return own.take([draw]).inverse()

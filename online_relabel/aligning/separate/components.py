@@ -9,6 +9,7 @@ import numpy as np
 
 from ...checks import MOST_COMPONENTS, InputError, listed
 from ...draws import are_weights, sums_to_about_one
+from ...interrupts import unique_rows
 from ...kernels import Ints
 from ...symmetry import (
     Labels,
@@ -319,7 +320,7 @@ def _evidence(reading: Role, fits: Sequence[Fit]) -> Narrowing:
     if len(fits) < 2:
         return Narrowing(0.0, 0.0)
     labels, block = labels_by(reading, fits), reading.block(stacked(fits, reading.names))
-    moved = len(fits) - np.unique(labels.codes, axis=0, return_counts=True)[1].max()
+    moved = len(fits) - unique_rows(labels.codes, return_counts=True)[1].max()
     cost = moved * (label_set_of(reading, labels.k).log_count(labels.k) + 1)
     if reading.flips and not is_named_like_loadings(reading):  # (a, -a) is more often a swap
         cost += _LEAST_NATS

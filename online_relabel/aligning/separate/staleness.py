@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...interrupts import unique_rows
 from ...kernels import Floats, Ints
 from ...symmetry import (
     SHORTEST_CHAIN,
@@ -76,7 +77,7 @@ def _shown_by_few(
     arrays: Arrays, roles: Sequence[Role], labels: Labels, names: Sequence[str]
 ) -> Iterator[str]:
     """Yield those of these relabelled variables that as few as two fits can show to be stale."""
-    labellings = np.unique(labels.codes, axis=0, return_inverse=True)[1].ravel()
+    labellings = unique_rows(labels.codes, return_inverse=True)[1].ravel()
     moved = [x.block(arrays) for x in roles if not x.values and x.names[0] not in names]
     is_one_fit = bool(moved) and all(_spread(x) <= _SAME_FIT * x.std() for x in moved)
     for name in names:
