@@ -23,6 +23,7 @@ _BLOCK = 4  # widths
 # The longest stretch, as a share of the chain. The first is shorter, so a burn-in can be dropped.
 _LONGEST, _LONGEST_FIRST = 1 / 4, 1 / 64
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # spreads any bits over the high ones
+_RANK_ERROR = 0.13  # over the width: the root mean square error, as measured on four chains
 _VALUES_AT_ONCE = 500_000
 
 
@@ -43,6 +44,12 @@ class OrderStatistics:
         self._merging: list[SortedStretch] = []
         self._begin = 0  # the draw at which the merging ones do
         self._block, self._filled = np.empty((size, 0)), 0
+
+    @property
+    def rank_error(self) -> float:
+        """The typical error in a quantile's rank; 0 while every draw is kept."""
+        is_exact = all(each.points.shape[1] == each.length for each in self.stretches())
+        return 0.0 if is_exact else _RANK_ERROR / self._width
 
     def add(self, values: Floats) -> None:
         """Add (draws, size) values."""

@@ -87,6 +87,7 @@ class Readings(Portable):
         """Return each parameter's quantiles over all draws of all chains.
 
         They are exact while the chains are short. Later they are within about 0.001 in rank.
+        With thousands of values they are rougher, and the summary says by how much.
 
         Parameters
         ----------

@@ -165,3 +165,14 @@ def test_overwriting_what_is_returned_does_no_harm(acidity):
     runs = [samplers.sample(model, draws=500, seed=1, callback=x) for x in (None, spoil)]
     assert runs[0].summary(full=True) == runs[1].summary(full=True)
     np.testing.assert_equal(dict(runs[0].draws), dict(runs[1].draws))
+
+
+@pytest.mark.parametrize(("size", "is_rough"), [(1600, True), (50, False)])
+def test_the_summary_says_how_rough_the_intervals_of_wide_draws_are(size, is_rough):
+    x, monitor = np.random.default_rng(0).normal(size=(4, 600, size)), Monitor(4)
+    monitor.extend({"x": x[:, :50]})
+    assert "rough" not in " ".join(monitor.verdict.notes)
+    monitor.extend({"x": x[:, 50:]})
+    errors = (x < monitor.quantile(0.975)["x"]).mean(axis=(0, 1)) - 0.975
+    assert ("off by 0.8 percentage points" in " ".join(monitor.verdict.notes)) == is_rough
+    assert np.sqrt(np.mean(errors**2)) < (0.008 if is_rough else 0.003)

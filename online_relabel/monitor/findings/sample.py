@@ -6,6 +6,8 @@ from ...finding import Finding
 from ..ranks import LEAST_DRAWS
 from ..totals import Totals
 
+_ROUGH = 0.003  # in rank; it is over a tenth of what a 95% interval leaves on each side
+
 
 def about_sample(totals: Totals) -> Iterator[Finding]:
     """Yield what could not be checked or estimated."""
@@ -22,6 +24,12 @@ def about_sample(totals: Totals) -> Iterator[Finding]:
             lack = f"its 95% intervals come from the {sample.count:,} draws that it kept in memory"
         note = f"A store of format 1 or 2 holds no quantiles of all its draws, so {lack}."
         yield Finding("no quantiles", note=note)
+    elif (error := max(each.rank_error for each in totals.quantiles)) > _ROUGH:
+        note = (
+            "With so many values the intervals are rough: a limit's level is typically off by "
+            f"{100 * error:.1f} percentage points. For finer ones, monitor fewer variables."
+        )
+        yield Finding("rough quantiles", note=note)
     for record in totals.labels[:1]:
         if record.is_from_sample and record.allocated:
             note = "What rests on the allocations now comes from the sampled draws."
