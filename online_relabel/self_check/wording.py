@@ -50,7 +50,8 @@ def finding_on_unchecked(names: Sequence[str]) -> Finding:
         f"So the draws cannot show whether that is right for {some(names)}. If it is not, give "
         f"their axes=, or {_HOOK}."
     )
-    return Finding("unchecked", names=tuple(names), note=note)
+    caveat = f"That does not cover what could not be checked, and may be wrong: {some(names, '')}."
+    return Finding("unchecked", names=tuple(names), note=note, caveat=caveat)
 
 
 def _for_arguments(group: Sequence[Fault]) -> str:

@@ -270,3 +270,17 @@ def test_a_shared_vector_of_length_k_is_not_reordered_in_silence():
             np.testing.assert_allclose(result.mean["beta"], expected, atol=0.01)
     other = monitored({"mu": draws["mu"], "kappa": draws["beta"][..., 0]})
     assert "whether that is right for 'kappa'" in " ".join(other.summary().split())
+
+
+def test_the_verdict_leaves_out_what_was_sorted_unchecked_and_a_hook_leaves_it_alone():
+    rng = np.random.default_rng(0)
+    raw = {
+        "mu": rng.normal([9, 0, 5], 0.1, (*SHAPE, 3)),
+        "w": rng.dirichlet([50, 30, 20], SHAPE),
+        "foo": rng.normal([1, 2, 3], 0.05, (*SHAPE, 3)),
+    }
+    summary = " ".join(fed(Robust(), raw).monitor.summary().split())
+    assert "may be wrong: foo." in summary.partition("Verdict:")[2]
+    with Hook(chains=2) as hook:
+        hook.extend(raw)
+    np.testing.assert_allclose(hook.mean["foo"], raw["foo"].mean(axis=(0, 1)))
