@@ -47,7 +47,8 @@ def inner():
 """
 
 
-def test_only_an_edit_to_what_a_kernel_reads_recompiles_it(tmp_path):
+def test_only_an_edit_to_what_a_kernel_reads_recompiles_it(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)  # it may hold an earlier run's toy
     (package := tmp_path / "toy").mkdir()
     code = """
 import importlib, pathlib, sys
