@@ -73,7 +73,7 @@ def pilot_faults(seed, has_fresh_labels=False):
     found = random_models.faults(model, whole, " ".join(at_first + rest.warned))
     is_settled = not (at_first or model.names("derived") or model.names("unconverged"))
     has_shown_all = is_settled and model.switching != "now and then" and not has_fresh_labels
-    return found + rest.warned * has_shown_all
+    return found + rest.warned if has_shown_all else found
 
 
 def true_axes(model):
@@ -104,9 +104,8 @@ def bare_faults(seed):
     axes = {name: (shape.index(k),) if k in shape else () for name, shape in shapes.items()}
     result = fed(Robust(axes=axes), raw)
     if result.trusted and not result.warned:
-        result.stale, summary = [], " ".join(result.monitor.summary().split())
-        is_untested = "Every draw was reordered in the same way" in summary
-        found += random_models.faults(model, result, "") * (not is_untested)
+        result.stale = []
+        found += random_models.faults(model, result, "")
     if model.family == "mixture":
         axes = true_axes(model)
         result = fed(Robust(axes=axes), {name: raw[name] for name in axes}, in_turns=seed % 2)

@@ -39,7 +39,7 @@ def by_appearance(
             yield Fault(name, "weight")
         elif name in moving and _has_rival_axis(name, values, k):
             yield Fault(name, "rival axis", (values.shape.index(k, 2) - 1,))
-    for name in _perhaps_shared(raw, moved, moving, has_weights):
+    for name in _perhaps_shared(raw, moved, moving):
         if name not in declared:
             yield Fault(name, "shared", ())
     yield from _unswapped_siblings(raw, moving, k, declared)
@@ -67,7 +67,7 @@ def left_by_an_error(raw: Arrays, moving: Collection[str], k: int) -> Iterator[F
             continue
         if _may_be_allocations(name, values, k):
             yield Fault(name, "allocations")
-        elif not has_weights and k - 1 in values.shape[1:] and _may_give_weights(name, values):
+        elif _may_be_logits(name, values, k, has_weights):
             yield Fault(name, "logits")
 
 
@@ -92,16 +92,18 @@ def _may_give_weights(name: str, values: Floats) -> bool:
 
 
 def _may_be_a_weight(name: str, values: Floats) -> bool:
-    """Tell whether a scalar could be one of two weights, or its log odds.
-
-    One that is always positive, and at times over 1, is far more often a scale.
-    """
+    """Tell whether a scalar could be one of two weights, or its log odds."""
     if values.ndim != 1 or not _may_give_weights(name, values):
         return False
     mean, sd = values.mean(), values.std()
-    if values.min() >= 0:
-        return bool(values.max() <= 1 and abs(1 - 2 * mean) > _HARMLESS * sd)
-    return bool(sd < abs(mean) < _MOST_LOG_ODDS and sd < _VAGUE_LOG_ODDS)
+    is_uneven_share = 0 <= values.min() <= values.max() <= 1 and abs(1 - 2 * mean) > _HARMLESS * sd
+    return bool(is_uneven_share or (sd < abs(mean) < _MOST_LOG_ODDS and sd < _VAGUE_LOG_ODDS))
+
+
+def _may_be_logits(name: str, values: Floats, k: int, has_weights: bool) -> bool:
+    """Tell whether an array could have a row for each component but the reference."""
+    is_excused = has_weights and is_named_like_coefficients(Role((name,)))
+    return k - 1 in values.shape[1:] and _may_give_weights(name, values) and not is_excused
 
 
 def _may_be_allocations(name: str, values: Floats, k: int) -> bool:
@@ -125,22 +127,18 @@ def _has_rival_axis(name: str, values: Floats, k: int) -> bool:
     return k in values.shape[2:] and not (is_covariance or is_familiar)
 
 
-def _perhaps_shared(
-    raw: Arrays, moved: Arrays, moving: Collection[str], has_weights: bool
-) -> list[str]:
+def _perhaps_shared(raw: Arrays, moved: Arrays, moving: Collection[str]) -> list[str]:
     """Return the reordered vectors, if there are more than the parts of a mixture account for.
 
-    Those parts are the weights, one location, and beside weights any positive scales.
+    Those parts are the weights, one location, and whatever is named like a component's parameter.
     """
     has_location = any(_holds_locations(name, raw[name]) for name in moving)
-    unexplained = []
-    for name in moving:
-        values = raw[name]
-        if values.ndim != 2 or not _is_shifted(values, moved[name]) or _is_familiar(name, values):
-            continue
-        is_coefficient = has_location and is_named_like_coefficients(Role((name,)))
-        if is_coefficient or not (has_weights and values.min() >= 0):
-            unexplained.append(name)
+    unexplained = [
+        name
+        for name in moving
+        if raw[name].ndim == 2 and _is_shifted(raw[name], moved[name])
+        if not _is_familiar(name, raw[name])
+    ]
     return unexplained if has_location or len(unexplained) > 1 else []
 
 

@@ -23,15 +23,17 @@ def suspects_in(
     raw, moved, (labels,) = sample.raw.arrays, sample.moved, sample.labels
     if not labels.changes().any():
         return
+    is_alike = is_reordered_alike(sample)
     if set(raw) - {*symmetry.names, *declared}:
-        names = computed(raw, moved, symmetry, ())
+        # Where labels differ, a curved formula shows by its dependence on them.
+        names = computed(raw, moved, symmetry, (), may_be_curved=is_alike)
         yield from (Fault(name, "formula") for name in names if name not in declared)
     for name, values in raw.items():
         if name not in declared and _is_square_over_components(values, labels.k):
             whole = Role((name,), axes=(0, 1)).moved(values, labels)
             if log_spread(whole) < log_spread(moved[name]) + _NO_WIDER:
                 yield Fault(name, "square", (0, 1))
-    if is_reordered_alike(sample):
+    if is_alike:
         unsettled = {n: x for n, x in raw.items() if n in symmetry.names or n not in declared}
         yield from left_by_an_error(unsettled if has_pilot else raw, symmetry.names, labels.k)
         yield from by_appearance(raw, moved, symmetry.names, labels.k, declared)

@@ -104,7 +104,7 @@ def _for_arguments(group: Sequence[Fault]) -> str:
         case "formula":
             return (
                 f"{names} was computed from the components' values under the sampler's labels, and "
-                "does not match them now. Recompute it from the relabelled parameters. If their "
+                "may not match them now. Recompute it from the relabelled parameters. If their "
                 f"order does not matter to it, as to a minimum, say axes={{{name!r}: ()}}."
             )
         case "flipping":

@@ -106,14 +106,20 @@ def _tested_values(
     return flattened([array, offset.contrasts(array)])
 
 
-def computed(raw: Arrays, moved: Arrays, symmetry: Symmetry, stale: Collection[str]) -> list[str]:
+def computed(
+    raw: Arrays,
+    moved: Arrays,
+    symmetry: Symmetry,
+    stale: Collection[str],
+    may_be_curved: bool = False,
+) -> list[str]:
     """Return the variables without a role that were formulas of others, until those were moved.
 
     The terms of a formula may be any variables that are permuted or negated, and are not `stale`.
     """
     first_roles = {name: role for role in symmetry.roles[::-1] for name in role.names}
     sources = [n for n in symmetry.names if n not in stale and not first_roles[n].values]
-    found = broken_formulas(raw, moved, sources)
+    found = broken_formulas(raw, moved, sources, may_be_curved)
     return [name for name in found if name not in first_roles and not is_bookkeeping(name)]
 
 

@@ -21,17 +21,21 @@ _TYPICAL_STEP = 0.25  # a low quantile of the steps, since those at a switch of 
 # Residuals, as shares of the typical step from one draw to the next. A file's rounding leaves
 # less than the first. The second is ten times that, so rounding alone breaks no formula.
 _EXACT, _BROKEN = 0.02, 0.2
+# The same for a curved formula, of whose variance a straight line still explains nine tenths.
+_NEARLY_EXACT, _PLAINLY_BROKEN = 0.5, 1.0
 
 _LEAST_BREAK = 1e-2  # fractions that are this near to their own pieces show no stick
 # What a file's rounding may leave between two products of a weight and a piece.
 _RELATIVE_ROUNDING, _ABSOLUTE_ROUNDING = 5e-3, 1e-6
 
 
-def broken_formulas(raw: Arrays, moved: Arrays, sources: Sequence[str]) -> list[str]:
+def broken_formulas(
+    raw: Arrays, moved: Arrays, sources: Sequence[str], may_be_curved: bool = False
+) -> list[str]:
     """Return the other variables that were linear in `sources` or their logs, and now are not.
 
     Each is regressed on the sources in the `raw` draws. The same coefficients are then tried on
-    the `moved` draws.
+    the `moved` draws. One that `may_be_curved` need only have been nearly linear.
     """
     count = len(next(iter(raw.values())))
     rows = slice(None, None, -(-count // _MOST_DRAWS))
@@ -51,9 +55,13 @@ def broken_formulas(raw: Arrays, moved: Arrays, sources: Sequence[str]) -> list[
         return np.asarray(np.abs((terms - centre) / unit @ slopes + level - targets).mean(axis=0))
 
     step = np.quantile(np.abs(np.diff(raw_targets, axis=0)), _TYPICAL_STEP, axis=0)
-    was_exact = misfit(raw_terms, raw_targets) < _EXACT * step
-    is_broken = misfit(moved_terms, moved_targets) > _BROKEN * step
-    return list(dict.fromkeys(owners[column] for column in np.flatnonzero(was_exact & is_broken)))
+    before, after = misfit(raw_terms, raw_targets), misfit(moved_terms, moved_targets)
+    was_exact = before < _EXACT * step
+    is_broken = was_exact & (after > _BROKEN * step)
+    if may_be_curved:
+        is_linear = np.isin(owners, np.array(owners)[was_exact])
+        is_broken |= ~is_linear & (before < _NEARLY_EXACT * step) & (after > _PLAINLY_BROKEN * step)
+    return list(dict.fromkeys(owners[column] for column in np.flatnonzero(is_broken)))
 
 
 def are_stick_fractions(values: Floats, arrays: Arrays) -> bool:

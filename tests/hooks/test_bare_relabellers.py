@@ -34,6 +34,17 @@ def hooked(draws, **options):
 SPOILT = {
     "lone weight": ({"D": [2, 1], "θ": 0.33}, None, "θ"),
     "log odds": ({"D": [2, 1], "q": -0.8}, None, "q"),
+    "positive log odds": ({"D": [2, 1], "q": 1.3}, None, "q"),
+    "positive, beside weights": (
+        {"f": [0.2, 0.3, 0.5], "mu": [3, -2, 0], "v": [3, 2, 1]},
+        None,
+        "v",
+    ),
+    "logits beside weights": (
+        {"f": [0.2, 0.3, 0.5], "u": [3, -2, 0], "g": [2, -3]},
+        {"g": ()},
+        "g",
+    ),
     "gate": ({"mu": [3, -2], "alpha": [0.5, 2]}, None, "alpha"),
     "gate named like weights": ({"mu": [3, -2], "w": [0.6, 2]}, None, "w"),
     "gate, no usual name": ({"u": [3, -2, 0], "v": [0.5, 2, 1]}, None, "v"),
@@ -69,6 +80,22 @@ def test_axes_settle_whether_a_vector_is_shared(axes, expected):
     np.testing.assert_allclose(result.monitor.mean["alpha"], expected, atol=0.01)
 
 
+@pytest.mark.parametrize(
+    ("formula", "is_spoilt"),
+    [
+        (lambda w, mu: w[..., 0] * mu[..., 0] ** 2, True),
+        (lambda w, mu: np.tanh((mu[..., 0] - mu[..., 2]) / 3), True),
+        (lambda w, mu: mu.sum(axis=-1), False),
+    ],
+)
+def test_a_formula_that_sorting_breaks_is_named_even_if_it_is_curved(formula, is_spoilt):
+    draws = about({"w": [0.2, 0.3, 0.5]}, 0.03) | about({"noise": [0], "mu": [3, -2, 1]}, 0.3)
+    draws = {"w": draws["w"], "mu": draws["mu"], "x": formula(draws["w"], draws["mu"])}
+    result = fed(Robust(), draws)
+    assert ["'x' was computed" in each for each in result.warned] == ([True] if is_spoilt else [])
+    assert result.trusted != is_spoilt
+
+
 def test_a_few_switches_do_not_lift_the_doubt():
     draws = about({"D": [2, 1], "θ": 0.33})
     draws["D"][0, 80], draws["θ"][0, 80] = [1, 2], 0.67
@@ -85,12 +112,12 @@ def test_allocations_that_were_declared_shared_are_named_under_any_name():
     "centres",
     [
         {"anything": [9, 1, 5]},
-        {"a": [0.2, 0.3, 0.5], "b": [4, -3, 1], "c": [1, 2, 0.5]},
-        {"a": [0.7, 0.3], "b": [4, 1], "c": [0.3, 0.6], "d": 0.2},
-        {"w": [0.2, 0.3, 0.5], "mu": [4, -3, 1], "sd": [1, 2, 0.5], "ν": [4, 9, 30]},
+        {"a": [0.2, 0.3, 0.5], "b": [4, -3, 1], "sigma2": [1, 2, 0.5]},
+        {"a": [0.7, 0.3], "b": [4, 1], "var": [0.3, 0.6], "d": 0.2},
+        {"w": [0.2, 0.3, 0.5], "mu": [4, -3, 1], "sd": [1, 2, 0.5], "ν": 4},
         {"m": [4, -3], "sigma": [1, 2]},
-        {"mu": [4, -3], "sigma": 0.3, "s": 2.5, "loglik": -300},
-        {"mu": [4, -3], "share": 0.5, "same": [1, 1]},
+        {"mu": [4, -3], "sigma": 0.3, "s": 12.5, "loglik": -300},
+        {"mu": [4, -3], "offset": 0, "same": [1, 1]},
         {"D": [1, 2], "θ": 0.33, "alpha": [2, 0.5]},  # nothing is reordered
     ],
     ids=str,

@@ -277,7 +277,7 @@ def test_the_verdict_leaves_out_what_was_sorted_unchecked_and_a_hook_leaves_it_a
     raw = {
         "mu": rng.normal([9, 0, 5], 0.1, (*SHAPE, 3)),
         "w": rng.dirichlet([50, 30, 20], SHAPE),
-        "foo": rng.normal([1, 2, 3], 0.05, (*SHAPE, 3)),
+        "foo": rng.normal(2, 0.05, SHAPE),
     }
     summary = " ".join(fed(Robust(), raw).monitor.summary().split())
     assert "may be wrong: foo." in summary.partition("Verdict:")[2]
