@@ -7,7 +7,7 @@ of each other one is changed in turn while that brings the density nearer to wha
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, islice, product
+from itertools import chain, combinations, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ _Guess = dict[Role, Option]  # an option for each variable and each family
 
 _MOST_CALLS = 6000  # of the density, for one k
 _MOST_LISTED = 1000  # guesses near the likeliest, which are tried if no descent arrives
+_CONFIRMATIONS = 5  # random permutations of each example, which a symmetry must pass as well
 _FELT = 100  # times the tolerance: the least change that shows the density to depend on a variable
 _UNDEFINED = 1e100  # the cost of a draw that has no density
 _DISTINCT = 1.0  # sds by which a swap must shift some value, if its variable is to show components
@@ -132,6 +133,8 @@ class _Search:
         # A cycle and a swap generate all permutations, so the examples take them in turns.
         generators = np.array([np.roll(np.arange(k), 1), np.r_[1, 0, 2:k]])
         self._labels = [Labels.permuting(generators[np.arange(len(heights)) % 2])]
+        orders = np.tile(np.arange(k), (_CONFIRMATIONS, len(heights), 1))
+        self._confirming = np.random.default_rng(0).permuted(orders, axis=2)
         self._options = _options_of(discovery, felt, k)
         shifts = {each: _shift_of(each, own, discovery, k) for each, own in self._options.items()}
         distinct = [each for each, shift in shifts.items() if shift > _DISTINCT]
@@ -189,7 +192,9 @@ class _Search:
     def _holds(self, guess: _Guess) -> bool:
         if not _moves(guess, self._anchors):
             return False
-        return all(gap <= self._tolerance for gap in self._gaps(guess))
+        # Among thousands of guesses one may pass by chance, if the density takes few values.
+        trials = chain([self._labels], ([Labels.permuting(each)] for each in self._confirming))
+        return all(gap <= self._tolerance for each in trials for gap in self._gaps(guess, each))
 
     def _is_tied(self, guess: _Guess, subject: Role) -> bool:
         """Tell whether the density allows a variable another role, which gives other values."""
@@ -203,11 +208,12 @@ class _Search:
         return False
 
     def _cost(self, guess: _Guess) -> float:
-        return float(np.mean(list(self._gaps(guess))))
+        return float(np.mean(list(self._gaps(guess, self._labels))))
 
-    def _gaps(self, guess: _Guess) -> Iterator[float]:
+    def _gaps(self, guess: _Guess, labels: Sequence[Labels]) -> Iterator[float]:
         """Yield by how much relabelling changes the density of each example."""
-        for draw, height in zip(_each(self._moved(guess)), self._heights, strict=True):
+        moved = applied(_roles_of(guess), self._examples, labels)
+        for draw, height in zip(_each(moved), self._heights, strict=True):
             self._calls += 1
             gap = abs(self._density(draw) - height)
             yield gap if gap < _UNDEFINED else _UNDEFINED
@@ -263,6 +269,7 @@ def _options_of(discovery: Discovery, felt: Sequence[str], k: int) -> dict[Role,
         if subject.family and not taken.isdisjoint(subject.names):
             continue
         traits = traits_of(subject, subject.block(arrays), [LabelSet(k)], request)
+        traits = traits._replace(has_negatives=True)  # log odds keep their sign until a switch
         options = [named(option, subject) for option in options_for(traits, (LabelSet(k),))]
         options = [x for x in options if all(request.allows(name, x) for name in subject.names)]
         if any(options):
@@ -292,8 +299,11 @@ def _shift_of(subject: Role, options: Sequence[Option], discovery: Discovery, k:
     for role in (option[0] for option in options if option and not option[0].is_computed):
         moved = role.moved(block, cycle)
         if role.values == "labels":
-            both, chain = np.concatenate([block, moved]), np.tile(sample.chain, 2)
-            spreads = label_spread(both, chain).variance, label_spread(block, sample.chain).variance
+            both, chains = np.concatenate([block, moved]), np.tile(sample.chain, 2)
+            spreads = (
+                label_spread(both, chains).variance,
+                label_spread(block, sample.chain).variance,
+            )
             shift = max(shift, spreads[0].mean() / spreads[1].mean() - 1)
         else:
             gaps = np.abs(np.median(moved, axis=0) - np.median(block, axis=0))
