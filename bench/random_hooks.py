@@ -27,7 +27,7 @@ def main():
             continue
         result = outcome(seed, given.renamed, given.chunk, given.density, given.mendable)
         grades[found := grade(result)] += 1
-        if found in FAULTS or found.startswith("wrong"):
+        if found in FAULTS or "wrong" in found:
             print(seed, family, found, result.wrong[:4], result.hook.verdict.reason, flush=True)
     for found, count in grades.most_common():
         print(f"{count:6,}  {found}")

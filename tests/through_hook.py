@@ -102,9 +102,9 @@ def outcome(seed, is_renamed=False, chunk=None, has_density=False, is_mendable=F
     raw = {name: x[:, BURN_IN:] for name, x in raw.items()}
     # Chains that never agree cannot be trusted, however right their labels are.
     can_agree = not (model.names("unconverged") or model.names("rotates"))
-    wrong = _wrong_variables(model, raw, found)
+    wrong, inexact = _wrong_variables(model, raw, found)
     return SimpleNamespace(
-        model=model, wrong=wrong, can_agree=can_agree, names=names, **vars(result)
+        model=model, wrong=wrong, inexact=inexact, can_agree=can_agree, names=names, **vars(result)
     )
 
 
@@ -122,11 +122,17 @@ def grade(result):
         return "right and trusted"
     if not result.can_agree:
         return "right, in chains that have not converged"
-    is_blamed = any(each.withholds_trust for each in result.hook._read().findings)
-    return "right, but the labels are distrusted" if is_blamed else "right, but R-hat is high"
+    blames = [each for each in result.hook._read().findings if each.withholds_trust]
+    if not blames:
+        return "right, but R-hat is high"
+    inexact = {result.names[name] for name in result.inexact}
+    if all(each.names and inexact.issuperset(each.names) for each in blames):
+        return "right on average, but wrong in single draws, and named"
+    return "right, but the labels are distrusted"
 
 
 def _wrong_variables(model, raw, found):
+    """Return the variables whose estimates are wrong, and those that are wrong in any draw."""
     chains = len(next(iter(raw.values())))
     still = model.names("independent") | model.names("unconverged")
     follows, derived = model.names("follows"), model.names("derived") & raw.keys()
@@ -138,7 +144,12 @@ def _wrong_variables(model, raw, found):
             found[name], expected[name][:chains, BURN_IN:], raw[name], name not in follows
         )
     ]
-    return sorted([*wrong, *model.names("rotates")])
+    inexact = [
+        name
+        for name in follows | derived | still
+        if not np.allclose(found[name], expected[name][:chains, BURN_IN:], rtol=1e-6, atol=0)
+    ]
+    return sorted([*wrong, *model.names("rotates")]), inexact
 
 
 def _labels(model, found):
