@@ -274,3 +274,19 @@ def test_a_hook_can_be_read_after_its_number_of_components_has_changed():
     merged = result.hook.after(0)
     merged.merge(result.hook.after(0))
     assert not merged.trusted
+
+
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [
+        pytest.param(100_291, {}, id="scores near zero flip with their factor"),
+        pytest.param(101_540, {}, id="loadings that labels mend do not rotate"),
+        pytest.param(100_092, {"is_renamed": True}, id="nor do logits"),
+        pytest.param(101_158, {}, id="even weights move under any name"),
+        pytest.param(101_516, {"has_density": True}, id="log odds that are always positive"),
+    ],
+)
+def test_hard_random_models_are_right_in_every_draw(seed, options):
+    result = outcome(seed, chunk=125, **options)
+    assert result.inexact == []
+    assert grade(result) in ("right and trusted", "right, in chains that have not converged")

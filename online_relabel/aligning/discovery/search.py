@@ -38,7 +38,17 @@ def discover(sample: Sample, request: Request, expected: Symmetry | None = None)
         found = search.best_of(trials)
     found = with_assumed_sets(found, sample, request, expected, search.rotations)
     require_obeyed(found.explanation, sample, request)
-    return Discovery(sample, request, *found, search.rotations, search.runner_up)
+    rotations = _still_rotating(search.rotations, found, sample)
+    return Discovery(sample, request, *found, rotations, search.runner_up)
+
+
+def _still_rotating(rotations: dict[str, int], found: Trial, sample: Sample) -> dict[str, int]:
+    """Drop the matrices that seemed to rotate only until another variable showed their labels."""
+    done = found.explanation
+    settled = {name: sample.arrays[name] for name in rotations if name in done.settled}
+    moved = done.symmetry.applied(settled, found.labels)
+    mended = {x for x in settled if rotating_axis(settled[x], moved[x], sample.chain) is None}
+    return {name: axis for name, axis in rotations.items() if name not in mended}
 
 
 class _Search:

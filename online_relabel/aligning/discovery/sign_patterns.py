@@ -31,9 +31,10 @@ Carries = tuple[tuple[int, ...], ...]
 
 
 class LikelyCarries(NamedTuple):
-    """Three guesses at whose signs a variable's values take, each as in `Role.carries`."""
+    """Guesses at whose signs a variable's values take, each as in `Role.carries`."""
 
     whole: Carries  # one entry for all values
+    by_slice: tuple[Carries, ...]  # for each axis of an array: one entry for each of its slices
     where_clear: Carries  # an entry for each value, which is empty unless the draws are clear
     everywhere: Carries  # the best entry for each value
 
@@ -128,8 +129,20 @@ def likely_carries(block: Floats, labels: Labels) -> LikelyCarries:
     best = scores.argmax(axis=0)
     clear = np.where(scores.max(axis=0) > min(_CLEAR, len(values) / 2), best, 0)
     whole = choices[1 + scores[1:].sum(axis=1).argmax()]
+    by_slice = _best_by_slice(scores.reshape(-1, *block.shape[1:])) if block.ndim > 2 else []
     return LikelyCarries(
         whole=(whole,),
+        by_slice=tuple(tuple(choices[at] for at in each) for each in by_slice),
         where_clear=tuple(choices[at] for at in clear),
         everywhere=tuple(choices[at] for at in best),
     )
+
+
+def _best_by_slice(scores: Floats) -> list[Ints]:
+    """Return, for each axis of (choices, ...) scores, the best choice of each value's slice."""
+    found = []
+    for axis in range(1, scores.ndim):
+        others = tuple(each for each in range(1, scores.ndim) if each != axis)
+        best = scores.sum(axis=others, keepdims=True).argmax(axis=0)
+        found.append(np.broadcast_to(best, scores.shape[1:]).ravel())
+    return found

@@ -145,10 +145,11 @@ class TieBreaker:
     def _by_name(
         self, subject: Role, usual: Option | None, renaming: Option | None
     ) -> Option | None:
-        """Return the `usual` move for a parameter's name, or the `renaming` for allocations'."""
+        """Return the `usual` move for weights or a parameter's name, or else the `renaming`."""
         may_guess = self._request.dim_axes is None
         is_alone = not subject.family or self._arrays[subject.names[0]].ndim == 1
-        if usual and may_guess and is_alone and is_named_like_a_component(subject):
+        is_own = is_a_components_own(subject, subject.block(self._arrays))
+        if usual and may_guess and is_alone and is_own:
             return usual
         if renaming is None:
             return None
