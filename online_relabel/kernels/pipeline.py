@@ -5,8 +5,9 @@ which takes longer both to compile and to run. Long loops are written in `lanes`
 the hottest are marked `unrolled`.
 
 Numba would also optimise each helper as a whole program and make machine code of it, and then do so
-again in each caller. Here that happens once, in the kernel. And it would type and lower a helper
-anew for each kind of caller, even if the helper takes no option from it.
+again in each caller, with a copy of all its callees. Here that happens once, in the kernel.
+And it would type and lower a helper anew for each kind of caller, even if the helper takes no
+option from it.
 """
 
 # ruff: noqa: SLF001  (Numba documents what is overridden)
@@ -15,6 +16,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from llvmlite.binding import Linkage
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler, CompileResult
@@ -22,7 +24,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
 from numba.core.cpu import CPUTargetOptions
 from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.core.typing.templates import infer, infer_global, make_overload_template
 
 _LOOP_HINTS = [
@@ -77,6 +79,30 @@ class _NoEngine:
 
 
 class _HelperLibrary(_KernelLibrary):
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self.callees: list[Any] = []
+
+    def add_linking_library(self, library: Any) -> None:
+        library._ensure_finalized()
+        self.callees.append(library)
+
+    def own_module(self) -> Any:
+        """Return its code for linking, without that of its callees."""
+        return super()._get_module_for_linking()
+
+    def _get_module_for_linking(self) -> Any:
+        whole = self._final_module.clone()
+        # LLVM takes from a module only what is wanted by then, so callers must come first.
+        for library in reversed(_callees_first(self, {})):
+            is_helper = isinstance(library, _HelperLibrary)
+            part = library.own_module() if is_helper else library._get_module_for_linking()
+            whole.link_in(part, preserve=True)
+        for function in whole.functions:
+            if not function.is_declaration and function.linkage == Linkage.external:
+                function.linkage = Linkage.linkonce_odr
+        return whole
+
     @property
     def codegen(self) -> Any:
         return _NoEngine(self._codegen)
@@ -93,6 +119,14 @@ class _HelperLibrary(_KernelLibrary):
         return 0
 
 
+def _callees_first(library: Any, found: dict[Any, None]) -> dict[Any, None]:
+    """Add to `found` all that a helper calls, however indirectly, each after its own callees."""
+    for callee in getattr(library, "callees", ()):
+        if callee not in found:
+            _callees_first(callee, found)[callee] = None
+    return found
+
+
 def _compiler(name: str, lower: type, library: type) -> type:
     @register_pass(mutates_CFG=True, analysis_only=False)
     class Lowering(NativeLowering):  # type: ignore[misc]
@@ -106,8 +140,9 @@ def _compiler(name: str, lower: type, library: type) -> type:
     class Own(Compiler):  # type: ignore[misc]
         def define_pipelines(self) -> list[Any]:
             pipelines: list[Any] = super().define_pipelines()
-            for each in pipelines:
-                each.passes = [(Lowering if x is NativeLowering else x, y) for x, y in each.passes]
+            for each in pipelines:  # those rewrites join expressions of arrays, which allocate
+                wanted = [(x, y) for x, y in each.passes if x is not NopythonRewrites]
+                each.passes = [(Lowering if x is NativeLowering else x, y) for x, y in wanted]
             return pipelines
 
     return Own
@@ -147,6 +182,7 @@ def _require_internals() -> None:
     """Raise AttributeError if Numba has dropped a name that is used here or in `cache`."""
     for owner, names in [
         (JITCodeLibrary, "_finalize_dynamic_globals _finalize_final_module _ensure_finalized"),
+        (JITCodeLibrary, "_get_module_for_linking add_linking_library"),
         (JITCodeLibrary, "_optimize_functions _optimize_final_module _finalized"),
         (JITCPUCodegen, "_module_pass_manager set_env magic_tuple"),
         (CompileResult, "_reduce _rebuild"),

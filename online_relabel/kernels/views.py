@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, type_callable
 
-from .arrays import Array
+from .arrays import Array, Floats, Ints
 from .compiling import NumbaType
 
 
@@ -18,6 +19,11 @@ def shaped(array: Array, shape: tuple[int, ...]) -> Array:
 def flat(array: Array) -> Array:
     """Return a view of a C-ordered array with one axis. It owns nothing."""
     return array.reshape(array.size)
+
+
+def as_ints(array: Floats) -> Ints:
+    """Return a view of a C-ordered array's memory as whole numbers. It owns nothing."""
+    return array.view(np.int64)
 
 
 def _type_of_view(array: NumbaType, shape: NumbaType = None) -> NumbaType:
@@ -40,3 +46,22 @@ def _write_view(context: Any, builder: Any, signature: Any, arguments: Any) -> A
 for _function in shaped, flat:
     type_callable(_function)(lambda _: _type_of_view)
     lower_builtin(_function, types.VarArg(types.Any))(_write_view)
+
+
+def _write_ints(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    view = context.make_array(signature.return_type)(context, builder)
+    data = builder.bitcast(array.data, view.data.type)
+    context.populate_array(
+        view,
+        data=data,
+        shape=array.shape,
+        strides=array.strides,
+        itemsize=array.itemsize,
+        meminfo=None,
+    )
+    return view._getvalue()  # noqa: SLF001 - as above
+
+
+type_callable(as_ints)(lambda _: lambda array: array.copy(dtype=types.int64))
+lower_builtin(as_ints, types.Array)(_write_ints)

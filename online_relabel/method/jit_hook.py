@@ -44,7 +44,7 @@ def jit_hook(
     workspace: Workspace, example: PackedDraw, intake: HookIntake, reservoir: Reservoir
 ) -> tuple[Callable[..., Ints], Any]:
     """Return the function and the state that `CompiledRelabeller.compiled` describes."""
-    take_step, model_data = _with_model(workspace.method.step, workspace)
+    take_step, model_data = _with_model(workspace.step, workspace)
     may_lack_z = workspace.method.without_allocations is not None
     if may_lack_z:
         example = example._replace(z=np.zeros(workspace.n, np.int64))

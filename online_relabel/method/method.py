@@ -28,6 +28,8 @@ class Method(ClassConstant):
     # The state before any step: from `workspace.settings.reference`, or else from these draws.
     first_state: Callable[[Workspace, Sequence[Draw]], State]
     _: KW_ONLY
+    # It stands in where some parameter has two component axes, so `step` need not compile that.
+    step_with_matrices: Step | None = None
 
     # What the step reads. `observed` is given checked draws, one or a stack.
     deciders: Callable[[Settings, BoundModel | None, Draw], Sequence[str] | None] | None = None
@@ -57,3 +59,9 @@ class Method(ClassConstant):
     # whether a state from a file, shaped like a fresh one, keeps the step in bounds.
     saved_parts: tuple[str, ...] = ("tables", "counts", "reference")
     can_step_from: Callable[[State, State], bool] = lambda saved, fresh: True
+
+    def step_for(self, has_matrices: bool) -> Step:
+        """Return the kernel that labels draws, given whether a parameter has two component axes."""
+        if has_matrices and self.step_with_matrices is not None:
+            return self.step_with_matrices
+        return self.step

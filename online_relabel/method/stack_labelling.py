@@ -71,7 +71,7 @@ def _label_compiled(stepper: Stepper, stack: Draw, permutations: Ints) -> bool:
         permutations.reshape(count, -1),
     )
     model = workspace.model.kernels() if workspace.model else None
-    signature, step = _WITH_MODEL if model else _WITHOUT_MODEL, workspace.method.step
+    signature, step = _WITH_MODEL if model else _WITHOUT_MODEL, workspace.step
     entry_point(step, signature.args[0].signature)  # compiles, which Ctrl-C may end at once
     run = specialised(_label_each, signature)
     with uninterrupted():  # Numba would turn Ctrl-C into a TypeError while it converts the step

@@ -36,9 +36,8 @@ class Runnable(Protocol):
     compares_parameters: bool
     labels_observations: bool
 
-    @property
-    def step(self) -> Step:
-        """The kernel that labels one draw."""
+    def step_for(self, has_matrices: bool) -> Step:
+        """Return the kernel that labels draws, given whether a parameter has two component axes."""
 
     def first_state(self, workspace: Workspace, draws: Sequence[Draw], /) -> State:
         """Return the state before any step."""
@@ -67,6 +66,11 @@ class Workspace:
         self.n = 0  # the observations that a draw's z or probabilities must describe
         self.state = method.first_state(self, draws)
 
+    @cached_property
+    def step(self) -> Step:
+        """The kernel that labels one draw."""
+        return self.method.step_for(bool(self.layout.matrix_axes))
+
     def pack(self, draw: Draw) -> PackedDraw:
         """Check a draw and pack its parameters. The buffers are overwritten by the next one."""
         packed = self.packed
@@ -91,7 +95,7 @@ class Workspace:
 
     def short_cut_for(self, form: RecordForm, plan: RecordPlan) -> ShortCut:
         """Return a short cut through its step, which must need no model and no probabilities."""
-        return ShortCut(self.method.step, self.state, self.packed, self.solver, form, plan)
+        return ShortCut(self.step, self.state, self.packed, self.solver, form, plan)
 
     def rows_of(self, draw: Draw) -> Floats:
         """Return a copy of a draw's (k, p) deciding values, of which there must be some."""
@@ -105,12 +109,12 @@ class Workspace:
 
     def run(self, packed: PackedDraw) -> Ints:
         """Take one step, and return its permutation."""
-        permutation, step = np.empty(self.layout.k, np.int64), self.method.step
+        permutation = np.empty(self.layout.k, np.int64)
         if self.model is None:
-            self._entry = self._entry or entry_point(step, STEP_WITHOUT_MODEL.signature)
+            self._entry = self._entry or entry_point(self.step, STEP_WITHOUT_MODEL.signature)
             self._entry(self.state, packed, None, self.solver, permutation)
         else:  # the model's functions may be Python's; the step's helpers still run compiled
-            interpreted(step)(self.state, packed, self._kernels, self.solver, permutation)
+            interpreted(self.step)(self.state, packed, self._kernels, self.solver, permutation)
         return permutation
 
     @cached_property
@@ -143,7 +147,7 @@ class Workspace:
             )
 
     def __getstate__(self) -> dict[str, Any]:
-        made_anew = "_entry", "_kernels", "solver"
+        made_anew = "_entry", "_kernels", "solver", "step"
         return {name: x for name, x in vars(self).items() if name not in made_anew}
 
 

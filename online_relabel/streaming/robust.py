@@ -8,7 +8,7 @@ import numpy as np
 from ..draws import Axes, Draw, DrawLike, Layout, by_location
 from ..kernels import Floats, Ints, Solver, called, inlined, kernel
 from ..kernels.vector_math import uniform
-from ..kernels.views import flat, shaped
+from ..kernels.views import as_ints, flat, shaped
 from ..method import (
     CompiledRelabeller,
     Method,
@@ -21,13 +21,13 @@ from ..method import (
     reference_list,
 )
 from .parts import template_fit as fit
-from .parts.noise_matrices import are_noise, mute_matrices
+from .parts.noise_matrices import keep_muted, search_without_noise
 from .parts.shares import are_related, carried_labels, count_shares, groups_of
 from .parts.template import (
     EXTREMES,
+    Matrices,
     Template,
     copy,
-    has_muted_matrices,
     labelled,
     match,
     misfit,
@@ -53,28 +53,31 @@ class Memory(NamedTuple):
     template: Template
     anchor: Floats  # (columns, k): the medians of a given reference
     kept: Floats  # (capacity, columns, k): a ring of draws, under the labels that they came with
-    matrices: Ints  # (matrices, k²): where their entries stand among a draw's values
     current: Floats  # (columns, k): the draw in hand
 
 
 @inlined
-def _memory_in(state: State) -> Memory:
-    tables, matrices = state.tables, state.reference.view(np.int64)
-    own = tables.shape[1] - len(matrices) * (tables.shape[2] - 1)
-    template = Template(tables[0], tables[1], own)
-    return Memory(template, tables[2], tables[_FIXED_TABLES:], matrices, state.scratch[0])
+def _memory_in(state: State, matrices: Matrices) -> Memory:
+    tables = state.tables
+    own = tables.shape[1] - len(state.reference) * (tables.shape[2] - 1)
+    template = Template(tables[0], tables[1], own, matrices)
+    return Memory(template, tables[2], tables[_FIXED_TABLES:], state.scratch[0])
+
+
+def _matrices_in(state: State) -> Matrices:
+    return as_ints(state.reference) if len(state.reference) else None
 
 
 @called
 def _sample_in(state: State) -> fit.WarmUpDraws:
     """Return the later half of the kept draws, which leaves a wild start behind."""
-    ring, kept = _memory_in(state).kept, state.counts[_KEPT]
+    ring, kept = state.tables[_FIXED_TABLES:], state.counts[_KEPT]
     n = min(len(ring), kept, max(kept // 2, state.counts[_FEWEST]))
     _, columns, k = ring.shape
     draws, rest = state.scratch[1 : n + 1], flat(state.scratch[n + 1 :])
     for t in range(n):
         copy(ring[(kept - n + t) % len(ring)], draws[t])
-    orders = shaped(rest[: 3 * n * k].view(np.int64), (3, n, k))
+    orders = shaped(as_ints(rest[: 3 * n * k]), (3, n, k))
     values, rest = rest[3 * n * k : 4 * n * k], rest[4 * n * k :]
     overall = shaped(rest[: fit.OVERALL * columns], (columns, fit.OVERALL))
     sample = fit.WarmUpDraws(draws, orders[0], orders[1], orders[2], overall, values)
@@ -83,9 +86,11 @@ def _sample_in(state: State) -> fit.WarmUpDraws:
 
 
 @kernel
-def _write_table(state: State, draw: PackedDraw, seen: int, table: Floats) -> None:
-    memory, groups = _memory_in(state), state.counts[_GROUPS:]
-    tabulate(draw.rows, draw.values, memory.matrices, table)
+def _write_table(
+    state: State, matrices: Matrices, draw: PackedDraw, seen: int, table: Floats
+) -> None:
+    memory, groups = _memory_in(state, matrices), state.counts[_GROUPS:]
+    tabulate(draw.rows, draw.values, matrices, table)
     if len(groups):
         shares = table[draw.rows.shape[1] : plain_columns(memory.template)]
         count_shares(draw.z, groups, seen, shares)
@@ -95,9 +100,24 @@ def _write_table(state: State, draw: PackedDraw, seen: int, table: Floats) -> No
 def step(
     state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
 ) -> None:
-    """Label by the greatest Student t likelihood."""
-    memory, counts = _memory_in(state), state.counts
-    _write_table(state, draw, counts[_SEEN], memory.current)
+    """Label by the greatest Student t likelihood. No parameter has two component axes."""
+    _label(state, None, draw, solver, permutation)
+
+
+@kernel
+def step_with_matrices(
+    state: State, draw: PackedDraw, model: StepModel, solver: Solver, permutation: Ints
+) -> None:
+    """Label by the greatest Student t likelihood, whatever the parameters' axes."""
+    _label(state, as_ints(state.reference), draw, solver, permutation)
+
+
+@inlined
+def _label(
+    state: State, matrices: Matrices, draw: PackedDraw, solver: Solver, permutation: Ints
+) -> None:
+    memory, counts = _memory_in(state, matrices), state.counts
+    _write_table(state, matrices, draw, counts[_SEEN], memory.current)
     counts[_SEEN] += 1
     # Ever fewer are kept, so that the ring spans a fixed share of the run. A stride could fall in
     # step with chains that take turns.
@@ -106,25 +126,24 @@ def step(
         counts[_KEPT] += 1
         if counts[_KEPT] >= counts[_DUE]:
             pivots = int(np.int64(_LATER_PIVOTS))  # a literal would compile it twice
-            _refit(state, draw.positions, solver, pivots)
+            _refit(state, matrices, draw.positions, solver, pivots)
     match(memory.template, memory.current, solver, permutation)
 
 
 @kernel
-def _refit(state: State, positions: Ints, solver: Solver, pivots: int) -> None:
+def _refit(state: State, matrices: Matrices, positions: Ints, solver: Solver, pivots: int) -> None:
     """Fit the template anew, and keep the meaning of its labels."""
-    memory, sample, kept = _memory_in(state), _sample_in(state), state.counts[_KEPT]
+    memory, sample, kept = _memory_in(state, matrices), _sample_in(state), state.counts[_KEPT]
     template, capacity = memory.template, len(memory.kept)
     is_young = kept < 2 * capacity
     state.counts[_DUE] = kept + (1 + kept // 5 if is_young else capacity)
     fit.label_all(sample, template, solver, sample.orders)
     if is_young or pivots > _LATER_PIVOTS or kept // capacity % _SEARCH_EVERY == 0:
         copy(sample.orders, sample.former)
-        if not are_noise(sample, template, positions, memory.matrices, solver, pivots):
-            fit.search(sample, template, solver, pivots)
+        search_without_noise(matrices, sample, template, positions, solver, pivots)
         fit.keep_names(sample, solver, max(len(sample.draws) - 1, 1))  # the latest had none yet
-    elif has_muted_matrices(template):
-        mute_matrices(sample, template, positions, memory.matrices)
+    else:
+        keep_muted(matrices, sample, template, positions)
     fit.estimate(sample, sample.orders, template)
     if state.counts[_IS_ANCHORED]:
         _follow_anchor(sample, template, memory.anchor, solver)
@@ -145,8 +164,8 @@ def _follow_anchor(
 
 
 @kernel
-def _fit_labelled(state: State, orders: Ints) -> None:
-    fit.estimate(_sample_in(state), orders, _memory_in(state).template)
+def _fit_labelled(state: State, matrices: Matrices, orders: Ints) -> None:
+    fit.estimate(_sample_in(state), orders, _memory_in(state, matrices).template)
 
 
 def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
@@ -161,10 +180,11 @@ def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
     groups = groups_of(z, k)
     workspace.n, draws = len(groups), given or draws
     state = _empty_state(k, p, groups, _matrix_positions(workspace.layout, settings.on))
-    memory = _memory_in(state)
+    matrices = _matrices_in(state)
+    memory = _memory_in(state, matrices)
     tables = np.empty((len(draws), *memory.current.shape))
     for nth, draw in enumerate(draws):
-        _write_table(state, workspace.load(draw), nth, tables[nth])
+        _write_table(state, matrices, workspace.load(draw), nth, tables[nth])
     return _fitted(state, _thinned(tables, len(memory.kept)), given is not None, workspace)
 
 
@@ -189,17 +209,17 @@ def observed(workspace: Workspace, draw: Draw) -> Observed:
 def without_allocations(workspace: Workspace) -> State:
     """Return the state without its columns of shares."""
     state, (k, p) = workspace.state, workspace.packed.rows.shape
-    memory = _memory_in(state)
-    plain = _empty_state(k, p, state.counts[:0], memory.matrices)
+    memory = _memory_in(state, _matrices_in(state))
+    plain = _empty_state(k, p, state.counts[:0], as_ints(state.reference))
     plain.tables[:] = np.delete(state.tables, np.s_[p : plain_columns(memory.template)], axis=1)
     plain.counts[:] = state.counts[:_GROUPS]
     return plain
 
 
 def _fitted(state: State, tables: Floats, is_given: bool, workspace: Workspace) -> State:
-    positions = workspace.packed.positions
+    positions, matrices = workspace.packed.positions, _matrices_in(state)
     p = positions.shape[1]
-    memory, (n, _, k) = _memory_in(state), tables.shape
+    memory, (n, _, k) = _memory_in(state, matrices), tables.shape
     memory.kept[:n], orders, is_cold = (
         tables,
         np.tile(np.arange(k), (n, 1)),
@@ -210,9 +230,9 @@ def _fitted(state: State, tables: Floats, is_given: bool, workspace: Workspace) 
         memory.anchor[:] = np.median(tables, axis=0)
     else:
         orders[:] = [by_location(table[:p].T) for table in tables]
-    _fit_labelled(state, orders)
+    _fit_labelled(state, matrices, orders)
     if not (is_given or is_cold):
-        _refit(state, positions, workspace.solver, _PIVOTS)
+        _refit(state, matrices, positions, workspace.solver, _PIVOTS)
         names = by_location(memory.template.centres[:p].T)
         for table in memory.template[:2]:
             table[:] = _renamed(table, memory.template.own, names)
@@ -224,9 +244,9 @@ def _fitted(state: State, tables: Floats, is_given: bool, workspace: Workspace) 
 def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
     """Put the draws that each fork has kept into one ring, the chains taking turns."""
     state = workspace.state.copy()
-    ring, (seen, kept) = _memory_in(state).kept, state.counts[[_SEEN, _KEPT]]
+    ring, (seen, kept) = state.tables[_FIXED_TABLES:], state.counts[[_SEEN, _KEPT]]
     news = [
-        _memory_in(fork).kept[np.arange(kept, fork.counts[_KEPT])[-len(ring) :] % len(ring)]
+        fork.tables[_FIXED_TABLES:][np.arange(kept, fork.counts[_KEPT])[-len(ring) :] % len(ring)]
         for fork in forks
     ]
     turns = np.concatenate([np.arange(-len(new), 0) for new in news]).argsort(kind="stable")
@@ -235,7 +255,8 @@ def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
     state.counts[_KEPT] += len(new)
     ring[np.arange(kept, kept + len(new)) % len(ring)] = new
     if state.counts[_KEPT] >= state.counts[_DUE]:
-        _refit(state, workspace.packed.positions, workspace.solver, _LATER_PIVOTS)
+        positions = workspace.packed.positions
+        _refit(state, _matrices_in(state), positions, workspace.solver, _LATER_PIVOTS)
     return state
 
 
@@ -312,6 +333,7 @@ class Robust(CompiledRelabeller):
     _method = Method(
         step,
         first_state,
+        step_with_matrices=step_with_matrices,
         compares_parameters=True,
         resists_empties=True,
         observed=observed,

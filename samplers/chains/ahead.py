@@ -18,14 +18,17 @@ def compiling_for(model: Mixture, relabeller: object, plan: Plan) -> AbstractCon
     method = stepper.method if stepper else None
     first = sweep.advance if model.k_prior else loop.advance
     signs = [own.family.draw_parameters, first]
-    return compiling_ahead(signs, _needed, own.family, method, bool(model.k_prior), has_moves)
+    has_matrices = bool(own.layout.matrix_axes)
+    return compiling_ahead(
+        signs, _needed, own.family, method, has_matrices, bool(model.k_prior), has_moves
+    )
 
 
 def _needed(
-    family: Kernels, method: Method | None, is_unknown: bool, has_moves: bool
+    family: Kernels, method: Method | None, has_matrices: bool, is_unknown: bool, has_moves: bool
 ) -> list[list[Task]]:
     """Return lists whose kernels share helpers. A single other core takes them in this order."""
-    step = [(method.step, signatures.STEP.signature)] if method else []
+    step = [(method.step_for(has_matrices), signatures.STEP.signature)] if method else []
     climbs = [(ascent.climb_compiled, ascent.CLIMB_SIGNATURE)]
     heights = [
         (family.ecm_step, signatures.ECM_STEP.signature),

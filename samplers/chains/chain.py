@@ -154,7 +154,7 @@ def advance(
     asked = (hook.model or model).kernels()._replace(halt=halt)
     if hook.shares_terms:
         asked = asked._replace(data=data, deviance=family.prepared_deviance)
-    draw_allocations, step = family.draw_allocations, hook.python_step or hook.method.step
+    draw_allocations, step = family.draw_allocations, hook.step
     is_compiled = hook.is_compiled and not generators[1:]
     run = specialised(loop.advance, loop.SIGNATURE) if is_compiled else interpreted(loop.advance)
     with ExitStack() as stack:

@@ -44,6 +44,12 @@ class LoopLabeller(NamedTuple):
     positions: Ints  # the values that decide
     model: CompiledModel | None = None  # the relabeller's own, if that is not the sampler's
     python_step: Step | None = None  # stands in for the method's, if the relabeller has none
+    has_matrices: bool = False
+
+    @property
+    def step(self) -> Step:
+        """What labels one draw."""
+        return self.python_step or self.method.step_for(self.has_matrices)
 
     @property
     def is_compiled(self) -> bool:
@@ -156,7 +162,12 @@ class SharedLabels:
         state, model = workspace.state, None if own is self._model else own.sweeper
         self._compiled = workspace
         self.hook = LoopLabeller(
-            method, state.reference, state.scratch, workspace.packed.positions, model
+            method,
+            state.reference,
+            state.scratch,
+            workspace.packed.positions,
+            model,
+            has_matrices=bool(workspace.layout.matrix_axes),
         )
 
     def _can_hook(self, workspace: Workspace) -> bool:

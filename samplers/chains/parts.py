@@ -78,7 +78,7 @@ class PartedSweep:
         if self._hook.python_step:
             self._hook.python_step(state, draw, model, solver, order)
         else:
-            relabelling = Relabelling(self._hook.method.step, state, model, solver, -1)
+            relabelling = Relabelling(self._hook.step, state, model, solver, -1)
             specialised(_take_step, _TAKE_STEP)(relabelling, draw, order)
         if len(self._allocations) and not model.halt[0]:
             self._uncounted = draw.z, order.argsort()

@@ -10,7 +10,16 @@ from ...kernels import Ints, Solver, called, inlined
 from ...kernels.medians import median_and_spread
 from ...kernels.views import shaped
 from . import template_fit as fit
-from .template import DEGREES, EXTREMES, Template, copy, labelled, plain_columns
+from .template import (
+    DEGREES,
+    EXTREMES,
+    Matrices,
+    Template,
+    copy,
+    has_muted_matrices,
+    labelled,
+    plain_columns,
+)
 
 _LEAST_DRAWS = 12  # with fewer, a matrix that does tell the labels apart could not show it
 _APART = 6.0  # combined spreads; sorting noise sets its values up to 3 apart
@@ -20,8 +29,31 @@ _STEADY = 0.5  # of the variance of a sum of independent entries; two that are 2
 _RARITY = 0.04  # nats a draw: in a full sample, noise passes for a signal under once in 150 fits
 
 
+@inlined
+def search_without_noise(
+    matrices: Matrices,
+    sample: fit.WarmUpDraws,
+    template: Template,
+    positions: Ints,
+    solver: Solver,
+    pivots: int,
+) -> None:
+    """Search for the best labels, in which any matrices have a say unless they are noise."""
+    if matrices is None or not _are_noise(sample, template, positions, matrices, solver, pivots):
+        fit.search(sample, template, solver, pivots)
+
+
+@inlined
+def keep_muted(
+    matrices: Matrices, sample: fit.WarmUpDraws, template: Template, positions: Ints
+) -> None:
+    """Give matrices no say in a new sample, if they have none in the template."""
+    if matrices is not None and has_muted_matrices(template):
+        _mute_matrices(sample, template, positions, matrices)
+
+
 @called
-def are_noise(
+def _are_noise(
     sample: fit.WarmUpDraws,
     template: Template,
     positions: Ints,
@@ -37,7 +69,7 @@ def are_noise(
     has_others = plain_columns(template) > len(matrices)
     if not (len(matrices) and has_others):
         return False
-    mute_matrices(sample, template, positions, matrices)
+    _mute_matrices(sample, template, positions, matrices)
     fit.search(sample, template, solver, pivots)
     fit.estimate(sample, sample.orders, template)
     n = len(sample.draws)
@@ -56,7 +88,7 @@ def are_noise(
 
 
 @called
-def mute_matrices(
+def _mute_matrices(
     sample: fit.WarmUpDraws, template: Template, positions: Ints, matrices: Ints
 ) -> None:
     """Give matrices no say. Their diagonals stand among the components' own `positions`."""
@@ -71,7 +103,7 @@ def mute_matrices(
 @inlined
 def _sets_labels_apart(template: Template) -> bool:
     """Tell whether any two labels are plainly distinct. If not, any matrix looks like noise."""
-    centres, weights, _ = template
+    centres, weights = template.centres, template.weights
     for column in range(plain_columns(template)):
         for a in range(centres.shape[1]):
             for b in range(a):
@@ -87,7 +119,7 @@ def _sets_all_labels_apart(template: Template) -> bool:
 
     A few draws give rough spreads, so a label's own counts only if it is far above the typical one.
     """
-    centres, weights, _ = template
+    centres, weights = template.centres, template.weights
     for column in range(plain_columns(template)):
         typical, least = fit.geometric_mean(weights[column], 0.0), math.inf
         for a in range(centres.shape[1]):

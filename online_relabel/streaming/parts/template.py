@@ -25,6 +25,10 @@ _ATTEMPTS, _WORK = 16, 4000  # fresh starts; fewer if, at k³ each, they would e
 _SWAPS = 3000  # over k: the swaps tried from each start
 _HOPELESS = 8.0  # a swap that adds this much misfit to the components' own values is not tried
 
+# (matrices, k²): where their entries stand among a draw's values. If a function tests whether this
+# argument is None, Numba leaves out the other branch, which is a third of all there is to compile.
+Matrices = Ints | None
+
 
 class Template(NamedTuple):
     """What each label's values are like."""
@@ -32,6 +36,7 @@ class Template(NamedTuple):
     centres: Floats  # (columns, k)
     weights: Floats  # likewise: 1 / (spread √DEGREES)
     own: int  # the columns that belong to one component each
+    matrices: Matrices
 
 
 @inlined
@@ -49,12 +54,19 @@ def has_muted_matrices(template: Template) -> bool:
 
 
 @inlined
-def tabulate(rows: Floats, values: Floats, matrices: Ints, table: Floats) -> None:
-    """Write a draw's table, but for its shares. `matrices` has each one's places in `values`."""
+def tabulate(rows: Floats, values: Floats, matrices: Matrices, table: Floats) -> None:
+    """Write a draw's table, but for its shares."""
     k, p = rows.shape
     for column in range(p):
         for component in range(k):
             table[column, component] = rows[component, column]
+    if matrices is not None:
+        _tabulate_matrices(values, matrices, table)
+
+
+@inlined
+def _tabulate_matrices(values: Floats, matrices: Ints, table: Floats) -> None:
+    k = table.shape[1]
     plain = len(table) - len(matrices) * (EXTREMES + k - 1)
     for nth in range(len(matrices)):
         extremes = table[plain + EXTREMES * nth :]
@@ -84,7 +96,7 @@ def labelled(table: Floats, own: int, order: Ints, column: int, label: int) -> f
 @called
 def match(template: Template, table: Floats, solver: Solver, order: Ints) -> None:
     """Write the permutation of least misfit. With matrices it is a local minimum."""
-    centres, weights, own = template
+    centres, weights, own, matrices = template
     for first in range(0, len(order), LANES):
         for label in range(len(order)):
             misfits = spread(0.0)
@@ -97,7 +109,16 @@ def match(template: Template, table: Floats, solver: Solver, order: Ints) -> Non
                 misfits += log_of_positive(product)
             store_some(solver.cost[label], first, misfits)
     solve(solver, order)
-    if own < len(table) and not has_muted_matrices(template):
+    _heed_pairs(matrices, template, table, solver, order)
+
+
+@inlined
+def _heed_pairs(
+    matrices: Matrices, template: Template, table: Floats, solver: Solver, order: Ints
+) -> None:
+    if matrices is None:
+        return
+    if template.own < len(table) and not has_muted_matrices(template):
         spare = solver.links[0, : len(order)]  # the solver has done with it
         _search_pairs(template, table, solver.cost, order, spare)
 
@@ -107,8 +128,17 @@ def misfit(template: Template, table: Floats, cost: Floats, order: Ints) -> floa
     """Return a permutation's misfit, given the costs that `match` has left."""
     total = 0.0
     for a in range(len(order)):
-        total += cost[a, order[a]] + _shared_misfit(template, table, order, a, a) / 2
+        total += cost[a, order[a]] + _share_in_pairs(template.matrices, template, table, order, a)
     return total
+
+
+@inlined
+def _share_in_pairs(
+    matrices: Matrices, template: Template, table: Floats, order: Ints, label: int
+) -> float:
+    if matrices is None:
+        return 0.0
+    return _shared_misfit(template, table, order, label, label) / 2
 
 
 @inlined

@@ -87,7 +87,7 @@ class Group:
         draw = new_packed_draw(model.layout, hook.positions)._replace(
             z=ints(model.n), log_probs=log_probs
         )
-        step, state = hook.python_step or hook.method.step, self.labels.state
+        step, state = hook.step, self.labels.state
         run = replay.replay
         run = specialised(run, replay.SIGNATURE) if hook.is_compiled else interpreted(run)
         run(
