@@ -7,7 +7,7 @@ from .arrays import (
 from .assignment import Solver, new_solver, solve
 from .compiling import (
     ClassConstant, called, entry_point, helper, inlined, interpreted, kernel, record_type,
-    specialised, unrolled
+    shared, specialised, unrolled
 )  # fmt: skip
 from .threads import core_count, on_all_cores
 from .ahead import Task, compiling_ahead
@@ -21,5 +21,5 @@ __all__ = [
     "Solver", "Task", "announcing", "called", "compiling_ahead", "core_count", "entry_point",
     "floats", "helper", "inlined", "interpreted", "ints", "isolated", "isolated_zeros", "kernel",
     "lanes", "linear_algebra", "mahalanobis", "medians", "new_solver", "on_all_cores",
-    "record_type", "solve", "sparing", "specialised", "unrolled", "vector_math", "views"
+    "record_type", "shared", "solve", "sparing", "specialised", "unrolled", "vector_math", "views"
 ]  # fmt: skip

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Floats, Ints, floats, ints
-from .compiling import called, inlined, kernel
+from .compiling import called, inlined, shared
 from .lanes import (
     LANES,
     first_true,
@@ -51,7 +51,7 @@ def new_solver(k: int) -> Solver:
     return Solver(floats(k, k), floats(_DIGITS + k, padded(k)), ints(_EXACT + 1, padded(k)))
 
 
-@kernel
+@shared
 def solve(solver: Solver, permutation: Ints) -> None:
     """Write the permutation that minimises the sum of ``cost[j, permutation[j]]``.
 

@@ -17,6 +17,7 @@ from llvmlite import binding as llvm
 from .cache_folders import digest, folders_for, has_one_user, is_trusted
 from .fingerprint import fields_in, fingerprint
 from .notice import NOTICE
+from .sharing import shared_in
 
 _PATIENCE = 120  # seconds; whoever holds a lock for longer has been suspended
 
@@ -40,7 +41,10 @@ class KernelCache:
         for folder in self._folders:
             with suppress(Exception):  # a damaged pickle can raise anything
                 if content := _content_of(folder / name):
-                    return CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
+                    callees, parts = pickle.loads(content)
+                    for callee in callees:
+                        callee.load()
+                    return CompileResult._rebuild(context, *parts)  # noqa: SLF001
         NOTICE.begin()
         return None
 
@@ -51,7 +55,7 @@ class KernelCache:
         if self.cache_path is None or result.library.has_dynamic_globals:
             return
         path = self.cache_path / self._file_name(signature, result.codegen)
-        content = dumps(result._reduce())  # noqa: SLF001
+        content = dumps((shared_in(result.library), result._reduce()))  # noqa: SLF001
         unfinished = path.with_suffix(f".{secrets.token_hex(4)}")
         with suppress(OSError), ExitStack() as stack:
             stack.callback(unfinished.unlink, missing_ok=True)

@@ -20,7 +20,14 @@ _USER = "used-by-"  # an empty file for each install that a folder serves
 _UNUSED_SECONDS = 30 * 24 * 3600
 _LONGEST_NAME = 64
 # These tell Numba how to write machine code, in ways that no kernel's fingerprint can follow.
-_COMPILER_FILES = "compiling.py", "lane_code.py", "lanes.py", "pipeline.py", "views.py"
+_COMPILER_FILES = (
+    "compiling.py",
+    "lane_code.py",
+    "lanes.py",
+    "pipeline.py",
+    "sharing.py",
+    "views.py",
+)
 
 
 class Folders(NamedTuple):

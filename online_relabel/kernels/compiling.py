@@ -15,6 +15,7 @@ from numba.extending import register_jitable
 from .cache import KernelCache, folder_of, is_cached, turn_for
 from .cache_folders import source_digest
 from .notice import NOTICE
+from .sharing import share_forms_of
 
 try:
     from .pipeline import COMPILER_LOCK, HELPER, KERNEL, UNROLLED, register_for_all_callers
@@ -49,6 +50,24 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, dispatcher)
 
 
+def shared(function: _Function) -> _Function:
+    """Mark a large kernel that is compiled once, and that other kernels call where it lies."""
+    vars(function)["compiled_as"] = "shared"  # for the fingerprints of its callers
+    dispatcher: Any = kernel(function)
+    if not isinstance(vars(dispatcher).get("_cache"), KernelCache):
+        return cast(_Function, dispatcher)  # no other cache would load it before its callers
+    compile_alone = dispatcher.compile
+
+    def compile_and_share(signature: NumbaType) -> Any:
+        with COMPILER_LOCK:
+            entry = compile_alone(signature)
+            share_forms_of(dispatcher)
+        return entry
+
+    dispatcher.compile = compile_and_share
+    return cast(_Function, dispatcher)
+
+
 def uncached(function: _Function) -> _Function:
     """Return a kernel anew, for arguments that hold other kernels, which no cache can name.
 
@@ -77,6 +96,9 @@ def _uncollected() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
+            if not gc.get_freeze_count():  # this makes all objects old, which are seldom looked at
+                gc.freeze()
+                gc.unfreeze()
             gc.enable()
 
 

@@ -24,7 +24,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
 from numba.core.cpu import CPUTargetOptions
 from numba.core.lowering import Lower
-from numba.core.typed_passes import NativeLowering, NopythonRewrites
+from numba.core.typed_passes import IRLegalization, NativeLowering, NopythonRewrites
 from numba.core.typing.templates import infer, infer_global, make_overload_template
 
 _LOOP_HINTS = [
@@ -32,6 +32,8 @@ _LOOP_HINTS = [
     ["llvm.loop.interleave.count", ir.IntType(32)(1)],
     ["llvm.loop.unroll.runtime.disable"],
 ]
+# These join expressions of arrays, and mark where arrays are freed. Kernels allocate none.
+_NEEDLESS = NopythonRewrites, IRLegalization
 
 
 class _CompactLower(Lower):  # type: ignore[misc]
@@ -140,8 +142,8 @@ def _compiler(name: str, lower: type, library: type) -> type:
     class Own(Compiler):  # type: ignore[misc]
         def define_pipelines(self) -> list[Any]:
             pipelines: list[Any] = super().define_pipelines()
-            for each in pipelines:  # those rewrites join expressions of arrays, which allocate
-                wanted = [(x, y) for x, y in each.passes if x is not NopythonRewrites]
+            for each in pipelines:
+                wanted = [(x, y) for x, y in each.passes if x not in _NEEDLESS]
                 each.passes = [(Lowering if x is NativeLowering else x, y) for x, y in wanted]
             return pipelines
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..draws import Axes, Draw, DrawLike, Layout, by_location
-from ..kernels import Floats, Ints, Solver, called, inlined, kernel
+from ..kernels import Floats, Ints, Solver, called, inlined, kernel, shared
 from ..kernels.vector_math import uniform
 from ..kernels.views import as_ints, flat, shaped
 from ..method import (
@@ -130,7 +130,7 @@ def _label(
     match(memory.template, memory.current, solver, permutation)
 
 
-@kernel
+@shared
 def _refit(state: State, matrices: Matrices, positions: Ints, solver: Solver, pivots: int) -> None:
     """Fit the template anew, and keep the meaning of its labels."""
     memory, sample, kept = _memory_in(state, matrices), _sample_in(state), state.counts[_KEPT]
