@@ -301,23 +301,23 @@ class Weigher:
         is_simple = bool(choice.chosen) and len(choice.chosen[0].carries) <= 1
         if is_simple and not choice.score.leftover:
             return choice
-        options, by_slice = list(choice.scores), list[Option]()
+        options, by_axes = list(choice.scores), list[Option]()
         for nth in self._unpermuted:
             likely = likely_carries(block, self.labels[nth])
             if any(likely.where_clear):
-                by_slice += [(Role((name,), nth, carries=x),) for x in likely.by_slice if any(x)]
+                by_axes += [(Role((name,), nth, carries=x),) for x in likely.by_axes if any(x)]
                 options.append((Role((name,), nth, carries=likely.where_clear),))
                 options.append((Role((name,), nth, carries=likely.everywhere),))
-        options = list(dict.fromkeys([*options, *by_slice]))
+        options = list(dict.fromkeys([*options, *by_axes]))
         if len(options) == len(choice.scores):
             return choice
         finer = self.choice(choice.subject, options, self.scores({name: block}, options)[0])
         if is_simple and choice.chosen in finer.rivals:
             return choice
-        # A factor's scores flip together, also those that are too near zero to show it.
-        whole_slices = [x for x in finer.rivals if x in by_slice and not finer.scores[x].leftover]
-        if finer.is_shown and len(whole_slices) == 1:
-            return replace(finer, rivals=tuple(whole_slices))
+        # Values that are too near zero to show their signs take those of their places.
+        orderly = [x for x in by_axes if x in finer.rivals and not finer.scores[x].leftover]
+        if finer.is_shown and orderly:
+            return replace(finer, rivals=(orderly[0],))
         return finer
 
 

@@ -13,7 +13,9 @@ from ...symmetry import (
     TINY,
     Arrays,
     Labels,
+    LabelSet,
     Role,
+    cheapest,
     flattened,
     flipping_values,
     spans_of,
@@ -34,7 +36,7 @@ class LikelyCarries(NamedTuple):
     """Guesses at whose signs a variable's values take, each as in `Role.carries`."""
 
     whole: Carries  # one entry for all values
-    by_slice: tuple[Carries, ...]  # for each axis of an array: one entry for each of its slices
+    by_axes: tuple[Carries, ...]  # an entry for each value, if its axes run over factors
     where_clear: Carries  # an entry for each value, which is empty unless the draws are clear
     everywhere: Carries  # the best entry for each value
 
@@ -129,10 +131,16 @@ def likely_carries(block: Floats, labels: Labels) -> LikelyCarries:
     best = scores.argmax(axis=0)
     clear = np.where(scores.max(axis=0) > min(_CLEAR, len(values) / 2), best, 0)
     whole = choices[1 + scores[1:].sum(axis=1).argmax()]
-    by_slice = _best_by_slice(scores.reshape(-1, *block.shape[1:])) if block.ndim > 2 else []
+    scores = scores.reshape(-1, *block.shape[1:])
+    by_axes = _best_by_slice(scores) if block.ndim > 2 else []
+    if block.ndim == 2 and block.shape[1] <= labels.k:
+        by_axes.append(_best_one_each(scores[1 : 1 + labels.k]))
+    is_square = block.ndim == 3 and block.shape[1] == block.shape[2]
+    if is_square and max(block.shape[1], labels.k) <= _MOST_FACTORS:
+        by_axes.insert(0, _best_products(scores, choices, labels.k))
     return LikelyCarries(
         whole=(whole,),
-        by_slice=tuple(tuple(choices[at] for at in each) for each in by_slice),
+        by_axes=tuple(tuple(choices[at] for at in each) for each in by_axes),
         where_clear=tuple(choices[at] for at in clear),
         everywhere=tuple(choices[at] for at in best),
     )
@@ -146,3 +154,25 @@ def _best_by_slice(scores: Floats) -> list[Ints]:
         best = scores.sum(axis=others, keepdims=True).argmax(axis=0)
         found.append(np.broadcast_to(best, scores.shape[1:]).ravel())
     return found
+
+
+def _best_one_each(scores: Floats) -> Ints:
+    """Return the choices that give each value another component, from (k, values) scores."""
+    k, size = scores.shape
+    costs = np.vstack([-scores.T, np.zeros((k - size, k))])[None]
+    return cheapest(costs, np.zeros_like(costs), LabelSet(k)).permutations[0, :size] + 1
+
+
+def _best_products(scores: Floats, choices: list[tuple[int, ...]], k: int) -> Ints:
+    """Return the choices for a matrix whose entries take their row's sign times their column's.
+
+    Each row in turn is given each component, and its entries then show the other rows' components.
+    """
+    singles = [set(), *({each} for each in range(k))]  # a factor may never have flipped
+    products = np.array([[choices.index(tuple(sorted(a ^ b))) for b in singles] for a in singles])
+    places = tuple(np.indices(scores.shape[1:]))
+    guesses: list[Ints] = []
+    for row, component in np.ndindex(scores.shape[1], len(singles)):
+        components = scores[products[component], row].argmax(axis=0)
+        guesses.append(products[np.ix_(components, components)])
+    return max(guesses, key=lambda guess: scores[guess, *places].sum()).ravel()

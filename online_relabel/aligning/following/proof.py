@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...interrupts import unique_rows
 from ...kernels import Floats
 from ...symmetry import (
     TINY,
@@ -33,6 +34,8 @@ from ..request import Option
 Density = Callable[[Arrays], float]  # of one draw; NaN where it is not defined
 _Guess = dict[Role, Option]  # an option for each variable and each family
 
+# Swapping means such as (a, -a) looks just like flipping one sign.
+_MIRROR = LabelSet(1, permutes=False, flips=True)
 _MOST_CALLS = 6000  # of the density, for one k
 _MOST_LISTED = 1000  # guesses near the likeliest, which are tried if no descent arrives
 _CONFIRMATIONS = 5  # random permutations of each example, which a symmetry must pass as well
@@ -59,14 +62,23 @@ class Proof(NamedTuple):
 def proof_by(density: Density, examples: Arrays, discovery: Discovery) -> Proof | None:
     """Return the roles under which the density of some draws is the same under any labels."""
     heights = np.array([density(draw) for draw in _each(examples)])
-    if not np.isfinite(heights).all() or not _is_one_permutation(discovery):
+    is_mirror = discovery.explanation.symmetry.sets == (_MIRROR,)
+    if not np.isfinite(heights).all() or not (is_mirror or _is_one_permutation(discovery)):
         return None
     tolerance = rounding_of(heights, examples)
     felt = _felt_by(density, examples, heights, tolerance, discovery)
     for k in _likely_ks(discovery, felt):
-        if proof := _Search(density, examples, heights, tolerance, discovery, felt, k).proof():
+        proof = _Search(density, examples, heights, tolerance, discovery, felt, k).proof()
+        if proof and (not is_mirror or _swaps_at_each_flip(proof, discovery)):
             return proof
     return None
+
+
+def _swaps_at_each_flip(proof: Proof, discovery: Discovery) -> bool:
+    """Tell whether a proof's permutations account for what seemed to be the flips of one sign."""
+    swaps, (flips,) = with_proof(discovery, proof).labels[0], discovery.labels
+    both = np.hstack([swaps.permutations, flips.signs])
+    return len(unique_rows(both)) == len(unique_rows(swaps.permutations))
 
 
 def rounding_of(heights: Floats, examples: Arrays) -> float:
@@ -249,7 +261,7 @@ def _felt_by(
 def _likely_ks(discovery: Discovery, felt: Sequence[str]) -> list[int]:
     """Return the k that the draws show; or else the one that was guessed, and each other length."""
     labeller = discovery.labellers[0]
-    if labeller.labels.varies:
+    if labeller.labels.varies and labeller.label_set.permutes:
         return [labeller.label_set.k]
     shapes = {name: discovery.sample.shapes[name] for name in felt}
     lengths = [length for shape in shapes.values() for length in shape]
