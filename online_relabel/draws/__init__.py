@@ -26,7 +26,8 @@ from .layout import (
 from .ordering import by_location, sort_twins, write_location_order
 from .packing import LARGEST, Packing, Shapes, advice_on_padding, first_unusable, shapes_of
 from .probabilities import carried_log_probs, deviance, make_finite, normalised, write_probabilities
-from .records import RecordedDraw, RecordForm, Slots, recorded_draw
+from .records import RecordedDraw, RecordForm, recorded_draw
+from .slots import Slots, SlotTable, fill_from
 from .stack import chains_and_draws, draw_at, mapped, permuted_along, permuted_stack
 from .layout import LOG_POSTERIOR_NAMES, ChainDraws
 from .weights import (
@@ -35,7 +36,7 @@ from .weights import (
 )  # fmt: skip
 
 __all__ = [
-    "RecordForm", "RecordedDraw", "Slots", "recorded_draw",
+    "RecordForm", "RecordedDraw", "SlotTable", "Slots", "fill_from", "recorded_draw",
     "advice_on_padding",
     "has_unnamed_axes", "with_swapped_axes",
     "Bare", "Nesting", "flattened", "has_names", "is_named_tuple", "rebuilt",

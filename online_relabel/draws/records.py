@@ -12,7 +12,6 @@ from typing import Any, SupportsIndex
 
 import numpy as np
 
-from ..checks import InputError, real_array
 from ..kernels import Array, Floats, Ints
 from .draw import Draw
 from .origin import Origin
@@ -74,48 +73,6 @@ class RecordForm:
             name, first = self.allocations
             draw.z = draw.arrays[name].astype(np.int64) - first
         return draw
-
-
-class Slots:
-    """Copies dicts whose variables are just like a form's into one flat vector."""
-
-    def __init__(self, form: RecordForm, values: Floats) -> None:
-        self._count = len(form.dtypes)
-        self._memory: Any = values.data
-        self._vectors: list[tuple[str, Any]] = []
-        self._numbers, self._others = [], []
-        for name, dtype in form.dtypes.items():
-            span, shape = form.packing.spans[name], form.packing.shapes[name]
-            if dtype == values.dtype and len(shape) == 1:
-                self._vectors.append((name, self._memory[span]))
-            elif dtype == values.dtype and not shape:
-                self._numbers.append((name, span.start))
-            else:
-                self._others.append((name, dtype, values[span].reshape(shape)))
-
-    def fill(self, params: dict[str, Any]) -> bool:
-        """Copy a draw in, and tell whether it is of this kind. If not, it must be packed."""
-        try:
-            for name, vector in self._vectors:
-                if type(value := params[name]) is not np.ndarray:
-                    return False
-                vector[:] = value  # a memoryview refuses any other shape or type of number
-            for name, position in self._numbers:
-                if not isinstance(value := params[name], float) and not _is_number(value):
-                    return False
-                self._memory[position] = value
-            for name, dtype, place in self._others:
-                value = real_array(name, params[name])
-                if value.shape != place.shape or value.dtype != dtype:
-                    return False
-                place[...] = value
-        except (KeyError, ValueError, InputError):
-            return False
-        return len(params) == self._count
-
-
-def _is_number(value: object) -> bool:
-    return type(value) is np.ndarray and value.shape == () and value.dtype == np.float64
 
 
 class RecordedDraw(Draw):

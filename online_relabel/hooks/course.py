@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..aligning import AlignmentPlan
-from ..draws import Draw, as_draw
+from ..draws import Draw, as_draw, recorded_draw
 from ..finding import Finding
 from ..interrupts import uninterrupted
 from ..kernels import Array, Ints
@@ -80,7 +80,7 @@ class Course:
 
     def take_plain(self, params: dict[str, Any], chain: int) -> Draw | Literal[False] | None:
         """Do what `take_one` does with an unchecked dict; or say False if it has no short cut."""
-        way, lesson = self._short_cut.way, self.lesson
+        way, lesson, outlet = self._short_cut.way, self.lesson, self.outlet
         if way is None or lesson is None or self._queue or chain not in lesson.chains:
             return False
         if (number := self.numbers[chain]) < 0 or (status := way.relabel(params)) == UNFIT:
@@ -88,13 +88,19 @@ class Course:
         if not lesson.passes(way, status == FAR_OUT):
             self._hold_back(as_draw(params).arrays, chain)
             return None
+        record, form, first, latest = way.record(), way.form, outlet.first, outlet.latest
+        assert first is not None
+        assert latest is not None
         try:
-            out = self.outlet.add_record(way.record.tobytes(), way.form, chain, number)
+            if outlet.takes_records:
+                outlet.monitor.add_record(record, form, first, chain)
+            else:
+                outlet.add_one(form.draw_from(record), chain, number)
         except BaseException:
             self._keep_if_counted(as_draw(params).arrays, chain)
             raise
         self.numbers[chain] = number + 1
-        return out
+        return recorded_draw(record, form, latest)
 
     def take_one(self, arrays: dict[str, Array], chain: int) -> Draw | None:
         """Take a checked draw. Return it relabelled if it has been counted."""

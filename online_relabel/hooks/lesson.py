@@ -135,7 +135,7 @@ class Lesson:
         """Tell whether the draw that has just taken a short cut is beyond suspicion."""
         is_shown = self._shown is None or self._shown.has(way.permutation)
         if is_far_out or not is_shown or self._watches_allocations:
-            draw = way.form.draw_from(way.record.tobytes())
+            draw = way.form.draw_from(way.record())
             if self._is_suspect(Relabelled(draw.arrays, draw.permutation)):
                 return False
         if (check := self._form.check).wait:

@@ -12,11 +12,9 @@ from ..draws import (
     Draw,
     LiveFindings,
     Origin,
-    RecordForm,
     chains_and_draws,
     mapped,
     parts_of,
-    recorded_draw,
 )
 from ..kernels import Array, Index, Ints
 from ..monitor import (
@@ -49,6 +47,10 @@ class Outlet:
         The hook's own, as its monitor and its store are to keep them.
     derives_from_params
         Whether the user's functions get a draw's `params`, because draws come flat or nested.
+    first, latest
+        The origins of the first draw that was counted, and of those that come now.
+    takes_records
+        Whether nothing needs a draw's arrays, so that its record may go straight to the monitor.
     """
 
     def __init__(
@@ -63,10 +65,10 @@ class Outlet:
         self.log_likelihood = log_likelihood
         self._stored_before = None if store is None else store.counts
         self.findings, self.derives_from_params = LiveFindings(), False
-        self._first: Origin | None = None
-        self._latest: Origin | None = None
+        self.first: Origin | None = None
+        self.latest: Origin | None = None
         self._allocations: Role | None = None
-        self._takes_records = False  # nothing needs a draw's arrays
+        self.takes_records = False
 
     def totals(self) -> Totals:
         """Return the monitor's totals, with the components as they are known by now."""
@@ -88,7 +90,7 @@ class Outlet:
         return role
 
     def _under_latest_roles(self, totals: Totals) -> Totals:
-        first, latest = self._first, self._latest
+        first, latest = self.first, self.latest
         if not (first and first.watched and latest and latest.watched and totals.packing):
             return totals
         (watched, components), spans = latest.watched, totals.packing.spans
@@ -112,15 +114,15 @@ class Outlet:
     def expect(self, origin: Origin, allocations: Role | None = None) -> None:
         """Take note of the origin of the draws to come, and of the role of their allocations."""
         self._allocations = allocations
-        self._latest = origin._replace(findings=self.findings)
+        self.latest = origin._replace(findings=self.findings)
         if not self.monitor.counts.any():
-            self._first = self._latest
-        assert self._first is not None
+            self.first = self.latest
+        assert self.first is not None
         if self.store is not None:
             self.store.keep_roles(origin.roles)
-        is_alike = _has_components(self._first) and self._first.layout.k == origin.layout.k
+        is_alike = _has_components(self.first) and self.first.layout.k == origin.layout.k
         needs_arrays = any(x is not None for x in (self.store, self.derived, self.log_likelihood))
-        self._takes_records = is_alike and not needs_arrays
+        self.takes_records = is_alike and not needs_arrays
 
     @property
     def stores_less(self) -> bool:
@@ -136,22 +138,12 @@ class Outlet:
 
     def add_one(self, draw: Draw, chain: int, number: int) -> None:
         """Count and store the next draw of a chain."""
-        draw.origin = self._latest
+        draw.origin = self.latest
         taken = self._as_first(draw)
         derived, terms = self._derived_of(draw), self._log_likelihood_of(draw)
         self.monitor.update(taken, chain, derived=derived, log_likelihood=terms)
         if self.store is not None and number % self._thin == 0:
             self.store.update(taken, chain)
-
-    def add_record(self, record: bytes, form: RecordForm, chain: int, number: int) -> Draw:
-        """Count and store the next draw of a chain, and return a copy."""
-        assert self._first is not None
-        assert self._latest is not None
-        if self._takes_records:
-            self.monitor.add_record(record, form, self._first, chain)
-        else:
-            self.add_one(form.draw_from(record), chain, number)
-        return recorded_draw(record, form, self._latest)
 
     def add(self, stack: Draw, chain: Ints, number: Ints) -> None:
         """Count and store those of a stack of draws that have not been yet."""
@@ -174,16 +166,16 @@ class Outlet:
 
     def saved(self) -> dict[str, Any] | None:
         """Return what a checkpoint holds of the counted draws, or None if there are none."""
-        if self._first is None or not self.monitor.counts.any():
+        if self.first is None or not self.monitor.counts.any():
             return None
-        return {"origin": saved_origin(self._first), "monitor": saved_monitor(self.monitor)}
+        return {"origin": saved_origin(self.first), "monitor": saved_monitor(self.monitor)}
 
     def restore(self, saved: dict[str, Any] | None) -> None:
         """Go on from what `saved` gave, with a store that has gone back to that moment."""
         self._stored_before = np.zeros_like(self.monitor.counts)
         if saved is not None:
-            self._first = origin_from(saved["origin"])._replace(findings=self.findings)
-            restore_monitor(self.monitor, saved["monitor"], self._first)
+            self.first = origin_from(saved["origin"])._replace(findings=self.findings)
+            restore_monitor(self.monitor, saved["monitor"], self.first)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"store": None}  # it has one writer
@@ -235,7 +227,7 @@ class Outlet:
 
     def _as_first(self, draw: Draw) -> Draw:
         """Return a draw or a stack with the first origin, and with labels that fit it."""
-        first, latest = self._first, self._latest
+        first, latest = self.first, self.latest
         assert first is not None
         assert latest is not None
         if draw.origin is first and _has_components(first):

@@ -20,6 +20,6 @@ __all__ = [
     "Array", "ClassConstant", "Floats", "Index", "Ints", "Mask", "Params", "SavedArrays", "Shorts",
     "Solver", "Task", "announcing", "called", "compiling_ahead", "core_count", "entry_point",
     "floats", "helper", "inlined", "interpreted", "ints", "isolated", "isolated_zeros", "kernel",
-    "lanes", "linear_algebra", "mahalanobis", "medians", "new_solver", "on_all_cores",
+    "lanes", "linear_algebra", "mahalanobis", "medians", "new_solver", "objects", "on_all_cores",
     "record_type", "shared", "solve", "sparing", "specialised", "unrolled", "vector_math", "views"
 ]  # fmt: skip

@@ -15,30 +15,31 @@ from .arrays import Floats, floats
 from .compiling import IS_STOCK, NumbaType, entry_point, kernel, specialised
 from .fingerprint import fields_in
 
-_MEMORY = numba.types.float64[::1]
+_INT, _MEMORY = numba.types.int64, numba.types.float64[::1]
 _ROOM = 512  # numbers; an array's native form takes about eight
 
-Call = Callable[[], int]
+Call = Callable[[int], int]
 
 
-def binder_of(work: Callable[[Any], int], kind: NumbaType) -> Callable[[Any], Call]:
-    """Return a function that binds a helper to its one argument, a record of this `kind`.
+def binder_of(work: Callable[[Any, int], int], kind: NumbaType) -> Callable[[Any], Call]:
+    """Return a function that binds a helper to its first argument, a record of this `kind`.
 
+    The second is a whole number. The call holds the GIL, unless Numba is the stock one.
     The record's arrays may be written to between calls, but not resized.
     """
     read = _reader_of(kind)
 
-    def run(record: Any) -> int:
-        return work(record)
+    def run(record: Any, number: int) -> int:
+        return work(record, number)
 
-    def run_kept(memory: Floats) -> int:
-        return work(read(memory))
+    def run_kept(memory: Floats, number: int) -> int:
+        return work(read(memory), number)
 
     # Stock Numba counts references to arrays, and a native form would outlive its own.
     if IS_STOCK or numba.config.DISABLE_JIT:
-        return partial(partial, specialised(kernel(run), numba.types.int64(kind)))
-    keep, kept = specialised(_keep, numba.types.void(kind, _MEMORY)), kernel(run_kept)
-    signature = numba.types.int64(_MEMORY)
+        return partial(partial, specialised(kernel(run), _INT(kind, _INT)))
+    keep = specialised(_keep, numba.types.void(kind, _MEMORY))
+    kept, signature = kernel(run_kept, holds_gil=True), _INT(_MEMORY, _INT)
 
     def bind(record: Any) -> Call:
         keep(record, memory := floats(_ROOM))

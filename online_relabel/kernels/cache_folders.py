@@ -24,6 +24,7 @@ _COMPILER_FILES = (
     "compiling.py",
     "lane_code.py",
     "lanes.py",
+    "objects.py",
     "pipeline.py",
     "sharing.py",
     "views.py",

@@ -32,13 +32,13 @@ _WORK, _COMPILING_WORK = Counter[Any](), 100_000
 _OPTIONS = {"error_model": "numpy"}
 
 
-def kernel(function: _Function) -> _Function:
+def kernel(function: _Function, holds_gil: bool = False) -> _Function:
     """Compile on first call. Kernels release the GIL, allocate nothing and check no bounds.
 
     They can return slices only within a tuple, and only to other kernels: Python would get the
     whole array. No fast-math flag is set, so rounding never depends on what was inlined or cached.
     """
-    decorator = numba.njit(nogil=True, forceinline=True, **_OPTIONS, **KERNEL)
+    decorator = numba.njit(nogil=not holds_gil, forceinline=True, **_OPTIONS, **KERNEL)
     if (dispatcher := decorator(function)) is function:  # see NUMBA_DISABLE_JIT
         return function
     if IS_STOCK or "_cache" not in vars(dispatcher):

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from numba import types
 
-from ..draws import RecordForm, Slots, gather_rows, invert, permute_values
+from ..draws import RecordForm, Slots, SlotTable, fill_from, gather_rows, invert, permute_values
 from ..interrupts import uninterrupted
 from ..kernels import Array, Floats, Ints, Solver, binder_of, floats, inlined, ints, record_type
 from .signatures import (
@@ -22,6 +23,8 @@ from .signatures import (
 from .step import PackedDraw, State, Step
 
 USUAL, FAR_OUT, UNFIT = range(3)  # what became of a draw; an unfit one has changed nothing
+_UNREAD = 3  # compiled code has left the dict to Python
+_FILLED = 0  # in place of a dict's address, once Python has copied its values
 _FIRST_TRY = 200  # plain draws; fewer would not repay making a short cut
 _Way = TypeVar("_Way")
 
@@ -52,7 +55,7 @@ class ShortCut:
     given, permutation
         The last draw as it came, in the order of a record, and its labels.
     record
-        The last draw once it is relabelled.
+        A function that returns the last draw once it is relabelled, as a record.
     """
 
     def __init__(
@@ -61,16 +64,22 @@ class ShortCut:
     ) -> None:  # fmt: skip
         size, k = form.packing.size, form.k
         self.form, self.state = form, state
-        self.given, self.permutation, self.record = floats(size), ints(k), floats(size + k)
+        self.given, self.permutation, record = floats(size), ints(k), floats(size + k)
+        self.record: Callable[[], bytes] = record.data.tobytes  # quicker than the array's own
         packed = packed._replace(z=ints(len(plan.allocations)))
-        room = _Room(self.given, form.largest(), self.permutation, ints(k), self.record)
-        self._fill = Slots(form, self.given).fill
+        room = _Room(self.given, form.largest(), self.permutation, ints(k), record)
+        self._slots = slots = Slots(form, self.given)
         with uninterrupted():  # Numba would turn Ctrl-C into a TypeError while it converts the step
-            self._run = _bind(_Arguments(step, state, packed, solver, plan, room))
+            self._run = _bind(_Arguments(step, state, packed, solver, plan, room, slots.table))
 
     def relabel(self, params: dict[str, Any]) -> int:
         """Relabel a draw into `record`, and return `USUAL`, `FAR_OUT` or `UNFIT`."""
-        return self._run() if self._fill(params) else UNFIT
+        slots = self._slots
+        if slots.unread and not slots.fill(params, slots.unread):
+            return UNFIT
+        if (status := self._run(id(params))) != _UNREAD:
+            return status
+        return self._run(_FILLED) if slots.fill(params, slots.all) else UNFIT
 
 
 class Occasionally(Generic[_Way]):
@@ -109,11 +118,14 @@ class _Arguments(NamedTuple):
     solver: Solver
     plan: RecordPlan
     room: _Room
+    slots: SlotTable
 
 
 @inlined
-def _relabel(arguments: _Arguments) -> int:
-    step, state, packed, solver, plan, room = arguments
+def _relabel(arguments: _Arguments, params: int) -> int:
+    step, state, packed, solver, plan, room, slots = arguments
+    if params != _FILLED and not fill_from(params, slots, room.given):
+        return _UNREAD
     if not _is_fit(plan, room):
         return UNFIT
     for at in range(len(plan.own)):
@@ -158,6 +170,8 @@ def _write_record(plan: RecordPlan, room: _Room) -> None:
 
 _PLAN = record_type(RecordPlan, INT_VECTOR, INT_MATRIX, INT_STACK, INT_VECTOR, INT_MATRIX, MATRIX)
 _ROOM = record_type(_Room, VECTOR, VECTOR, INT_VECTOR, INT_VECTOR, VECTOR)
+_SLOTS = record_type(SlotTable, INT_VECTOR, INT_MATRIX, types.int64)
 _bind = binder_of(
-    _relabel, record_type(_Arguments, STEP_WITHOUT_MODEL, STATE, PACKED_DRAW, SOLVER, _PLAN, _ROOM)
+    _relabel,
+    record_type(_Arguments, STEP_WITHOUT_MODEL, STATE, PACKED_DRAW, SOLVER, _PLAN, _ROOM, _SLOTS),
 )

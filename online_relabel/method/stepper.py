@@ -100,7 +100,7 @@ class Stepper:
             return None
         if way.relabel(params) == UNFIT:
             return None
-        out = recorded_draw(way.record.tobytes(), way.form, self.origin(workspace))
+        out = recorded_draw(way.record(), way.form, self.origin(workspace))
         if (check := workspace.check).wait:
             check.wait -= 1
         elif self.method.checks_itself:

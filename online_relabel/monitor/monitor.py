@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from copy import copy
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,13 +45,17 @@ from .merging import MergedChains, Party, under_labels_of
 from .regrouping import part_of, with_chains_of
 from .sampled import SampledEstimates
 from .totals import Totals, new_full_totals, new_totals
-from .waiting import Columns, WaitingDraws
+from .waiting import WaitingDraws
 
 
-class _KnownForm(NamedTuple):
+@dataclass(slots=True)
+class _KnownForm:
+    """A kind of record that has been checked, and where such records wait."""
+
     form: RecordForm
     origin: Origin
-    columns: Columns
+    records: list[bytes]
+    room: int
 
 
 @one_at_a_time(but=("update", "add_record", "merge"))
@@ -149,13 +154,16 @@ class Monitor(SampledEstimates):
         """Add a draw without making its arrays, for the library's own use. It takes no lock."""
         known = self._forms.get(chain)
         if known is not None and known.form is form and known.origin is origin:
-            self._waiting.add(self._totals, chain, record, known.columns)
+            known.records.append(record)
+            if len(known.records) >= known.room:
+                self._waiting.count(self._totals, chain)
             return
         draw = recorded_draw(record, form, origin)
         self._add_draw(draw, chain, None, None)
         assert self.intake is not None
         if columns := self.intake.columns_in(form):
-            self._forms[chain] = _KnownForm(form, origin, columns)
+            waiting = self._waiting.records_for(self._totals, chain, columns)
+            self._forms[chain] = _KnownForm(form, origin, *waiting)
 
     def _add_draw(self, draw: DrawLike, chain: int, derived: Any, log_likelihood: Any) -> None:
         totals = self._totals

@@ -8,7 +8,7 @@ from ..interrupts import uninterrupted
 from ..kernels import Floats, Index, Ints
 from .totals import DrawLabels, Totals
 
-_MOST_DRAWS = 512  # of each chain; more would save nothing
+_MOST_DRAWS = 1000  # of each chain; more would save nothing
 _MOST_VALUES = 250_000  # in all chains
 
 
@@ -29,23 +29,22 @@ class WaitingDraws:
         self._records: list[list[bytes]] = [[] for _ in range(chains)]
         self._columns: list[Columns | None] = [None] * chains
         self._joined: dict[object, Columns] = {}
-        self._room = 1
 
     @property
     def counts(self) -> list[int]:
         """How many draws of each chain are waiting."""
         return [len(records) for records in self._records]
 
-    def add(self, totals: Totals, chain: int, record: bytes, columns: Columns) -> None:
-        """Take a draw. It is counted at the latest when its block is full."""
+    def records_for(self, totals: Totals, chain: int, columns: Columns) -> tuple[list[bytes], int]:
+        """Return the list to which a chain's next records go, and the length at which it is full.
+
+        Its caller must then `count` the chain. It serves until other columns are asked for.
+        """
         if columns is not self._columns[chain]:
-            self._count(totals, chain)
-            size = len(self._records) * max(columns.width, 1)
-            self._columns[chain], self._room = columns, min(_MOST_VALUES // size, _MOST_DRAWS)
-        records = self._records[chain]
-        records.append(record)
-        if len(records) >= self._room:
-            self._count(totals, chain)
+            self.count(totals, chain)
+            self._columns[chain] = columns
+        size = len(self._records) * max(columns.width, 1)
+        return self._records[chain], min(_MOST_VALUES // size, _MOST_DRAWS)
 
     def add_parts(
         self, totals: Totals, chain: int, values: Floats, order: list[int] | None, z: Ints | None
@@ -59,16 +58,20 @@ class WaitingDraws:
             )
             self._joined = {key: columns}
         record = np.concatenate([values, order or (), () if z is None else z]).tobytes()
-        self.add(totals, chain, record, columns)
+        records, room = self.records_for(totals, chain, columns)
+        records.append(record)
+        if len(records) >= room:
+            self.count(totals, chain)
 
     def counted(self, totals: Totals) -> Totals:
         """Return the totals, with every draw that was waiting."""
         if any(self._records):
             for chain in range(len(self._records)):
-                self._count(totals, chain)
+                self.count(totals, chain)
         return totals
 
-    def _count(self, totals: Totals, chain: int) -> None:
+    def count(self, totals: Totals, chain: int) -> None:
+        """Add one chain's waiting draws to the totals."""
         records, columns = self._records[chain], self._columns[chain]
         if not records or columns is None:
             return
