@@ -15,7 +15,7 @@ from ..draws import Draw, as_draw, recorded_draw
 from ..finding import Finding
 from ..interrupts import uninterrupted
 from ..kernels import Array, Ints
-from ..method import FAR_OUT, UNFIT, Occasionally, ShortCut
+from ..method import UNFIT, USUAL, Occasionally, ShortCut
 from ..monitor import Monitor
 from ..symmetry import Arrays
 from .evidence import Evidence, RawDraws, alone, draws_from, in_turns, saved_draws, together
@@ -85,7 +85,9 @@ class Course:
             return False
         if (number := self.numbers[chain]) < 0 or (status := way.relabel(params)) == UNFIT:
             return False
-        if not lesson.passes(way, status == FAR_OUT):
+        if status == USUAL and (check := lesson.check).wait and not lesson.watches_allocations:
+            check.wait -= 1  # all that `passes` would do, and a call costs a tenth of the whole
+        elif not lesson.passes(way, status):
             self._hold_back(as_draw(params).arrays, chain)
             return None
         record, form, first, latest = way.record(), way.form, outlet.first, outlet.latest

@@ -10,7 +10,7 @@ from ..aligning import PilotRelabeller, ShownLabels, UsualValues
 from ..draws import Layout, Origin
 from ..finding import Finding
 from ..kernels import Array, Index, Ints, Mask, SavedArrays
-from ..method import ShortCut, Stepper, stepper_of
+from ..method import UNFAMILIAR, USUAL, ShortCut, Stepper, stepper_of
 from ..symmetry import Arrays, KnownRoles, Labels, parted
 from .evidence import RawDraws
 from .inputs import DrawVariables
@@ -58,6 +58,10 @@ class Lesson:
     ----------
     chains
         Those that it has learnt from.
+    check
+        That of the draws that have been counted.
+    watches_allocations
+        Whether a draw's allocations can make it suspect.
     settled
         The variables whose roles the user has given, or the log density has proved.
     findings
@@ -79,9 +83,10 @@ class Lesson:
         self._are_slots = sources.are_slots
         self._variables, self.usual, self.chains = variables, usual, chains
         self._shown = None if shown is None or shown.has_all else shown
-        self._is_wary, self._watches_allocations = is_wary, usual.watches_allocations
+        self._is_wary, self.watches_allocations = is_wary, usual.watches_allocations
         self._form = self.follower.form_for(variables.packing.shapes)
-        self._form.check.named = set(variables.packing.shapes)  # the hook words its own warnings
+        self.check = self._form.check
+        self.check.named = set(variables.packing.shapes)  # the hook words its own warnings
         self.settled: set[str] = set()
         self.findings: list[Finding] = []
         self.roles: dict[str, str] = {}
@@ -129,19 +134,22 @@ class Lesson:
         if self._steady is not None or self.method is not None:
             return None
         ordered = {name: example[name] for name in self._variables.packing.shapes}
-        return short_cut_for(self.follower, self._form.symmetry, ordered, self.usual)
+        has_shown_all = self._shown is None
+        return short_cut_for(self.follower, self._form.symmetry, ordered, self.usual, has_shown_all)
 
-    def passes(self, way: ShortCut, is_far_out: bool) -> bool:
+    def passes(self, way: ShortCut, status: int) -> bool:
         """Tell whether the draw that has just taken a short cut is beyond suspicion."""
-        is_shown = self._shown is None or self._shown.has(way.permutation)
-        if is_far_out or not is_shown or self._watches_allocations:
+        if status == UNFAMILIAR and self._shown is not None and self._shown.has(way.permutation):
+            way.note_familiar()
+            status = USUAL
+        if status != USUAL or self.watches_allocations:
             draw = way.form.draw_from(way.record())
             if self._is_suspect(Relabelled(draw.arrays, draw.permutation)):
                 return False
-        if (check := self._form.check).wait:
-            check.wait -= 1
+        if self.check.wait:
+            self.check.wait -= 1
         else:
-            check.take(way.given[way.form.places_of_given], way.permutation)
+            self.check.take(way.given[way.form.places_of_given], way.permutation)
         return True
 
     def _is_suspect(self, draw: Relabelled) -> bool:
@@ -195,7 +203,7 @@ class Lesson:
 
     def spoilt(self) -> list[str]:
         """Return the variables that depend on the labels, or still switch, in the counted draws."""
-        check = deepcopy(self._form.check)  # so that reading changes nothing
+        check = deepcopy(self.check)  # so that reading changes nothing
         check.run()
         faults = [finding for finding in check.findings.last if finding.withholds_trust]
         return [name for finding in faults for name in finding.names]
@@ -211,7 +219,7 @@ class Lesson:
             {"k": each.workspace.layout.k, "state": each.saved()} if each.workspace else None
             for each in self._steppers()
         ]
-        return {"steppers": steppers, "check": self._form.check.saved()}
+        return {"steppers": steppers, "check": self.check.saved()}
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go on from what `saved` gave, of a lesson that was learnt from the same evidence."""
@@ -219,7 +227,7 @@ class Lesson:
             if own is not None:
                 stepper.make_room(own["k"])
                 stepper.restore(SavedArrays(own["state"]))
-        self._form.check.restore(saved["check"])
+        self.check.restore(saved["check"])
 
     def _steppers(self) -> list[Stepper]:
         users = stepper_of(self.method.relabeller) if self.method else None

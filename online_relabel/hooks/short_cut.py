@@ -10,9 +10,15 @@ from ..kernels import Ints
 from ..method import RecordPlan, ShortCut
 from ..symmetry import Arrays, Role, Symmetry
 
+_FAMILIAR = 16  # permutations; chains that seldom switch have one each
+
 
 def short_cut_for(
-    follower: PilotRelabeller, symmetry: Symmetry, example: Arrays, usual: UsualValues
+    follower: PilotRelabeller,
+    symmetry: Symmetry,
+    example: Arrays,
+    usual: UsualValues,
+    has_shown_all: bool,
 ) -> ShortCut | None:
     """Return a short cut for draws like `example`; or None if they need more than it can do."""
     source, roles, k = follower.source, symmetry.roles, follower.pilot.k
@@ -35,6 +41,7 @@ def short_cut_for(
         complements=form.places_of(complements),
         labels=_labels_of([role for role in roles if role.values == "labels"], form),
         usual=usual.limits_in(form.packing),
+        familiar=np.full((0 if has_shown_all else _FAMILIAR, k), -1, np.int64),
     )
     return source.workspace.short_cut_for(form, plan)
 

@@ -10,7 +10,7 @@ from .relabeller import (
     reference_list, require_relabeller, stepper_of
 )  # fmt: skip
 from .settings import Settings
-from .short_cut import FAR_OUT, UNFIT, Occasionally, RecordPlan, ShortCut
+from .short_cut import UNFAMILIAR, UNFIT, USUAL, Occasionally, RecordPlan, ShortCut
 from .stack_labelling import label_stack
 from .step import (
     ModelData, ModelKernels, Observed, PackedDraw, State, Step, StepModel, new_packed_draw,
@@ -28,5 +28,5 @@ __all__ = [
     "has_compiled_step", "label_stack", "labelled_by", "new_packed_draw", "new_state",
     "reference_draws", "reference_list", "require_relabeller", "signatures", "stepper_of",
     "sum_of_changes", "whole_draw", "HookIntake", "jit_hook", "table_shape",
-    "FAR_OUT", "UNFIT", "Occasionally", "RecordPlan", "ShortCut"
+    "UNFAMILIAR", "UNFIT", "USUAL", "Occasionally", "RecordPlan", "ShortCut"
 ]  # fmt: skip

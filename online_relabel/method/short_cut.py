@@ -22,8 +22,9 @@ from .signatures import (
 )
 from .step import PackedDraw, State, Step
 
-USUAL, FAR_OUT, UNFIT = range(3)  # what became of a draw; an unfit one has changed nothing
-_UNREAD = 3  # compiled code has left the dict to Python
+# What became of a draw. An unfit one has changed nothing.
+USUAL, FAR_OUT, UNFAMILIAR, UNFIT = range(4)
+_UNREAD = 4  # compiled code has left the dict to Python
 _FILLED = 0  # in place of a dict's address, once Python has copied its values
 _FIRST_TRY = 200  # plain draws; fewer would not repay making a short cut
 _Way = TypeVar("_Way")
@@ -38,13 +39,14 @@ class RecordPlan(NamedTuple):
     complements: Ints  # the positions of values that turn to 1 - p
     labels: Ints  # (m, 2): those of values that are labels, each with its first label
     usual: Floats  # (2, size): each relabelled value's centre, and how far from it is far out
+    familiar: Ints  # (rows, k): the permutations that are usual; or no rows, if all are
 
 
 def plain_plan(moves: Ints) -> RecordPlan:
     """Return the plan for draws whose values all go to the step, and only change places."""
     size = len(moves)
     usual = np.array([np.zeros(size), np.full(size, np.inf)])
-    return RecordPlan(np.arange(size), ints(0, 2), moves, ints(0), ints(0, 2), usual)
+    return RecordPlan(np.arange(size), ints(0, 2), moves, ints(0), ints(0, 2), usual, ints(0, 0))
 
 
 class ShortCut:
@@ -63,7 +65,7 @@ class ShortCut:
         plan: RecordPlan
     ) -> None:  # fmt: skip
         size, k = form.packing.size, form.k
-        self.form, self.state = form, state
+        self.form, self.state, self._familiar = form, state, plan.familiar
         self.given, self.permutation, record = floats(size), ints(k), floats(size + k)
         self.record: Callable[[], bytes] = record.data.tobytes  # quicker than the array's own
         packed = packed._replace(z=ints(len(plan.allocations)))
@@ -73,13 +75,18 @@ class ShortCut:
             self._run = _bind(_Arguments(step, state, packed, solver, plan, room, slots.table))
 
     def relabel(self, params: dict[str, Any]) -> int:
-        """Relabel a draw into `record`, and return `USUAL`, `FAR_OUT` or `UNFIT`."""
+        """Relabel a draw into `record`, and return what became of it."""
         slots = self._slots
         if slots.unread and not slots.fill(params, slots.unread):
             return UNFIT
         if (status := self._run(id(params))) != _UNREAD:
             return status
         return self._run(_FILLED) if slots.fill(params, slots.all) else UNFIT
+
+    def note_familiar(self) -> None:
+        """Take the last draw's permutation as usual, in place of the one that was noted first."""
+        self._familiar[1:] = self._familiar[:-1]
+        self._familiar[:1] = self.permutation
 
 
 class Occasionally(Generic[_Way]):
@@ -138,7 +145,18 @@ def _relabel(arguments: _Arguments, params: int) -> int:
     for at in range(len(room.given)):
         if abs(room.record[at] - plan.usual[0, at]) > plan.usual[1, at]:
             return FAR_OUT
-    return USUAL
+    return USUAL if _is_familiar(plan.familiar, room.permutation) else UNFAMILIAR
+
+
+@inlined
+def _is_familiar(familiar: Ints, permutation: Ints) -> bool:
+    for row in range(len(familiar)):
+        is_same = True
+        for label in range(len(permutation)):
+            is_same &= familiar[row, label] == permutation[label]
+        if is_same:
+            return True
+    return len(familiar) == 0
 
 
 @inlined
@@ -168,7 +186,9 @@ def _write_record(plan: RecordPlan, room: _Room) -> None:
         record[position] = inverse[int(record[position]) - first] + first
 
 
-_PLAN = record_type(RecordPlan, INT_VECTOR, INT_MATRIX, INT_STACK, INT_VECTOR, INT_MATRIX, MATRIX)
+_PLAN = record_type(
+    RecordPlan, INT_VECTOR, INT_MATRIX, INT_STACK, INT_VECTOR, INT_MATRIX, MATRIX, INT_MATRIX
+)
 _ROOM = record_type(_Room, VECTOR, VECTOR, INT_VECTOR, INT_VECTOR, VECTOR)
 _SLOTS = record_type(SlotTable, INT_VECTOR, INT_MATRIX, types.int64)
 _bind = binder_of(

@@ -75,7 +75,8 @@ class SelfCheck:
 
     def take(self, values: Floats, labels: Array) -> None:
         """Take a draw as it came, with its labels as the reservoir holds them."""
-        self.look_at_first(values)
+        if self._misread is None:
+            self.look_at_first(values)
         self._catch_up()
         wait = offer(self.reservoir, values, labels)
         seen = self.reservoir.seen

@@ -9,6 +9,7 @@ import pytest
 
 from online_relabel import Draw, Hook, InputError, Robust
 from online_relabel.draws import RecordedDraw
+from online_relabel.kernels import objects
 
 
 def mixture(rng, k, dtype=float):
@@ -50,6 +51,55 @@ def test_the_short_cut_gives_the_same_result(k, dtype):
     assert count > 300
     assert none == 0
     assert quick == slow
+
+
+def unaligned(array):
+    memory = np.zeros(array.nbytes + 1, np.uint8)[1:].view(array.dtype).reshape(array.shape)
+    memory[...] = array
+    return memory
+
+
+LAYOUTS = [
+    np.asfortranarray,
+    lambda x: np.flip(np.flip(x).copy()),
+    lambda x: np.repeat(x[..., None], 3, axis=-1)[..., 1],
+    lambda x: np.moveaxis(np.moveaxis(x, 0, -1).copy(), -1, 0),
+    lambda x: pickle.loads(pickle.dumps(x)),
+    lambda x: np.broadcast_to(x, x.shape),
+    lambda x: x.astype(x.dtype.newbyteorder()).astype(x.dtype),
+    unaligned,
+    np.ndarray.tolist,
+]
+
+
+@pytest.mark.parametrize("can_read", [True, False])
+def test_arrays_may_lie_anyhow_in_memory(can_read, monkeypatch):
+    if not can_read:
+        monkeypatch.setattr(objects, "can_read_objects", lambda: False)
+    rng, relabeller = np.random.default_rng(1), Robust(on="mu")
+    for nth in range(500):
+        draw = {
+            "mu": rng.permutation(rng.normal([0, 5, 9], 0.1)),
+            "cube": rng.normal(size=(3, 2, 4)),
+            "sizes": rng.integers(-9, 9, size=(3, 5)),
+            "none": np.empty((3, 0)),
+        }
+        given = {name: LAYOUTS[rng.integers(len(LAYOUTS))](x) for name, x in draw.items()}
+        given["beta"] = [float, np.float64, np.array][nth % 3](float(nth))
+        out = relabeller.update(dict(reversed(given.items())) if nth % 2 else given)
+        assert type(out) is RecordedDraw or nth < 200
+        assert out["beta"] == nth
+        for name, array in draw.items():
+            np.testing.assert_array_equal(out[name], array[draw["mu"].argsort()], strict=True)
+
+
+def test_numbers_in_the_other_byte_order_are_not_misread():
+    rng, relabeller = np.random.default_rng(1), Robust()
+    for _ in range(300):
+        relabeller.update({"mu": rng.permutation(rng.normal([0, 5, 9], 0.1))})
+    swapped = np.array([9.0, 0.0, 5.0], np.dtype(float).newbyteorder())
+    assert relabeller.update({"mu": swapped})["mu"].tolist() == [0, 5, 9]
+    assert relabeller.update({"mu": np.array([9, 0, 5])})["mu"].tolist() == [0, 5, 9]
 
 
 def test_it_holds_back_the_same_draws_at_a_late_switch():

@@ -77,6 +77,34 @@ for old, new in EDITS:
     assert [tuple(map(int, line.split())) for line in output.splitlines()] == [*edits.values()]
 
 
+SHARING = """
+from online_relabel.kernels import kernel, shared
+
+@shared
+def inner(x):
+    return x + 100
+
+@kernel
+def middle(x):
+    return inner(x) + inner(0.5)
+
+@kernel
+def outer(x):
+    return middle(x) + 1
+"""
+
+
+def test_shared_code_is_ready_before_any_caller_that_is_loaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "toy").mkdir()
+    (tmp_path / "toy/__init__.py").write_text(SHARING)
+    code = "import toy; print(toy.outer(2), len(toy.outer.stats.cache_hits))"
+    assert python(code, tmp_path).split() == ["203.5", "0"]
+    first, _ = tmp_path.glob("cache/*/inner-*.code")
+    first.unlink()
+    assert python(code, tmp_path).split() == ["203.5", "1"]
+
+
 @pytest.mark.slow
 def test_every_kernels_fingerprint_is_the_same_in_another_process():
     code = """
