@@ -283,6 +283,7 @@ def test_a_hook_can_be_read_after_its_number_of_components_has_changed():
         pytest.param(110_846, {}, id="a slope near zero takes the sign that is left"),
         pytest.param(110_810, {}, id="covariances near zero take their factors' signs"),
         pytest.param(110_248, {"has_density": True}, id="a density tells swaps from flips"),
+        pytest.param(100_334, {}, id="numbered rows of transitions trade places"),
         pytest.param(101_540, {}, id="loadings that labels mend do not rotate"),
         pytest.param(100_092, {"is_renamed": True}, id="nor do logits"),
         pytest.param(101_158, {}, id="even weights move under any name"),

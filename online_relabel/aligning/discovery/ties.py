@@ -50,7 +50,9 @@ def prefers_signs(subject: Role, k: int) -> tuple[bool, bool]:
 
 
 def _has_rows_of_transitions(block: Floats) -> bool:
-    """Tell whether a square matrix holds transition probabilities, their logarithms, or rates."""
+    """Tell whether it is a square matrix of transition probabilities, their logs, or rates."""
+    if block.ndim != 3 or block.shape[1] != block.shape[2]:
+        return False
     if sums_to_one(block) or (block.max() <= 0 and sums_to_one(np.exp(block))):
         return True
     # A generator's rates out of a state sum to minus its diagonal entry.
@@ -145,11 +147,12 @@ class TieBreaker:
     def _by_name(
         self, subject: Role, usual: Option | None, renaming: Option | None
     ) -> Option | None:
-        """Return the `usual` move for weights or a parameter's name, or else the `renaming`."""
+        """Return the `usual` move for what looks like a parameter, or else the `renaming`."""
         may_guess = self._request.dim_axes is None
         is_alone = not subject.family or self._arrays[subject.names[0]].ndim == 1
-        is_own = is_a_components_own(subject, subject.block(self._arrays))
-        if usual and may_guess and is_alone and is_own:
+        block = subject.block(self._arrays)
+        is_own = is_alone and is_a_components_own(subject, block)
+        if usual and may_guess and (is_own or _has_rows_of_transitions(block)):
             return usual
         if renaming is None:
             return None
@@ -167,11 +170,8 @@ class TieBreaker:
     def _usual(self, subject: Role, plain: list[Option]) -> Option:
         """Return the first axis of length k, or both axes of a likely transition matrix."""
         block, request = subject.block(self._arrays), self._request
-        is_square = block.ndim == 3 and block.shape[1] == block.shape[2]
         takes_all = request.params_move_whole and subject.names[0] in (request.params or ())
-        if takes_all or (
-            is_square and _has_rows_of_transitions(block) and request.dim_axes is None
-        ):
+        if takes_all or (_has_rows_of_transitions(block) and request.dim_axes is None):
             return max(plain, key=lambda option: (len(option) == 1, len(option[0].axes)))
         return plain[0]
 
