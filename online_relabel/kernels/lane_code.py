@@ -58,13 +58,14 @@ class _Call:
         """Return the lanes in another order."""
         return self.builder.shuffle_vector(lanes, lanes, ir.VectorType(_INDEX, LANES)(order))
 
-    def address(self) -> Value:
-        """Return where the lanes lie that the first two arguments, array and index, refer to."""
-        array = self.context.make_array(self.kinds[0])(
-            self.context, self.builder, self.arguments[0]
-        )
-        start = self.builder.gep(array.data, [self.operand(1, types.int64)])
-        lanes = self.context.get_value_type(LanesType(self.kinds[0].dtype))
+    def address(self, nth: int = 0, further: Value = None) -> Value:
+        """Return where the lanes lie that an array and the next argument refer to, or beyond."""
+        kind = self.kinds[nth]
+        array = self.context.make_array(kind)(self.context, self.builder, self.arguments[nth])
+        start = self.builder.gep(array.data, [self.operand(nth + 1, types.int64)])
+        if further is not None:
+            start = self.builder.gep(start, [further])
+        lanes = self.context.get_value_type(LanesType(kind.dtype))
         return self.builder.bitcast(start, lanes.as_pointer())
 
     def intrinsic(self, name: str, result: NumbaType, *operands: Value) -> Value:
@@ -109,6 +110,26 @@ def compiled(
 def write_store(call: _Call) -> Value:
     lanes = call.operand(2, LanesType(call.kinds[0].dtype))
     call.builder.store(lanes, call.address(), align=1)
+    return call.context.get_dummy_value()
+
+
+def write_transpose(call: _Call) -> Value:
+    builder = call.builder
+
+    def row_at(nth: int, row: int) -> Value:
+        stride = call.operand(nth + 2, types.int64)
+        return call.address(nth, builder.mul(stride, stride.type(row)))
+
+    rows = [builder.load(row_at(0, row), align=1) for row in range(LANES)]
+    for half in 1, 2, 4:  # swap the corners of ever larger squares
+        upper = [n - half + LANES if n & half else n for n in range(LANES)]
+        lower = [n + half for n in upper]
+        for row in (each for each in range(LANES) if not each & half):
+            pair = rows[row], rows[row + half]
+            rows[row] = builder.shuffle_vector(*pair, ir.VectorType(_INDEX, LANES)(upper))
+            rows[row + half] = builder.shuffle_vector(*pair, ir.VectorType(_INDEX, LANES)(lower))
+    for row, lanes in enumerate(rows):
+        builder.store(lanes, row_at(3, row), align=1)
     return call.context.get_dummy_value()
 
 

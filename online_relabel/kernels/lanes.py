@@ -80,6 +80,15 @@ def load_column(matrix: Array, i: int, column: int) -> Lanes:
     )
 
 
+@compiled(lambda source, i, stride, target, j, target_stride: types.none, code.write_transpose)
+def transpose(
+    source: Array, i: int, stride: int, target: Array, j: int, target_stride: int
+) -> None:
+    """Copy a square from one flat array to another, transposed. Its rows are a stride apart."""
+    rows, columns = np.indices((LANES, LANES))
+    target[j + target_stride * columns + rows] = source[i + stride * rows + columns]
+
+
 @inlined
 def _entry(matrix: Array, row: int, column: int) -> Numbers:
     return matrix[np.uint64(min(row, len(matrix) - 1)), np.uint64(column)]

@@ -76,6 +76,17 @@ def test_lanes_stay_within_rows_that_have_no_padding(length):
         assert (out[1:] == 1).all()
 
 
+def test_a_square_is_transposed_between_any_strides():
+    def work(source, target):
+        lanes.transpose(source, 3, 11, target, 5, 9)
+        return target
+
+    source, expected = np.arange(100.0), np.zeros(90)
+    expected[5:77].reshape(8, 9)[:, :8] = source[3:91].reshape(8, 11)[:, :8].T
+    for form in work, numba.njit(work):
+        np.testing.assert_array_equal(form(source, np.zeros(90)), expected)
+
+
 def test_views_are_those_of_reshape():
     @numba.njit
     def work(array):

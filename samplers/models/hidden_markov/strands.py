@@ -4,6 +4,7 @@ Each step of a recursion waits for the one before. So the times are cut into con
 one for each lane. A strand first starts from a guess, and then again from where its neighbour
 ended. A Markov chain forgets its start, so the second pass soon meets the values of the first, and
 can stop. If it never does, each further pass puts one more strand right.
+The two halves of a strand are treated likewise, and take turns: one works while the other waits.
 
 A table has the shape (steps + 2, rows, lanes). Its steps count from 1. Its first and last entries
 are borders, which repeat the neighbouring strands' nearest steps.
@@ -21,13 +22,13 @@ from online_relabel.kernels.lanes import (
     first_true,
     lane_numbers,
     load,
-    load_column,
     padded,
     spread,
     store,
+    transpose,
     where,
 )
-from online_relabel.kernels.views import flat, shaped
+from online_relabel.kernels.views import flat
 
 BORDERS = 2
 _ROUNDING = 1e-13  # a relative gap between two passes; later steps cannot widen it
@@ -69,10 +70,9 @@ def revise(table: Floats, step: int, row: int, values: Lanes) -> bool:
 @called
 def from_time_order(values: Floats, table: Floats, row: int | np.int64) -> None:
     """Cut values into strands, and write them to a row of a table."""
-    steps = len(table) - BORDERS
-    strands = shaped(values, (LANES, steps))
-    for step in range(steps):
-        write(table, step + 1, int(row), load_column(strands, 0, step))
+    steps, width = len(table) - BORDERS, table.shape[1] * LANES
+    for step in range(0, steps, LANES):
+        transpose(values, step, steps, flat(table), (step + 1) * width + int(row) * LANES, width)
 
 
 @called
@@ -80,9 +80,7 @@ def to_time_order(table: Floats, values: Floats) -> None:
     """Join the strands of a table that has one row."""
     steps = len(table) - BORDERS
     for step in range(0, steps, LANES):
-        square = shaped(table[step + 1 :], (LANES, LANES))
-        for strand in range(LANES):
-            store(values, strand * steps + step, load_column(square, 0, strand))
+        transpose(flat(table), (step + 1) * LANES, LANES, values, step, steps)
 
 
 @called
@@ -105,13 +103,17 @@ def recurse(take_step: Callable[..., bool], table: Floats, direction: int, given
     one, and tells whether any changed. The result does not depend on what the table held.
     """
     steps, guess = len(table) - BORDERS, 1.0
-    first = 1 if direction > 0 else steps
-    for row in range(table.shape[1]):
-        write(table, first - direction, row, spread(guess))
-    for passes_made in range(LANES):
-        for nth in range(steps):
-            step = first + direction * nth
-            has_changed = take_step(table, step, step - direction, given)
+    first, half = 1 if direction > 0 else steps, steps // 2
+    starts = first, first + direction * half
+    for start in starts:
+        for row in range(table.shape[1]):
+            write(table, start - direction, row, spread(guess))
+    for passes_made in range(2 * LANES):
+        for nth in range(half):
+            has_changed = False
+            for start in starts:
+                step = start + direction * nth
+                has_changed |= take_step(table, step, step - direction, given)
             if passes_made and not has_changed:
                 write_borders(table, guess)
                 return
