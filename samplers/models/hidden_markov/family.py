@@ -83,15 +83,23 @@ def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, A
     def own(function: Any) -> Any:
         return helper(named(function))
 
+    @own
+    def prepare(data: ModelData, values: Floats) -> None:
+        filter_all(data, values, np.bool_(False))  # a literal would compile it twice
+
+    @own
+    def prepare_to_draw(data: ModelData, values: Floats) -> None:
+        filter_all(data, values, np.bool_(True))
+
     @called
     @named
-    def prepare(data: ModelData, values: Floats) -> None:
+    def filter_all(data: ModelData, values: Floats, is_rough: np.bool_) -> None:
         (emitting, first, transition), k = _split(data, values), len(data.terms)
         emission.prepare(emitting, first)
         for start in range(0, data.n, data.block.shape[1]):
             count = min(data.block.shape[1], data.n - start)
             emission.log_joint(emitting, start, padded(count))
-            take_block(data, first[:k], start, count)
+            take_block(data, first[:k], start, count, is_rough)
         filter_states(data, first[:k], transition)
 
     @own
@@ -139,7 +147,7 @@ def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, A
     def reflect(data: ModelData, values: Floats, rng: np.random.Generator) -> None:
         # With the path mirrored in between, the second reflection does not undo the first.
         reflect_values(data, values, rng)
-        prepare(data, values)
+        prepare_to_draw(data, values)
         mirror_states(data, new_key(rng))
         blocks.clear(data.statistics)
         for start in range(0, data.n, data.block.shape[1]):
@@ -177,6 +185,15 @@ def family_for(emission: Any, reflect_emission: Any, module: str) -> dict[str, A
             for target in range(len(transition)):
                 of[2][j, target] = transition[j, target] + 1.0 / data.n
 
-    kernels = prepare, accumulate, allocate, update, reflect, log_prior, write_scales
+    kernels = (
+        prepare,
+        prepare_to_draw,
+        accumulate,
+        allocate,
+        update,
+        reflect,
+        log_prior,
+        write_scales,
+    )
     shared = {"log_joint": write_logs, "ALLOCATES_UNAIDED": True}
     return {function.__name__: function for function in kernels} | shared

@@ -19,7 +19,11 @@ from online_relabel.kernels.lanes import (
     total,
     where,
 )
-from online_relabel.kernels.vector_math import exp_of_negative, log_of_positive
+from online_relabel.kernels.vector_math import (
+    exp_of_negative,
+    log_of_positive,
+    rough_exp_of_negative,
+)
 from online_relabel.kernels.views import flat
 from online_relabel.method import ModelData
 
@@ -33,7 +37,9 @@ _LEAST = 1e-300
 
 
 @called
-def take_block(data: ModelData, initial: Floats, start: int, count: int) -> None:
+def take_block(
+    data: ModelData, initial: Floats, start: int, count: int, is_rough: np.bool_
+) -> None:
     """Note a block of log densities, to which the log initials have been added."""
     k, block, trellis = len(initial), data.block, trellis_of(data, len(initial))
     tops = trellis.offsets[start:]
@@ -47,7 +53,8 @@ def take_block(data: ModelData, initial: Floats, start: int, count: int) -> None
             store(tops, i, where(top < logs, logs, top))
     for j in range(k):
         for i in range(0, count, LANES):
-            density = exp_of_negative(load(block[j], i) - load(tops, i))
+            logs = load(block[j], i) - load(tops, i)
+            density = rough_exp_of_negative(logs) if is_rough else exp_of_negative(logs)
             store(trellis.staged[j], start + i, density)
 
 

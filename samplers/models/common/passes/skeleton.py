@@ -40,6 +40,8 @@ class Family(Protocol):
     ``deviance(data, statistics, cost)``
         Writes Yao–Li's costs from sufficient statistics and the terms. Without it they take a pass
         over the data.
+    ``prepare_to_draw(data, values)``
+        Stands in for `prepare` before labels are drawn, for which rougher densities will do.
     ``allocate(data, start, count, key, rng, z)``
         Draws a block's labels and adds their statistics, if that takes more than independent
         labels and `accumulate`.
@@ -106,6 +108,7 @@ def build_kernels(family: Family) -> Kernels:
     has_augment, keeps_logs = hasattr(family, "augment"), hasattr(family, "KEEPS_LOGS")
     needs_logs = not hasattr(family, "ALLOCATES_UNAIDED")
     module: Any = family
+    prepare_to_draw = getattr(family, "prepare_to_draw", family.prepare)
 
     def named(function: Any) -> Any:
         # Numba names symbols and cache files after the function, so each family needs its own.
@@ -132,7 +135,7 @@ def build_kernels(family: Family) -> Kernels:
     def label_all(
         data: ModelData, values: Floats, rng: np.random.Generator, z: Ints, is_scored: bool
     ) -> float:
-        family.prepare(data, values)
+        prepare_to_draw(data, values)
         blocks.clear(data.statistics)
         key, height = new_key(rng), 0.0
         for start in range(0, data.n, data.block.shape[1]):
