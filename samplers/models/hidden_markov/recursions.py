@@ -24,7 +24,7 @@ from online_relabel.kernels.vector_math import (
     log_of_positive,
     rough_exp_of_negative,
 )
-from online_relabel.kernels.views import flat
+from online_relabel.kernels.views import flat, shaped
 from online_relabel.method import ModelData
 
 from ..common.passes import blocks
@@ -142,17 +142,18 @@ def write_logs(data: ModelData, start: int, width: int) -> None:
 def _smooth(data: ModelData, _: None, k: int) -> None:
     """Stage p(state | all) p(observation | those before), up to the factor of the densities."""
     trellis = trellis_of(data, k)
-    forward, steps = trellis.forward, range(1, strands.step_count(data.n) + 1)
-    for step in steps:
+    forward, staged = trellis.forward, trellis.staged
+    for step in range(1, strands.step_count(data.n) + 1):
         joint = spread(0.0)
         for j in range(k):
             joint = multiply_add(read(forward, step, j), _future(trellis, step, j), joint)
-        write(trellis.factors, step, 0, _sum_at(forward, step) * (1 / SUM) / joint)
-    for j in range(k):
-        for step in steps:
+        factor = _sum_at(forward, step) * (1 / SUM) / joint
+        write(trellis.factors, step, 0, factor)
+        for j in range(k):
             share = read(forward, step, j) * _future(trellis, step, j)
-            write(trellis.spare, step, 0, share * read(trellis.factors, step, 0))
-        strands.to_time_order(trellis.spare, trellis.staged[j])
+            store(staged[j + 1], step * LANES, share * factor)
+    for j in range(k):  # each row moves up into the one that has just been freed
+        strands.to_time_order(shaped(staged[j + 1], trellis.spare.shape), staged[j])
 
 
 @inlined

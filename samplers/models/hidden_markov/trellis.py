@@ -41,7 +41,8 @@ class Trellis(NamedTuple):
     factors: Floats  # what turns forward × transition × the next backward to a smoothed value
     spare: Floats
     # Rows in the order of time.
-    staged: Floats  # for each state: densities on their way in, or smoothed values on the way out
+    # For each state: densities on their way in, or smoothed values on the way out. One is spare.
+    staged: Floats
     offsets: Floats  # the log of what has been taken out of the densities
     path: Floats  # the states
     # The parameters, none of them 0.
@@ -53,7 +54,7 @@ class Trellis(NamedTuple):
 
 def room(k: int) -> tuple[int, int]:
     """Return the values of working memory for each observation, and besides."""
-    rows = 4 * k + 6
+    rows = 4 * k + 7
     return rows, (LANES + strands.BORDERS) * LANES * rows + (2 * k + 1 + (k + 2) * LANES) * k
 
 
@@ -64,7 +65,7 @@ def trellis_of(data: ModelData, k: int) -> Trellis:
     width, memory = entries * LANES, flat(data.block[k + blocks.SPARE_ROWS :])
     tables, rest = shaped(memory, (3, entries, k, LANES)), memory[3 * k * width :]
     thin_tables, rest = shaped(rest, (4, entries, 1, LANES)), rest[4 * width :]
-    rows, rest = shaped(rest, (k + 2, width)), rest[(k + 2) * width :]
+    rows, rest = shaped(rest, (k + 3, width)), rest[(k + 3) * width :]
     return Trellis(
         densities=tables[0],
         forward=tables[1],
@@ -73,9 +74,9 @@ def trellis_of(data: ModelData, k: int) -> Trellis:
         states=thin_tables[1],
         factors=thin_tables[2],
         spare=thin_tables[3],
-        staged=rows[:k],
-        offsets=rows[k],
-        path=rows[k + 1],
+        staged=rows[: k + 1],
+        offsets=rows[k + 1],
+        path=rows[k + 2],
         transition=shaped(rest, (k, k)),
         arrivals=shaped(rest[k * k :], (k, k)),
         initial=rest[2 * k * k :][:k],
