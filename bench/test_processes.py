@@ -1,6 +1,7 @@
 """Whole processes: start-up time, peak memory, and the wait after Ctrl-C."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -31,12 +32,16 @@ for step in range(1000):
         monitor.update(relabeller.update(draw), chain=chain)
 print(monitor.mean, monitor.max_rhat, monitor.trusted)
 """
+HOOK = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
 # Each job, and the release that it is timed against.
 FIRST_RUNS = {
     "fit": (FIT, "ca19fe5"),
     "relabel": (RELABEL, "ca19fe5"),
     "loop": ([sys.executable, "-c", LOOP], "6148759"),
+    "hook": ([sys.executable, "-c", HOOK], "6148759"),
 }
+# That release had no hook, and this loop stood in its README.
+EARLIER_JOBS = {"hook": FIRST_RUNS["loop"][0]}
 
 
 def run(command, **options):
@@ -70,7 +75,8 @@ def test_first_run(benchmark, report, tmp_path, name):
     def cold(tree):
         with TemporaryDirectory() as cache:
             environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": str(tree)}
-            return seconds(run, command, cwd=tree, env=environment)
+            job = command if tree == ROOT else EARLIER_JOBS.get(name, command)
+            return seconds(run, job, cwd=tree, env=environment)
 
     times = in_turns(benchmark, {tree: partial(cold, tree) for tree in (ROOT, tmp_path)}, rounds=3)
     report(f"first {name}, compiling included", median(times[ROOT]), "s")

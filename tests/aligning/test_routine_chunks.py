@@ -5,6 +5,7 @@ import pytest
 
 from online_relabel import InputError, Monitor, RelabelWarning, Robust, relabel
 from online_relabel.aligning.chunks import routine, series
+from online_relabel.aligning.reading import in_memory
 from tests.hooked import recorded
 
 SHAPE = 2, 60
@@ -43,7 +44,9 @@ def through(chunks):
     return outs, monitor, warned
 
 
-def test_routine_chunks_come_out_as_checked_ones_do(checked, monkeypatch):
+@pytest.mark.parametrize("values", [1_000_000, 2000], ids=["whole", "in blocks"])
+def test_routine_chunks_come_out_as_checked_ones_do(checked, monkeypatch, values):
+    monkeypatch.setattr(in_memory, "_CHUNK_VALUES", values)
     rng = np.random.default_rng(1)
     chunks = [shuffled(rng) for _ in range(10)]
     quick, monitor, _ = through(chunks)

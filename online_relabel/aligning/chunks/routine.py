@@ -48,19 +48,24 @@ class Routine(NamedTuple):
 
     def has_relabelled(self, held: ArrayDraws, relabeller: Relabeller) -> bool:
         """Relabel a chunk, and say so; or change nothing, if it is suspect or cannot be used."""
-        block, stepper = held.whole_block(), stepper_of(relabeller)
-        if block is None or stepper is None:
+        blocks, stepper = held.plain_blocks(), stepper_of(relabeller)
+        if blocks is None or stepper is None:
             return False
         with suppress(_SuspectError, InputError), stepper.undoing_on_error():
             method = Renamed(relabeller, self.view, self.order)
-            Requirements(self.symmetry, self.request, [method]).required(block)
-            labels = method.label(block)
-            moved = self.symmetry.applied(block.arrays, [labels])
-            if self._is_suspect(block, moved, labels):
-                raise _SuspectError
-            held.put_whole(self.symmetry.names, moved, labels)
+            moved, labels = zip(*(self._relabelled(each, method) for each in blocks), strict=True)
+            held.put_blocks(moved, labels)
             return True
         return False
+
+    def _relabelled(self, block: Block, method: Renamed) -> tuple[Arrays, Labels]:
+        """Return the variables that move in a block, and its labels."""
+        Requirements(self.symmetry, self.request, [method]).required(block)
+        labels = method.label(block)
+        moved = self.symmetry.applied(block.arrays, [labels])
+        if self._is_suspect(block, moved, labels):
+            raise _SuspectError
+        return {name: moved[name] for name in self.symmetry.names}, labels
 
     def _is_suspect(self, block: Block, moved: Arrays, labels: Labels) -> bool:
         values = self.usual.values_of(moved)

@@ -152,25 +152,26 @@ class ArrayDraws:
         container.follow(symmetry, pilot.orders)
         return form.origin
 
-    def whole_block(self) -> Block | None:
-        """Return all draws with the chains in turns, if they are plain arrays and few enough.
+    def plain_blocks(self) -> Iterator[Block] | None:
+        """Return all draws with the chains in turns, if they are plain arrays without a warm-up.
 
         Labelled draws are not plain, since their coordinates follow the first chain's labels.
         """
-        if isinstance(self._container, Labelled) or self.warnings or self.former_findings:
+        is_labelled = isinstance(self._container, Labelled)
+        if is_labelled or self._burn_in or self.warnings or self.former_findings:
             return None
-        block = next(self._turns(self.arrays))
-        return block if len(block.draw) == self.count else None
+        return self._turns(self.arrays)
 
-    def put_whole(self, names: Sequence[str], moved: Arrays, labels: Labels) -> None:
-        """Take some variables of the `whole_block` under new labels."""
+    def put_blocks(self, moved: Sequence[Arrays], labels: Sequence[Labels]) -> None:
+        """Take some variables of each of the `plain_blocks`, under new labels."""
 
-        def by_chain(array: Array) -> Array:
-            steps = array.reshape(self._length, self._chains, *array.shape[1:])
-            return np.ascontiguousarray(steps.swapaxes(0, 1))
+        def by_chain(parts: Sequence[Array]) -> Array:
+            steps = [x.reshape(len(x) // self._chains, self._chains, *x.shape[1:]) for x in parts]
+            whole = np.empty((self._chains, self._length, *parts[0].shape[1:]), parts[0].dtype)
+            return np.concatenate([each.swapaxes(0, 1) for each in steps], axis=1, out=whole)
 
-        self._changed = {name: by_chain(moved[name]) for name in names}
-        self.labels = Labels(*map(by_chain, labels))
+        self._changed = {name: by_chain([each[name] for each in moved]) for name in moved[0]}
+        self.labels = Labels(*map(by_chain, zip(*labels, strict=True)))
 
     @property
     def count(self) -> int:
