@@ -4,7 +4,7 @@ from .arrays import (
     Array, Floats, Index, Ints, Mask, Params, SavedArrays, Shorts, floats, ints, isolated,
     isolated_zeros
 )  # fmt: skip
-from .assignment import Solver, new_solver, solve
+from .assignment import Solver, new_solver, solve, solve_roughly
 from .compiling import (
     ClassConstant, called, entry_point, helper, inlined, interpreted, kernel, record_type,
     shared, specialised, unrolled
@@ -21,5 +21,6 @@ __all__ = [
     "Solver", "Task", "announcing", "called", "compiling_ahead", "core_count", "entry_point",
     "floats", "helper", "inlined", "interpreted", "ints", "isolated", "isolated_zeros", "kernel",
     "lanes", "linear_algebra", "mahalanobis", "medians", "new_solver", "objects", "on_all_cores",
-    "record_type", "shared", "solve", "sparing", "specialised", "unrolled", "vector_math", "views"
+    "record_type", "shared", "solve", "solve_roughly", "sparing", "specialised", "unrolled",
+    "vector_math", "views"
 ]  # fmt: skip

@@ -59,10 +59,7 @@ def solve(solver: Solver, permutation: Ints) -> None:
     Costs may be of any sizes. Only totals that agree to about nine digits of the least cost chosen
     may be taken for a tie. A cost that was itself rounded, as 1e20 + 1 is, cannot be restored.
     """
-    if len(solver.cost) <= LANES:
-        _solve(solver, LANES, permutation)  # a constant width lets the loops over it vanish
-    else:
-        _solve(solver, len(solver.cost), permutation)
+    _solve_in_floats(solver, permutation)
     smallest, largest = np.inf, 0.0
     for row in range(len(permutation)):
         column = np.uint64(permutation[row])
@@ -71,6 +68,23 @@ def solve(solver: Solver, permutation: Ints) -> None:
         largest = where(largest < size, size, largest)
     if smallest < _SMALL * largest and _is_in_doubt(solver, permutation, largest):
         _solve_exactly(solver, permutation)
+
+
+@shared
+def solve_roughly(solver: Solver, permutation: Ints) -> None:
+    """Do as `solve`, but take totals for a tie if they differ by rounding of the largest cost.
+
+    That will do for costs of a bounded size, and takes a third of the time to compile.
+    """
+    _solve_in_floats(solver, permutation)
+
+
+@inlined
+def _solve_in_floats(solver: Solver, permutation: Ints) -> None:
+    if len(solver.cost) <= LANES:
+        _solve(solver, LANES, permutation)  # a constant width lets the loops over it vanish
+    else:
+        _solve(solver, len(solver.cost), permutation)
 
 
 @called

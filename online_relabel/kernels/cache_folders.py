@@ -22,6 +22,7 @@ _LONGEST_NAME = 64
 # These tell Numba how to write machine code, in ways that no kernel's fingerprint can follow.
 _COMPILER_FILES = (
     "compiling.py",
+    "indexing.py",
     "lane_code.py",
     "lanes.py",
     "objects.py",

@@ -12,6 +12,7 @@ option from it.
 
 # ruff: noqa: SLF001  (Numba documents what is overridden)
 
+import gc
 from collections.abc import Callable
 from typing import Any
 
@@ -27,6 +28,8 @@ from numba.core.lowering import Lower
 from numba.core.typed_passes import IRLegalization, NativeLowering, NopythonRewrites
 from numba.core.typing.templates import infer, infer_global, make_overload_template
 
+from .indexing import IndexingLower
+
 _LOOP_HINTS = [
     ["llvm.loop.vectorize.width", ir.IntType(32)(1)],
     ["llvm.loop.interleave.count", ir.IntType(32)(1)],
@@ -36,7 +39,7 @@ _LOOP_HINTS = [
 _NEEDLESS = NopythonRewrites, IRLegalization
 
 
-class _CompactLower(Lower):  # type: ignore[misc]
+class _CompactLower(IndexingLower):
     def post_lower(self) -> None:
         super().post_lower()
         listed = [self.module.add_metadata(hint) for hint in _LOOP_HINTS]
@@ -135,6 +138,7 @@ def _compiler(name: str, lower: type, library: type) -> type:
         _name, lowering_class = f"online_relabel_{name}_lowering", lower
 
         def run_pass(self, state: Any) -> Any:
+            gc.collect(1)  # what the last function left, so that its memory serves again
             state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
             state.library.enable_object_caching()
             return super().run_pass(state)
@@ -189,7 +193,7 @@ def _require_internals() -> None:
         (JITCPUCodegen, "_module_pass_manager set_env magic_tuple"),
         (CompileResult, "_reduce _rebuild"),
         (CPUTargetOptions, "_nrt no_cfunc_wrapper"),
-        (Lower, "post_lower"),
+        (Lower, "post_lower lower_getitem lower_setitem loadvar typeof"),
     ]:
         for name in names.split():
             getattr(owner, name)
@@ -205,4 +209,4 @@ COMPILER_LOCK = global_compiler_lock
 KERNEL = {"_nrt": False, "pipeline_class": _compiler("kernel", _CompactLower, _KernelLibrary)}
 _HELPER = {"_nrt": False, "no_cfunc_wrapper": True}
 HELPER = _HELPER | {"pipeline_class": _compiler("helper", _CompactLower, _HelperLibrary)}
-UNROLLED = _HELPER | {"pipeline_class": _compiler("unrolled", Lower, _HelperLibrary)}
+UNROLLED = _HELPER | {"pipeline_class": _compiler("unrolled", IndexingLower, _HelperLibrary)}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..draws import Axes, Draw, DrawLike, Layout, by_location
-from ..kernels import Floats, Ints, Solver, called, inlined, kernel, shared
+from ..kernels import Floats, Ints, Solver, called, inlined, ints, kernel, shared
 from ..kernels.vector_math import uniform
 from ..kernels.views import as_ints, flat, shaped
 from ..method import (
@@ -126,14 +126,37 @@ def _label(
         counts[_KEPT] += 1
         if counts[_KEPT] >= counts[_DUE]:
             pivots = int(np.int64(_LATER_PIVOTS))  # a literal would compile it twice
-            _refit(state, matrices, draw.positions, solver, pivots)
+            no_orders = draw.positions[:0]
+            _fit(state, matrices, draw.positions, solver, pivots, no_orders)
     match(memory.template, memory.current, solver, permutation)
 
 
 @shared
-def _refit(state: State, matrices: Matrices, positions: Ints, solver: Solver, pivots: int) -> None:
+def _fit(
+    state: State, matrices: Matrices, positions: Ints, solver: Solver, pivots: int, orders: Ints
+) -> None:
+    """Fit the template under the kept draws' `orders`; or anew, if there are no rows of those.
+
+    One kernel does both, since each would take long to compile what they have in common.
+    """
+    sample, memory = _sample_in(state), _memory_in(state, matrices)
+    if len(orders):
+        fit.estimate(sample, orders, memory.template)
+    else:
+        _refit(state, memory, sample, positions, solver, pivots)
+
+
+@inlined
+def _refit(
+    state: State,
+    memory: Memory,
+    sample: fit.WarmUpDraws,
+    positions: Ints,
+    solver: Solver,
+    pivots: int,
+) -> None:
     """Fit the template anew, and keep the meaning of its labels."""
-    memory, sample, kept = _memory_in(state, matrices), _sample_in(state), state.counts[_KEPT]
+    kept, matrices = state.counts[_KEPT], memory.template.matrices
     template, capacity = memory.template, len(memory.kept)
     is_young = kept < 2 * capacity
     state.counts[_DUE] = kept + (1 + kept // 5 if is_young else capacity)
@@ -161,11 +184,6 @@ def _follow_anchor(
     if misfit(template, anchor, solver.cost, unchanged) > least + _STICKINESS:
         fit.rename(sample, names)
         fit.estimate(sample, sample.orders, template)
-
-
-@kernel
-def _fit_labelled(state: State, matrices: Matrices, orders: Ints) -> None:
-    fit.estimate(_sample_in(state), orders, _memory_in(state, matrices).template)
 
 
 def first_state(workspace: Workspace, draws: Sequence[Draw]) -> State:
@@ -230,9 +248,9 @@ def _fitted(state: State, tables: Floats, is_given: bool, workspace: Workspace) 
         memory.anchor[:] = np.median(tables, axis=0)
     else:
         orders[:] = [by_location(table[:p].T) for table in tables]
-    _fit_labelled(state, matrices, orders)
+    _fit(state, matrices, positions, workspace.solver, _PIVOTS, orders)
     if not (is_given or is_cold):
-        _refit(state, matrices, positions, workspace.solver, _PIVOTS)
+        _fit(state, matrices, positions, workspace.solver, _PIVOTS, orders[:0])
         names = by_location(memory.template.centres[:p].T)
         for table in memory.template[:2]:
             table[:] = _renamed(table, memory.template.own, names)
@@ -255,8 +273,8 @@ def pooled(workspace: Workspace, forks: Sequence[State]) -> State:
     state.counts[_KEPT] += len(new)
     ring[np.arange(kept, kept + len(new)) % len(ring)] = new
     if state.counts[_KEPT] >= state.counts[_DUE]:
-        positions = workspace.packed.positions
-        _refit(state, _matrices_in(state), positions, workspace.solver, _LATER_PIVOTS)
+        positions, matrices = workspace.packed.positions, _matrices_in(state)
+        _fit(state, matrices, positions, workspace.solver, _LATER_PIVOTS, ints(0, 0))
     return state
 
 

@@ -5,6 +5,7 @@ import sys
 import time
 
 import numba
+import numpy as np
 import pytest
 
 import samplers
@@ -237,6 +238,21 @@ print(compiling.IS_STOCK, *run.mean["rate"])
         samplers.PoissonMixture([0, 1, 9, 12, 40], 3), draws=200, burn_in=50, seed=1
     )
     assert (is_stock, [*map(float, rates)]) == ("True", pytest.approx(run.mean["rate"], rel=1e-9))
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int64, np.uint16, np.bool_])
+def test_entries_are_read_and_written_as_numpy_does(dtype):
+    def work(cube, row, short, unsigned):
+        for at in range(-2, 2):
+            cube[at, short, unsigned] = cube[-1, at, 0] + row[at]
+            row[short] = cube[unsigned, -3, at]
+            cube[0][at, 1] = 7
+
+    cube, row = np.arange(24).reshape(2, 3, 4).astype(dtype), np.arange(5.0)
+    expected, indices = (cube.copy(), row.copy()), (np.int16(-2), np.uint64(1))
+    work(*expected, *indices)
+    compiling.uncached(work)(cube, row, *indices)
+    np.testing.assert_equal((cube, row), expected)
 
 
 def test_a_helper_is_compiled_once_for_all_its_callers():

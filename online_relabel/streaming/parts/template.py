@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels import Floats, Ints, Solver, called, inlined, solve
+from ...kernels import Floats, Ints, Solver, called, inlined, solve_roughly
 from ...kernels.lanes import LANES, Lanes, load_some, spread, store_some, where
 from ...kernels.vector_math import log_of_positive
 from ...kernels.views import flat
@@ -108,7 +108,7 @@ def match(template: Template, table: Floats, solver: Solver, order: Ints) -> Non
                     product *= _factor(gaps * weights[at, label])
                 misfits += log_of_positive(product)
             store_some(solver.cost[label], first, misfits)
-    solve(solver, order)
+    solve_roughly(solver, order)
     _heed_pairs(matrices, template, table, solver, order)
 
 

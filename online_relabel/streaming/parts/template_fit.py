@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...draws import write_location_order
-from ...kernels import Floats, Ints, Solver, called, inlined, solve
+from ...kernels import Floats, Ints, Solver, called, inlined, solve_roughly
 from ...kernels.medians import median_and_spread
 from ...kernels.views import flat, shaped
 from .template import DEGREES, ENDLESS, NATS, Template, copy, labelled, match, misfit, plain_columns
@@ -284,7 +284,7 @@ def keep_names(sample: WarmUpDraws, solver: Solver, count: int) -> None:
             names[sample.former[t, label]] = label
         for label in range(k):
             solver.cost[label, names[sample.orders[t, label]]] -= 1.0
-    solve(solver, names)
+    solve_roughly(solver, names)
     rename(sample, names)
 
 
