@@ -150,15 +150,19 @@ class TieBreaker:
         """Return the `usual` move for what looks like a parameter, or else the `renaming`."""
         may_guess = self._request.dim_axes is None
         is_alone = not subject.family or self._arrays[subject.names[0]].ndim == 1
-        block = subject.block(self._arrays)
-        is_own = is_alone and is_a_components_own(subject, block)
-        if usual and may_guess and (is_own or _has_rows_of_transitions(block)):
+        is_own = is_alone and is_named_like_a_component(subject)
+        if usual and may_guess and (is_own or self._holds_shares_of_components(subject)):
             return usual
         if renaming is None:
             return None
         arrays = [name for name, array in self._arrays.items() if array.ndim > 1]
         is_only_array = arrays == list(subject.names)
         return renaming if is_named_like_labels(subject) or is_only_array else None
+
+    def _holds_shares_of_components(self, subject: Role) -> bool:
+        """Tell whether a variable holds weights or transitions, beside labels that do switch."""
+        block = subject.block(self._arrays)
+        return self._varies and (are_weights(block) or _has_rows_of_transitions(block))
 
     def _moves_on_a_guess(self, subject: Role) -> bool:
         """Tell whether a variable is to move for no better reason than an axis of length k."""
