@@ -111,6 +111,8 @@ def bare_faults(seed):
         result = fed(Robust(axes=axes), {name: raw[name] for name in axes}, in_turns=seed % 2)
         # Where nothing switches, no draws can tell k - 1 shared values from logits.
         could_be_logits = [name for name in axes if not axes[name] and k - 1 in raw[name].shape[2:]]
-        doubts = tuple(f"{name!r} may hold logits" for name in could_be_logits)
-        found += [each for each in result.warned if not each.startswith(doubts)]
+        for warning in result.warned:
+            named, is_of_logits, _ = warning.partition(" may hold logits")
+            if not (is_of_logits and set(named.split(", ")) <= set(map(repr, could_be_logits))):
+                found.append(warning)
     return found
