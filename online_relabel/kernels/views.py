@@ -60,7 +60,7 @@ def _write_ints(context: Any, builder: Any, signature: Any, arguments: Any) -> A
         itemsize=array.itemsize,
         meminfo=None,
     )
-    return view._getvalue()  # noqa: SLF001 - as above
+    return view._getvalue()  # noqa: SLF001 - Numba has no public way to get a struct's value
 
 
 type_callable(as_ints)(lambda _: lambda array: array.copy(dtype=types.int64))

@@ -3,8 +3,8 @@
 from .agreement import lone_chain, odd_chains
 from .choosing_k import ERRORS, ChoiceOfK, compare
 from .classification import Classification, commonest
-from .clarity import APART, OBSERVATIONS_EACH, LabelRecord, new_label_counts, new_record
-from .clarity import with_sampled_allocations
+from .clarity import APART, OBSERVATIONS_EACH
+from .label_counts import LabelRecord, new_label_counts, new_record, with_sampled_allocations
 from .comparison import Comparison, compare_chains
 from .estimates import Estimates
 from .findings import IMPRECISE, LOW_ESS, Voice, about_chains, named_components
@@ -34,7 +34,7 @@ __all__ = [
     "Estimates", "Groups", "HIGH_RHAT", "HISTORY_GROWTH", "IMPRECISE", "INTERVAL", "KEEP",
     "KeptDraws", "LOW_ESS", "LabelRecord", "Monitor", "OBSERVATIONS_EACH", "ODD_DRAWS", "Occupied",
     "OrderStatistics", "Report", "SampledEstimates", "Totals", "Until", "Verdict", "Voice",
-    "about_chains", "clarity", "commonest", "compare_chains", "format_rhat", "has_met", "largest",
+    "about_chains", "commonest", "compare_chains", "format_rhat", "has_met", "label_counts", "largest",
     "moments", "multiples", "named_components", "new_full_totals", "new_label_counts",
     "new_moments", "new_occupied", "new_order_statistics", "new_record", "new_totals", "occupied",
     "odd_chains", "percent", "restored_order_statistics", "rhat_column", "saved_order_statistics",

@@ -9,8 +9,8 @@ from .. import checks
 from ..checks import InputError
 from ..draws import LARGEST, Draw, Packing, draw_at, labels_used
 from ..kernels import Array, Ints
-from .clarity import LabelRecord
 from .intake import Intake
+from .label_counts import LabelRecord
 from .totals import DrawLabels
 
 

@@ -36,10 +36,10 @@ from ..io import xarrays
 from ..kernels import Ints
 from ..locking import Lock, one_at_a_time
 from . import chunks
-from .clarity import new_record
 from .comparison import Comparison
 from .intake import Intake
 from .kept_draws import KEEP
+from .label_counts import new_record
 from .likelihoods import checked_log_likelihood, new_likelihood_sums
 from .merging import MergedChains, Party, under_labels_of
 from .regrouping import part_of, with_chains_of

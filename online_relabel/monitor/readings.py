@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..checks import InputError, real_array
 from ..kernels import Floats, Ints
 from ..pickles import Portable
-from . import clarity, occupied, ranks
+from . import label_counts, occupied, ranks
 from .kept_draws import KeptDraws, stacked
 from .occupied import Occupied
 from .statistics import Statistics, largest, smallest
@@ -198,7 +198,7 @@ class Readings(Portable):
         record = next(iter(self.totals.labels), None)
         if record is None or not record.allocated:
             return None
-        found, empty = self._statistics(), clarity.empty_shares(record)
+        found, empty = self._statistics(), label_counts.empty_shares(record)
         if not empty.any():
             return found.mean, found.sd, empty
         if not record.occupied:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..kernels import Array
 from . import moments
-from .clarity import LabelRecord, new_record
 from .kept_draws import KeptDraws, new_sample
+from .label_counts import LabelRecord, new_record
 from .likelihoods import LikelihoodSums, new_likelihood_sums
 from .order_statistics import new_order_statistics
 from .totals import Totals, new_totals

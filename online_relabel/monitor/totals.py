@@ -11,8 +11,8 @@ import numpy as np
 from ..draws import LOG_POSTERIOR_NAMES, Packing
 from ..kernels import Array, Floats, Ints
 from . import moments, ranks
-from .clarity import LabelRecord
 from .kept_draws import KeptDraws, affordable, new_sample
+from .label_counts import LabelRecord
 from .likelihoods import LikelihoodSums, Observations
 from .order_statistics import OrderStatistics, SortedStretch, new_order_statistics, quantiles_of
 from .statistics import Statistics

@@ -23,7 +23,7 @@ from online_relabel.kernels import (
 )
 from online_relabel.method import ModelData, ModelKernels, PackedDraw, State, Step, signatures
 from online_relabel.method.ascent import copy_values
-from online_relabel.monitor import clarity, moments, occupied
+from online_relabel.monitor import label_counts, moments, occupied
 
 from ..models import (
     COUNT,
@@ -44,7 +44,7 @@ class Tally(NamedTuple):
 
     seen: Ints  # (1,): the number of draws
     moments: Floats  # see online_relabel.monitor.moments
-    labels: Ints  # see online_relabel.monitor.clarity
+    labels: Ints  # see online_relabel.monitor.label_counts
     occupied: Floats  # see online_relabel.monitor.occupied
 
 
@@ -165,7 +165,7 @@ def _count(draw: PackedDraw, data: ModelData, scratch: Scratch, tally: Tally, ow
     permute_values(draw.moves, draw.values, scratch.permutation, scratch.values)
     invert(scratch.permutation, scratch.inverse)
     moments.add(tally.moments, tally.seen[0], scratch.values)
-    clarity.add(tally.labels, tally.seen[0], scratch.permutation, data.statistics[:, COUNT])
+    label_counts.add(tally.labels, tally.seen[0], scratch.permutation, data.statistics[:, COUNT])
     for label in range(len(scratch.permutation)):
         scratch.is_held[label] = data.statistics[np.uint64(scratch.permutation[label]), COUNT] > 0.0
     occupied.add(tally.occupied, owners, scratch.values, scratch.is_held)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from online_relabel.draws import gather_rows, invert, make_finite, permute_values
 from online_relabel.kernels import Floats, Ints, inlined, kernel, record_type, unrolled
 from online_relabel.method import ModelData, PackedDraw, signatures
-from online_relabel.monitor import clarity, moments
+from online_relabel.monitor import label_counts, moments
 
 from ...models import LOG_JOINT
 from ..loop import RELABELLING, SCRATCH, Relabelling, Scratch
@@ -32,7 +32,7 @@ class Tallies(NamedTuple):
 
     seen: Ints
     moments: Floats  # see online_relabel.monitor.moments
-    labels: Ints  # see online_relabel.monitor.clarity
+    labels: Ints  # see online_relabel.monitor.label_counts
     allocations: Ints  # (n, clusters), of all chains
 
 
@@ -62,7 +62,7 @@ def replay(
         permute_values(draw.moves, draw.values, order, scratch.values)
         invert(order, scratch.inverse)
         moments.add(tallies.moments[chain], tallies.seen[chain], scratch.values)
-        clarity.add(tallies.labels[chain], tallies.seen[chain], order, scratch.values[:0])
+        label_counts.add(tallies.labels[chain], tallies.seen[chain], order, scratch.values[:0])
         tallies.seen[chain] += 1
         _rename(draws.z[row], scratch.inverse, tallies.allocations)
         unpack(shape, scratch.values, clusters, record)
